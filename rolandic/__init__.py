@@ -1,0 +1,51 @@
+"""Rolandic: a real-time motor-imagery brain-computer interface.
+
+The names in ``__all__`` here and in ``rolandic.estimators`` are the public API.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rolandic.errors import RolandicError
+
+if TYPE_CHECKING:
+    from rolandic.decoder.decisions import Command, Prediction, Trial
+    from rolandic.decoder.decoder import Decoder
+    from rolandic.decoder.model import Model
+    from rolandic.decoder.modelfile import load_model, save_model
+    from rolandic.models.training import train
+    from rolandic.recordings.reading import read_recording
+    from rolandic.recordings.recording import Recording
+
+__version__ = "0.1.0"
+__all__ = [
+    "Command",
+    "Decoder",
+    "Model",
+    "Prediction",
+    "Recording",
+    "RolandicError",
+    "Trial",
+    "load_model",
+    "read_recording",
+    "save_model",
+    "train",
+]
+
+# Imported on first use, so that `rolandic --help` loads no NumPy and serving no scikit-learn.
+_HOMES = {
+    "decoder.decisions": ("Command", "Prediction", "Trial"),
+    "decoder.decoder": ("Decoder",),
+    "decoder.model": ("Model",),
+    "decoder.modelfile": ("load_model", "save_model"),
+    "models.training": ("train",),
+    "recordings.reading": ("read_recording",),
+    "recordings.recording": ("Recording",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"rolandic.{home}"), name)
+    raise AttributeError(f"module 'rolandic' has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""Causal signal processing. NumPy in, NumPy out; signals are (samples, channels)."""

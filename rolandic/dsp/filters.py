@@ -1,0 +1,42 @@
+"""Applies filter kernels to a stream, block by block."""
+
+import numpy as np
+
+from rolandic.arrays import Array
+from rolandic.dsp.ring import RingBuffer
+
+
+def convolution_rows(kernels: Array, hop: int) -> Array:
+    """The matrix that filters one block with kernels shaped (bands, delays, taps).
+
+    Multiplied with the latest ``taps + hop - 1`` samples it gives rows in the order
+    (band, sample, delay), so the product reshapes to (bands, hop, delays × channels).
+    """
+    bands, delays, taps = kernels.shape
+    rows = np.zeros((bands, hop, delays, taps + hop - 1))
+    for sample in range(hop):
+        rows[:, sample, :, sample : sample + taps] = kernels[..., ::-1]
+    return rows.reshape(-1, taps + hop - 1)
+
+
+class BlockFilter:
+    """Runs any number of causal filters as one matrix product over the recent samples."""
+
+    def __init__(self, matrices: list[Array], channels: int) -> None:
+        span = max(matrix.shape[1] for matrix in matrices)
+        self._matrix = np.vstack([np.pad(each, ((0, 0), (span - each.shape[1], 0))) for each in matrices])
+        self._history = RingBuffer(span, channels)
+        self._is_seeded = False
+        self.output: Array = np.zeros((len(self._matrix), channels))
+
+    def restart(self) -> None:
+        self._is_seeded = False
+
+    def step(self, block: Array) -> None:
+        """Filter the next block into ``output``."""
+        if not self._is_seeded:
+            # As if the first value had always been there, so a DC offset causes no transient.
+            self._history.fill(block[0])
+            self._is_seeded = True
+        self._history.write(block)
+        np.dot(self._matrix, self._history.latest(), out=self.output)

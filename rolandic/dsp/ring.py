@@ -1,0 +1,35 @@
+"""A preallocated buffer of the latest samples."""
+
+import numpy as np
+
+from rolandic.arrays import Array
+
+_ROOM = 4
+
+
+class RingBuffer:
+    """Keeps the last ``length`` rows, readable as one contiguous view without a copy."""
+
+    def __init__(self, length: int, width: int) -> None:
+        self._length = length
+        self._rows = np.zeros((length * _ROOM, width))
+        self._end = length
+
+    def fill(self, row: Array) -> None:
+        """Behave as if ``row`` had been the input for ever."""
+        self._rows[: self._length] = row
+        self._end = self._length
+
+    def write(self, rows: Array) -> None:
+        count = len(rows)
+        if count > self._length:
+            rows, count = rows[-self._length :], self._length
+        if self._end + count > len(self._rows):
+            self._rows[: self._length] = self.latest()
+            self._end = self._length
+        self._rows[self._end : self._end + count] = rows
+        self._end += count
+
+    def latest(self) -> Array:
+        """The rows held, oldest first. The view is valid until the next write."""
+        return self._rows[self._end - self._length : self._end]

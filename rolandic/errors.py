@@ -1,0 +1,50 @@
+"""The errors that a user can cause. Each names its cause and its remedy."""
+
+from importlib import import_module
+from typing import Any
+
+
+class RolandicError(Exception):
+    """The root of every error that Rolandic raises on purpose."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause = cause
+        self.remedy = remedy
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.remedy}"
+
+
+class SettingsError(RolandicError):
+    """An option, an argument or a settings file is wrong."""
+
+
+class RecordingError(RolandicError):
+    """A recording cannot be read, or lacks what the job needs."""
+
+
+class ChannelError(RolandicError):
+    """A source lacks a channel that is needed."""
+
+
+class ModelError(RolandicError):
+    """A model cannot be opened, run or trained."""
+
+
+class StreamError(RolandicError):
+    """An LSL stream is absent, ambiguous, unusable or lost."""
+
+
+class NetworkError(RolandicError):
+    """A broker, a port or a download is not to be had."""
+
+
+def import_extra(module: str, extra: str) -> Any:
+    """Import a library that only an extra installs."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise SettingsError(
+            f"This needs {module}, which is not installed.", f"Run: pip install 'rolandic[{extra}]'"
+        ) from error

@@ -1,0 +1,62 @@
+"""Writing files without harming what is there, and reading TOML."""
+
+import os
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rolandic.errors import SettingsError
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rolandic"
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write ``path`` into an error that a user can act on."""
+    try:
+        yield
+    except OSError as error:
+        raise SettingsError(
+            f"Cannot write {path}: {error.strerror or error}.",
+            "Choose a place that you may write to and that has free space.",
+        ) from error
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Replace ``path`` whole or not at all."""
+    draft = path.parent / f".{path.name}.{os.urandom(4).hex()}.part"
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def decode_text(content: bytes) -> str:
+    """Decode text as editors and spreadsheets save it: UTF-8, UTF-16 or Windows-1252."""
+    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        return content.decode("utf-16", "replace")
+    if content[:200].count(0) > len(content[:200]) // 3:
+        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le", "replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads("\n".join(decode_text(path.read_bytes()).splitlines()))
+    except OSError as error:
+        raise SettingsError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{path} is not valid TOML: {error}.", "Correct that line.") from error
