@@ -42,8 +42,6 @@ def channel_kind(label: str, declared_type: str = "") -> str:
     """``eeg``, ``eog`` or ``other``, from the label and the type that the source declares."""
     if "eog" in f"{label} {declared_type}".lower():
         return "eog"
-    if electrode(label):
-        return "eeg"
     return "other" if declared_type.lower() not in _EEG_TYPES or _NOT_EEG.search(label) else "eeg"
 
 
@@ -65,6 +63,8 @@ def lay_out(labels: Sequence[str], types: Sequence[str] = (), given_names: Seque
         )
     if given_names:
         labels, types = given_names, ()
+    elif not any(kind.lower() in _EEG_TYPES for kind in types) and not are_anonymous(labels):
+        types = ()  # electrodes, none of them typed as EEG: the types are a library's default
     found: dict[str, dict[str, int]] = {"eeg": {}, "eog": {}, "other": {}}
     warnings = []
     for column, label in enumerate(labels):

@@ -1,5 +1,6 @@
 """Writing files without harming what is there, and reading TOML."""
 
+import codecs
 import os
 import tomllib
 from collections.abc import Iterator
@@ -41,22 +42,28 @@ def write_atomically(path: Path, content: bytes) -> None:
             draft.unlink(missing_ok=True)
 
 
-def decode_text(content: bytes) -> str:
-    """Decode text as editors and spreadsheets save it: UTF-8, UTF-16 or Windows-1252."""
-    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return content.decode("utf-16", "replace")
-    if content[:200].count(0) > len(content[:200]) // 3:
-        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le", "replace")
+def text_encoding(start: bytes) -> str:
+    """How an editor or a spreadsheet saved the text that begins so: UTF-8, UTF-16 or Windows-1252."""
+    if start[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        return "utf-16"
+    if start[:200].count(0) > len(start[:200]) // 3:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
     try:
-        return content.decode("utf-8-sig")
+        codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def read_text(path: Path) -> str:
+    try:
+        return path.read_text(text_encoding(path.read_bytes()), errors="replace")
+    except OSError as error:
+        raise SettingsError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from error
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads("\n".join(decode_text(path.read_bytes()).splitlines()))
-    except OSError as error:
-        raise SettingsError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from error
+        return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(f"{path} is not valid TOML: {error}.", "Correct that line.") from error

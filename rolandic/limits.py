@@ -5,7 +5,8 @@ from rolandic.errors import RecordingError
 MAX_FILE_BYTES = 8 * 2**30
 MAX_VALUES = 2**31  # samples × channels of one recording
 MAX_CHANNELS = 1024
-MIN_RATE_HZ = 32.0
+MIN_RATE_HZ = 0.5
+SLOWEST_EEG_HZ = 32.0  # anything slower is markers or motion, and cannot be decoded
 MAX_RATE_HZ = 50_000.0
 MAX_MODEL_BYTES = 256 * 2**20
 MAX_CLASSES = 32

@@ -1,7 +1,8 @@
 """Marker spelling and class names, for files and live streams alike."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from rolandic.errors import SettingsError
 from rolandic.text import split_commas
@@ -40,3 +41,13 @@ def parse_classes(classes: str | Mapping[str, str] | None) -> dict[str, str]:
                 f"--classes cannot use {item!r}.", "Give each marker one class, as in --classes 2=left,3=right"
             )
     return mapping
+
+
+def markers_in_sample(sample: Sequence[Any], labels: Sequence[str]) -> list[str]:
+    """The markers in one sample of a marker stream: text, a code, or one-hot channels."""
+    if isinstance(sample[0], bytes):
+        sample = [sample[0].decode(errors="replace")]
+    # MNE-LSL names a channel after each marker, and sets it to the marker's duration or -1.
+    is_one_hot = not isinstance(sample[0], str) and len(sample) > 1 and all(labels)
+    found = [label for label, value in zip(labels, sample, strict=True) if value] if is_one_hot else sample[:1]
+    return [marker for marker in map(normalise_marker, found) if marker]

@@ -12,19 +12,38 @@ from rolandic.units import require_unit
 
 
 @dataclass(frozen=True)
-class SourceOptions:
-    """``--classes``, ``--channels``, ``--channel-names``, ``--rate`` and ``--unit``.
+class Declared:
+    """What a source says of itself."""
 
-    ``remembered`` holds those that a model was trained with. They only fill in what a source
-    does not say, because the next source may be another device.
+    labels: tuple[str, ...] = ()
+    rate_hz: float | None = None
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """The options that a model was trained with, and what they overrode.
+
+    The next source may be another device, so each applies only where that source is silent or
+    repeats the claim that was overridden.
     """
+
+    channel_names: tuple[str, ...] = ()
+    rate_hz: float | None = None
+    unit: str | None = None
+    overrode: Declared = Declared()
+
+
+@dataclass(frozen=True)
+class SourceOptions:
+    """``--classes``, ``--channels``, ``--channel-names``, ``--rate`` and ``--unit``."""
 
     classes: dict[str, str] = field(default_factory=dict)
     channels: tuple[str, ...] = ()
     channel_names: tuple[str, ...] = ()
     rate_hz: float | None = None
     unit: str | None = None
-    remembered: "SourceOptions | None" = None
+    remembered: Corrections = Corrections()
 
     @classmethod
     def parse(
@@ -45,20 +64,21 @@ class SourceOptions:
             require_unit(unit) if unit else None,
         )
 
-    def remembering(self, trained_with: "SourceOptions") -> "SourceOptions":
-        return replace(self, remembered=trained_with)
+    def remembering(self, corrections: Corrections) -> "SourceOptions":
+        return replace(self, remembered=corrections)
 
-    def names_for(self, labels: Sequence[str]) -> tuple[str, ...]:
-        """The names that replace a source's own labels, if any do."""
-        remembered = self.remembered.channel_names if self.remembered else ()
-        applies = are_anonymous(labels) and len(remembered) <= len(labels)
-        return self.channel_names or (remembered if applies else ())
-
-    def rate_for(self, declared_hz: float | None) -> float | None:
-        return self.rate_hz or declared_hz or (self.remembered.rate_hz if self.remembered else None)
-
-    def unit_for(self, declared: str | None) -> str | None:
-        return declared or (self.remembered.unit if self.remembered else None)
+    def corrections(self, declared: Declared) -> Corrections:
+        """Which names, rate and unit override those of this source."""
+        past, claimed = self.remembered, self.remembered.overrode
+        labels = [normalise_name(label) for label in declared.labels[: len(past.channel_names)]]
+        same_labels = labels == [normalise_name(label) for label in claimed.labels[: len(labels)]]
+        names_apply = len(labels) == len(past.channel_names) and (are_anonymous(declared.labels) or same_labels)
+        return Corrections(
+            self.channel_names or (past.channel_names if names_apply else ()),
+            self.rate_hz or (past.rate_hz if declared.rate_hz in (None, claimed.rate_hz) else None),
+            self.unit or (past.unit if declared.unit in (None, claimed.unit) else None),
+            declared,
+        )
 
 
 def parse_names(names: str | Sequence[str] | None, option: str) -> tuple[str, ...]:

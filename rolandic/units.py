@@ -1,6 +1,8 @@
 """Amplitude scale, for files and live streams alike."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -24,6 +26,12 @@ def parse_unit(text: str) -> str | None:
     return _PREFIXES.get(match[1]) if match else _POWERS_OF_TEN.get(text)
 
 
+def common_unit(texts: Iterable[str]) -> str | None:
+    """The unit that most channels declare."""
+    units = Counter(filter(None, map(parse_unit, texts)))
+    return units.most_common(1)[0][0] if units else None
+
+
 def require_unit(text: str) -> str:
     if unit := parse_unit(text):
         return unit
@@ -33,7 +41,7 @@ def require_unit(text: str) -> str:
 def amplitude(signal: Array, rate_hz: float, band_hz: tuple[float, float] = _RHYTHMS_HZ) -> float:
     """The typical standard deviation within a band: the median over seconds and over live channels."""
     length = min(len(signal), max(8, round(rate_hz)))
-    if length < 8:
+    if length < 8 or not signal.size:
         return 0.0
     starts = np.linspace(0, len(signal) - length, min(_MAX_PIECES, len(signal) // length)).astype(int)
     taper = np.hanning(length)[:, None]
@@ -47,16 +55,18 @@ def amplitude(signal: Array, rate_hz: float, band_hz: tuple[float, float] = _RHY
     return float(np.sqrt(np.median(live))) if live.size else 0.0
 
 
-def microvolt_scale(signal: Array, rate_hz: float, declared: str | None) -> tuple[float, str | None]:
-    """The factor to microvolts, and a warning where the amplitude contradicts the declared unit."""
-    assumed = declared or "uV"
+def microvolt_scale(
+    signal: Array, rate_hz: float, declared: str | None, forced: str | None = None
+) -> tuple[float, str | None]:
+    """The factor to microvolts, and a warning where the amplitude contradicts the unit."""
+    assumed = forced or declared or "uV"
     size = amplitude(signal, rate_hz)
     fitting = [unit for unit, scale in MICROVOLTS_PER.items() if _is_plausible(size * scale)]
     if size == 0 or assumed in fitting:
         return MICROVOLTS_PER[assumed], None
+    if forced or not fitting:
+        return MICROVOLTS_PER[assumed], f"Read in {assumed}, the amplitude is not that of EEG; check --unit."
     claim = f"The unit is given as {declared}" if declared else "No unit is given"
-    if not fitting:
-        return MICROVOLTS_PER[assumed], f"{claim}, and the amplitude fits EEG in no unit; set --unit."
     return MICROVOLTS_PER[fitting[0]], (
         f"{claim}, but the amplitude is that of EEG in {fitting[0]}, so it is read as such; --unit overrides."
     )

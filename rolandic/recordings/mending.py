@@ -1,0 +1,130 @@
+"""Turns what a file holds into a `Recording`: names, units, markers and damage."""
+
+import numpy as np
+
+from rolandic.arrays import Array, Mask
+from rolandic.channels import lay_out
+from rolandic.errors import RecordingError
+from rolandic.limits import check_source
+from rolandic.markers import CLASS_NAMES, GRAZ_CLASSES, REST, UNLABELLED_CUE
+from rolandic.recordings.contents import Contents
+from rolandic.recordings.recording import Cue, Recording
+from rolandic.source import Declared, SourceOptions
+from rolandic.text import listing
+from rolandic.units import microvolt_scale
+
+_PROBE_SAMPLES = 5000
+_STUCK_SHARE = 0.9
+_SHORTEST_TRIAL_S = 3.0
+
+
+def mend(contents: Contents, name: str, options: SourceOptions) -> Recording:
+    fixes = options.corrections(Declared(tuple(contents.labels), contents.rate_hz, contents.unit))
+    rate_hz = fixes.rate_hz or contents.rate_hz
+    if not rate_hz:
+        raise RecordingError(f"{name} does not say at what rate it was sampled.", "Give it with --rate.")
+    if len(contents.signal) < 2:
+        raise RecordingError(f"{name} holds no signal.", "Check that the file was copied whole.")
+    layout = lay_out(contents.labels, contents.types, fixes.channel_names)
+    check_source(name, len(contents.labels), rate_hz, len(contents.signal))
+    warnings = [*contents.warnings, *layout.warnings]
+
+    is_stuck, is_counter = _survey(contents.signal)
+    eeg = {label: column for label, column in layout.eeg.items() if not is_counter[column]}
+    if counters := [label for label in layout.eeg if label not in eeg]:
+        warnings.append(f"Left out as counters or clocks: {listing(counters)}.")
+    if not eeg:
+        warnings.append(f"No EEG channel among {listing(contents.labels)}; --channel-names names them.")
+    flat = tuple(label for label, column in eeg.items() if is_stuck[column])
+    if flat:
+        warnings.append(f"Flat or railed, so not used for training: {listing(flat)}.")
+
+    signal = _select(contents.signal, [*eeg.values(), *layout.eog.values()])
+    scale, unit_warning = microvolt_scale(signal[:, : len(eeg)], rate_hz, contents.unit, fixes.unit)
+    with np.errstate(over="ignore"):
+        signal *= scale
+    warnings += [unit_warning] if unit_warning else []
+    if not contents.is_cut:
+        warnings += _gap_warnings(signal, [label not in flat for label in eeg], rate_hz)
+
+    cues = _cues_within(contents, rate_hz, warnings)
+    known = _known_classes(contents, cues)
+    classes = _choose_classes(known, options.classes)
+    if any(cue.marker in classes and _overruns(cue, contents, rate_hz) for cue in cues[-3:]):
+        warnings.append("The last cue runs past the end of the recording; what there is of it is used.")
+    recording = Recording(
+        signal,
+        tuple(eeg),
+        float(rate_hz),
+        cues,
+        classes,
+        name,
+        tuple(layout.eog),
+        flat,
+        tuple(warnings),
+        simulated=contents.simulated,
+        scores_rest=REST in options.classes.values(),
+        is_cut=contents.is_cut,
+        online_score=contents.online_score,
+        corrections=fixes,
+        file_classes=known,
+    )
+    return recording.keeping(options.channels) if options.channels else recording
+
+
+def _select(signal: Array, columns: list[int]) -> Array:
+    chosen = signal if columns == list(range(signal.shape[1])) else signal[:, columns]
+    with np.errstate(over="ignore"):
+        return np.require(chosen, np.float32, ["C", "W"])
+
+
+def _survey(signal: Array) -> tuple[Mask, Mask]:
+    """Which columns hardly ever change, and which only count up."""
+    rows = np.unique(np.linspace(0, len(signal) - 2, _PROBE_SAMPLES).astype(int))
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = signal[rows + 1] - signal[rows]
+    steps = steps[np.isfinite(steps).any(axis=1)]
+    enough = _STUCK_SHARE * len(steps)
+    is_stuck = ((steps == 0) | ~np.isfinite(steps)).sum(axis=0) >= enough
+    is_counter = ((steps > 0).sum(axis=0) >= enough) & (len(steps) > 100)
+    for column in np.flatnonzero(is_counter):
+        # A drifting electrode rises too, but not by the same step each time.
+        step = np.nanmedian(steps[:, column])
+        is_counter[column] = np.isclose(steps[:, column], step, rtol=0.02).sum() >= enough
+    return is_stuck, is_counter
+
+
+def _gap_warnings(signal: Array, is_live: list[bool], rate_hz: float) -> list[str]:
+    is_missing = np.zeros(len(signal), bool)
+    for start in range(0, len(signal), 65536):
+        piece = np.isfinite(signal[start : start + 65536, : len(is_live)])
+        is_missing[start : start + 65536] = False if piece.all() else ~piece[:, is_live].all(axis=1)
+    stretches = np.count_nonzero(np.diff(is_missing, prepend=False) & is_missing)
+    missing_s = is_missing.sum() / rate_hz
+    message = f"{missing_s:.2f} s are missing or NaN, in {stretches} gap(s); no window spans a gap."
+    return [message] if stretches else []
+
+
+def _cues_within(contents: Contents, rate_hz: float, warnings: list[str]) -> tuple[Cue, ...]:
+    inside = [event for event in contents.events if -0.5 <= event.sample < len(contents.signal) - 0.5]
+    if outside := len(contents.events) - len(inside):
+        warnings.append(f"{outside} marker(s) lie outside the signal and are left out.")
+    return tuple(event.as_cue(rate_hz) for event in sorted(inside, key=lambda event: event.sample))
+
+
+def _overruns(cue: Cue, contents: Contents, rate_hz: float) -> bool:
+    needed_s = cue.duration_s if contents.is_cut else max(cue.duration_s, _SHORTEST_TRIAL_S)
+    return cue.onset_s + needed_s > len(contents.signal) / rate_hz + 0.1
+
+
+def _known_classes(contents: Contents, cues: tuple[Cue, ...]) -> dict[str, str]:
+    conventions = GRAZ_CLASSES | {name: name for name in (*CLASS_NAMES, UNLABELLED_CUE)} | contents.classes
+    return {cue.marker: conventions[cue.marker] for cue in cues if cue.marker in conventions}
+
+
+def _choose_classes(known: dict[str, str], asked: dict[str, str]) -> dict[str, str]:
+    """``--classes`` picks and renames, by marker or by known class. Known rest cues stay rest."""
+    if not asked:
+        return known
+    by_class = {marker: asked.get(name, name) for marker, name in known.items() if name in (*asked, REST)}
+    return by_class | asked

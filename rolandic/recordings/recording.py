@@ -1,0 +1,116 @@
+"""A recording: EEG in microvolts, with its cues."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from math import ceil
+
+import numpy as np
+
+from rolandic.arrays import Array
+from rolandic.channels import find_channels
+from rolandic.markers import REST, UNLABELLED_CUE
+from rolandic.source import Corrections
+
+
+@dataclass(frozen=True)
+class Cue:
+    """A marker, ``onset_s`` seconds after the first sample."""
+
+    onset_s: float
+    marker: str
+    duration_s: float = 0.0
+    rejected: bool = False
+    run: int = 0
+
+
+@dataclass(frozen=True)
+class OnlineScore:
+    """How the trials of a cursor task ended when it was recorded."""
+
+    hits: int
+    misses: int
+    aborts: int
+
+    @property
+    def pvc(self) -> float:
+        """The share of completed trials that were hits."""
+        return self.hits / max(1, self.hits + self.misses)
+
+    @property
+    def ptc(self) -> float:
+        """The share of all trials that were hits."""
+        return self.hits / max(1, self.hits + self.misses + self.aborts)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """``signal`` is (samples, channels) in µV: first ``channels``, then ``eog_channels``.
+
+    Rows of NaN mark gaps, and the joins between cut trials: nothing is filtered across them.
+    ``classes`` maps markers to class names.
+    """
+
+    signal: Array
+    channels: tuple[str, ...]
+    rate_hz: float
+    cues: tuple[Cue, ...] = ()
+    classes: dict[str, str] = field(default_factory=dict)
+    name: str = "recording"
+    eog_channels: tuple[str, ...] = ()
+    flat_channels: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    subject: str = ""
+    session: str = ""
+    sha256: str = ""
+    simulated: bool = False
+    scores_rest: bool = False
+    is_cut: bool = False
+    online_score: OnlineScore | None = None
+    corrections: Corrections = field(default_factory=Corrections)
+    file_classes: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.signal) / self.rate_hz
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.channels + self.eog_channels
+
+    @property
+    def live_channels(self) -> tuple[str, ...]:
+        return tuple(name for name in self.channels if name not in self.flat_channels)
+
+    def marker_counts(self) -> dict[str, int]:
+        return dict(sorted(Counter(cue.marker for cue in self.cues).items()))
+
+    def sample_of(self, cue: Cue) -> int:
+        return max(0, round(cue.onset_s * self.rate_hz))
+
+    def announce(self, cue: Cue) -> str:
+        """The text that stands for a cue on a marker stream: its class where that is known."""
+        return self.classes.get(cue.marker) or self.file_classes.get(cue.marker, cue.marker)
+
+    def trials(self) -> list[Cue]:
+        """The cues that have a class to learn or to score."""
+        unscored = (None, UNLABELLED_CUE) if self.scores_rest else (None, UNLABELLED_CUE, REST)
+        return [cue for cue in self.cues if self.classes.get(cue.marker) not in unscored]
+
+    def samples_of(self, names: Sequence[str]) -> Array:
+        return self.signal[:, find_channels(names, self.columns, self.name)]
+
+    def keeping(self, names: Sequence[str]) -> "Recording":
+        """The same recording with only these EEG channels, and its EOG."""
+        positions = find_channels(names, self.channels, self.name)
+        eog = range(len(self.channels), len(self.columns))
+        kept = tuple(self.channels[position] for position in positions)
+        return replace(self, signal=self.signal[:, [*positions, *eog]], channels=kept)
+
+    def without(self, spans_s: Iterable[tuple[float, float]]) -> "Recording":
+        """The same recording with these spans blanked and their cues removed."""
+        signal, cues = self.signal.copy(), self.cues
+        for start, end in spans_s:
+            signal[max(0, round(start * self.rate_hz)) : ceil(min(end, self.duration_s) * self.rate_hz)] = np.nan
+            cues = tuple(cue for cue in cues if not start <= cue.onset_s < end)
+        return replace(self, signal=signal, cues=cues)
