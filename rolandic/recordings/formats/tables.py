@@ -23,8 +23,9 @@ _DECLARED_RATE = re.compile(r"sampl\w*[\s_]*(?:rate|freq\w*)\W*(\d+(?:\.\d+)?)",
 _OPENBCI_CHANNELS = re.compile(r"Number of channels\W*(\d+)")
 _UNIX_TIMES_S = (1e9, 4e9)
 # BrainFlow writes no header. Its columns → how many after the counter are EEG:
-# Cyton, Cyton with Daisy, Ganglion, and two layouts of the Muse.
-_BRAINFLOW_EEG = {24: 8, 32: 16, 15: 4, 8: 4, 7: 4}
+# Cyton, Cyton with Daisy, Ganglion, Knight, and two layouts of the Muse.
+_BRAINFLOW_EEG = {24: 8, 32: 16, 15: 4, 13: 8, 8: 4, 7: 4}
+_UNICORN = [*[""] * 8, *["aux"] * 9, "timestamp", "marker"]  # its counter does not come first
 
 
 def read(path: Path) -> Contents:
@@ -62,6 +63,8 @@ def _implied_names(sheet: Sheet) -> list[str]:
         return ["index", *[""] * int(count[1]), *["aux"] * others, "timestamp"][: sheet.width]
     preview = [to_numbers(column, sheet.has_decimal_commas) for column in zip(*sheet.preview, strict=True)]
     if sheet.width > 3 and _UNIX_TIMES_S[0] < preview[-2][0] < _UNIX_TIMES_S[1]:
+        if sheet.width == len(_UNICORN):
+            return list(_UNICORN)
         eeg = _BRAINFLOW_EEG.get(sheet.width, sheet.width - 3)
         return ["index", *[""] * eeg, *["aux"] * (sheet.width - eeg - 3), "timestamp", "marker"]
     steps = np.diff(preview[0])

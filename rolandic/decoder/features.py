@@ -1,0 +1,123 @@
+"""Turns filtered blocks into the features of the last window.
+
+Each keeps one summary for each block and adds them afresh, so no rounding error builds up.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from rolandic.arrays import Array
+from rolandic.decoder.manifest import Recentring, Timing
+from rolandic.decoder.model import Model
+from rolandic.dsp.ring import RingBuffer
+from rolandic.dsp.spd import shrink
+from rolandic.dsp.spectral import psd_wavelet_features
+from rolandic.dsp.tangent import RunningMean, tangent_vectors
+
+HOPS_PER_RECENTRING = 10
+POWER_FLOOR = 1e-30
+
+
+class Features(ABC):
+    """``spatial`` is (bands, inputs, outputs): EOG regression, re-referencing and CSP in one."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._timing = model.manifest.timing
+        self._spatial = model.arrays["spatial"]
+        self._projected = np.zeros((len(self._spatial), self._timing.hop, self._spatial.shape[2]))
+        self._gain = 1.0
+
+    @abstractmethod
+    def add(self, filtered: Array, hops: int) -> None:
+        """Take in the block of hop number ``hops``."""
+
+    @abstractmethod
+    def compute(self, hops: int) -> Array:
+        """The features of the window that ends at this hop. Called only for good windows."""
+
+    def rescale(self, gain: float) -> None:
+        """Treat the signal as if it were multiplied by ``gain``."""
+        self._gain = gain
+
+
+class LogPower(Features):
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        bands, _, outputs = self._spatial.shape
+        self._energies = np.zeros((self._timing.window_hops + 1, bands * outputs))
+        self._energies[-1] = POWER_FLOOR
+        self._slots = [row.reshape(bands, outputs) for row in self._energies[:-1]]
+        self._ones = np.ones(self._timing.hop)
+        self._weights = np.ones(len(self._energies))
+        self.rescale(1.0)
+
+    def rescale(self, gain: float) -> None:
+        self._weights[:-1] = gain**2 / self._timing.window
+
+    def add(self, filtered: Array, hops: int) -> None:
+        projected = np.matmul(filtered, self._spatial, out=self._projected)
+        np.matmul(self._ones, np.square(projected, out=projected), out=self._slots[hops % len(self._slots)])
+
+    def compute(self, hops: int) -> Array:
+        power: Array = self._weights.dot(self._energies)
+        return np.log(power, out=power)
+
+
+def running_mean(reference: Array, recentring: Recentring, timing: Timing) -> RunningMean:
+    interval_s = HOPS_PER_RECENTRING * timing.hop_s
+    return RunningMean(reference, recentring.start_s / interval_s, recentring.memory_s / interval_s)
+
+
+class Tangent(Features):
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._shape = model.arrays["reference"].shape
+        self._scatters = np.zeros((self._timing.window_hops, model.arrays["reference"].size))
+        self._slots = [row.reshape(self._shape) for row in self._scatters]
+        self.rescale(1.0)
+
+    def rescale(self, gain: float) -> None:
+        self._weights = np.full(len(self._slots), gain**2 / self._timing.window)
+        self._mean = running_mean(self._model.arrays["reference"], self._model.manifest.recentring, self._timing)
+
+    def add(self, filtered: Array, hops: int) -> None:
+        projected = np.matmul(filtered, self._spatial, out=self._projected)
+        np.matmul(projected.swapaxes(1, 2), projected, out=self._slots[hops % len(self._slots)])
+
+    def compute(self, hops: int) -> Array:
+        raw = self._weights.dot(self._scatters).reshape(self._shape)
+        covariance = shrink(raw, self._model.manifest.recentring.shrinkage)
+        if hops % HOPS_PER_RECENTRING == 0:
+            self._mean.update(covariance)
+        return tangent_vectors(covariance, self._mean.whitener)
+
+
+class Samples(Features):
+    """The window itself, as (channels, samples), for a network."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._window = RingBuffer(self._timing.window, self._spatial.shape[2])
+
+    def add(self, filtered: Array, hops: int) -> None:
+        self._window.write(filtered[0] @ self._spatial[0])
+
+    def compute(self, hops: int) -> Array:
+        return self._window.latest().T * self._gain
+
+
+class PsdWavelet(Samples):
+    def compute(self, hops: int) -> Array:
+        return psd_wavelet_features(super().compute(hops), self._timing.rate_hz, self._model.manifest.bands_hz)
+
+
+def features_for(model: Model) -> Features:
+    kinds: dict[str, type[Features]] = {
+        "log-power": LogPower,
+        "tangent": Tangent,
+        "samples": Samples,
+        "psd-wavelet": PsdWavelet,
+    }
+    return kinds[model.manifest.features](model)

@@ -1,0 +1,59 @@
+"""The first half of the signal path, which training and decoding share: resample, filter, judge."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rolandic.arrays import Array
+from rolandic.decoder.manifest import Timing
+from rolandic.decoder.quality import ARTIFACT, GAP, OK, QualityGate, monitor_rows
+from rolandic.dsp.blocks import Blocker
+from rolandic.dsp.filters import BlockFilter, convolution_rows
+
+FILLING = "filling"
+
+_RINGING_HOPS = 3  # the band-pass still rings after an artifact has ended
+_LARGEST_ENERGY = 1e40
+
+
+class Frontend:
+    """Filters a stream hop by hop, and tells the quality of the window that each hop ends."""
+
+    def __init__(self, timing: Timing, kernels: Array, source_hz: float, channels: int, eeg_channels: int) -> None:
+        self.blocker = Blocker(source_hz, timing.rate_hz, timing.hop, channels)
+        bands = convolution_rows(kernels, timing.hop)
+        self._filter = BlockFilter([bands, monitor_rows(timing.rate_hz, timing.hop)], channels)
+        #: The latest block, as (bands, hop, delays × channels).
+        self.filtered = self._filter.output[: len(bands)].reshape(len(kernels), timing.hop, -1)
+        self._monitors = self._filter.output[len(bands) :, :eeg_channels]
+        self.gate = QualityGate(timing.hop, eeg_channels)
+        self._window_hops = timing.window_hops
+        self._fault, self._faulty_until = OK, 0
+        self.hops = 0
+        self.hops_since_gap = 0
+
+    def push(self, samples: Array) -> Iterator[str]:
+        """Yield the window's quality after each hop, when `filtered` holds that hop's block."""
+        for block in self.blocker.push(samples):
+            self.hops += 1
+            # One product finds NaN, infinity and values that would overflow when squared.
+            if np.vdot(block, block) < _LARGEST_ENERGY:
+                self._filter.step(block)
+                self.hops_since_gap += 1
+                verdict = self.gate.judge(self._monitors)
+            else:
+                self._filter.restart()
+                self.hops_since_gap = 0
+                verdict = GAP
+            if verdict != OK:
+                self._fault = verdict
+                spoilt = self._window_hops + (_RINGING_HOPS if verdict == ARTIFACT else 0)
+                self._faulty_until = max(self._faulty_until, self.hops + spoilt)
+            if self.hops < self._window_hops:
+                yield FILLING
+            else:
+                yield self._fault if self.hops < self._faulty_until else OK
+
+    def recent(self) -> Array:
+        """The last second or so, resampled but not filtered."""
+        return self._filter.history.latest()

@@ -1,0 +1,102 @@
+"""The schema of a model's ``manifest.json``. Fields may be added with defaults, never changed."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+from rolandic.limits import MAX_CHANNELS, MAX_CLASSES, MAX_RATE_HZ, SLOWEST_EEG_HZ
+from rolandic.source import Corrections
+
+FORMAT_VERSION = 1
+
+Name = Annotated[str, Meta(min_length=1, max_length=200)]
+Seconds = Annotated[float, Meta(ge=0, le=60)]
+Share = Annotated[float, Meta(ge=0, le=1)]
+Positive = Annotated[float, Meta(gt=0, le=1e9)]
+FeatureKind = Literal["log-power", "tangent", "samples", "psd-wavelet"]
+
+
+class Timing(Struct, frozen=True):
+    """A decision falls every ``hop`` samples at ``rate_hz``, over the last ``window_hops`` hops.
+    A trial pools the windows that lie between its start and end, counted from the cue."""
+
+    rate_hz: Annotated[float, Meta(ge=SLOWEST_EEG_HZ, le=MAX_RATE_HZ)]
+    hop: Annotated[int, Meta(ge=1, le=1024)]
+    window_hops: Annotated[int, Meta(ge=1, le=1000)]
+    trial_start_s: Seconds
+    trial_end_s: Seconds
+    filter_delay_s: Seconds
+
+    @property
+    def hop_s(self) -> float:
+        return self.hop / self.rate_hz
+
+    @property
+    def window(self) -> int:
+        return self.hop * self.window_hops
+
+    @property
+    def window_s(self) -> float:
+        return self.window / self.rate_hz
+
+
+class Recentring(Struct, frozen=True):
+    """The running mean weighs its stored start as ``start_s`` of signal, and forgets over ``memory_s``."""
+
+    memory_s: Positive = 120.0
+    start_s: Positive = 10.0
+    shrinkage: Share = 0.001
+
+
+class Calibration(Struct, frozen=True):
+    """Factors on the classifier's scores that make their softmax a true probability."""
+
+    window: Positive = 1.0
+    trial: Positive = 1.0
+
+
+class CommandRule(Struct, frozen=True):
+    threshold: Share = 0.8
+    smoothing_s: Seconds = 0.5
+    #: Measured on rest that the classifier was not fitted to; None where there was none.
+    false_per_minute: float | None = None
+
+
+class Validation(Struct, frozen=True):
+    accuracy: Share
+    chance: Share
+    chance_threshold: Share
+    trials: int
+    protocol: str
+
+
+class TrainingFile(Struct, frozen=True):
+    name: str
+    sha256: str
+
+
+class Manifest(Struct, frozen=True, kw_only=True):
+    format_version: int = FORMAT_VERSION
+    recipe: Name
+    classes: Annotated[tuple[Name, ...], Meta(min_length=2, max_length=MAX_CLASSES)]
+    markers: dict[str, str]
+    channels: Annotated[tuple[Name, ...], Meta(min_length=1, max_length=MAX_CHANNELS)]
+    eog_channels: Annotated[tuple[Name, ...], Meta(max_length=MAX_CHANNELS)] = ()
+    timing: Timing
+    amplitude_uv: Positive
+    features: FeatureKind
+    bands_hz: Annotated[tuple[tuple[float, float], ...], Meta(min_length=1, max_length=64)]
+    recentring: Recentring = Recentring()
+    calibration: Calibration = Calibration()
+    commands: CommandRule = CommandRule()
+    corrections: Corrections = Corrections()
+    settings: dict[str, Any] = {}
+    validation: Validation | None = None
+    training_data: tuple[TrainingFile, ...] = ()
+    simulated: bool = False
+    learned_trials: int = 0
+    #: For `rolandic plot`: the name and score of each feature chosen, and loss by epoch.
+    chosen_features: dict[str, float] = {}
+    curves: dict[str, list[float]] = {}
+    versions: dict[str, str] = {}
+    created: str = ""

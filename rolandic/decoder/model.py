@@ -1,0 +1,103 @@
+"""A trained model, as plain data."""
+
+from dataclasses import dataclass
+from itertools import count, takewhile
+
+import numpy as np
+
+from rolandic.arrays import Array
+from rolandic.decoder.manifest import Manifest
+from rolandic.dsp.spectral import psd_wavelet_width
+from rolandic.markers import normalise_marker
+
+_LARGEST_WORKING_ARRAY = 2**25
+_LARGEST_VALUE = 1e30
+_LARGEST_TANGENT_SIZE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Everything that a `Decoder` needs. The arrays are described in ``docs/model-file.md``."""
+
+    manifest: Manifest
+    arrays: dict[str, Array]
+    onnx: bytes | None = None
+    name: str = "model"
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self.manifest.classes
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The channels that it reads, in order: EEG, then any EOG."""
+        return self.manifest.channels + self.manifest.eog_channels
+
+    @property
+    def rate_hz(self) -> float:
+        return self.manifest.timing.rate_hz
+
+    def class_of(self, marker: object) -> str | None:
+        text = normalise_marker(marker)
+        return text if text in self.classes and text not in self.manifest.markers else self.manifest.markers.get(text)
+
+    def layers(self) -> list[tuple[Array, Array]]:
+        """Weights and biases of a dense classifier, with ReLU between its layers."""
+        present = takewhile(lambda layer: f"weights_{layer}" in self.arrays, count())
+        return [(self.arrays[f"weights_{layer}"], self.arrays[f"bias_{layer}"]) for layer in present]
+
+    def feature_shape(self) -> tuple[int, ...]:
+        bands, _, size = self.arrays["spatial"].shape
+        return {
+            "log-power": (bands * size,),
+            "tangent": (bands * size * (size + 1) // 2,),
+            "samples": (size, self.manifest.timing.window),
+            "psd-wavelet": (psd_wavelet_width(size, len(self.manifest.bands_hz)),),
+        }[self.manifest.features]
+
+    def check(self) -> None:
+        """Raise ValueError or KeyError unless the parts fit each other and the limits."""
+        _require(len(set(self.classes)) == len(self.classes), "a class appears twice")
+        _require(set(self.manifest.markers.values()) <= set(self.classes), "a marker has an unknown class")
+        for name, array in self.arrays.items():
+            _require(array.size > 0 and np.abs(array).max() < _LARGEST_VALUE, f"{name} is empty or not finite")
+        self._check_signal_path()
+        if "rest_weights" in self.arrays:
+            self._require_shape("rest_weights", self.feature_shape())
+            self._require_shape("rest_bias", (1,))
+            _require(len(self.feature_shape()) == 1, "rest cannot be told from raw samples")
+        if self.onnx is None:
+            self._check_layers()
+
+    def _check_signal_path(self) -> None:
+        timing = self.manifest.timing
+        bands, delays, taps = self.arrays["kernels"].shape
+        size = self.arrays["spatial"].shape[-1]
+        self._require_shape("spatial", (bands, delays * len(self.channels), size))
+        _require(timing.trial_start_s < timing.trial_end_s, "its trials end before they start")
+        _require(timing.hop_s >= 0.004, "its hop is too short")
+        sizes = [bands * delays * timing.hop * (taps + timing.hop), taps * len(self.channels), timing.window * size]
+        sizes.append(bands * timing.hop * max(size, delays * len(self.channels)))
+        if self.manifest.features == "tangent":
+            self._require_shape("reference", (bands, size, size))
+            _require(size <= _LARGEST_TANGENT_SIZE, "its covariances are too large")
+            _require(np.linalg.eigvalsh(self.arrays["reference"]).min() > 0, "its reference is no covariance")
+            sizes.append(timing.window_hops * bands * size**2)
+        _require(max(sizes) <= _LARGEST_WORKING_ARRAY, "running it would take too much memory")
+
+    def _check_layers(self) -> None:
+        shape = self.feature_shape()
+        _require(len(shape) == 1 and bool(self.layers()), "it has no classifier")
+        for layer, (weights, _) in enumerate(self.layers()):
+            self._require_shape(f"weights_{layer}", (*shape, weights.shape[-1]))
+            shape = weights.shape[-1:]
+            self._require_shape(f"bias_{layer}", shape)
+        _require(shape == (len(self.classes),), "its classifier does not give one score for each class")
+
+    def _require_shape(self, name: str, shape: tuple[int, ...]) -> None:
+        _require(self.arrays[name].shape == shape, f"{name} has the shape {self.arrays[name].shape}, not {shape}")
+
+
+def _require(condition: object, problem: str) -> None:
+    if not condition:
+        raise ValueError(problem)

@@ -1,0 +1,98 @@
+"""The ``.rolandic`` file: a zip of a manifest, arrays and perhaps an ONNX graph. Opening one runs no code."""
+
+import io
+import math
+import zipfile
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from rolandic.arrays import Array
+from rolandic.decoder.classifiers import classifier_for
+from rolandic.decoder.manifest import FORMAT_VERSION, Manifest
+from rolandic.decoder.model import Model
+from rolandic.errors import ModelError, RolandicError
+from rolandic.files import write_atomically
+from rolandic.limits import MAX_MODEL_BYTES
+
+_MANIFEST, _GRAPH = "manifest.json", "classifier.onnx"
+_MAX_MANIFEST_BYTES = 4 * 2**20
+_MAX_MEMBERS = 64
+
+
+class _Version(msgspec.Struct):
+    format_version: int
+
+
+def save_model(model: Model, path: str | Path) -> None:
+    """Write a model. A file already at ``path`` is replaced whole or not at all."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(_MANIFEST, msgspec.json.format(msgspec.json.encode(model.manifest)))
+        for name, array in model.arrays.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                np.save(member, np.ascontiguousarray(array, "<f8"), allow_pickle=False)
+        if model.onnx is not None:
+            archive.writestr(_GRAPH, model.onnx)
+    write_atomically(Path(path), content.getvalue())
+
+
+def load_model(path: str | Path) -> Model:
+    """Read a model, and check it against the schema and the limits."""
+    path = Path(path)
+    if not path.is_file():
+        raise ModelError(f"There is no model file {path}.", "Check the path, or make one with `rolandic train`.")
+    try:
+        model = _read(path)
+        model.check()
+        classifier_for(model)
+    except RolandicError:
+        raise
+    except Exception as error:  # zipfile, zlib, NumPy and ONNX each raise their own on damaged bytes
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200].rstrip(".")
+        raise ModelError(
+            f"{path} is damaged or not a Rolandic model: {reason}.", "Copy it again, or train a new one."
+        ) from error
+    return model
+
+
+def _read(path: Path) -> Model:
+    if path.stat().st_size > MAX_MODEL_BYTES:
+        raise ValueError(f"it is larger than {MAX_MODEL_BYTES // 2**20} MiB")
+    with zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+        if len(members) > _MAX_MEMBERS or sum(member.file_size for member in members) > MAX_MODEL_BYTES:
+            raise ValueError(f"it unpacks to more than {MAX_MODEL_BYTES // 2**20} MiB or {_MAX_MEMBERS} parts")
+        if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+            raise ValueError("it is compressed in an unexpected way")
+        parts = {member.filename: _unpack(archive, member) for member in members}
+    manifest = _decode_manifest(parts[_MANIFEST], path)
+    arrays = {name.removesuffix(".npy"): _decode_array(part) for name, part in parts.items() if name.endswith(".npy")}
+    return Model(manifest, arrays, parts.get(_GRAPH), path.stem)
+
+
+def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    with archive.open(member) as file:
+        return file.read(member.file_size + 1)  # bounded, in case the stated size is false
+
+
+def _decode_manifest(text: bytes, path: Path) -> Manifest:
+    if len(text) > _MAX_MANIFEST_BYTES:
+        raise ValueError("its manifest is too large")
+    version = msgspec.json.decode(text, type=_Version).format_version
+    if not 1 <= version <= FORMAT_VERSION:
+        raise ModelError(
+            f"{path} has format version {version}; this Rolandic reads up to version {FORMAT_VERSION}.",
+            "Upgrade Rolandic.",
+        )
+    return msgspec.json.decode(text, type=Manifest)
+
+
+def _decode_array(content: bytes) -> Array:
+    file = io.BytesIO(content)
+    np.lib.format.read_magic(file)
+    shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
+    if dtype != "<f8" or is_fortran or math.prod(shape) * 8 != len(content) - file.tell():
+        raise ValueError("an array is not plain floating-point numbers of its stated size")
+    return np.frombuffer(content, dtype, offset=file.tell()).reshape(shape).copy()

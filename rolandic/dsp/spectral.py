@@ -1,0 +1,41 @@
+"""Spectral and wavelet features of windows shaped (..., channels, samples)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rolandic.arrays import Array
+
+_SEGMENT_S = 0.5
+_WAVELET, _WAVELET_LEVELS = "db4", 3
+_FLOOR = 1e-30
+
+
+def welch(windows: Array, rate_hz: float) -> tuple[Array, Array]:
+    """Frequencies and power density from half-overlapping Hann segments.
+
+    SciPy has this too, but importing it would double the service's memory and start-up time.
+    """
+    length = min(windows.shape[-1], 2 * round(_SEGMENT_S * rate_hz / 2))
+    segments = np.lib.stride_tricks.sliding_window_view(windows, length, axis=-1)[..., :: length // 2, :]
+    taper = np.hanning(length + 1)[:-1]
+    density = (np.abs(np.fft.rfft(segments * taper)) ** 2).mean(axis=-2) / (rate_hz * (taper**2).sum())
+    density[..., 1 : (length + 1) // 2] *= 2
+    return np.fft.rfftfreq(length, 1 / rate_hz), density
+
+
+def psd_wavelet_features(windows: Array, rate_hz: float, bands_hz: Sequence[tuple[float, float]]) -> Array:
+    """For each channel, the log of each band's power and of each wavelet level's energy and spread."""
+    import pywt
+
+    frequencies, density = welch(windows, rate_hz)
+    powers = [density[..., (frequencies >= low) & (frequencies < high)].sum(axis=-1) for low, high in bands_hz]
+    levels = pywt.wavedec(windows, _WAVELET, level=_WAVELET_LEVELS, axis=-1)
+    energies = [(level**2).sum(axis=-1) for level in levels]
+    spreads = [np.abs(level).std(axis=-1) for level in levels]
+    features: Array = np.log(np.stack([*powers, *energies, *spreads], axis=-1) + _FLOOR)
+    return features.reshape(*windows.shape[:-2], -1)
+
+
+def psd_wavelet_width(channels: int, bands: int) -> int:
+    return channels * (bands + 2 * (_WAVELET_LEVELS + 1))
