@@ -46,7 +46,7 @@ class Decoder:
         learn: bool = False,
     ) -> None:
         manifest = model.manifest
-        self._rate_hz = _checked_rate(model, model.rate_hz if rate_hz is None else rate_hz)
+        self._rate_hz = checked_rate(model, model.rate_hz if rate_hz is None else rate_hz)
         self._width = len(model.channels if channels is None else channels)
         columns = find_channels(model.channels, model.channels if channels is None else channels, "The source")
         self._columns = None if columns == list(range(self._width)) else np.array(columns)
@@ -71,21 +71,6 @@ class Decoder:
         """The model in use, with what it has learned so far."""
         self._take_lessons()
         return self._learner.model if self._learner else self._model
-
-    @property
-    def gain(self) -> float:
-        """The factor applied because the signal's scale is far from the training data's; usually 1."""
-        return self._scale.gain
-
-    @property
-    def delay_s(self) -> float:
-        """How far the filters, and the resampler if there is one, lag behind the signal."""
-        return self._model.manifest.timing.filter_delay_s + self._frontend.blocker.delay_s
-
-    @property
-    def faulty_channels(self) -> list[str]:
-        """The channels that are flat or disturbed in the latest hop."""
-        return [self._model.channels[index] for index in self._frontend.gate.culprits()]
 
     def cue(self, marker: object, time_s: float | None = None) -> bool:
         """Report a marker at ``time_s`` (default: now), and return whether it opens a trial.
@@ -203,7 +188,7 @@ class Decoder:
         return dict.fromkeys(self._classes, 1 / len(self._classes))
 
 
-def _checked_rate(model: Model, rate_hz: float) -> float:
+def checked_rate(model: Model, rate_hz: float) -> float:
     needed_hz = 2 * max(high for _, high in model.manifest.bands_hz)
     if not max(needed_hz, model.rate_hz / 8) < rate_hz <= MAX_RATE_HZ:
         raise StreamError(

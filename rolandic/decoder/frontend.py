@@ -29,6 +29,8 @@ class Frontend:
         self.gate = QualityGate(timing.hop, eeg_channels)
         self._window_hops = timing.window_hops
         self._fault, self._faulty_until = OK, 0
+        #: Which EEG channels caused the latest gap.
+        self.is_missing = np.zeros(eeg_channels, bool)
         self.hops = 0
         self.hops_since_gap = 0
 
@@ -44,6 +46,7 @@ class Frontend:
             else:
                 self._filter.restart()
                 self.hops_since_gap = 0
+                self.is_missing = ~np.isfinite(block[:, : len(self.is_missing)]).all(axis=0)
                 verdict = GAP
             if verdict != OK:
                 self._fault = verdict

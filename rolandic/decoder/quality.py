@@ -60,10 +60,10 @@ class QualityGate:
                 self._adapt(self._blocks // _BLOCKS_PER_PEAK)
         return verdict
 
-    def culprits(self) -> list[int]:
-        """The channels that failed the latest block."""
-        failed = self._exceeds[2] if self._exceeds[2].any() else self._exceeds.any(axis=0)
-        return [int(channel) for channel in np.flatnonzero(failed)]
+    def culprits(self) -> dict[int, str]:
+        """The channels that failed the latest block, and how."""
+        failed = np.flatnonzero(self._exceeds.any(axis=0)).tolist()
+        return {channel: FLAT if self._exceeds[2, channel] else ARTIFACT for channel in failed}
 
     def _adapt(self, count: int) -> None:
         np.maximum.reduce(self._recent[:, :2], out=self._peaks[(count - 1) % _PEAKS_KEPT])

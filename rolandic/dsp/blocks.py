@@ -38,6 +38,9 @@ class Blocker:
         """How many source samples complete that many blocks."""
         return -(-blocks * self._numerator // self._denominator)
 
+    def blocks_in(self, samples: int) -> int:
+        return samples * self._denominator // self._numerator
+
     def push(self, samples: Array) -> Iterator[Array]:
         """Yield each block that the samples complete. A block is valid until the next one."""
         taken, total = 0, len(samples)

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from rolandic.arrays import Array, Indices
-from rolandic.dsp.spd import inverse_sqrt, map_eigenvalues
+from rolandic.dsp.spd import SMALLEST_EIGENVALUE, inverse_sqrt, map_eigenvalues
 
 _MEAN_ITERATIONS = 3
 
@@ -64,5 +64,7 @@ class RunningMean:
         self._move_to(self._root @ step @ self._root)
 
     def _move_to(self, mean: Array) -> None:
-        self.whitener = inverse_sqrt(mean)
-        self._root = self.whitener @ mean
+        values, vectors = np.linalg.eigh(mean)
+        roots = np.sqrt(np.maximum(values, SMALLEST_EIGENVALUE))[..., None, :]
+        self.whitener: Array = (vectors / roots) @ vectors.swapaxes(-1, -2)
+        self._root: Array = (vectors * roots) @ vectors.swapaxes(-1, -2)

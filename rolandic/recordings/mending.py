@@ -63,7 +63,7 @@ def mend(contents: Contents, name: str, options: SourceOptions) -> Recording:
         flat,
         tuple(warnings),
         simulated=contents.simulated,
-        scores_rest=REST in options.classes.values(),
+        asked_classes=tuple(dict.fromkeys(options.classes.values())),
         is_cut=contents.is_cut,
         online_score=contents.online_score,
         corrections=fixes,

@@ -1,5 +1,6 @@
 """A recording: EEG in microvolts, with its cues."""
 
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,8 +10,10 @@ import numpy as np
 
 from rolandic.arrays import Array
 from rolandic.channels import find_channels
+from rolandic.errors import RecordingError
 from rolandic.markers import REST, UNLABELLED_CUE
 from rolandic.source import Corrections
+from rolandic.text import listing
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Recording:
     session: str = ""
     sha256: str = ""
     simulated: bool = False
-    scores_rest: bool = False
+    asked_classes: tuple[str, ...] = ()
     is_cut: bool = False
     online_score: OnlineScore | None = None
     corrections: Corrections = field(default_factory=Corrections)
@@ -94,8 +97,39 @@ class Recording:
 
     def trials(self) -> list[Cue]:
         """The cues that have a class to learn or to score."""
-        unscored = (None, UNLABELLED_CUE) if self.scores_rest else (None, UNLABELLED_CUE, REST)
+        unscored = (None, UNLABELLED_CUE) if REST in self.asked_classes else (None, UNLABELLED_CUE, REST)
         return [cue for cue in self.cues if self.classes.get(cue.marker) not in unscored]
+
+    def has_class(self, cue: Cue) -> bool:
+        """Whether a cue starts a trial of any class, chosen or not, or a rest."""
+        return cue.marker in self.classes or cue.marker in self.file_classes
+
+    def describe_markers(self) -> str:
+        counts = listing(f"{marker} ({count}×)" for marker, count in self.marker_counts().items())
+        return f"The markers in {self.name} are: {counts}."
+
+    def require_trials(self) -> None:
+        if self.trials():
+            return
+        if not self.cues or set(map(self.announce, self.cues)) == {REST}:
+            raise RecordingError(
+                f"{self.name} has no cues of imagery. {self.describe_markers()}",
+                "Use a run with cued trials; of PhysioNet's, runs 1 and 2 are baselines without any.",
+            )
+        if UNLABELLED_CUE in self.classes.values():
+            raise RecordingError(f"The cues of {self.name} have no classes.", "Put its label file beside it.")
+        raise RecordingError(
+            f"The classes of the cues are not known. {self.describe_markers()}",
+            f"Say which marker is which class, as in: --classes {self._example_classes()}",
+        )
+
+    def _example_classes(self) -> str:
+        """Guesses at the class markers: those that come equally often."""
+        counts = self.marker_counts()
+        alike = {count: [m for m, n in counts.items() if 0.75 <= n / count <= 1] for count in counts.values() if count > 1}
+        likely = max(alike.values(), key=len, default=list(counts))
+        names = ("left", "right", "feet", "tongue")
+        return shlex.quote(",".join(f"{marker}={name}" for marker, name in zip(likely, names, strict=False)))
 
     def samples_of(self, names: Sequence[str]) -> Array:
         return self.signal[:, find_channels(names, self.columns, self.name)]

@@ -111,5 +111,11 @@ def simulate(
         samples += len(pieces[-1])
     names = {name: name for name in (*classes, REST)}
     return Recording(
-        np.concatenate(pieces), tuple(channels), rate_hz, tuple(cues), names, f"simulated-{seed}", simulated=True
+        np.concatenate(pieces),
+        tuple(channels),
+        rate_hz,
+        tuple(cues),
+        names,
+        f"simulated-{seed}",
+        simulated=True,
     )

@@ -1,0 +1,1 @@
+"""The offline trainer: estimators, recipes, tuning and evaluation."""

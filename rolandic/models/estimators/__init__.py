@@ -1,0 +1,1 @@
+"""The parts of the recipes. `rolandic.estimators` is their public face."""

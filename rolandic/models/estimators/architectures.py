@@ -1,0 +1,102 @@
+"""The networks' layers. Each takes (batch, channels, samples)."""
+
+import torch
+from torch import Tensor, nn
+
+_FRAMES = 5
+
+
+class Standardise(nn.Module):
+    """Divides each channel by its spread in the training data; part of the network, so of its graph."""
+
+    spread: Tensor
+
+    def __init__(self, windows: Tensor) -> None:
+        super().__init__()
+        self.register_buffer("spread", windows.std(dim=(0, 2), keepdim=True).clamp_min(1e-12))
+
+    def forward(self, windows: Tensor) -> Tensor:
+        return windows / self.spread
+
+
+class _SpatioTemporal(nn.Module):
+    """EEGNet's temporal convolution and its depthwise spatial one.
+
+    Both are linear, so they commute. With the spatial one first, 16 signals are convolved in
+    place of 8 for every channel, and the batch norm that follows makes the one between redundant.
+    """
+
+    def __init__(self, channels: int, temporal: int, depth: int, length: int) -> None:
+        super().__init__()
+        self.spatial = nn.Conv1d(channels, temporal * depth, 1, bias=False)
+        self.temporal = nn.Conv1d(1, temporal, length, bias=False)
+        self._depth, self._padding = depth, length // 2
+
+    def forward(self, windows: Tensor) -> Tensor:
+        weights = self.spatial.weight
+        limited = weights / weights.norm(dim=1, keepdim=True).clamp_min(1.0)  # the paper's max-norm
+        kernels = self.temporal.weight.repeat(self._depth, 1, 1)
+        sources = nn.functional.conv1d(windows, limited)
+        return nn.functional.conv1d(sources, kernels, padding=self._padding, groups=self.spatial.out_channels)
+
+
+def eegnet(channels: int, samples: int, classes: int, rate_hz: float, dropout: float) -> nn.Module:
+    temporal, depth, maps = 8, 2, 16
+    return nn.Sequential(
+        _SpatioTemporal(channels, temporal, depth, round(rate_hz / 2) | 1),
+        nn.BatchNorm1d(maps),
+        nn.ELU(),
+        nn.AvgPool1d(4),
+        nn.Dropout(dropout),
+        nn.Conv1d(maps, maps, 17, padding=8, groups=maps, bias=False),
+        nn.Conv1d(maps, maps, 1, bias=False),
+        nn.BatchNorm1d(maps),
+        nn.ELU(),
+        nn.AvgPool1d(min(8, samples // 4)),
+        nn.Dropout(dropout),
+        nn.Flatten(),
+        nn.Linear(maps * max(1, samples // 32), classes),
+    )
+
+
+class _ConvLstm(nn.Module):
+    def __init__(self, inputs: int, filters: int) -> None:
+        super().__init__()
+        self.from_input = nn.Conv2d(inputs, 4 * filters, 3, padding=1)
+        self.from_state = nn.Conv2d(filters, 4 * filters, 3, padding=1, bias=False)
+
+    def forward(self, frames: list[Tensor]) -> list[Tensor]:
+        outputs: list[Tensor] = []
+        memory = torch.zeros(())
+        for frame in frames:
+            gates = self.from_input(frame) + self.from_state(outputs[-1]) if outputs else self.from_input(frame)
+            admit, keep, emit, content = gates.chunk(4, dim=1)
+            memory = (keep + 1).sigmoid() * memory + admit.sigmoid() * content.tanh()
+            outputs.append(emit.sigmoid() * memory.tanh())
+        return outputs
+
+
+class ConvLstmNet(nn.Module):
+    """Each frame is an image of channels by time. Only time is pooled, so the scalp layout survives."""
+
+    def __init__(self, channels: int, samples: int, classes: int, dropout: float) -> None:
+        super().__init__()
+        self._frame = samples // _FRAMES
+        self._pool = max(1, self._frame // 4)
+        self.first, self.second = _ConvLstm(1, 16), _ConvLstm(16, 32)
+        self.norm = nn.BatchNorm2d(16)
+        self.head = nn.Sequential(
+            nn.Flatten(),
+            nn.Dropout(dropout),
+            nn.Linear(32 * channels, 64),
+            nn.ReLU(),
+            nn.Linear(64, classes),
+        )
+
+    def forward(self, windows: Tensor) -> Tensor:
+        frames = windows[:, None, :, -self._frame * _FRAMES :].chunk(_FRAMES, dim=3)
+        states = self.first(list(frames))
+        # Pooling the magnitude keeps a rhythm's power and drops its phase.
+        pooled = [self.norm(nn.functional.avg_pool2d(state.abs(), (1, self._pool))) for state in states]
+        logits: Tensor = self.head(self.second(pooled)[-1].mean(dim=3))
+        return logits

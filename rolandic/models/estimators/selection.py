@@ -1,0 +1,130 @@
+"""Feature selection: by mutual information, by correlation, and by sequential search."""
+
+from collections.abc import Callable
+from functools import cache
+from math import ceil
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin, f_classif, mutual_info_classif
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from rolandic.arrays import Array, Indices, Mask
+from rolandic.dsp.spd import shrink
+from rolandic.models.estimators.stopping import trial_folds
+
+_SHRINKAGE = 0.1
+_MOST_CANDIDATES = 40
+
+Subset = frozenset[int]
+
+
+class _Selector(SelectorMixin, BaseEstimator):
+    def _keep(self, chosen: Any) -> Self:
+        self.support_: Mask = np.isin(np.arange(self.n_features_in_), list(chosen))
+        return self
+
+    def _get_support_mask(self) -> Mask:
+        check_is_fitted(self)
+        return self.support_
+
+
+class MostInformative(_Selector):
+    """Keeps the ``share`` of the features with the most mutual information with the class."""
+
+    def __init__(self, share: float = 0.5, random_state: int = 0) -> None:
+        self.share = share
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        features, labels = validate_data(self, X, y)
+        # Overlapping windows are each other's nearest neighbours, so the estimate must look past them.
+        neighbours = max(3, min(15, len(labels) // 10))
+        self.scores_ = mutual_info_classif(features, labels, n_neighbors=neighbours, random_state=self.random_state)
+        return self._keep(np.argsort(-self.scores_, kind="stable")[: ceil(self.share * len(self.scores_))])
+
+
+class CorrelationFilter(_Selector):
+    """Keeps up to ``max_features``, most telling first, skipping any that repeats one already kept."""
+
+    def __init__(self, max_correlation: float = 0.9, max_features: int = _MOST_CANDIDATES) -> None:
+        self.max_correlation = max_correlation
+        self.max_features = max_features
+
+    def fit(self, X: Any, y: Any) -> Self:
+        features, labels = validate_data(self, X, y)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            correlation = np.abs(np.atleast_2d(np.corrcoef(features.T)))
+            ranking = np.argsort(-np.nan_to_num(f_classif(features, labels)[0]), kind="stable")
+        kept: list[int] = []
+        for feature in ranking:
+            if len(kept) < self.max_features and not (correlation[feature, kept] > self.max_correlation).any():
+                kept.append(feature)
+        return self._keep(kept)
+
+
+class SequentialSelector(_Selector):
+    """Sequential search for ``n_features`` (Pudil et al. 1994), judged by the cross-validated
+    likelihood of an LDA. ``direction`` is ``forward``, ``backward``, ``floating-forward`` or
+    ``floating-backward``. Windows with the same entry in ``groups`` stay in one fold."""
+
+    def __init__(self, n_features: int = 8, direction: str = "floating-forward", random_state: int = 0) -> None:
+        self.n_features = n_features
+        self.direction = direction
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        features, labels = validate_data(self, X, y)
+        if self.direction.removeprefix("floating-") not in ("forward", "backward"):
+            raise ValueError(f"unknown direction {self.direction!r}")
+        targets = np.unique(labels, return_inverse=True)[1]
+        merit = _lda_merit(features, targets, trial_folds(targets, groups, self.random_state))
+        return self._keep(sequential_search(merit, features.shape[1], self.n_features, self.direction))
+
+
+def sequential_search(merit: Callable[[Subset], float], total: int, wanted: int, direction: str) -> Subset:
+    everything, is_forward = frozenset(range(total)), direction.endswith("forward")
+    start = frozenset[int]() if is_forward else everything
+    best_of_size = {len(start): start}
+
+    def best_step(current: Subset, options: Subset) -> Subset:
+        return max((current ^ {feature} for feature in sorted(options)), key=merit)
+
+    def is_record(subset: Subset) -> bool:
+        return len(subset) not in best_of_size or merit(subset) > merit(best_of_size[len(subset)])
+
+    current = start
+    while len(current) != min(wanted, total):
+        current = best_step(current, everything - (current ^ start))
+        if is_record(current):
+            best_of_size[len(current)] = current
+        # Floating: undo earlier steps for as long as that beats the best subset of that size.
+        while direction.startswith("floating") and len(current ^ start) > 2:
+            undone = best_step(current, current ^ start)
+            if not is_record(undone):
+                break
+            current = best_of_size[len(undone)] = undone
+    return best_of_size[len(current)]
+
+
+def _lda_merit(features: Array, targets: Indices, folds: list[tuple[Indices, Indices]]) -> Callable[[Subset], float]:
+    """Class means and covariances are found once; each subset then only slices them."""
+    prepared = []
+    for train, test in folds:
+        means = np.array([features[train][targets[train] == each].mean(axis=0) for each in range(targets.max() + 1)])
+        residuals = features[train] - means[targets[train]]
+        covariance = shrink(residuals.T @ residuals / len(train), _SHRINKAGE) + 1e-12 * np.eye(features.shape[1])
+        prepared.append((means, covariance, features[test], targets[test]))
+
+    @cache
+    def merit(subset: Subset) -> float:
+        chosen, likelihood = sorted(subset), 0.0
+        for means, covariance, held, truths in prepared:
+            weights = np.linalg.solve(covariance[np.ix_(chosen, chosen)], means[:, chosen].T)
+            scores = held[:, chosen] @ weights - np.sum(means[:, chosen].T * weights, axis=0) / 2
+            likelihood += special.log_softmax(scores, axis=1)[np.arange(len(truths)), truths].sum()
+        return likelihood
+
+    return merit

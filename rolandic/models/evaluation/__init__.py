@@ -1,0 +1,1 @@
+"""Scores recipes on data that they were not trained on."""
