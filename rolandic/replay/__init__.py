@@ -1,0 +1,1 @@
+"""Recordings onto LSL, on the clock, with faults to rehearse against."""

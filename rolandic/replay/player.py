@@ -1,0 +1,96 @@
+"""Pushes recordings onto LSL as a headset would."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from rolandic.errors import ChannelError, RecordingError, SettingsError
+from rolandic.recordings.recording import Recording
+from rolandic.replay.faults import FaultInjector, Faults
+from rolandic.transport.liblsl import local_clock
+from rolandic.transport.outlets import marker_outlet, signal_outlet
+from rolandic.transport.timeline import LONG_GAP_S
+
+_CHUNK_S = 0.02
+_SHORTEST_WALL_CHUNK_S = 0.004
+_MARKER_WAIT_S = 1.5
+_LINGER_S = 1.0  # an inlet loses what it has not yet pulled when its outlet closes
+_PAUSE_S = LONG_GAP_S + 0.5  # long enough for a decoder to start afresh, as `predict` does for each file
+
+logger = logging.getLogger(__name__)
+
+
+class Player:
+    """Every sample's time comes from its number, so lateness never adds up."""
+
+    def __init__(self, recordings: Sequence[Recording], name: str, speed: float, faults: Faults) -> None:
+        first = recordings[0]
+        if not 0.001 <= speed <= 10_000:
+            raise SettingsError(f"--speed cannot be {speed:g}.", "Give a number from 0.001 to 10000; 1 is real time.")
+        if not name:
+            raise SettingsError("The stream's name is empty.", "Give one with --name.")
+        if not first.channels:
+            raise ChannelError(f"{first.name} has no EEG channel.", "Name its channels with --channel-names.")
+        for other in recordings:
+            if (other.columns, other.rate_hz) != (first.columns, first.rate_hz):
+                raise RecordingError(
+                    f"{other.name} differs from {first.name} in its rate or channels, and one stream has only one of each.",
+                    "Replay them one after the other.",
+                )
+        self._recordings, self._speed, self._faults = recordings, speed, faults
+        self._injector = FaultInjector(faults)
+        simulated = any(recording.simulated for recording in recordings)
+        # The markers come first, so that whoever finds the signal has found them too.
+        self._markers = marker_outlet(f"{name}-markers")
+        self._signal = signal_outlet(name, first.channels, first.eog_channels, first.rate_hz, simulated, speed)
+        self._origin = self._clock_shift = 0.0
+
+    def play(self, stopping: threading.Event, loop: bool = False, wait_s: float = 0.0) -> None:
+        """``wait_s`` is how long to wait for a listener, so that it gets the first sample."""
+        if _wait_for_listener(self._signal, wait_s, stopping):
+            _wait_for_listener(self._markers, min(wait_s, _MARKER_WAIT_S), stopping)
+        self._origin = local_clock()
+        self._clock_shift = time.time() - self._origin if self._faults.unix_time else 0.0
+        start_s = 0.0
+        for recording in cycle(self._recordings) if loop else self._recordings:
+            if stopping.is_set():
+                return
+            logger.info("Playing %s%s.", recording.name, " (simulated EEG)" if recording.simulated else "")
+            self._play(recording, start_s, stopping)
+            start_s += recording.duration_s + _PAUSE_S
+        stopping.wait(_LINGER_S)
+
+    def _play(self, recording: Recording, start_s: float, stopping: threading.Event) -> None:
+        chunk_s = max(_CHUNK_S, self._faults.burst_s, _SHORTEST_WALL_CHUNK_S * self._speed)
+        step = _chunk_samples(chunk_s, recording.rate_hz)
+        cues = deque(recording.cues)
+        for first in range(0, len(recording.signal), step):
+            samples = recording.signal[first : first + step]
+            times_s = start_s + (first + np.arange(len(samples))) / recording.rate_hz + self._injector.lateness_s()
+            if stopping.wait(max(0.0, self._origin + times_s[-1] / self._speed - local_clock())):
+                return
+            stamps = self._origin + self._clock_shift + times_s / self._speed * (1 + self._faults.drift)
+            while cues and (offset := recording.sample_of(cues[0]) - first) < len(samples):
+                self._markers.push_sample([recording.announce(cues.popleft())], stamps[offset])
+            if (sent := self._injector.damage(samples, float(times_s[0]))) is not None:
+                self._signal.push_chunk(sent, stamps.tolist())
+
+
+def _chunk_samples(chunk_s: float, rate_hz: float) -> int:
+    """Near the wanted length, and where possible a divisor of the usual hop, so that no decision waits."""
+    wanted, hop = max(1, round(chunk_s * rate_hz)), max(1, round(0.1 * rate_hz))
+    divisors = [size for size in range(1, hop + 1) if hop % size == 0 and wanted / 2 < size < wanted * 2]
+    return min(divisors, key=lambda size: abs(np.log(size / wanted)), default=wanted)
+
+
+def _wait_for_listener(outlet: Any, wait_s: float, stopping: threading.Event) -> bool:
+    deadline = time.monotonic() + wait_s
+    while not outlet.have_consumers() and time.monotonic() < deadline and not stopping.wait(0.01):
+        pass
+    return bool(outlet.have_consumers())

@@ -1,0 +1,1 @@
+"""The live service: streams in, decisions out. It loads no training library."""

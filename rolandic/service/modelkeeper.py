@@ -1,0 +1,102 @@
+"""Holds a decoder's model: reloads it when its file changes, and saves what it has learned."""
+
+import logging
+import time
+from itertools import count
+from pathlib import Path
+
+from rolandic.decoder.learning import Learner
+from rolandic.decoder.model import Model
+from rolandic.decoder.modelfile import load_model, save_model
+from rolandic.errors import RolandicError, SettingsError
+from rolandic.service.config import DecoderConfig
+from rolandic.text import listing
+
+logger = logging.getLogger(__name__)
+
+
+class ModelKeeper:
+    """A new file becomes the `candidate`. It is the `model` only once the worker has fitted it to the stream."""
+
+    def __init__(self, config: DecoderConfig) -> None:
+        self._config = config
+        self._signature: tuple[int, int, int] | None = None
+        self._offered_at = 0.0
+        self._saved: Model | None = None
+        self._output: Path | None = None
+        self.model: Model | None = None
+        self.candidate: Model | None = None
+        self.error: RolandicError | None = None
+        self.save_problem: str | None = None
+        if config.learn_output and config.learn_output.exists():
+            raise SettingsError(f"{config.learn_output} exists already.", "Give --learn-output the name of a new file.")
+        self.reload()
+
+    def reload(self, only_if_changed: bool = False) -> None:
+        try:
+            stat = self._config.model.stat()
+            signature = stat.st_ino, stat.st_size, stat.st_mtime_ns
+        except OSError:
+            signature = None
+        if only_if_changed and signature == self._signature:
+            return
+        self._signature = signature
+        try:
+            model = load_model(self._config.model)
+            self._check(model)
+        except RolandicError as error:
+            self.reject(None, error)
+            return
+        self._offered_at, self.error = time.monotonic(), None
+        if self.model is None:
+            self.model = self._saved = model
+        else:
+            self.candidate = model
+
+    def _check(self, model: Model) -> None:
+        source = self._config.source
+        if source.channels and (missing := [name for name in model.manifest.channels if name not in source.channels]):
+            raise SettingsError(f"The model needs {listing(missing)}, which --channels leaves out.", "Omit --channels.")
+        if self._config.learn:
+            Learner(model)
+
+    def waited_s(self) -> float:
+        return time.monotonic() - self._offered_at
+
+    def require(self) -> Model:
+        if self.model is None:
+            assert self.error is not None
+            raise self.error
+        return self.model
+
+    def accept(self, model: Model) -> None:
+        self.save()
+        self.model = self._saved = model
+        self.candidate = None if self.candidate is model else self.candidate
+        self._output = None
+        logger.info("Now decoding with the new %s.", self._config.model)
+
+    def reject(self, model: Model | None, error: RolandicError) -> None:
+        self.error = error
+        self.candidate = None if model in (None, self.candidate) else self.candidate
+        if self.model is not None:
+            logger.warning("The new model is not used. %s", error)
+
+    def keep(self, learned: Model) -> None:
+        self.model = learned
+
+    def save(self) -> None:
+        """Write what has been learned since the last call, never over a file that was there before."""
+        model = self.model
+        if model is None or model is self._saved:
+            return
+        if self._output is None:
+            first = self._config.learn_output or self._config.model.with_stem(f"{self._config.model.stem}-learned")
+            names = (first.with_stem(f"{first.stem}-{number}") if number > 1 else first for number in count(1))
+            self._output = next(name for name in names if not name.exists())
+            logger.info("Saving what is learned to %s.", self._output)
+        try:
+            save_model(model, self._output)
+            self._saved, self.save_problem = model, None
+        except RolandicError as error:
+            self.save_problem = str(error)

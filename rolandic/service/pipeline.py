@@ -1,0 +1,106 @@
+"""One stream, its model and its topics."""
+
+import asyncio
+import logging
+import time
+from contextlib import suppress
+from functools import partial
+
+import msgspec
+
+from rolandic.service.config import DecoderConfig
+from rolandic.service.decisionlog import DecisionLog
+from rolandic.service.live import Tally
+from rolandic.service.modelkeeper import ModelKeeper
+from rolandic.service.outbox import Outbox
+from rolandic.service.publisher import UNASSIGNED, Publisher
+from rolandic.service.worker import Worker
+from rolandic.transport.discovery import Discovery
+from rolandic.transport.messages import DecisionMessage, StatusMessage
+from rolandic.transport.mqtt import Broker
+
+_JOIN_S, _FLUSH_S = 1.5, 1.5
+_RECENT_DROP_S = 2.0
+
+logger = logging.getLogger(__name__)
+
+
+class Pipeline:
+    def __init__(
+        self, config: DecoderConfig, keeper: ModelKeeper, broker: Broker, discovery: Discovery, log: DecisionLog | None
+    ) -> None:
+        self._config, self.keeper, self._log = config, keeper, log
+        self._tally = Tally()
+        self._told: tuple[str, str] | None = None
+        self._outbox = Outbox(config.budget, self._tally.counters, self._write_log if log else None)
+        in_loop = asyncio.get_running_loop().call_soon_threadsafe
+        self._worker = Worker(
+            config, keeper, discovery, self._tally, partial(in_loop, self._outbox.put), partial(in_loop, self._announce)
+        )
+        self.publisher = Publisher(broker, self._outbox, self._tally.counters, lambda: self._worker.id, self.status)
+
+    @property
+    def id(self) -> str:
+        return self._worker.id or UNASSIGNED
+
+    async def run(self, stopping: asyncio.Event) -> None:
+        self._worker.thread.start()
+        publishing, stopped = asyncio.create_task(self.publisher.run()), asyncio.create_task(stopping.wait())
+        try:
+            await asyncio.wait([publishing, stopped], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            stopping.set()
+            self._worker.stop()
+            deadline = time.monotonic() + _JOIN_S
+            while self._worker.thread.is_alive() and time.monotonic() < deadline:
+                await asyncio.sleep(0.02)
+            self.publisher.close()
+            try:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(publishing, _FLUSH_S)
+            finally:
+                self._outbox.abandon()
+                self.keeper.save()
+
+    def tend(self) -> None:
+        """Called every second or so."""
+        self._outbox.expire()
+        self._announce()
+
+    def status(self) -> StatusMessage:
+        status = msgspec.structs.replace(
+            self._worker.report,
+            counters=self._tally.counters,
+            latency_ms=self._outbox.percentiles(),
+            budget_ms=self._config.budget * 1000,
+        )
+        if model := self.keeper.model:
+            status.model, status.classes = model.name, list(model.classes)
+            status.window_s = model.manifest.timing.window_s
+            status.filter_delay_ms = status.filter_delay_ms or model.manifest.timing.filter_delay_s * 1000
+        else:
+            status.state, status.reason = "degraded", str(self.keeper.error)
+        refused = f"The new model is not used. {self.keeper.error}" if model and self.keeper.error else None
+        status.warnings = [*filter(None, [refused, self.keeper.save_problem, self._log and self._log.problem]), *status.warnings]
+        if status.state == "decoding" and time.monotonic() - self._outbox.dropped_at < _RECENT_DROP_S:
+            status.state = "degraded"
+            status.reason = (
+                "Decisions are older than the budget, and are dropped. "
+                "If the cause is the stream's clock, use --clock arrival."
+                if self.publisher.is_connected
+                else "The broker is away, so decisions are dropped."
+            )
+        status.reason = status.reason or " ".join(status.warnings)
+        return status
+
+    def _announce(self) -> None:
+        status = self.status()
+        if (status.state, status.reason) != self._told:
+            self._told = status.state, status.reason
+            level = logging.WARNING if status.state == "degraded" else logging.INFO
+            logger.log(level, "%s: %s. %s", self.id, status.state, status.reason)
+            self.publisher.send_status()
+
+    def _write_log(self, message: DecisionMessage, was_sent: bool) -> None:
+        if self._log:
+            self._log.add(self._worker.id, message, was_sent)

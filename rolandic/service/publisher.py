@@ -1,0 +1,143 @@
+"""Publishes one decoder's messages over a connection of its own, which carries its last will."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+import aiomqtt
+import msgspec
+
+from rolandic.service.outbox import Outbox
+from rolandic.transport.messages import Counters, Message, StatusMessage, topic
+from rolandic.transport.mqtt import Broker, stay_connected
+
+UNASSIGNED = "unassigned"
+
+_STATUS_S = 1.0
+_OVERDUE_S = 0.3
+_WILL = StatusMessage(seq=0, state="offline", reason="The service was killed, or lost its connection to the broker.")
+
+_encode = msgspec.json.Encoder().encode
+
+
+class Publisher:
+    """QoS 0 and QoS 1 each have a task, so that waiting for an acknowledgement delays no prediction."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        outbox: Outbox,
+        counters: Counters,
+        current_id: Callable[[], str | None],
+        current_status: Callable[[], StatusMessage],
+    ) -> None:
+        self._broker, self._outbox, self._counters = broker, outbox, counters
+        self._current_id, self._current_status = current_id, current_status
+        self._id: str | None = None
+        self._status_due, self._status_seq = False, 0
+        self._asked_at: float | None = None
+        self._is_closing = False
+        self.is_connected = False
+
+    async def run(self) -> None:
+        await stay_connected(self._broker, self._session, self._will)
+
+    def send_status(self) -> None:
+        self._status_due = True
+        self._outbox.has_assured.set()
+
+    def close(self) -> None:
+        """Have `run` send what is queued and a last status, and return."""
+        self._is_closing = True
+        self.send_status()
+
+    def _will(self) -> aiomqtt.Will | None:
+        self._id = self._current_id()
+        return aiomqtt.Will(topic(self._id, "status"), _encode(_WILL), 1, True) if self._id else None
+
+    async def _session(self, client: aiomqtt.Client) -> bool:
+        self._counters.broker_connections += 1
+        self.is_connected, self._asked_at = True, None
+        self.send_status()
+        tasks = [asyncio.create_task(job(client)) for job in (self._send_assured, self._send_plain, _notice_loss)]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+            return self._is_closing and self._id == self._current_id()
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+            self.is_connected = False
+            self._outbox.connection_lost()
+
+    async def _send_plain(self, client: aiomqtt.Client) -> None:
+        outbox = self._outbox
+        while True:
+            await outbox.has_plain.wait()
+            outbox.has_plain.clear()
+            # Whatever is written to a frozen broker comes out stale when it thaws, so write little.
+            while self._id and (self._asked_at is None or time.monotonic() - self._asked_at < _OVERDUE_S):
+                if message := outbox.take(outbox.predictions):
+                    outbox.sent(message)
+                    await self._publish(client, message)
+                elif signal := outbox.signal:
+                    outbox.signal = None
+                    await self._publish(client, signal)
+                else:
+                    break
+
+    async def _send_assured(self, client: aiomqtt.Client) -> None:
+        """Returns when closing, or when the decoder has found its id and needs a new will."""
+        outbox, status_at = self._outbox, 0.0
+        while self._id == self._current_id():
+            outbox.has_assured.clear()
+            queue = outbox.commands or outbox.trials
+            if message := outbox.take(queue):
+                try:
+                    await self._publish_assured(client, message)
+                except BaseException:
+                    queue.appendleft(message)
+                    raise
+                outbox.sent(message)
+            elif self._status_due or time.monotonic() >= status_at:
+                if not (outbox.commands or outbox.trials):
+                    is_last = self._is_closing
+                    await self._send_status(client)
+                    status_at = time.monotonic() + _STATUS_S
+                    if is_last:
+                        return
+            else:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(status_at - time.monotonic()):
+                        await outbox.has_assured.wait()
+
+    async def _send_status(self, client: aiomqtt.Client) -> None:
+        self._status_due, self._status_seq = False, self._status_seq + 1
+        status = self._current_status()
+        status.seq = self._status_seq
+        if self._is_closing:
+            status.state, status.reason = "offline", "The service was stopped."
+            self._outbox.confirm(self._outbox.unconfirmed)  # whoever reads this has had those before it
+            self._outbox.abandon()
+        await self._publish_assured(client, status)
+
+    async def _publish_assured(self, client: aiomqtt.Client, message: Message) -> None:
+        earlier, self._asked_at = self._outbox.unconfirmed, time.monotonic()
+        await self._publish(client, message)
+        self._asked_at = None
+        self._outbox.confirm(earlier)
+        self._outbox.has_plain.set()
+
+    async def _publish(self, client: aiomqtt.Client, message: Message) -> None:
+        # Until the stream is found there is no id, and nothing may be left behind under the stand-in.
+        retain = message.kind == "status" and self._id is not None
+        await client.publish(topic(self._id or UNASSIGNED, message.kind), _encode(message), message.qos, retain)
+
+
+async def _notice_loss(client: aiomqtt.Client) -> None:
+    """aiomqtt reports a lost connection at once only to a reader of messages."""
+    async for _ in client.messages:
+        pass

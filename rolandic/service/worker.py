@@ -1,0 +1,182 @@
+"""The thread that reads one stream and decodes it, so that no model ever holds up the event loop."""
+
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import closing
+
+from rolandic.channels import find_channels
+from rolandic.decoder.model import Model
+from rolandic.errors import ChannelError, RolandicError, StreamError
+from rolandic.service.config import DecoderConfig
+from rolandic.service.live import LiveDecoder, Source, Tally
+from rolandic.service.lslout import LslOutput
+from rolandic.service.modelkeeper import ModelKeeper
+from rolandic.text import topic_level
+from rolandic.transport.discovery import Discovery, Found, choose_signal
+from rolandic.transport.inlets import SignalInlet, StreamLostError
+from rolandic.transport.liblsl import local_clock
+from rolandic.transport.markerfeed import MarkerFeed
+from rolandic.transport.messages import Message, State, StatusMessage
+
+_PULL_S, _HOLDING_PULL_S = 0.25, 0.03
+_SILENT_S, _REPLACEABLE_S = 1.5, 2.5
+_CHORES_S, _GIVE_WAY_S = 0.25, 0.002
+_RETRY_S = 0.5
+_LONGEST_SWAP_DELAY_S = 5.0
+
+logger = logging.getLogger(__name__)
+
+
+class Worker:
+    """Survives whatever its stream does. `report` always holds its current state."""
+
+    def __init__(
+        self,
+        config: DecoderConfig,
+        keeper: ModelKeeper,
+        discovery: Discovery,
+        tally: Tally,
+        send: Callable[[list[Message]], None],
+        on_change: Callable[[], None],
+    ) -> None:
+        self._config, self._keeper, self._discovery, self._tally = config, keeper, discovery, tally
+        self._send, self._on_change = send, on_change
+        self._stream_name = config.stream
+        self._silent_uid: str | None = None
+        self._lsl_output: LslOutput | None = None
+        self._stopping = threading.Event()
+        self.id = config.topic_id
+        self.report = StatusMessage(seq=0, state="waiting", reason="Looking for the stream.")
+        self.thread = threading.Thread(target=self._run, name="decoder", daemon=True)
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                self._connect(self._find())
+            except StreamLostError as error:
+                self._tell("waiting", str(error))
+            except RolandicError as error:
+                self._tell("degraded", str(error))
+                self._stopping.wait(_RETRY_S)
+            except Exception as error:  # a fault of ours must not end this decoder, or touch the others
+                logger.exception("The decoder failed, and starts again.")
+                self._tell("degraded", f"The decoder failed, and starts again: {error!r}")
+                self._stopping.wait(_RETRY_S)
+
+    def _find(self) -> Found:
+        streams = self._discovery.look()
+        fresh = [stream for stream in streams if stream.uid != self._silent_uid]
+        try:
+            return choose_signal(fresh if any(self._is_ours(each) for each in fresh) else streams, self._stream_name)
+        except StreamError as error:
+            raise StreamLostError(error.cause, error.remedy) from None
+
+    def _is_ours(self, stream: Found) -> bool:
+        return self._stream_name in (stream.name, stream.source_id)
+
+    def _connect(self, stream: Found) -> None:
+        self.id = self.id or topic_level(stream.name)
+        # From now on only this stream will do: another headset is another person.
+        self._stream_name = self._stream_name or stream.name
+        try:
+            self._decode(stream, self._keeper.require())
+        except ChannelError:
+            if not (candidate := self._keeper.candidate):
+                raise
+            self._keeper.accept(candidate)  # the old model cannot read this stream, so nothing is lost
+
+    def _decode(self, stream: Found, model: Model) -> None:
+        options = self._config.source.remembering(model.manifest.corrections)
+        with closing(SignalInlet(stream, options)) as inlet:
+            source = Source(stream.name, inlet.layout, inlet.rate_hz, inlet.forced_unit or inlet.declared_unit, inlet.speed)
+            find_channels(options.channels, list(inlet.layout.eeg), f"The stream {stream.name}")
+            live = LiveDecoder(model, source, self._config, self._tally)
+            self._open_lsl_output(model)
+            inlet.open()
+            self._tally.counters.stream_connections += 1
+            markers = MarkerFeed(self._discovery, inlet, self._config.markers)
+            try:
+                self._pump(inlet, markers, live)
+            finally:
+                markers.stop()
+                self._emit(live.finish())
+                self._keeper.keep(live.decoder.model)
+
+    def _pump(self, inlet: SignalInlet, markers: MarkerFeed, live: LiveDecoder) -> None:
+        heard_at = local_clock()
+        chores_at, is_running = 0.0, False
+        while not self._stopping.is_set():
+            samples, stamps = inlet.pull(_HOLDING_PULL_S if live.is_holding else _PULL_S, live.decoder.samples_needed)
+            now = local_clock()
+            if is_running and markers.received:
+                live.mark([markers.received.popleft() for _ in range(len(markers.received))])
+            self._emit(live.feed(samples, stamps, now, inlet.correction_s))
+            if len(stamps):
+                heard_at, is_running = now, True
+            if now >= chores_at or live.decoder.has_preview:
+                if inlet.speed <= 1:  # a short sleep lets the event loop send the decision before the chores
+                    self._stopping.wait(_GIVE_WAY_S)
+                chores_at = now + _CHORES_S
+                self._do_chores(inlet, markers, live, now - heard_at)
+
+    def _do_chores(self, inlet: SignalInlet, markers: MarkerFeed, live: LiveDecoder, silent_s: float) -> None:
+        if live.decoder.has_preview:
+            self._send([live.preview()])
+        inlet.refresh_correction()
+        self._keeper.keep(live.decoder.model)
+        self._swap_model(live)
+        fault = live.fault()
+        if silent_s > _SILENT_S:
+            fault = f"The stream {inlet.stream.name} is silent. Check that the headset is on and in range."
+        warnings = live.warnings() + ([markers.problem] if markers.problem else [])
+        self._tell("degraded" if fault else "decoding", fault or "", inlet, live, markers, warnings)
+        if silent_s > _REPLACEABLE_S:
+            self._emit(live.finish())
+            # A hung program keeps its outlet, while its successor opens another of the same name.
+            if any(self._is_ours(each) and each.uid != inlet.stream.uid for each in self._discovery.look()):
+                self._silent_uid = inlet.stream.uid
+                raise StreamLostError(f"The stream {inlet.stream.name} has been replaced.", "Connecting again.")
+
+    def _swap_model(self, live: LiveDecoder) -> None:
+        candidate = self._keeper.candidate
+        if candidate is None or (live.decoder.has_open_trial and self._keeper.waited_s() < _LONGEST_SWAP_DELAY_S):
+            return
+        try:
+            self._emit(live.restart(candidate))
+        except RolandicError as error:
+            self._keeper.reject(candidate, error)
+        else:
+            self._keeper.accept(candidate)
+            self._open_lsl_output(candidate)
+
+    def _open_lsl_output(self, model: Model) -> None:
+        if self._config.lsl_out and (self._lsl_output is None or self._lsl_output.classes != model.classes):
+            self._lsl_output = LslOutput(str(self.id), model.classes, self._config.budget)
+
+    def _emit(self, out: list[Message]) -> None:
+        if out:
+            self._send(out)
+            if self._lsl_output:
+                self._lsl_output.send(out)
+
+    def _tell(
+        self,
+        state: State,
+        reason: str,
+        inlet: SignalInlet | None = None,
+        live: LiveDecoder | None = None,
+        markers: MarkerFeed | None = None,
+        warnings: list[str] | None = None,
+    ) -> None:
+        report = StatusMessage(seq=0, state=state, reason=reason, warnings=warnings or [], stream=self._stream_name)
+        if inlet and live and markers:
+            report.stream, report.markers, report.simulated = inlet.stream.name, markers.stream_name, inlet.is_simulated
+            report.latency_from = "arrival" if live.clock.doubt else "stamps"
+            report.filter_delay_ms = live.decoder.delay_s * 1000
+        if report != self.report:
+            self.report = report
+            self._on_change()

@@ -1,0 +1,1 @@
+"""LSL inlets and outlets, the MQTT client, the embedded broker and the message types."""

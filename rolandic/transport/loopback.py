@@ -1,0 +1,42 @@
+"""Confines LSL to this machine, for this process and its children."""
+
+import os
+import sys
+from pathlib import Path
+
+_CONFIG = """\
+[ports]
+IPv6 = disable
+PortRange = 256
+
+[multicast]
+ResolveScope = machine
+MachineAddresses = {{127.0.0.1}}
+ListenAddress = 127.0.0.1
+Interfaces = {{127.0.0.1}}
+
+[lab]
+KnownPeers = {{127.0.0.1}}
+SessionID = {session}
+
+[tuning]
+MulticastMinRTT = 0.02
+UnicastMinRTT = 0.1
+
+[log]
+level = -3
+"""
+
+
+def write_loopback_config(folder: Path, session: str | None = None) -> Path:
+    """A config for ``LSLAPICFG``. Only streams with the same session see each other."""
+    path = folder / "lsl_api.cfg"
+    path.write_text(_CONFIG.format(session=session or f"rolandic-{os.urandom(6).hex()}"))
+    return path
+
+
+def confine_to_loopback(folder: Path) -> None:
+    # liblsl reads its config once, and falls back to the whole LAN without a word.
+    if "pylsl" in sys.modules:
+        raise RuntimeError("LSL must be confined before it is loaded")
+    os.environ["LSLAPICFG"] = str(write_loopback_config(folder))

@@ -1,0 +1,144 @@
+"""The MQTT payloads. Fields may be added, never renamed or removed."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+TOPIC_ROOT = "rolandic"
+
+State = Literal["waiting", "decoding", "degraded", "offline"]
+Probabilities = Annotated[
+    dict[str, Annotated[float, Meta(ge=0, le=1)]], Meta(description="By class; even where there is no label.")
+]
+Timestamp = Annotated[float, Meta(description="LSL time, on the service's clock, of the newest sample used.")]
+Latency = Annotated[float, Meta(ge=0, description="From timestamp to the hand-over to the MQTT client.")]
+Quality = Annotated[str, Meta(description="ok, or why there is no label: artifact, flat, gap or late.")]
+
+
+class Message(Struct, kw_only=True):
+    kind: ClassVar[str]
+    qos: ClassVar[int] = 1
+
+    schema: Literal[1] = 1
+    seq: Annotated[int, Meta(ge=0, description="Counts up within a topic. A number skipped is a message dropped.")]
+
+
+class DecisionMessage(Message, kw_only=True):
+    timestamp: Timestamp
+    latency_ms: Latency
+
+
+class PredictionMessage(DecisionMessage, kw_only=True):
+    """The class of the last window, every hop."""
+
+    kind: ClassVar[str] = "prediction"
+    qos: ClassVar[int] = 0
+
+    label: str | None
+    probabilities: Probabilities
+    rest: Annotated[float | None, Meta(description="The probability that the user intends nothing.")]
+    compute_ms: float
+    quality: Quality
+    model: str
+
+
+class TrialMessage(DecisionMessage, kw_only=True):
+    """The class of one cued trial."""
+
+    kind: ClassVar[str] = "trial"
+
+    onset: Annotated[float, Meta(description="LSL time of the cue, on the service's clock.")]
+    label: str | None
+    probabilities: Probabilities
+    truth: str | None
+    quality: Quality
+
+
+class CommandMessage(DecisionMessage, kw_only=True):
+    """An intention to act on, sent once."""
+
+    kind: ClassVar[str] = "command"
+
+    label: str
+    confidence: Annotated[float, Meta(ge=0, le=1)]
+
+
+class SignalMessage(Message, kw_only=True):
+    """The filtered EEG since the last such message, thinned out for display."""
+
+    kind: ClassVar[str] = "signal"
+    qos: ClassVar[int] = 0
+
+    timestamp: Timestamp
+    rate_hz: Annotated[float, Meta(gt=0)]
+    channels: list[str]
+    samples_uv: Annotated[list[list[float]], Meta(description="One list for each of the first 32 channels.")]
+    channel_quality: list[str]
+
+
+class Counters(Struct):
+    """The first three count decisions made. Each is in the end either delivered or dropped."""
+
+    predictions: int = 0
+    trials: int = 0
+    commands: int = 0
+    delivered: int = 0
+    dropped: int = 0
+    samples: int = 0
+    gaps: int = 0
+    bad_windows: int = 0
+    ignored_markers: int = 0
+    stream_connections: int = 0
+    broker_connections: int = 0
+
+
+class Percentiles(Struct):
+    p50: float
+    p95: float
+    p99: float
+
+
+class StatusMessage(Message, kw_only=True):
+    """The decoder's state: retained, and also its last will, which has seq 0."""
+
+    kind: ClassVar[str] = "status"
+
+    state: State
+    reason: str
+    warnings: list[str] = []
+    stream: str | None = None
+    markers: str | None = None
+    model: str | None = None
+    classes: list[str] = []
+    simulated: bool = False
+    counters: Counters = msgspec.field(default_factory=Counters)
+    latency_ms: Annotated[Percentiles | None, Meta(description="Over the last 600 predictions sent.")] = None
+    latency_from: Literal["stamps", "arrival"] = "stamps"
+    budget_ms: float | None = None
+    window_s: float | None = None
+    filter_delay_ms: float | None = None
+
+
+MESSAGE_TYPES: dict[str, type[Message]] = {
+    each.kind: each for each in (PredictionMessage, TrialMessage, CommandMessage, StatusMessage, SignalMessage)
+}
+
+
+def topic(decoder_id: str, kind: str) -> str:
+    return f"{TOPIC_ROOT}/{decoder_id}/{kind}"
+
+
+def parse(topic_name: str, payload: bytes) -> tuple[str, Message] | None:
+    """The decoder's id and the message, or None for anything that is not one of ours."""
+    levels = topic_name.split("/")
+    if len(levels) != 3 or levels[2] not in MESSAGE_TYPES:
+        return None
+    try:
+        return levels[1], msgspec.json.decode(payload, type=MESSAGE_TYPES[levels[2]])
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return None
+
+
+def json_schema(kind: str) -> dict[str, Any]:
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **msgspec.json.schema(MESSAGE_TYPES[kind])}

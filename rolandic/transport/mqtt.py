@@ -1,0 +1,188 @@
+"""Connects to an MQTT broker, and keeps connecting."""
+
+import asyncio
+import logging
+import os
+import socket
+import ssl
+from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import aiomqtt
+
+from rolandic.errors import NetworkError, SettingsError
+from rolandic.files import read_text
+from rolandic.transport.messages import MESSAGE_TYPES, Message, parse, topic
+
+DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+ANSWER_TIMEOUT_S = 2.0
+
+_KEEPALIVE_S = 5
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 2.0
+_MOST_INCOMING = 10_000
+_LARGEST_PAYLOAD = 2**20
+_REFUSED = (4, 5, 134, 135)  # bad credentials and not authorised, in MQTT 3.1.1 and in 5
+
+logger = logging.getLogger(__name__)
+_client_logger = logging.getLogger("rolandic.aiomqtt")
+_client_logger.setLevel(logging.CRITICAL)  # it repeats, less clearly, what is logged here
+
+
+@dataclass(frozen=True)
+class Broker:
+    host: str = "127.0.0.1"
+    port: int = DEFAULT_PORTS["mqtt"]
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+    def client(self, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
+        return aiomqtt.Client(
+            self.host,
+            self.port,
+            username=self.username,
+            password=self.password,
+            identifier=f"rolandic{os.urandom(6).hex()}",
+            tls_context=self.tls,
+            will=will,
+            keepalive=_KEEPALIVE_S,
+            timeout=ANSWER_TIMEOUT_S,
+            logger=_client_logger,
+            max_queued_incoming_messages=_MOST_INCOMING,
+            # With Nagle's algorithm, a mix of QoS 0 and 1 queues up for seconds.
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+
+
+def parse_broker(
+    url: str,
+    username: str | None = None,
+    password_file: Path | None = None,
+    ca_file: Path | None = None,
+    cert_file: Path | None = None,
+    key_file: Path | None = None,
+) -> Broker:
+    """The URL may hold a password, so no message repeats it."""
+    wrong = SettingsError("The broker's address is not valid.", "Write it as mqtt://host:1883 or mqtts://host:8883.")
+    try:
+        parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+        port = parts.port or DEFAULT_PORTS[parts.scheme]
+        (parts.hostname or "").encode("idna")
+    except (ValueError, KeyError):
+        raise wrong from None
+    if not parts.hostname or parts.path.strip("/") or parts.query or parts.fragment:
+        raise wrong
+    if parts.scheme == "mqtt" and (ca_file or cert_file or key_file):
+        raise SettingsError("Certificates were given, but the broker's address is not encrypted.", "Use mqtts://.")
+    password = read_text(password_file).rstrip("\r\n") if password_file else os.environ.get("ROLANDIC_PASSWORD")
+    password = password or (unquote(parts.password) if parts.password else None)
+    username = username or (unquote(parts.username) if parts.username else None)
+    if password and not username:
+        raise SettingsError("There is a password for the broker, but no user.", "Give one with --username.")
+    tls = _tls_context(ca_file, cert_file, key_file) if parts.scheme == "mqtts" else None
+    return Broker(parts.hostname, port, username, password, tls)
+
+
+def _tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext:
+    if key_file and not cert_file:
+        raise SettingsError("--key-file was given without its certificate.", "Add --cert-file.")
+    try:
+        context = ssl.create_default_context(cafile=ca_file)
+        if cert_file:
+            context.load_cert_chain(cert_file, key_file, password="")
+    except OSError as error:
+        raise SettingsError(
+            f"The certificates cannot be loaded: {error.strerror or error}.",
+            "Give PEM files, the key unencrypted, with --ca-file, --cert-file and --key-file.",
+        ) from error
+    return context
+
+
+async def stay_connected(
+    broker: Broker,
+    session: Callable[[aiomqtt.Client], Awaitable[bool]],
+    will: Callable[[], aiomqtt.Will | None] = lambda: None,
+    on_loss: Callable[[str], None] = lambda problem: None,
+) -> None:
+    """Run ``session`` on each new connection until it returns True. aiomqtt does not reconnect by itself.
+
+    A broker that is away is waited for. One that refuses us at the first try is an error.
+    """
+    pause_s, has_connected, last_problem = _FIRST_PAUSE_S, False, None
+    while True:
+        client = broker.client(will())
+        try:
+            async with client:
+                if last_problem:
+                    logger.info("Connected to the broker at %s.", broker)
+                pause_s, has_connected, last_problem = _FIRST_PAUSE_S, True, None
+                if await session(client):
+                    return
+        except aiomqtt.MqttError as error:
+            _abandon(client)
+            refusal = _refusal(broker, error)
+            if refusal and not has_connected:
+                raise refusal from None
+            problem = str(refusal or f"The broker at {broker} does not answer. Trying again.")
+            if problem != last_problem:
+                logger.warning("%s (%s)", problem, error)
+            last_problem = problem
+            on_loss(problem)
+            await asyncio.sleep(pause_s)
+            pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+
+
+def _abandon(client: aiomqtt.Client) -> None:
+    """aiomqtt leaves its socket and a task behind when a frozen broker times out."""
+    client._client._sock_close()
+    for future in (client._connected, client._disconnected):
+        if future.done() and not future.cancelled():
+            future.exception()
+
+
+def _refusal(broker: Broker, error: aiomqtt.MqttError) -> NetworkError | None:
+    code = getattr(error, "rc", None)
+    if type(error).__name__ == "MqttConnectError" and getattr(code, "value", code) in _REFUSED:
+        return NetworkError(
+            f"The broker at {broker} refused the user name or password.",
+            "Check --username, and ROLANDIC_PASSWORD or --password-file.",
+        )
+    reasons = f"{error} {error.__cause__}"
+    if "CERTIFICATE_VERIFY_FAILED" in reasons:
+        return NetworkError(
+            f"The certificate of the broker at {broker} cannot be verified: {error}.",
+            "Give its authority's certificate with --ca-file, and use the host name that is in the certificate.",
+        )
+    if "ALERT" in reasons or "WRONG_VERSION_NUMBER" in reasons:
+        return NetworkError(
+            f"The broker at {broker} refused the encrypted connection.",
+            "Check the port, and give a client certificate with --cert-file and --key-file if it needs one.",
+        )
+    return None
+
+
+async def subscribe(
+    broker: Broker,
+    on_message: Callable[[str, Message], None],
+    on_link: Callable[[str | None], None] = lambda problem: None,
+    decoder_id: str = "+",
+    kinds: Iterable[str] = tuple(MESSAGE_TYPES),
+) -> None:
+    """Hand over each valid message for ever. ``on_link`` gets the problem, or None once subscribed."""
+
+    async def session(client: aiomqtt.Client) -> bool:
+        await client.subscribe([(topic(decoder_id, kind), 1) for kind in kinds])
+        on_link(None)
+        async for message in client.messages:
+            payload = message.payload
+            if isinstance(payload, bytes) and len(payload) <= _LARGEST_PAYLOAD and (parsed := parse(message.topic.value, payload)):
+                on_message(*parsed)
+        return False
+
+    await stay_connected(broker, session, on_loss=on_link)
