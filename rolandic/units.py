@@ -14,7 +14,7 @@ MICROVOLTS_PER = {"uV": 1.0, "V": 1e6, "mV": 1e3, "nV": 1e-3}
 # Scalp EEG between 4 and 35 Hz lies well inside this span; a wrong prefix moves it a thousandfold.
 _PLAUSIBLE_UV = (0.3, 1000.0)
 _RHYTHMS_HZ = (4.0, 35.0)
-_MAX_PIECES = 120
+_MAX_PIECES = 30
 _PREFIXES = {"": "V", "u": "uV", "µ": "uV", "μ": "uV", "micro": "uV", "m": "mV", "milli": "mV"}
 _PREFIXES |= {"n": "nV", "nano": "nV"}
 _POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # how MNE-LSL declares units
@@ -38,21 +38,36 @@ def require_unit(text: str) -> str:
     raise SettingsError(f"{text!r} is not a unit of voltage.", "Use --unit V, mV, uV or nV.")
 
 
-def amplitude(signal: Array, rate_hz: float, band_hz: tuple[float, float] = _RHYTHMS_HZ) -> float:
-    """The typical standard deviation within a band: the median over seconds and over live channels."""
-    length = min(len(signal), max(8, round(rate_hz)))
+def amplitude(signal: Array, rate_hz: float) -> float:
+    """The size of the rhythms: their standard deviation's median over seconds and live channels."""
+    powers = _band_powers(signal, rate_hz, 1.0, _RHYTHMS_HZ)
+    return float(np.sqrt(np.median(powers[powers > 0]))) if powers.any() else 0.0
+
+
+def typical_deviation(signal: Array, rate_hz: float) -> float:
+    """The live channels' median standard deviation above 1 Hz."""
+    powers = _band_powers(signal, rate_hz, 4.0, (1.0, np.inf))
+    live = powers[:, powers.any(axis=0)]
+    return float(np.sqrt(np.median(live.sum(axis=0) / (live > 0).sum(axis=0)))) if live.size else 0.0
+
+
+def _band_powers(signal: Array, rate_hz: float, piece_s: float, band_hz: tuple[float, float]) -> Array:
+    """(pieces, channels), and 0 where a piece is flat or broken."""
+    length = min(len(signal), max(8, round(piece_s * rate_hz)))
     if length < 8 or not signal.size:
-        return 0.0
+        return np.zeros((1, 1))
     starts = np.linspace(0, len(signal) - length, min(_MAX_PIECES, len(signal) // length)).astype(int)
     taper = np.hanning(length)[:, None]
     frequencies = np.fft.rfftfreq(length, 1 / rate_hz)
     in_band = (frequencies >= band_hz[0]) & (frequencies <= band_hz[1])
+    powers = np.zeros((len(starts), signal.shape[1]))
     with np.errstate(all="ignore"):
-        pieces = np.stack([signal[start : start + length] for start in starts]).astype(float)
-        spectra = np.fft.rfft((pieces - pieces.mean(axis=1, keepdims=True)) * taper, axis=1)
-        powers = (np.abs(spectra[:, in_band]) ** 2).sum(axis=1) * 2 / (length * (taper**2).sum())
-        live = powers[np.isfinite(powers) & (np.ptp(pieces, axis=1) > 0)]
-    return float(np.sqrt(np.median(live))) if live.size else 0.0
+        for power, start in zip(powers, starts, strict=True):
+            piece = signal[start : start + length] - signal[start].astype(float)
+            spectrum = np.fft.rfft((piece - piece.mean(axis=0)) * taper, axis=0)[in_band]
+            power[:] = (spectrum.real**2 + spectrum.imag**2).sum(axis=0)
+        powers *= 2 / (length * (taper**2).sum())
+    return np.where(np.isfinite(powers), powers, 0.0)
 
 
 def microvolt_scale(

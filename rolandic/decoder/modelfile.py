@@ -2,6 +2,7 @@
 
 import io
 import math
+import tempfile
 import zipfile
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from rolandic.decoder.classifiers import classifier_for
 from rolandic.decoder.manifest import FORMAT_VERSION, Manifest
 from rolandic.decoder.model import Model
 from rolandic.errors import ModelError, RolandicError
-from rolandic.files import write_atomically
+from rolandic.files import write_atomically, writing
 from rolandic.limits import MAX_MODEL_BYTES
 
 _MANIFEST, _GRAPH = "manifest.json", "classifier.onnx"
@@ -36,6 +37,16 @@ def save_model(model: Model, path: str | Path) -> None:
         if model.onnx is not None:
             archive.writestr(_GRAPH, model.onnx)
     write_atomically(Path(path), content.getvalue())
+
+
+def require_model_place(path: Path) -> None:
+    """Fail before the work of training, and never replace a file that is no model, such as a recording."""
+    is_model = path.suffix == ".rolandic" or (path.is_file() and zipfile.is_zipfile(path))
+    if path.is_dir() or (path.is_file() and path.stat().st_size and not is_model):
+        raise ModelError(f"{path} exists and is not a model.", "Give -o a name that ends in .rolandic.")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
 
 
 def load_model(path: str | Path) -> Model:

@@ -14,27 +14,6 @@ from rolandic.models.inputs import InputSpace
 from rolandic.models.settings import RECIPES, Settings, make_settings
 from rolandic.text import listing
 
-_REMEDY = "Make the prior with `rolandic train --recipe population`."
-
-
-def settings_with_prior(chosen: Mapping[str, Any], prior: Model | None) -> Settings:
-    """The user's settings, with the bands and delays that give the prior's weights their meaning."""
-    if prior is None:
-        return make_settings(chosen)
-    delays, inputs = prior.arrays["kernels"].shape[1], prior.arrays["spatial"].shape[2]
-    is_tangent = prior.manifest.features == "tangent" and prior.onnx is None and len(prior.layers()) == 1
-    if not is_tangent or inputs != delays * len(prior.manifest.channels):
-        raise ModelError(f"{prior.name} cannot be a prior: it is no tangent model of up to 64 channels.", _REMEDY)
-    settings = make_settings({"bands_hz": prior.manifest.bands_hz, "delays": delays, **chosen})
-    if RECIPES[settings.recipe].family != "tangent" or (settings.bands_hz, settings.delays) != (
-        prior.manifest.bands_hz,
-        delays,
-    ):
-        raise ModelError(
-            "--prior needs the tangent recipe, with the prior's own bands and delays.", "Leave out --recipe and --bands."
-        )
-    return settings
-
 
 def prior_coefficients(space: InputSpace) -> Array | None:
     """The prior's calibrated weights in this input space, as (classes, features)."""

@@ -1,9 +1,14 @@
 """A recording after the decoder's own front end, with its trials and its rest located."""
 
 from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from rolandic.arrays import Array, Indices, Mask
 from rolandic.decoder.frontend import Frontend
@@ -13,8 +18,10 @@ from rolandic.markers import REST
 from rolandic.models.plan import Plan
 from rolandic.recordings.recording import Cue, Recording
 
+SETTLING_S = 0.5
+RESPONSE_S = 1.5  # how long after its scored part a trial may still cause a command
+
 _CACHE_BYTES = 2**29
-_SETTLING_S = 0.5
 _AFTER_TRIAL_S = 2.0  # imagery often outlasts the scored part, and a beta rebound follows it
 
 
@@ -45,6 +52,21 @@ class Run:
 
 
 _recent: OrderedDict[tuple[object, ...], tuple[Run, int]] = OrderedDict()
+
+
+@contextmanager
+def training_session() -> Iterator[None]:
+    """One BLAS thread, since more only wait for each other on small matrices; and no runs left in memory."""
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _recent.clear()
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController()
 
 
 def filter_recording(recording: Recording, plan: Plan) -> Run:
@@ -94,14 +116,14 @@ def rest_spans_s(recording: Recording, trial_end_s: float) -> list[tuple[float, 
     cues = [cue for cue in recording.cues if recording.has_class(cue)]
     if recording.is_cut:
         rests = [cue for cue in cues if recording.announce(cue) == REST]
-        return [(cue.onset_s + _SETTLING_S, cue.onset_s + cue.duration_s) for cue in rests]
+        return [(cue.onset_s + SETTLING_S, cue.onset_s + cue.duration_s) for cue in rests]
     has_rest_cues = any(recording.announce(cue) == REST for cue in cues)
     spans = []
     for cue, following in zip(cues, [*cues[1:], None], strict=False):
-        end_s = following.onset_s if following else min(cue.onset_s + trial_end_s, recording.duration_s)
+        end_s = following.onset_s if following else recording.duration_s
         if recording.announce(cue) == REST:
-            lasts_s = cue.onset_s + cue.duration_s if cue.duration_s > 2 * _SETTLING_S else end_s
-            spans.append((cue.onset_s + _SETTLING_S, min(lasts_s, end_s if following else recording.duration_s)))
+            lasts_s = cue.onset_s + cue.duration_s if cue.duration_s > 2 * SETTLING_S else cue.onset_s + trial_end_s + RESPONSE_S
+            spans.append((cue.onset_s + SETTLING_S, min(lasts_s, end_s)))
         elif not has_rest_cues and following and following.run == cue.run:
             spans.append((cue.onset_s + max(cue.duration_s, trial_end_s) + _AFTER_TRIAL_S, end_s))
     return [(start_s, end_s) for start_s, end_s in spans if end_s > start_s]

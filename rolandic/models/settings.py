@@ -7,7 +7,8 @@ import msgspec
 from msgspec import Meta, Struct
 
 from rolandic.decoder.manifest import FeatureKind, Share
-from rolandic.errors import SettingsError
+from rolandic.decoder.model import Model
+from rolandic.errors import ModelError, SettingsError
 from rolandic.text import listing
 
 DEFAULT_RECIPE = "tangent"
@@ -127,3 +128,22 @@ def make_settings(chosen: Mapping[str, Any]) -> Settings:
             f"A setting is wrong: {str(error).replace('$.', '')}.",
             f"The settings are {listing(Settings.__struct_fields__, 99)}.",
         ) from error
+
+
+def settings_with_prior(chosen: Mapping[str, Any], prior: Model | None) -> Settings:
+    """The user's settings, with the bands and delays that give the prior's weights their meaning."""
+    if prior is None:
+        return make_settings(chosen)
+    delays, inputs = prior.arrays["kernels"].shape[1], prior.arrays["spatial"].shape[2]
+    is_tangent = prior.manifest.features == "tangent" and prior.onnx is None and len(prior.layers()) == 1
+    if not is_tangent or inputs != delays * len(prior.manifest.channels):
+        raise ModelError(f"{prior.name} cannot be a prior: it is no tangent model of up to 64 channels.", "Make the prior with `rolandic train --recipe population`.")
+    settings = make_settings({"bands_hz": prior.manifest.bands_hz, "delays": delays, **chosen})
+    if settings.family != "tangent" or (settings.bands_hz, settings.delays) != (
+        prior.manifest.bands_hz,
+        delays,
+    ):
+        raise ModelError(
+            "--prior needs the tangent recipe, with the prior's own bands and delays.", "Leave out --recipe and --bands."
+        )
+    return settings

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import msgspec
-from threadpoolctl import threadpool_limits
 
 from rolandic.decoder.manifest import Validation
 from rolandic.decoder.model import Model
@@ -15,8 +14,8 @@ from rolandic.models.examples import gather
 from rolandic.models.export import export
 from rolandic.models.fitting import Fitted, fit
 from rolandic.models.plan import MIN_TRIALS_PER_CLASS, Plan, make_plan
-from rolandic.models.prior import settings_with_prior
-from rolandic.models.settings import DEFAULT_RECIPE, Settings
+from rolandic.models.settings import DEFAULT_RECIPE, Settings, settings_with_prior
+from rolandic.models.runs import training_session
 from rolandic.models.tuning import tune as search
 from rolandic.recordings.recording import Recording
 
@@ -45,8 +44,7 @@ def run_training(
     recordings: Sequence[Recording], settings: Settings, prior: Model | None = None, tune: bool = False
 ) -> Training:
     require_distinct(recordings)
-    # The matrices are small: more threads only wait for each other, and make results vary.
-    with threadpool_limits(1):
+    with training_session():
         plan = make_plan(recordings, settings, prior)
         tuned_score = None
         if tune:

@@ -53,6 +53,9 @@ class Dataset:
         if self.name not in SUBJECT_COUNTS:
             raise SettingsError(f"There is no dataset {self.name!r}.", "Use physionet, iv2a, iv2b or simulated.")
 
+    def label(self, subject: int) -> str:
+        return f"S{subject:03}" if self.name == "physionet" else f"{_BNCI_SETS[self.name][0]}{subject:02}"
+
     def subjects(self, text: str) -> list[int]:
         """``local`` stands for the subjects that have files in the folder."""
         count = SUBJECT_COUNTS[self.name]

@@ -62,15 +62,20 @@ def read_file(path: Path, options: SourceOptions) -> Recording:
             f"{path} cannot be read as {format_name}: {reason}.",
             "Check that it is whole and that its suffix names its format, or export it again.",
         ) from error
-    subject = session = ""
     if match := _PHYSIONET_NAME.fullmatch(path.name):
-        subject = match[1].upper()
         contents.classes = physionet_classes(int(match[2]))
-    elif match := _GRAZ_NAME.fullmatch(path.name):
-        subject, session = match[1].upper(), match[3].upper()
-    elif match := re.match(r"(sub-[^_.]+)(?:_(ses-[^_.]+))?", path.name):
-        subject, session = match[1], match[2] or ""
+    subject, session = identify(path)
     return replace(mend(contents, path.name, options), subject=subject, session=session, sha256=_sha256(path))
+
+
+def identify(path: Path) -> tuple[str, str]:
+    """The subject and session that a file's name tells, as PhysioNet, Graz and BIDS name them."""
+    if match := _PHYSIONET_NAME.fullmatch(path.name):
+        return match[1].upper(), ""
+    if match := _GRAZ_NAME.fullmatch(path.name):
+        return match[1].upper(), match[3].upper()
+    match = re.match(r"(sub-[^_.]+)(?:_(ses-[^_.]+))?", path.name)
+    return (match[1], match[2] or "") if match else ("", "")
 
 
 def physionet_classes(run: int) -> dict[str, str]:

@@ -1,11 +1,11 @@
-"""A simulated headset whose wearer follows the cues on its marker stream, for trying out calibration."""
+"""A simulated headset whose wearer follows the cues of `rolandic calibrate`."""
 
 import threading
 from itertools import count
 
 from rolandic.markers import REST
 from rolandic.recordings.simulated import SimulatedBrain
-from rolandic.transport.discovery import Discovery
+from rolandic.transport.discovery import CUE_STREAM, Discovery
 from rolandic.transport.liblsl import local_clock
 from rolandic.transport.markerfeed import MarkerFeed
 from rolandic.transport.outlets import signal_outlet
@@ -14,10 +14,10 @@ _CHUNK_SAMPLES = 4
 _LONGEST_IMAGERY_S = 5.0
 
 
-def wear_headset(name: str, stopping: threading.Event, follows_cues: bool = True, seed: int = 0) -> None:
-    brain = SimulatedBrain(seed=seed)
+def wear_headset(name: str, stopping: threading.Event) -> None:
+    brain = SimulatedBrain()
     outlet = signal_outlet(name, brain.channels, (), brain.rate_hz, simulated=True)
-    cues = MarkerFeed(Discovery(), None, f"{name}-markers")
+    cues = MarkerFeed(Discovery(), None, CUE_STREAM)
     origin = local_clock()
     intention, cued_at = REST, origin
     try:
@@ -25,7 +25,7 @@ def wear_headset(name: str, stopping: threading.Event, follows_cues: bool = True
             due = origin + chunk * _CHUNK_SAMPLES / brain.rate_hz
             if stopping.wait(max(0.0, due - local_clock())):
                 return
-            while follows_cues and cues.received:
+            while cues.received:
                 intention, cued_at = cues.received.popleft().text, due
             outlet.push_chunk(brain.next(_CHUNK_SAMPLES, intention if due - cued_at < _LONGEST_IMAGERY_S else REST), due)
     finally:

@@ -1,6 +1,5 @@
 """One connection to a stream: stamped chunks and markers in, timed messages out. It does no I/O."""
 
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -19,12 +18,11 @@ from rolandic.text import listing
 from rolandic.transport import messages
 from rolandic.transport.clock import StreamClock
 from rolandic.transport.markerfeed import Marker
-from rolandic.transport.timeline import LONG_GAP_S, GapFinder, Piece, StampIndex
+from rolandic.transport.timeline import LONG_GAP_S, GapFinder, PendingMarkers, Piece, StampIndex
 from rolandic.units import MICROVOLTS_PER
 
 _BACKLOG_S = 3.0  # beyond the budget: up to here a backlog still yields its trials
 _NOTABLE_RATE_ERROR, _GROSS_RATE_ERROR, _IMPLAUSIBLE_RATE_ERROR = 0.02, 0.1, 0.45
-_MOST_PENDING = 1000
 _LASTING_FAULT_S = 1.0  # beyond the window that any blink spoils
 
 
@@ -55,7 +53,7 @@ class LiveDecoder:
         self._rate_hz = source.rate_hz
         self._gaps = GapFinder(source.rate_hz, source.speed)
         self._jumps_back = 0
-        self._pending: deque[tuple[float, str]] = deque(maxlen=_MOST_PENDING)
+        self._pending = PendingMarkers()
         self._notes: dict[str, str] = {}
         self._bad_hops, self._fault = 0, OK
         self.clock = StreamClock(config.clock == "arrival")
@@ -106,10 +104,9 @@ class LiveDecoder:
         return out
 
     def mark(self, markers: Sequence[Marker]) -> None:
-        """Markers wait until the samples have reached them."""
         for marker in markers:
             stamp, by_arrival = self.clock.place(marker)
-            self._pending.append((stamp, marker.text))
+            self._pending.waiting.append((stamp, marker.text))
             if by_arrival:
                 self._notes["markers"] = "The markers' stamps are on another clock, so their arrival is used."
 
@@ -125,7 +122,7 @@ class LiveDecoder:
     def _decode(self, samples: Array, stamps: Array) -> list[messages.Message]:
         started = perf_counter()
         self._index.add(stamps)
-        if self._pending:
+        if self._pending.waiting:
             self._place_cues()
         decisions = self.decoder.push(samples)
         if not decisions:
@@ -133,11 +130,8 @@ class LiveDecoder:
         return self._messages(decisions, self._index, self.decoder, (perf_counter() - started) * 1000 / len(decisions))
 
     def _place_cues(self) -> None:
-        for _ in range(len(self._pending)):
-            stamp, text = self._pending.popleft()
-            if (sample := self._index.sample_at(stamp)) is None:
-                self._pending.append((stamp, text))
-            elif not self.decoder.cue(self._classes.get(text, text), sample / self._rate_hz):
+        for sample, text in self._pending.place(self._index):
+            if not self.decoder.cue(self._classes.get(text, text), sample / self._rate_hz):
                 self._counters.ignored_markers += 1
 
     def _messages(

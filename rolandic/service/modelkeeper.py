@@ -1,6 +1,7 @@
 """Holds a decoder's model: reloads it when its file changes, and saves what it has learned."""
 
 import logging
+import threading
 import time
 from itertools import count
 from pathlib import Path
@@ -22,6 +23,7 @@ class ModelKeeper:
         self._config = config
         self._signature: tuple[int, int, int] | None = None
         self._offered_at = 0.0
+        self._saving = threading.RLock()
         self._saved: Model | None = None
         self._output: Path | None = None
         self.model: Model | None = None
@@ -70,10 +72,11 @@ class ModelKeeper:
         return self.model
 
     def accept(self, model: Model) -> None:
-        self.save()
-        self.model = self._saved = model
+        with self._saving:
+            self.save()
+            self.model = self._saved = model
+            self._output = None
         self.candidate = None if self.candidate is model else self.candidate
-        self._output = None
         logger.info("Now decoding with the new %s.", self._config.model)
 
     def reject(self, model: Model | None, error: RolandicError) -> None:
@@ -87,9 +90,11 @@ class ModelKeeper:
 
     def save(self) -> None:
         """Write what has been learned since the last call, never over a file that was there before."""
-        model = self.model
-        if model is None or model is self._saved:
-            return
+        with self._saving:
+            if self.model is not None and self.model is not self._saved:
+                self._save(self.model)
+
+    def _save(self, model: Model) -> None:
         if self._output is None:
             first = self._config.learn_output or self._config.model.with_stem(f"{self._config.model.stem}-learned")
             names = (first.with_stem(f"{first.stem}-{number}") if number > 1 else first for number in count(1))

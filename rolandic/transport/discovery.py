@@ -12,11 +12,16 @@ from rolandic.limits import SLOWEST_EEG_HZ
 from rolandic.text import listing
 from rolandic.transport.liblsl import pylsl
 
+CUE_STREAM = "rolandic-cues"
 OUTPUT_SOURCE = "rolandic-output"
 
 _ROUND_S = 0.65  # liblsl asks its KnownPeers only after 0.5 s
 _COMPANION = re.compile(r"(.+?)[-_ ]?(markers?|annotations|events)", re.IGNORECASE)
 _MARKER_TYPES = re.compile(r"marker|annotation|event|trigger|stim", re.IGNORECASE)
+
+
+class AmbiguousStreamError(StreamError):
+    """Several streams match."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,9 @@ class Found:
     def is_markers(self) -> bool:
         is_marker_like = self.is_text or bool(_MARKER_TYPES.search(self.type))
         return is_marker_like and not self.source_id.startswith(OUTPUT_SOURCE)
+
+    def summary(self) -> dict[str, str | float]:
+        return {"name": self.name, "type": self.type, "channels": self.channels, "rate": self.rate_hz, "host": self.host, "source_id": self.source_id}
 
     def __str__(self) -> str:
         return f"{self.name} (on {self.host}, source {self.source_id or 'unnamed'})"
@@ -95,7 +103,7 @@ def choose_signal(streams: Sequence[Found], name: str | None) -> Found:
     else:
         matches = [stream for stream in signals if stream.type.lower() == "eeg"] or signals
     if len(matches) > 1:
-        raise StreamError(f"Several streams match: {listing(matches)}.", "Give one's name or source with --stream.")
+        raise AmbiguousStreamError(f"Several streams match: {listing(matches)}.", "Give one's name or source with --stream.")
     if not matches:
         wanted = f"stream named {name}" if name else "EEG stream"
         others = f" (there are: {listing(stream.name for stream in signals)})" if signals else ""
@@ -113,7 +121,7 @@ def choose_markers(streams: Sequence[Found], signal: Found | None, name: str | N
         own = [stream for stream in candidates if _owner(stream) == signal.name]
         matches = own or [stream for stream in candidates if _owner(stream) not in others]
     if len(matches) > 1:
-        raise StreamError(f"Several marker streams match: {listing(matches)}.", "Choose one with --markers.")
+        raise AmbiguousStreamError(f"Several marker streams match: {listing(matches)}.", "Choose one with --markers.")
     if not matches:
         raise StreamError(f"There is no marker stream{f' named {name}' if name else ''}.", "Trials need one.")
     return matches[0]

@@ -10,7 +10,7 @@ import numpy as np
 from rolandic.arrays import Array
 from rolandic.channels import Layout, lay_out
 from rolandic.errors import StreamError
-from rolandic.limits import SLOWEST_EEG_HZ, check_source
+from rolandic.limits import check_source
 from rolandic.markers import markers_in_sample
 from rolandic.source import Declared, SourceOptions
 from rolandic.transport.discovery import Found, text_of
@@ -76,9 +76,9 @@ class SignalInlet(_Inlet):
         declared_unit = common_unit(self._described("unit"))
         fixes = options.corrections(Declared(tuple(self.labels), stream.rate_hz or None, declared_unit))
         self.rate_hz = fixes.rate_hz or stream.rate_hz
-        if not self.rate_hz >= SLOWEST_EEG_HZ:
+        if not self.rate_hz:
             raise StreamError(
-                f"The stream {stream.name} declares a rate of {self.rate_hz:g} Hz.", "Give the true one with --rate."
+                f"The stream {stream.name} declares no rate.", "Give the true one with --rate."
             )
         check_source(f"The stream {stream.name}", stream.channels, self.rate_hz)
         self.declared_unit, self.forced_unit = declared_unit, fixes.unit

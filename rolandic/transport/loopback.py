@@ -1,7 +1,6 @@
 """Confines LSL to this machine, for this process and its children."""
 
 import os
-import sys
 from pathlib import Path
 
 _CONFIG = """\
@@ -33,10 +32,3 @@ def write_loopback_config(folder: Path, session: str | None = None) -> Path:
     path = folder / "lsl_api.cfg"
     path.write_text(_CONFIG.format(session=session or f"rolandic-{os.urandom(6).hex()}"))
     return path
-
-
-def confine_to_loopback(folder: Path) -> None:
-    # liblsl reads its config once, and falls back to the whole LAN without a word.
-    if "pylsl" in sys.modules:
-        raise RuntimeError("LSL must be confined before it is loaded")
-    os.environ["LSLAPICFG"] = str(write_loopback_config(folder))

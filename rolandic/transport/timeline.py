@@ -17,6 +17,7 @@ _EXACT_S, _EXACT_CHUNKS = 2e-4, 10
 _EXACT_TOLERANCE_S, _TOLERANCE_S, _WIDEST_TOLERANCE_S = 0.025, 0.1, 1.0
 _FIRST_JITTER_S, _JITTER_MEMORY_S = 0.15, 30.0
 _RATE_SPAN_S = 10.0
+_MOST_PENDING = 1000
 
 
 class Piece(NamedTuple):
@@ -143,3 +144,21 @@ class StampIndex:
                 return first + int(np.flatnonzero(stamps < edge)[-1]) + 1
         first, stamps = self._chunks[0]
         return first + round((stamp - float(stamps[0])) / self._period_s)
+
+
+class PendingMarkers:
+    """Markers wait here until the samples have reached them."""
+
+    def __init__(self) -> None:
+        self.waiting: deque[tuple[float, str]] = deque(maxlen=_MOST_PENDING)
+
+    def place(self, index: StampIndex) -> list[tuple[int, str]]:
+        """Take out those that now have a sample."""
+        placed = []
+        for _ in range(len(self.waiting)):
+            stamp, text = self.waiting.popleft()
+            if (sample := index.sample_at(stamp)) is None:
+                self.waiting.append((stamp, text))
+            else:
+                placed.append((sample, text))
+        return placed

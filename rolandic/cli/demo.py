@@ -1,0 +1,43 @@
+import os
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+from rolandic.cli.options import DataFolder, NoBrowser, option
+from rolandic.cli.terminal import tell
+from rolandic.errors import NetworkError
+
+_SUBJECT, _TRAINING_RUNS, _LIVE_RUN = 7, (4, 8), 12
+
+
+def command(
+    data: DataFolder = None,
+    speed: Annotated[float, option("--speed", "How many times faster than real time.", "X", min=0.1, max=100)] = 1.0,
+    no_browser: NoBrowser = False,
+) -> None:
+    """Train on public EEG, then decode another run live through LSL and MQTT, all on this machine."""
+    from rolandic.cli.demo_processes import run_demo
+    from rolandic.cli.stopping import run_async, until_set
+    from rolandic.transport.loopback import write_loopback_config
+
+    training, live = _choose_data(data)
+    with tempfile.TemporaryDirectory(prefix="rolandic-demo-") as name:
+        folder = Path(name)
+        # Settings meant for the user's own service must not send the demo to their broker or headset.
+        environment = {key: value for key, value in os.environ.items() if not key.startswith("ROLANDIC_")}
+        environment["LSLAPICFG"] = str(write_loopback_config(folder))
+        run_async(lambda stopping: until_set(stopping, run_demo(training, live, speed, no_browser, folder, environment)))
+
+
+def _choose_data(data: Path | None) -> tuple[list[str], list[str]]:
+    """The arguments that name the training runs, and those that name the live run."""
+    from rolandic.recordings.datasets import Dataset, data_folder
+
+    try:
+        *training, live = Dataset("physionet", data_folder(data)).fetch(_SUBJECT, (*_TRAINING_RUNS, _LIVE_RUN))
+    except NetworkError as error:
+        tell(f"PhysioNet's recordings cannot be had. {error.cause}")
+        tell("Using simulated EEG instead. It shows the machinery, and says nothing of accuracy.")
+        return ["--dataset", "simulated", "--runs", "1,2"], ["--dataset", "simulated", "--runs", "3"]
+    tell(f"PhysioNet subject {_SUBJECT} imagines moving the left or the right fist (Schalk et al. 2004).")
+    return [str(path.resolve()) for path in training], [str(live.resolve())]

@@ -1,0 +1,117 @@
+"""The demo's separate processes, and its own subscriber."""
+
+import asyncio
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from statistics import median
+
+from rolandic.cli.terminal import describe_odds, show, tell
+from rolandic.errors import RolandicError
+from rolandic.transport.messages import CommandMessage, Message, PredictionMessage, StatusMessage, TrialMessage
+from rolandic.transport.mqtt import Broker, subscribe
+from rolandic.transport.ports import LOOPBACK, listen_on
+
+_START_S = 60.0
+_STOP_S = 5.0
+_POLL_S = 0.05
+
+Process = subprocess.Popen[bytes]
+
+
+class _Watcher:
+    def __init__(self) -> None:
+        self.trials: list[TrialMessage] = []
+        self.latencies_ms: list[float] = []
+        self.commands = 0
+        self.simulated = False
+
+    def take(self, _: str, message: Message) -> None:
+        if isinstance(message, StatusMessage):
+            self.simulated |= message.simulated
+        elif isinstance(message, PredictionMessage):
+            self.latencies_ms.append(message.latency_ms)
+        elif isinstance(message, CommandMessage):
+            self.commands += 1
+        elif isinstance(message, TrialMessage):
+            self.trials.append(message)
+            verdict = "ok" if message.label == message.truth else "wrong"
+            show(
+                f"trial {len(self.trials):>2}  decision {message.label or '-':<6} truth {message.truth or '-':<6} {verdict:<6}"
+                f"{describe_odds(message.probabilities)}  latency {message.latency_ms:.1f} ms"
+            )
+
+    def summarise(self) -> None:
+        if not self.latencies_ms:
+            return
+        right, ranked = sum(trial.label == trial.truth for trial in self.trials), sorted(self.latencies_ms)
+        show(f"{right} of {len(self.trials)} trials right{' on simulated EEG' if self.simulated else ''}; {self.commands} commands.")
+        show(
+            f"{len(ranked)} decisions; latency {median(ranked):.1f} ms at the median and "
+            f"{ranked[int(0.99 * len(ranked))]:.1f} ms at the 99th percentile, of a budget of 2000 ms."
+        )
+
+
+async def run_demo(
+    training: list[str], live: list[str], speed: float, no_browser: bool, folder: Path, environment: dict[str, str]
+) -> None:
+    model, watcher = str(folder / "demo.rolandic"), _Watcher()
+    with listen_on(LOOPBACK, 0, "") as probe:
+        broker = Broker(LOOPBACK, probe.getsockname()[1])
+    with ExitStack() as stack:
+        stack.callback(watcher.summarise)
+
+        def start(*arguments: str) -> Process:
+            return stack.enter_context(_child(list(arguments), folder, environment))
+
+        await _finish(start("train", *training, "-o", model), [], folder)
+        service = start("serve", model, "--stream", "demo", "--broker-port", str(broker.port))
+        await _wait_for_port(broker, service, folder)
+        listening = asyncio.create_task(subscribe(broker, watcher.take))
+        stack.callback(listening.cancel)
+        dashboard = start("dashboard", "--broker", str(broker), "--port", "0", *(["--no-browser"] if no_browser else []))
+        tell(f"Replaying over LSL at {speed:g}× speed; the decisions come from {broker}.")
+        await _finish(start("replay", *live, "--name", "demo", "--speed", str(speed), "--wait", "30"), [service, dashboard], folder)
+        await asyncio.sleep(0.5)  # the last trial may be decided only when the stream ends
+
+
+@contextmanager
+def _child(arguments: list[str], folder: Path, environment: dict[str, str]) -> Iterator[Process]:
+    with (folder / f"{arguments[0]}.log").open("wb") as log:
+        process = subprocess.Popen([sys.executable, "-m", "rolandic", *arguments], env=environment, stderr=log)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(_STOP_S)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+async def _finish(process: Process, others: list[Process], folder: Path) -> None:
+    while process.poll() is None and all(other.poll() is None for other in others):
+        await asyncio.sleep(_POLL_S)
+    await asyncio.sleep(_POLL_S)  # Ctrl-C reaches the children too, and is no failure of theirs
+    for each in (process, *others):
+        if each.poll():
+            raise _failure(each, folder)
+
+
+async def _wait_for_port(broker: Broker, service: Process, folder: Path) -> None:
+    for _ in range(round(_START_S / _POLL_S)):
+        await asyncio.sleep(_POLL_S)
+        if service.poll() is not None:
+            break
+        if str(broker) in (folder / "serve.log").read_text(errors="replace"):
+            return
+    raise _failure(service, folder)
+
+
+def _failure(process: Process, folder: Path) -> RolandicError:
+    name = str(process.args[3]) if isinstance(process.args, list) else ""
+    last_lines = (folder / f"{name}.log").read_text(errors="replace").splitlines()[-2:]
+    return RolandicError(f"The demo's `rolandic {name}` failed: {' '.join(last_lines)}", "Mend that, and run the demo again.")

@@ -1,0 +1,59 @@
+from typing import TYPE_CHECKING, Annotated
+
+from rolandic.cli.options import AsJson, BrokerFlags, option
+from rolandic.cli.terminal import describe_odds, show, show_json, tell
+from rolandic.errors import SettingsError
+from rolandic.text import listing, split_commas, topic_level
+
+if TYPE_CHECKING:
+    from rolandic.transport.messages import Message
+
+
+def command(
+    broker_flags: BrokerFlags,
+    decoder_id: Annotated[str | None, option("--id", "Only this decoder.", "ID")] = None,
+    kinds: Annotated[str, option("--kinds", "Which messages to show.", "KIND,KIND")] = "prediction,trial,command,status",
+    as_json: AsJson = False,
+) -> None:
+    """Show the decisions on a broker, by default the one on this machine."""
+    import msgspec
+
+    from rolandic.cli.stopping import run_async, until_set
+    from rolandic.transport.messages import MESSAGE_TYPES, StatusMessage, topic
+    from rolandic.transport.mqtt import subscribe
+
+    broker, wanted = broker_flags.parse(), split_commas(kinds)
+    if not wanted or not set(wanted) <= set(MESSAGE_TYPES):
+        raise SettingsError(f"--kinds cannot use {kinds!r}.", f"Choose from {listing(MESSAGE_TYPES)}.")
+    last_status: dict[str, str] = {}
+
+    def on_message(name: str, message: "Message") -> None:
+        if as_json:
+            show_json({"topic": topic(name, message.kind), "id": name, "kind": message.kind, **msgspec.to_builtins(message)})
+            return
+        line = f"{name}  {message.kind:<10}  {describe(message)}"
+        if not isinstance(message, StatusMessage) or last_status.get(name) != line:
+            show(line)
+        if isinstance(message, StatusMessage):
+            last_status[name] = line
+
+    def on_link(problem: str | None) -> None:
+        if problem is None:
+            tell(f"Listening on {broker}.")
+
+    level = topic_level(decoder_id) if decoder_id else "+"
+    run_async(lambda stopping: until_set(stopping, subscribe(broker, on_message, on_link, level, wanted)))
+
+
+def describe(message: "Message") -> str:
+    from rolandic.transport import messages
+
+    if isinstance(message, messages.StatusMessage):
+        return f"{message.state}{' (simulated EEG)' if message.simulated else ''}  {message.reason}"
+    if isinstance(message, messages.CommandMessage):
+        return f"{message.label:<10}  confidence {message.confidence:.2f}  {message.latency_ms:.1f} ms"
+    if isinstance(message, messages.PredictionMessage | messages.TrialMessage):
+        truth = f"truth {message.truth or '-':<6}  " if isinstance(message, messages.TrialMessage) else ""
+        label = message.label or f"({message.quality})"
+        return f"{label:<10}  {truth}{describe_odds(message.probabilities)}  {message.latency_ms:.1f} ms"
+    return f"number {message.seq}"

@@ -1,0 +1,150 @@
+"""Options that several commands share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from rolandic.errors import SettingsError
+
+if TYPE_CHECKING:
+    from rolandic.decoder.model import Model
+    from rolandic.models.settings import Settings
+    from rolandic.source import SourceOptions
+    from rolandic.transport.mqtt import Broker
+
+
+def option(name: str, help: str, metavar: str | None = None, env: bool = False, **more: Any) -> Any:
+    """With ``env``, ROLANDIC_<NAME> sets it too."""
+    variable = "ROLANDIC_" + name.split("/")[0].lstrip("-").replace("-", "_").upper() if env else None
+    return Option(name, help=help, metavar=metavar, envvar=variable, **more)
+
+
+AsJson = Annotated[bool, option("--json", "Print JSON.")]
+NoBrowser = Annotated[bool, option("--no-browser", "Do not open a browser.")]
+ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
+OutputModel = Annotated[Path, Option("-o", "--output", metavar="MODEL", help="The model file to write.")]
+StreamName = Annotated[str | None, option("--stream", "The EEG stream's name or source id; default: the only one.", "NAME", True)]
+MarkersName = Annotated[str | None, option("--markers", "The marker stream's name; default: found by itself.", "NAME", True)]
+DataFolder = Annotated[Path | None, option("--data", "The folder of the datasets.", "DIR", True)]
+
+
+def _source_flags(env: bool) -> tuple[Any, ...]:
+    return (
+        option("--classes", "Marker to class, as in 2=left,3=right; or known classes, as in left,right.", "MAP", env),
+        option("--channels", "The channels to use, as in C3,Cz,C4.", "NAMES", env),
+        option("--channel-names", "Names for the source's first channels; the rest are left out.", "NAMES", env),
+        option("--rate", "The true sampling rate.", "HZ", env),
+        option("--unit", "The true unit: V, mV, uV or nV.", "UNIT", env),
+    )
+
+
+_FILE, _LIVE = _source_flags(env=False), _source_flags(env=True)
+
+
+@dataclass
+class SourceFlags:
+    classes: Annotated[str | None, _FILE[0]] = None
+    channels: Annotated[str | None, _FILE[1]] = None
+    channel_names: Annotated[str | None, _FILE[2]] = None
+    rate: Annotated[float | None, _FILE[3]] = None
+    unit: Annotated[str | None, _FILE[4]] = None
+
+    def parse(self) -> "SourceOptions":
+        from rolandic.source import SourceOptions
+
+        return SourceOptions.parse(self.classes, self.channels, self.channel_names, self.rate, self.unit)
+
+
+@dataclass
+class LiveSourceFlags(SourceFlags):
+    """The same with environment variables, which must not leak into the reading of files."""
+
+    classes: Annotated[str | None, _LIVE[0]] = None
+    channels: Annotated[str | None, _LIVE[1]] = None
+    channel_names: Annotated[str | None, _LIVE[2]] = None
+    rate: Annotated[float | None, _LIVE[3]] = None
+    unit: Annotated[str | None, _LIVE[4]] = None
+
+
+@dataclass
+class BrokerFlags:
+    broker: Annotated[str | None, option("--broker", "mqtt://host:1883 or mqtts://host:8883.", "URL", True)] = None
+    username: Annotated[str | None, option("--username", "The user at the broker.", "NAME", True)] = None
+    password_file: Annotated[Path | None, option("--password-file", "Holds the password; or set ROLANDIC_PASSWORD.", "FILE", True)] = None
+    ca_file: Annotated[Path | None, option("--ca-file", "The authority behind the broker's certificate.", "FILE", True)] = None
+    cert_file: Annotated[Path | None, option("--cert-file", "A client certificate.", "FILE", True)] = None
+    key_file: Annotated[Path | None, option("--key-file", "The client certificate's key.", "FILE", True)] = None
+
+    def parse(self) -> "Broker":
+        from rolandic.transport.mqtt import parse_broker
+
+        return parse_broker(self.broker or "127.0.0.1", self.username, self.password_file, self.ca_file, self.cert_file, self.key_file)
+
+
+@dataclass
+class WebFlags:
+    port: Annotated[int, option("--port", "The page's port; 0 picks a free one.", "N", True)] = 8765
+    bind: Annotated[str, option("--bind", "The address to listen on. Beyond loopback the page needs a token.", "ADDRESS", True)] = "127.0.0.1"
+    token: Annotated[str | None, option("--token", "That token; default: a random one.", "TEXT", True)] = None
+    no_browser: NoBrowser = False
+
+
+@dataclass
+class TrainingFlags:
+    config: Annotated[Path | None, option("--config", "A TOML file of settings.", "FILE")] = None
+    set: Annotated[list[str] | None, option("--set", "One setting, written as in that file.", "KEY=VALUE")] = None
+    prior: Annotated[Path | None, option("--prior", "A population model to start from.", "MODEL")] = None
+    tune: Annotated[bool, option("--tune", "Search the settings inside the training data.")] = False
+    bands: Annotated[str | None, option("--bands", "Pass bands in Hz, as in 8-12,12-30.", "BANDS")] = None
+    filter: Annotated[str | None, option("--filter", "fir (minimum phase) or butterworth.", "KIND")] = None
+    notch: Annotated[str | None, option("--notch", "50, 60, 50,60 (default) or off.", "HZ")] = None
+    car: Annotated[bool | None, option("--car/--no-car", "Common average reference.", show_default=False)] = None
+    eog_regression: Annotated[bool, option("--eog-regression", "Subtract what the EOG channels predict.")] = False
+    reject: Annotated[float | None, option("--reject", "Train without trials over this many µV (200); 0 keeps all.", "UV")] = None
+    eigensolver: Annotated[str | None, option("--eigensolver", "lapack or householder.", "NAME")] = None
+    false_commands: Annotated[float | None, option("--false-commands", "The false commands a minute of rest to allow (1).", "RATE")] = None
+    seed: Annotated[int | None, option("--seed", "Seeds every random choice.", "N")] = None
+
+    def load_prior(self) -> "Model | None":
+        from rolandic.decoder.modelfile import load_model
+
+        return load_model(self.prior) if self.prior else None
+
+    def parse(self, recipe: str | None, source: "SourceOptions", prior: "Model | None") -> "Settings":
+        from rolandic.files import read_toml
+        from rolandic.models.settings import settings_with_prior
+
+        flags = {
+            "recipe": recipe,
+            "channels": source.channels or None,
+            "bands_hz": self.bands and [_numbers(band, "-", "--bands") for band in self.bands.split(",")],
+            "filter": self.filter,
+            "notch_hz": self.notch and ([] if self.notch in ("off", "0") else _numbers(self.notch, ",", "--notch")),
+            "car": self.car,
+            "eog_regression": self.eog_regression or None,
+            "reject_uv": self.reject,
+            "eigensolver": self.eigensolver,
+            "false_commands_per_minute": self.false_commands,
+            "seed": self.seed,
+        }
+        chosen = (read_toml(self.config) if self.config else {}) | dict(map(_assignment, self.set or ()))
+        return settings_with_prior(chosen | {key: value for key, value in flags.items() if value is not None}, prior)
+
+
+def _numbers(text: str, separator: str, flag: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(separator)]
+    except ValueError:
+        raise SettingsError(f"{flag} cannot use {text!r}.", "Write it as in --bands 8-12,12-30 or --notch 50.") from None
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    import tomllib
+
+    key, _, value = text.partition("=")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value

@@ -1,0 +1,69 @@
+from typing import TYPE_CHECKING, Annotated
+
+from rolandic.cli.inputs import Inputs
+from rolandic.cli.options import OutputModel, TrainingFlags, option
+from rolandic.cli.terminal import show, tell
+from rolandic.errors import ModelError
+from rolandic.text import listing
+
+if TYPE_CHECKING:
+    from rolandic.models.training import Training
+
+RECIPE_HELP = (
+    "tangent (default), population, csp-lda, csp-logreg, fbcsp-lda, csp-mlp, csp-forest, csp-xgboost, "
+    "bandpower-lda, bandpower-logreg, psd-wavelet, eegnet or convlstm."
+)
+
+
+def command(
+    inputs: Inputs,
+    output: OutputModel,
+    training: TrainingFlags,
+    recipe: Annotated[str | None, option("--recipe", RECIPE_HELP, "NAME")] = None,
+    min_accuracy: Annotated[float, option("--min-accuracy", "Save no model that scores less.", "SHARE", min=0, max=1)] = 0.0,
+) -> None:
+    """Train a model on recordings, and score it on trials that it has not seen."""
+    from rolandic.decoder.modelfile import require_model_place, save_model
+    from rolandic.models.training import run_training
+
+    options, prior = inputs.source.parse(), training.load_prior()
+    settings = training.parse(recipe, options, prior)
+    require_model_place(output)
+    recordings = list(inputs.load(options, "T"))
+    tell(f"Training {settings.recipe} on {listing((each.name for each in recordings), 6)}.")
+    result = run_training(recordings, settings, prior, training.tune)
+    describe(result, training.tune)
+    validation = result.model.manifest.validation
+    if validation and validation.accuracy < min_accuracy:
+        raise ModelError(
+            f"The accuracy, {validation.accuracy:.3f}, is below --min-accuracy {min_accuracy:g}, so nothing was saved.",
+            "Record more trials, or try --prior or another recipe.",
+        )
+    save_model(result.model, output)
+    show(f"saved       {output}")
+
+
+def describe(result: "Training", was_tuned: bool = False) -> None:
+    from rolandic.models.tuning import search_space
+
+    manifest, dropped = result.model.manifest, result.fitted.rejections
+    show(f"recipe      {manifest.recipe}{' on simulated EEG, which is no evidence of accuracy' if manifest.simulated else ''}")
+    if was_tuned:
+        searched = search_space(result.fitted.space.plan.settings)
+        show(f"tuned       {listing(f'{name} = {manifest.settings[name]}' for name in searched)}")
+    show(f"classes     {listing(manifest.classes)}")
+    show(f"channels    {len(manifest.channels)} at {manifest.timing.rate_hz:g} Hz: {listing(manifest.channels)}")
+    limit = f"over {dropped.limit_uv:.0f} µV" if dropped.limit_uv < float("inf") else "for amplitude"
+    show(f"dropped     {dropped.loud} trials {limit}, {dropped.unclean} with no clean window, {dropped.marked} marked as rejected")
+    if score := manifest.validation:
+        show(
+            f"accuracy    {score.accuracy:.3f} on {score.trials} trials, {score.protocol}; chance is {score.chance:.3f}, "
+            f"and guessing reaches up to {score.chance_threshold:.3f}"
+        )
+        if score.accuracy <= score.chance_threshold:
+            tell("warning: This model is no better than chance. More trials or --prior may help.")
+    rule = manifest.commands
+    if rule.false_per_minute is None:
+        show(f"commands    threshold {rule.threshold:.2f}, a default: the recordings have no rest to set it by")
+    else:
+        show(f"commands    threshold {rule.threshold:.2f}; {rule.false_per_minute:.1f} false commands a minute of held-out rest")

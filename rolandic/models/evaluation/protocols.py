@@ -1,0 +1,38 @@
+"""Which trials each protocol holds out."""
+
+from rolandic.errors import SettingsError
+from rolandic.models import splits
+from rolandic.models.plan import MIN_TRIALS_PER_CLASS
+from rolandic.models.splits import TrialRef
+
+_LATER_SHARE = 1 / 3
+
+
+def held_out_groups(protocol: str, trials: list[TrialRef], subject: str, seed: int, folds: int) -> tuple[str, list[list[int]]]:
+    """The protocol in effect, and for each of its folds the indices of the test trials."""
+    runs = splits.groups_of(trials, splits.run_of)
+    has_runs = len(runs) > 1 and splits.leaves_every_class(trials, runs, MIN_TRIALS_PER_CLASS)
+    if protocol == "auto":
+        protocol = "run" if has_runs else "kfold"
+    if protocol == "run" and not has_runs:
+        raise SettingsError("Leaving one run out needs two runs or more with every class.", "Use --protocol kfold.")
+    if protocol == "kfold":
+        return protocol, splits.stratified_groups(trials, seed, folds)
+    if protocol == "holdout":
+        return protocol, [splits.hold_out_group(trials, seed)]
+    if protocol == "session":
+        return protocol, [_later_sessions(trials)]
+    if protocol == "subject":
+        return protocol, [[index for index, trial in enumerate(trials) if trial.recording.subject == subject]]
+    return protocol, runs if has_runs else [list(range(round(len(trials) * (1 - _LATER_SHARE)), len(trials)))]
+
+
+def _later_sessions(trials: list[TrialRef]) -> list[int]:
+    """All but the first session. Where the files' names tell none, the last run."""
+    sessions = sorted({trial.recording.session for trial in trials}, key=lambda name: (name != "T", name))
+    if len(sessions) > 1:
+        return [index for index, trial in enumerate(trials) if trial.recording.session != sessions[0]]
+    runs = splits.groups_of(trials, splits.run_of)
+    if len(runs) < 2:
+        raise SettingsError("Session to session needs two sessions.", "Give the later session's file last.")
+    return runs[-1]

@@ -1,0 +1,137 @@
+"""What an evaluation finds, for one subject and over many."""
+
+from collections.abc import Sequence
+from math import sqrt
+from statistics import fmean, stdev
+
+from msgspec import Struct
+from scipy import special
+
+from rolandic.models.chance import chance_threshold
+
+RESPONDER_ACCURACY = 0.6
+
+
+class OnlineResult(Struct):
+    """Commands, as a user would meet them. Only a trial's first command counts."""
+
+    trials: int
+    hits: int
+    wrong: int
+    false_commands: int
+    rest_minutes: float
+    seconds_to_command: float | None
+    bits_per_minute: float
+    good_windows: float
+
+
+class Result(Struct, kw_only=True):
+    subject: str
+    experiment: str
+    recipe: str
+    protocol: str
+    simulated: bool
+    trials: int
+    accuracy: float
+    interval: tuple[float, float]
+    chance: float
+    chance_threshold: float
+    kappa: float
+    auc: float | None
+    bits_per_minute: float
+    classes: list[str]
+    truths: list[int]
+    #: -1 where a trial had no label.
+    labels: list[int]
+    probabilities: list[list[float]]
+    online: OnlineResult | None = None
+    #: Hits, misses and aborts that the files record from the original session.
+    recorded_outcomes: tuple[int, int, int] | None = None
+
+
+class Failure(Struct):
+    subject: str
+    experiment: str
+    recipe: str
+    error: str
+
+
+class Summary(Struct, kw_only=True):
+    """Means over subjects. The headline `accuracy` includes the non-responders."""
+
+    experiment: str
+    recipe: str
+    subjects: int
+    trials: int
+    accuracy: float
+    interval: tuple[float, float]
+    chance_threshold: float
+    kappa: float
+    auc: float | None
+    bits_per_minute: float
+    responders: int
+    responders_accuracy: float | None
+    online: OnlineResult | None
+
+
+class Evaluation(Struct):
+    #: For each recipe, the mean of its experiments.
+    accuracy: dict[str, float]
+    summaries: list[Summary]
+    results: list[Result]
+    failures: list[Failure]
+
+
+def collect(outcomes: Sequence[Result | Failure]) -> Evaluation:
+    results = [each for each in outcomes if isinstance(each, Result)]
+    groups: dict[tuple[str, str], list[Result]] = {}
+    for result in results:
+        groups.setdefault((result.experiment, result.recipe), []).append(result)
+    summaries = [_summarise(group) for group in groups.values()]
+    recipes = dict.fromkeys(summary.recipe for summary in summaries)
+    means = {recipe: fmean(each.accuracy for each in summaries if each.recipe == recipe) for recipe in recipes}
+    return Evaluation(means, summaries, results, [each for each in outcomes if isinstance(each, Failure)])
+
+
+def _summarise(results: list[Result]) -> Summary:
+    accuracies = [result.accuracy for result in results]
+    accuracy, trials, interval = fmean(accuracies), sum(result.trials for result in results), results[0].interval
+    if len(results) > 1:
+        reach = float(special.stdtrit(len(results) - 1, 0.975)) * stdev(accuracies) / sqrt(len(results))
+        interval = max(0.0, accuracy - reach), min(1.0, accuracy + reach)
+    responders = [each for each in accuracies if each >= RESPONDER_ACCURACY]
+    return Summary(
+        experiment=results[0].experiment,
+        recipe=results[0].recipe,
+        subjects=len(results),
+        trials=trials,
+        accuracy=accuracy,
+        interval=interval,
+        chance_threshold=chance_threshold(trials, fmean(result.chance for result in results)),
+        kappa=fmean(result.kappa for result in results),
+        auc=_mean([result.auc for result in results]),
+        bits_per_minute=fmean(result.bits_per_minute for result in results),
+        responders=len(responders),
+        responders_accuracy=_mean(responders),
+        online=_pool_online([result.online for result in results if result.online]),
+    )
+
+
+def _mean(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None
+
+
+def _pool_online(parts: list[OnlineResult]) -> OnlineResult | None:
+    if not parts:
+        return None
+    return OnlineResult(
+        sum(part.trials for part in parts),
+        sum(part.hits for part in parts),
+        sum(part.wrong for part in parts),
+        sum(part.false_commands for part in parts),
+        sum(part.rest_minutes for part in parts),
+        _mean([part.seconds_to_command for part in parts]),
+        fmean(part.bits_per_minute for part in parts),
+        fmean(part.good_windows for part in parts),
+    )

@@ -1,0 +1,111 @@
+"""Evaluates one recipe on one subject."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from rolandic.arrays import Array
+from rolandic.errors import ModelError
+from rolandic.markers import REST
+from rolandic.models import splits
+from rolandic.models.chance import chance_level, chance_threshold
+from rolandic.models.evaluation import metrics
+from rolandic.models.evaluation.jobs import Job
+from rolandic.models.evaluation.online import OnlineTally
+from rolandic.models.evaluation.protocols import held_out_groups
+from rolandic.models.evaluation.results import Result
+from rolandic.models.examples import gather
+from rolandic.models.fitting import fit
+from rolandic.models.plan import make_plan
+from rolandic.models.training import require_distinct, run_training
+from rolandic.models.runs import training_session
+from rolandic.models.tuning import tune
+from rolandic.models.validation import score_trials
+from rolandic.recordings.recording import Recording
+
+#: A trial's true class, and the probability of each class unless it had no label.
+Outcome = tuple[str, dict[str, float] | None]
+
+
+def score(job: Job, recordings: list[Recording]) -> Result:
+    require_distinct(recordings)
+    if job.shuffle_labels:
+        random = np.random.default_rng(job.settings.seed)
+        recordings = [_shuffled(recording, random) for recording in recordings]
+    whole = make_plan(recordings, job.settings, job.prior)
+    trials = splits.list_trials(recordings, whole.timing.trial_end_s)
+    protocol, groups = held_out_groups(job.protocol, trials, job.subject, job.settings.seed, job.folds)
+    tested = list(dict.fromkeys(trials[index].recording for group in groups for index in group))
+    if job.prior and {each.sha256 for each in tested} & {each.sha256 for each in job.prior.manifest.training_data} - {""}:
+        raise ModelError("The prior was trained on these very recordings.", "Use a prior made without this subject.")
+
+    outcomes: list[Outcome] = []
+    tally = OnlineTally()
+    with training_session():
+        for fold in splits.folds_of(trials, groups):
+            outcomes += _play(job, fold, tally) if protocol == "online" else _score_fold(job, fold)
+    result = _measure(job, protocol, whole.classes, outcomes, tested)
+    if protocol == "online":
+        result.online = tally.result(len(set(whole.classes) - {REST}))
+    return result
+
+
+def _shuffled(recording: Recording, random: np.random.Generator) -> Recording:
+    trials = recording.trials()
+    swapped = {id(cue): replace(cue, marker=trials[other].marker) for cue, other in zip(trials, random.permutation(len(trials)), strict=True)}
+    return replace(recording, cues=tuple(swapped.get(id(cue), cue) for cue in recording.cues))
+
+
+def _score_fold(job: Job, fold: splits.Fold) -> list[Outcome]:
+    plan = make_plan(fold.train, job.settings, job.prior)
+    plan = tune(fold.train, plan) if job.tune else plan
+    return [
+        (
+            plan.classes[trial.target],
+            dict(zip(plan.classes, special.softmax(trial.scores.mean(axis=0)), strict=True)) if len(trial.scores) else None,
+        )
+        for trial in score_trials(fit(gather(fold.train, plan), plan.settings), fold)
+    ]
+
+
+def _play(job: Job, fold: splits.Fold, tally: OnlineTally) -> list[Outcome]:
+    model = run_training(fold.train, job.settings, job.prior, job.tune).model
+    played = [pair for recording, refs in fold.test.items() for pair in tally.play(model, recording, refs)]
+    return [(truth, trial.probabilities if trial.label else None) for truth, trial in played]
+
+
+def _measure(job: Job, protocol: str, classes: tuple[str, ...], outcomes: list[Outcome], tested: list[Recording]) -> Result:
+    even = dict.fromkeys(classes, 1 / len(classes))
+    probabilities: Array = np.array([[(odds or even).get(name, 0.0) for name in classes] for _, odds in outcomes])
+    truths = [classes.index(truth) for truth, _ in outcomes]
+    labels = [int(row.argmax()) if odds else -1 for row, (_, odds) in zip(probabilities, outcomes, strict=True)]
+    right, chance = int(np.sum(np.equal(truths, labels))), chance_level(truths)
+    recorded = [each.online_score for each in tested if each.online_score]
+    outcomes_sum = np.sum([(each.hits, each.misses, each.aborts) for each in recorded], axis=0).tolist()
+    return Result(
+        subject=job.subject,
+        experiment=job.experiment,
+        recipe=job.settings.recipe,
+        protocol=protocol,
+        simulated=any(each.simulated for each in tested),
+        trials=len(truths),
+        accuracy=right / len(truths),
+        interval=metrics.accuracy_interval(right, len(truths)),
+        chance=chance,
+        chance_threshold=chance_threshold(len(truths), chance),
+        kappa=metrics.kappa(truths, labels),
+        auc=metrics.auc(truths, probabilities),
+        bits_per_minute=metrics.bits_per_decision(right / len(truths), len(classes)) * 60 / _seconds_per_trial(tested),
+        classes=list(classes),
+        truths=truths,
+        labels=labels,
+        probabilities=probabilities.round(6).tolist(),
+        recorded_outcomes=tuple(outcomes_sum) if recorded else None,
+    )
+
+
+def _seconds_per_trial(recordings: list[Recording]) -> float:
+    """From cue to cue, so pauses count."""
+    steps = np.concatenate([np.diff([cue.onset_s for cue in each.trials()]) for each in recordings])
+    return float(np.median(steps)) if steps.any() else recordings[0].duration_s

@@ -1,0 +1,49 @@
+"""An evaluation as one self-contained HTML page."""
+
+from base64 import b64encode
+from html import escape
+
+from rolandic import __version__
+from rolandic.models.evaluation.results import Evaluation
+from rolandic.report.evaluation_figures import evaluation_figures
+from rolandic.report.style import as_png
+from rolandic.report.tables import Table, tables
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1b2230; background: #fff; max-width: 1100px;
+       margin: 2rem auto; padding: 0 1rem; }
+h2 { margin-top: 2.2rem; } h3 { margin-bottom: .2rem; font-size: 1rem; } img { max-width: 100%; }
+div { overflow-x: auto; } table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
+th, td { text-align: left; padding: .25rem .6rem; border-bottom: 1px solid #dde; white-space: nowrap; }
+"""
+_METHOD = (
+    "Every trial is scored by a model that was trained without it, on the causal signal path of the live service. "
+    "A trial without a label counts as wrong. Guessing stays at or below the chance threshold 19 times in 20. "
+    "Overall figures are means over all subjects, non-responders included."
+)
+
+
+def html_report(evaluation: Evaluation) -> str:
+    by_subject, *overall = tables(evaluation)
+    parts = [f"<h1>Rolandic evaluation</h1><p>{_METHOD}</p>", *map(_table, overall)]
+    for experiment in dict.fromkeys(summary.experiment for summary in evaluation.summaries):
+        parts.append(f"<h2>{escape(experiment)}</h2>")
+        summaries = [each for each in evaluation.summaries if each.experiment == experiment]
+        for title, figure in evaluation_figures(summaries, [each for each in evaluation.results if each.experiment == experiment]):
+            parts.append(f'<h3>{title}</h3><img alt="{title}" src="data:image/png;base64,{b64encode(as_png(figure)).decode()}">')
+    parts.append(_table(by_subject))
+    if evaluation.failures:
+        rows = [[each.experiment, each.recipe, each.subject, each.error] for each in evaluation.failures]
+        parts.append(_table(Table("Not evaluated", ["experiment", "recipe", "subject", "reason"], rows)))
+    return (
+        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        f"<title>Rolandic evaluation</title><style>{_STYLE}</style>{''.join(parts)}<p>Rolandic {__version__}</p></html>"
+    )
+
+
+def _table(table: Table) -> str:
+    def row(cells: list[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    rows = row(table.header, "th") + "".join(row(cells, "td") for cells in table.rows)
+    return f"<h2>{escape(table.title)}</h2><div><table>{rows}</table></div>"

@@ -1,0 +1,103 @@
+"""Records a stream with its markers."""
+
+import threading
+from collections import deque
+from pathlib import Path
+
+import numpy as np
+
+from rolandic.arrays import Array
+from rolandic.channels import find_channels
+from rolandic.dsp.ring import RingBuffer
+from rolandic.recordings.brainvision import BrainVisionWriter
+from rolandic.source import SourceOptions
+from rolandic.transport.clock import StreamClock
+from rolandic.transport.discovery import Found
+from rolandic.transport.inlets import SignalInlet
+from rolandic.transport.liblsl import local_clock
+from rolandic.transport.markerfeed import Marker
+from rolandic.transport.timeline import GapFinder, PendingMarkers, Piece, StampIndex
+
+_PULL_S = 0.1
+_SYNC_S = 0.5
+_RECENT_S = 3.0
+_LONGEST_BLANK_S = 10.0
+
+
+class Capture:
+    """Reads a stream, keeps its last seconds in view, and from `start_writing` on saves it."""
+
+    def __init__(self, stream: Found, options: SourceOptions) -> None:
+        self.inlet = inlet = SignalInlet(stream, options)
+        named = {column: name for name, column in (inlet.layout.eeg | inlet.layout.eog).items()}
+        self._columns = list(range(stream.channels))
+        if options.channels:
+            self._columns = [list(named)[index] for index in find_channels(options.channels, list(named.values()), stream.name)]
+        self.names = [named.get(column) or f"AUX{column + 1} {inlet.labels[column]}".strip() for column in self._columns]
+        self.is_eeg = [column in inlet.layout.eeg.values() for column in self._columns]
+        self.unit = inlet.forced_unit or inlet.declared_unit or "uV"
+        self._units = [self.unit.replace("u", "µ") if column in named else "n/a" for column in self._columns]
+        self._classes = options.classes
+        self._recent = RingBuffer(round(_RECENT_S * inlet.rate_hz), len(self._columns))
+        self._gaps, self._clock = GapFinder(inlet.rate_hz, inlet.speed), StreamClock()
+        self._index, self._pending = StampIndex(inlet.rate_hz, inlet.speed), PendingMarkers()
+        self._first_written = self._jumps_back = 0
+        self._lock = threading.Lock()
+        self.writer: BrainVisionWriter | None = None
+        self.heard_at = local_clock()
+
+    def start_writing(self, path: Path) -> None:
+        writer = BrainVisionWriter(path, self.names, self._units, self.inlet.rate_hz, self.inlet.is_simulated)
+        with self._lock:
+            self.writer, self._first_written = writer, self._index.count
+
+    def recent(self) -> Array:
+        with self._lock:
+            latest = self._recent.latest()
+            return latest[max(0, len(latest) - self._index.count) :].copy()
+
+    def run(self, stopping: threading.Event, markers: deque[Marker], most_samples: float = np.inf) -> None:
+        """Until told to stop; raises if the stream is lost or the disk is full."""
+        synced_at = 0.0
+        try:
+            while not stopping.is_set() and not (self.writer and self.writer.samples >= most_samples):
+                samples, stamps = self.inlet.pull(_PULL_S, max(1, round(self.inlet.rate_hz * 0.02)))
+                now = local_clock()
+                self.heard_at = now if len(stamps) else self.heard_at
+                with self._lock:
+                    for piece in self._gaps.feed(samples, stamps, now):
+                        self._take(piece, now)
+                    self._mark(markers)
+                if self.writer and now - synced_at > _SYNC_S:
+                    synced_at = now
+                    self.writer.sync()
+                    self.inlet.refresh_correction()
+        finally:
+            self.inlet.close()
+            if self.writer:
+                self.writer.close()
+
+    def _take(self, piece: Piece, arrival: float) -> None:
+        if self._gaps.jumps_back != self._jumps_back:
+            self._jumps_back = self._gaps.jumps_back
+            self._clock.jumped_back()
+        self._clock.observe(float(piece.stamps[-1]), arrival, self.inlet.correction_s)
+        if piece.lost_s:
+            stamps = self._index.stamps_for_gap(piece._replace(lost_s=min(piece.lost_s, _LONGEST_BLANK_S)))
+            self._index.add(stamps)
+            if self.writer:
+                self.writer.write_samples(np.full((len(stamps), len(self._columns)), np.nan))
+                self.writer.write_marker(self.writer.samples - len(stamps), "BAD_gap", len(stamps))
+        samples = piece.samples[:, self._columns]
+        self._index.add(piece.stamps)
+        self._recent.write(samples)
+        if self.writer:
+            self.writer.write_samples(samples)
+
+    def _mark(self, markers: deque[Marker]) -> None:
+        while markers and self._index.count:
+            marker = markers.popleft()
+            self._pending.waiting.append((self._clock.place(marker)[0], marker.text))
+        for sample, text in self._pending.place(self._index):
+            if self.writer and sample >= self._first_written:
+                self.writer.write_marker(sample - self._first_written, self._classes.get(text, text))
