@@ -14,7 +14,7 @@ _ROW_SPELLING = {row.upper(): row for row in _ROWS.split()}
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _ELECTRODE = re.compile(r"([A-Z]{1,3}?)(Z|(?:10|[1-9])H?)")
 _DECORATION = re.compile(
-    r"^EEG[\s:_.-]*|[\s_-]+(REF\d?|LE|AR|AVG?|CAR|[AM][12]|A1A2)$|\s*[(\[][UΜMN]?V[)\]]$|[.\s]+$"
+    r"^EEG[\s:_.-]*|[\s_-]+(REF\d?|LE|AR|AVG?|CAR|[AM][12]|A1A2)$|\s*[(\[][U\u039cMN]?V[)\]]$|[.\s]+$"
 )
 _NOT_EEG = re.compile(
     r"(?<![a-z])(e[ck]g|emg|aux|acc\w*|gyro?\w*|mag|trig\w*|trg|stim?|stimulus|status|markers?|events?"

@@ -7,7 +7,22 @@ from typing import Annotated
 import typer
 
 from rolandic import __version__
-from rolandic.cli import calibrate, dashboard, demo, evaluate, inspect, listen, plot, predict, record, replay, schema, serve, streams, train
+from rolandic.cli import (
+    calibrate,
+    dashboard,
+    demo,
+    evaluate,
+    inspect,
+    listen,
+    plot,
+    predict,
+    record,
+    replay,
+    schema,
+    serve,
+    streams,
+    train,
+)
 from rolandic.cli.groups import with_groups
 from rolandic.cli.terminal import start_logging, tell
 from rolandic.errors import RolandicError
@@ -21,7 +36,22 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 
-for _module in (demo, inspect, train, predict, evaluate, plot, replay, serve, listen, streams, dashboard, calibrate, record, schema):
+for _module in (
+    demo,
+    inspect,
+    train,
+    predict,
+    evaluate,
+    plot,
+    replay,
+    serve,
+    listen,
+    streams,
+    dashboard,
+    calibrate,
+    record,
+    schema,
+):
     app.command(_module.__name__.rpartition(".")[2])(with_groups(_module.command))
 
 
@@ -32,7 +62,9 @@ def _show_version(asked: bool) -> None:
 
 
 @app.callback()
-def _root(version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False) -> None:
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
     start_logging()
 
 

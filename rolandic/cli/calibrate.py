@@ -16,10 +16,16 @@ def command(
     broker_flags: BrokerFlags,
     stream: StreamName = None,
     recipe: Annotated[str | None, option("--recipe", RECIPE_HELP, "NAME")] = None,
-    trials: Annotated[int | None, option("--trials", "Trials of each class: 20, or 8 with --prior.", "N", min=4, max=500)] = None,
-    imagery: Annotated[float, option("--imagery", "How long to imagine in each trial.", "SECONDS", min=1.5, max=20)] = 4.0,
+    trials: Annotated[
+        int | None, option("--trials", "Trials of each class: 20, or 8 with --prior.", "N", min=4, max=500)
+    ] = None,
+    imagery: Annotated[
+        float, option("--imagery", "How long to imagine in each trial.", "SECONDS", min=1.5, max=20)
+    ] = 4.0,
     rest: Annotated[float, option("--rest", "How long to rest after it.", "SECONDS", min=0.5, max=60)] = 3.0,
-    recording: Annotated[Path | None, option("--recording", "Where to save the EEG; default: beside the model.", "FILE")] = None,
+    recording: Annotated[
+        Path | None, option("--recording", "Where to save the EEG; default: beside the model.", "FILE")
+    ] = None,
     seed_cues: Annotated[int | None, option("--cue-seed", "Fix the order of the cues.", "N")] = None,
 ) -> None:
     """Lead through a calibration in the browser, train a model, and try it live."""

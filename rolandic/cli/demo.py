@@ -26,7 +26,9 @@ def command(
         # Settings meant for the user's own service must not send the demo to their broker or headset.
         environment = {key: value for key, value in os.environ.items() if not key.startswith("ROLANDIC_")}
         environment["LSLAPICFG"] = str(write_loopback_config(folder))
-        run_async(lambda stopping: until_set(stopping, run_demo(training, live, speed, no_browser, folder, environment)))
+        run_async(
+            lambda stopping: until_set(stopping, run_demo(training, live, speed, no_browser, folder, environment))
+        )
 
 
 def _choose_data(data: Path | None) -> tuple[list[str], list[str]]:

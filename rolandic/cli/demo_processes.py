@@ -47,7 +47,9 @@ class _Watcher:
         if not self.latencies_ms:
             return
         right, ranked = sum(trial.label == trial.truth for trial in self.trials), sorted(self.latencies_ms)
-        show(f"{right} of {len(self.trials)} trials right{' on simulated EEG' if self.simulated else ''}; {self.commands} commands.")
+        show(
+            f"{right} of {len(self.trials)} trials right{' on simulated EEG' if self.simulated else ''}; {self.commands} commands."
+        )
         show(
             f"{len(ranked)} decisions; latency {median(ranked):.1f} ms at the median and "
             f"{ranked[int(0.99 * len(ranked))]:.1f} ms at the 99th percentile, of a budget of 2000 ms."
@@ -71,9 +73,15 @@ async def run_demo(
         await _wait_for_port(broker, service, folder)
         listening = asyncio.create_task(subscribe(broker, watcher.take))
         stack.callback(listening.cancel)
-        dashboard = start("dashboard", "--broker", str(broker), "--port", "0", *(["--no-browser"] if no_browser else []))
+        dashboard = start(
+            "dashboard", "--broker", str(broker), "--port", "0", *(["--no-browser"] if no_browser else [])
+        )
         tell(f"Replaying over LSL at {speed:g}× speed; the decisions come from {broker}.")
-        await _finish(start("replay", *live, "--name", "demo", "--speed", str(speed), "--wait", "30"), [service, dashboard], folder)
+        await _finish(
+            start("replay", *live, "--name", "demo", "--speed", str(speed), "--wait", "30"),
+            [service, dashboard],
+            folder,
+        )
         await asyncio.sleep(0.5)  # the last trial may be decided only when the stream ends
 
 
@@ -114,4 +122,6 @@ async def _wait_for_port(broker: Broker, service: Process, folder: Path) -> None
 def _failure(process: Process, folder: Path) -> RolandicError:
     name = str(process.args[3]) if isinstance(process.args, list) else ""
     last_lines = (folder / f"{name}.log").read_text(errors="replace").splitlines()[-2:]
-    return RolandicError(f"The demo's `rolandic {name}` failed: {' '.join(last_lines)}", "Mend that, and run the demo again.")
+    return RolandicError(
+        f"The demo's `rolandic {name}` failed: {' '.join(last_lines)}", "Mend that, and run the demo again."
+    )

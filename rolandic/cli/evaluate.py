@@ -22,13 +22,17 @@ def command(
     training: TrainingFlags,
     recipe: Annotated[str | None, option("--recipe", f"all, or several of {RECIPE_HELP}", "NAME,NAME")] = None,
     protocol: Annotated[str, option("--protocol", _PROTOCOL_HELP, "NAME")] = "auto",
-    experiments: Annotated[str | None, option("--experiments", "PhysioNet's, as in left-right-moved; default: all six.", "NAMES")] = None,
+    experiments: Annotated[
+        str | None, option("--experiments", "PhysioNet's, as in left-right-moved; default: all six.", "NAMES")
+    ] = None,
     folds: Annotated[int, option("--folds", "For kfold.", "N", min=2)] = 5,
     shuffle_labels: Annotated[bool, option("--shuffle-labels", "A control that must fall to chance.")] = False,
     jobs: Annotated[int | None, option("--jobs", "Processes to use; default: one for each core.", "N", min=1)] = None,
     scheduler: Annotated[str | None, option("--scheduler", "A Dask scheduler to run on.", "ADDRESS")] = None,
     no_cache: Annotated[bool, option("--no-cache", "Neither read nor keep earlier results.")] = False,
-    report: Annotated[Path | None, option("--report", "Write index.html, results.json and results.csv here.", "DIR")] = None,
+    report: Annotated[
+        Path | None, option("--report", "Write index.html, results.json and results.csv here.", "DIR")
+    ] = None,
     as_json: AsJson = False,
     as_csv: Annotated[bool, option("--csv", "Print CSV.")] = False,
 ) -> None:
@@ -42,7 +46,9 @@ def command(
 
     options, prior, protocol = inputs.source.parse(), training.load_prior(), parse_protocol(protocol)
     names = [name for name in RECIPES if name != "population"] if recipe == "all" else split_commas(recipe)
-    recipes = [training.parse(name, options, prior) for name in list(dict.fromkeys(names)) or [None]]
+    recipes = [training.parse(name, options, prior) for name in dict.fromkeys(names)] or [
+        training.parse(None, options, prior)
+    ]
     if report:
         with writing(report):
             report.mkdir(parents=True, exist_ok=True)
@@ -50,11 +56,18 @@ def command(
     work = []
     for experiment, subjects in _experiments(inputs, options, experiments).items():
         if protocol == "subject" and len(subjects) < 2:
-            raise SettingsError("Leaving one subject out needs several.", "Give more --subjects, or one folder of files for each.")
+            raise SettingsError(
+                "Leaving one subject out needs several.", "Give more --subjects, or one folder of files for each."
+            )
         for subject in subjects:
             others = tuple(each for each in subjects if each is not subject and protocol == "subject")
-            work += [Job(subject, experiment, settings, protocol, folds, others, prior, training.tune, shuffle_labels, cache) for settings in recipes]
-    evaluation = collect(list(tqdm(run_jobs(work, jobs or -1, scheduler), total=len(work), unit="fit", disable=None, leave=False)))
+            work += [
+                Job(subject, experiment, settings, protocol, folds, others, prior, training.tune, shuffle_labels, cache)
+                for settings in recipes
+            ]
+    evaluation = collect(
+        list(tqdm(run_jobs(work, jobs or -1, scheduler), total=len(work), unit="fit", disable=None, leave=False))
+    )
     for failure in evaluation.failures:
         tell(f"warning: {failure.subject}, {failure.experiment}, {failure.recipe}: {failure.error}")
     if not evaluation.results:
@@ -72,11 +85,17 @@ def _experiments(inputs: Inputs, options: "SourceOptions", names: str | None) ->
     if inputs.dataset == "physionet" and not inputs.runs and set(asked) <= set(EXPERIMENTS):
         found = {name: inputs.select(options, "TE", EXPERIMENTS[name]) for name in asked}
     elif names:
-        raise SettingsError(f"--experiments cannot use {names!r}.", f"With --dataset physionet and no --runs, choose from {listing(EXPERIMENTS)}.")
+        raise SettingsError(
+            f"--experiments cannot use {names!r}.",
+            f"With --dataset physionet and no --runs, choose from {listing(EXPERIMENTS)}.",
+        )
     else:
         found = {f"runs {inputs.runs}" if inputs.runs else inputs.dataset or "files": inputs.select(options, "TE")}
     if inputs.subjects == "local":
-        return {name: [each for each in subjects if isinstance(each, DatasetPart) and each.is_at_hand] for name, subjects in found.items()}
+        return {
+            name: [each for each in subjects if isinstance(each, DatasetPart) and each.is_at_hand]
+            for name, subjects in found.items()
+        }
     return found
 
 

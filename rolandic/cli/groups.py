@@ -23,11 +23,15 @@ def _flatten(function: Callable[..., Any]) -> list[inspect.Parameter]:
     flat = []
     for parameter in inspect.signature(function).parameters.values():
         group: Any = parameter.annotation
-        flat += _flatten(parameter.annotation) if is_dataclass(group) else [parameter.replace(kind=parameter.KEYWORD_ONLY)]
+        flat += (
+            _flatten(parameter.annotation) if is_dataclass(group) else [parameter.replace(kind=parameter.KEYWORD_ONLY)]
+        )
     return flat
 
 
 def _call(function: Callable[..., Any], values: dict[str, Any]) -> Any:
     parameters = inspect.signature(function).parameters.values()
     groups = {each.name: each.annotation for each in parameters}
-    return function(**{name: _call(groups[name], values) if is_dataclass(kind) else values[name] for name, kind in groups.items()})
+    return function(
+        **{name: _call(groups[name], values) if is_dataclass(kind) else values[name] for name, kind in groups.items()}
+    )

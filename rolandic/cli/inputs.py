@@ -24,9 +24,13 @@ _SESSIONS = {"T": "T", "E": "E", "1": "T", "2": "E"}
 @dataclass
 class Inputs:
     source: SourceFlags
-    files: Annotated[list[Path] | None, Argument(metavar="FILE...", help="Recordings, unless --dataset is given.")] = None
+    files: Annotated[list[Path] | None, Argument(metavar="FILE...", help="Recordings, unless --dataset is given.")] = (
+        None
+    )
     dataset: Annotated[str | None, option("--dataset", "physionet, iv2a, iv2b or simulated.", "NAME")] = None
-    subjects: Annotated[str | None, option("--subjects", "As in 1-3,7; all; or local, for those at hand.", "LIST")] = None
+    subjects: Annotated[str | None, option("--subjects", "As in 1-3,7; all; or local, for those at hand.", "LIST")] = (
+        None
+    )
     runs: Annotated[str | None, option("--runs", "PhysioNet's runs; default: 4,8,12.", "LIST")] = None
     sessions: Annotated[str | None, option("--sessions", "Of iv2a and iv2b: T, E or T,E.", "LIST")] = None
     data: DataFolder = None
@@ -45,7 +49,8 @@ class Inputs:
 
         if bool(self.files) == bool(self.dataset) or (self.files and (self.subjects or self.runs or self.sessions)):
             raise SettingsError(
-                "Give either files or a dataset.", "For example: FILE.edf, or --dataset physionet --subjects 7 --runs 4,8"
+                "Give either files or a dataset.",
+                "For example: FILE.edf, or --dataset physionet --subjects 7 --runs 4,8",
             )
         if self.files:
             return self._files(self.files, options, in_order)
@@ -72,7 +77,9 @@ class Inputs:
         if self.runs or None in asked:
             raise SettingsError(f"{dataset.name} comes in the sessions T and E.", "Use --sessions T, E or T,E.")
         at_hand = [session for session in "TE" if dataset.local(subject, session)]
-        return tuple(dict.fromkeys(filter(None, asked)) or [each for each in at_hand if each in usual] or at_hand or usual)
+        return tuple(
+            dict.fromkeys(filter(None, asked)) or [each for each in at_hand if each in usual] or at_hand or usual
+        )
 
     @staticmethod
     def _files(paths: list[Path], options: "SourceOptions", in_order: bool) -> list["Selection"]:

@@ -50,6 +50,8 @@ def command(file: Annotated[Path, Argument(help="A recording.")], source: Source
     if rejected:
         show(f"  rejected   {rejected} trials")
     if score:
-        show(f"  online     PVC {score.pvc:.3f}, PTC {score.ptc:.3f}: {score.hits} hits, {score.misses} misses, {score.aborts} aborts")
+        show(
+            f"  online     PVC {score.pvc:.3f}, PTC {score.ptc:.3f}: {score.hits} hits, {score.misses} misses, {score.aborts} aborts"
+        )
     for warning in recording.warnings:
         show(f"  warning    {warning}")

@@ -12,7 +12,9 @@ if TYPE_CHECKING:
 def command(
     broker_flags: BrokerFlags,
     decoder_id: Annotated[str | None, option("--id", "Only this decoder.", "ID")] = None,
-    kinds: Annotated[str, option("--kinds", "Which messages to show.", "KIND,KIND")] = "prediction,trial,command,status",
+    kinds: Annotated[
+        str, option("--kinds", "Which messages to show.", "KIND,KIND")
+    ] = "prediction,trial,command,status",
     as_json: AsJson = False,
 ) -> None:
     """Show the decisions on a broker, by default the one on this machine."""
@@ -29,7 +31,9 @@ def command(
 
     def on_message(name: str, message: "Message") -> None:
         if as_json:
-            show_json({"topic": topic(name, message.kind), "id": name, "kind": message.kind, **msgspec.to_builtins(message)})
+            show_json(
+                {"topic": topic(name, message.kind), "id": name, "kind": message.kind, **msgspec.to_builtins(message)}
+            )
             return
         line = f"{name}  {message.kind:<10}  {describe(message)}"
         if not isinstance(message, StatusMessage) or last_status.get(name) != line:

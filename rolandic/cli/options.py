@@ -25,8 +25,12 @@ AsJson = Annotated[bool, option("--json", "Print JSON.")]
 NoBrowser = Annotated[bool, option("--no-browser", "Do not open a browser.")]
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
 OutputModel = Annotated[Path, Option("-o", "--output", metavar="MODEL", help="The model file to write.")]
-StreamName = Annotated[str | None, option("--stream", "The EEG stream's name or source id; default: the only one.", "NAME", True)]
-MarkersName = Annotated[str | None, option("--markers", "The marker stream's name; default: found by itself.", "NAME", True)]
+StreamName = Annotated[
+    str | None, option("--stream", "The EEG stream's name or source id; default: the only one.", "NAME", True)
+]
+MarkersName = Annotated[
+    str | None, option("--markers", "The marker stream's name; default: found by itself.", "NAME", True)
+]
 DataFolder = Annotated[Path | None, option("--data", "The folder of the datasets.", "DIR", True)]
 
 
@@ -72,21 +76,29 @@ class LiveSourceFlags(SourceFlags):
 class BrokerFlags:
     broker: Annotated[str | None, option("--broker", "mqtt://host:1883 or mqtts://host:8883.", "URL", True)] = None
     username: Annotated[str | None, option("--username", "The user at the broker.", "NAME", True)] = None
-    password_file: Annotated[Path | None, option("--password-file", "Holds the password; or set ROLANDIC_PASSWORD.", "FILE", True)] = None
-    ca_file: Annotated[Path | None, option("--ca-file", "The authority behind the broker's certificate.", "FILE", True)] = None
+    password_file: Annotated[
+        Path | None, option("--password-file", "Holds the password; or set ROLANDIC_PASSWORD.", "FILE", True)
+    ] = None
+    ca_file: Annotated[
+        Path | None, option("--ca-file", "The authority behind the broker's certificate.", "FILE", True)
+    ] = None
     cert_file: Annotated[Path | None, option("--cert-file", "A client certificate.", "FILE", True)] = None
     key_file: Annotated[Path | None, option("--key-file", "The client certificate's key.", "FILE", True)] = None
 
     def parse(self) -> "Broker":
         from rolandic.transport.mqtt import parse_broker
 
-        return parse_broker(self.broker or "127.0.0.1", self.username, self.password_file, self.ca_file, self.cert_file, self.key_file)
+        return parse_broker(
+            self.broker or "127.0.0.1", self.username, self.password_file, self.ca_file, self.cert_file, self.key_file
+        )
 
 
 @dataclass
 class WebFlags:
     port: Annotated[int, option("--port", "The page's port; 0 picks a free one.", "N", True)] = 8765
-    bind: Annotated[str, option("--bind", "The address to listen on. Beyond loopback the page needs a token.", "ADDRESS", True)] = "127.0.0.1"
+    bind: Annotated[
+        str, option("--bind", "The address to listen on. Beyond loopback the page needs a token.", "ADDRESS", True)
+    ] = "127.0.0.1"
     token: Annotated[str | None, option("--token", "That token; default: a random one.", "TEXT", True)] = None
     no_browser: NoBrowser = False
 
@@ -102,9 +114,13 @@ class TrainingFlags:
     notch: Annotated[str | None, option("--notch", "50, 60, 50,60 (default) or off.", "HZ")] = None
     car: Annotated[bool | None, option("--car/--no-car", "Common average reference.", show_default=False)] = None
     eog_regression: Annotated[bool, option("--eog-regression", "Subtract what the EOG channels predict.")] = False
-    reject: Annotated[float | None, option("--reject", "Train without trials over this many µV (200); 0 keeps all.", "UV")] = None
+    reject: Annotated[
+        float | None, option("--reject", "Train without trials over this many µV (200); 0 keeps all.", "UV")
+    ] = None
     eigensolver: Annotated[str | None, option("--eigensolver", "lapack or householder.", "NAME")] = None
-    false_commands: Annotated[float | None, option("--false-commands", "The false commands a minute of rest to allow (1).", "RATE")] = None
+    false_commands: Annotated[
+        float | None, option("--false-commands", "The false commands a minute of rest to allow (1).", "RATE")
+    ] = None
     seed: Annotated[int | None, option("--seed", "Seeds every random choice.", "N")] = None
 
     def load_prior(self) -> "Model | None":
@@ -137,7 +153,9 @@ def _numbers(text: str, separator: str, flag: str) -> list[float]:
     try:
         return [float(part) for part in text.split(separator)]
     except ValueError:
-        raise SettingsError(f"{flag} cannot use {text!r}.", "Write it as in --bands 8-12,12-30 or --notch 50.") from None
+        raise SettingsError(
+            f"{flag} cannot use {text!r}.", "Write it as in --bands 8-12,12-30 or --notch 50."
+        ) from None
 
 
 def _assignment(text: str) -> tuple[str, Any]:

@@ -13,7 +13,9 @@ from rolandic.errors import SettingsError
 def command(
     file: Annotated[Path, Argument(metavar="FILE|MODEL", help="A recording or a model.")],
     source: SourceFlags,
-    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder for the pictures.")] = Path("plots"),
+    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder for the pictures.")] = Path(
+        "plots"
+    ),
     interactive: Annotated[bool, option("--interactive", "Open a recording in MNE's browser.")] = False,
 ) -> None:
     """Draw a recording's traces, spectra and ERD/ERS, or what a model has learned."""
@@ -35,7 +37,9 @@ def command(
         warn(recording.name, recording.warnings)
         if interactive:
             if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY", "MPLBACKEND"} & set(os.environ):
-                raise SettingsError("There is no display for the browser.", "Leave out --interactive to write pictures.")
+                raise SettingsError(
+                    "There is no display for the browser.", "Leave out --interactive to write pictures."
+                )
             browse(recording)
             return
         figures = recording_figures(recording)

@@ -30,9 +30,16 @@ def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> N
         return
     show_table(["file", "onset", "truth", "prediction", "", "probabilities"], map(_trial_row, trials))
     show()
-    show_table(["file", "time", "command", "confidence"], ([c["file"], f"{c['time']:.1f}", c["label"], f"{c['confidence']:.2f}"] for c in commands))
+    show_table(
+        ["file", "time", "command", "confidence"],
+        ([c["file"], f"{c['time']:.1f}", c["label"], f"{c['confidence']:.2f}"] for c in commands),
+    )
     show()
-    score = "unknown: no trial has a true class" if accuracy is None else f"{accuracy:.3f} ({sum(scored)} of {len(scored)} trials)"
+    score = (
+        "unknown: no trial has a true class"
+        if accuracy is None
+        else f"{accuracy:.3f} ({sum(scored)} of {len(scored)} trials)"
+    )
     show(f"accuracy {score}{' on simulated EEG' if simulated else ''}")
 
 
@@ -51,7 +58,9 @@ def _check(model: "Model", recording: "Recording") -> None:
         )
 
 
-def _decode(model: "Model", recording: "Recording", trials: list[dict[str, Any]], commands: list[dict[str, Any]]) -> None:
+def _decode(
+    model: "Model", recording: "Recording", trials: list[dict[str, Any]], commands: list[dict[str, Any]]
+) -> None:
     from rolandic.decoder.decisions import Command, Trial
     from rolandic.recordings.playback import play
 
@@ -70,10 +79,19 @@ def _decode(model: "Model", recording: "Recording", trials: list[dict[str, Any]]
                 }
             )
         elif isinstance(each, Command):
-            commands.append({"file": recording.name, "time": each.time_s, "label": each.label, "confidence": each.confidence})
+            commands.append(
+                {"file": recording.name, "time": each.time_s, "label": each.label, "confidence": each.confidence}
+            )
 
 
 def _trial_row(trial: dict[str, Any]) -> list[str]:
     verdict = "" if trial["truth"] in (None, trial["label"]) else "wrong"
     label = trial["label"] or f"({trial['quality']})"
-    return [trial["file"], f"{trial['onset']:.1f}", trial["truth"] or "-", label, verdict, describe_odds(trial["probabilities"])]
+    return [
+        trial["file"],
+        f"{trial['onset']:.1f}",
+        trial["truth"] or "-",
+        label,
+        verdict,
+        describe_odds(trial["probabilities"]),
+    ]

@@ -17,7 +17,9 @@ def command(
     source: SourceFlags,
     stream: StreamName = None,
     markers: MarkersName = None,
-    duration: Annotated[float | None, option("--duration", "Stop after this long; default: at Ctrl-C.", "SECONDS", min=0.1)] = None,
+    duration: Annotated[
+        float | None, option("--duration", "Stop after this long; default: at Ctrl-C.", "SECONDS", min=0.1)
+    ] = None,
 ) -> None:
     """Save a stream and its markers as they come, so that a crash loses at most the last second."""
     from rolandic.cli.stopping import stop_event

@@ -22,11 +22,17 @@ class FaultFlags:
 def command(
     inputs: Inputs,
     faults: FaultFlags,
-    name: Annotated[str | None, option("--name", "The stream's name; default: rolandic-replay or rolandic-simulated.", "NAME")] = None,
+    name: Annotated[
+        str | None, option("--name", "The stream's name; default: rolandic-replay or rolandic-simulated.", "NAME")
+    ] = None,
     speed: Annotated[float, option("--speed", "How many times faster than real time.", "X")] = 1.0,
     loop: Annotated[bool, option("--loop", "Start again at the end.")] = False,
-    wait: Annotated[float, option("--wait", "How long to wait for a listener before starting.", "SECONDS", min=0)] = 5.0,
-    headset: Annotated[bool, option("--headset", "Be a simulated headset that follows the cues of `calibrate`.")] = False,
+    wait: Annotated[
+        float, option("--wait", "How long to wait for a listener before starting.", "SECONDS", min=0)
+    ] = 5.0,
+    headset: Annotated[
+        bool, option("--headset", "Be a simulated headset that follows the cues of `calibrate`.")
+    ] = False,
 ) -> None:
     """Send recordings, or simulated EEG, over LSL as a headset would."""
     from rolandic.cli.stopping import stop_event

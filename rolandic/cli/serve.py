@@ -18,17 +18,32 @@ class ServeFlags:
     model: Annotated[Path | None, Argument(metavar="MODEL", envvar="ROLANDIC_MODEL", help="A model file.")] = None
     stream: StreamName = None
     markers: MarkersName = None
-    id: Annotated[str | None, option("--id", "The <id> in rolandic/<id>/...; default: the stream's name.", "ID", True)] = None
+    id: Annotated[
+        str | None, option("--id", "The <id> in rolandic/<id>/...; default: the stream's name.", "ID", True)
+    ] = None
     budget: Annotated[float | None, option("--budget", "Drop decisions older than this (2).", "SECONDS", True)] = None
-    clock: Annotated[str | None, option("--clock", "auto, or arrival to distrust the stream's stamps.", "KIND", True)] = None
+    clock: Annotated[
+        str | None, option("--clock", "auto, or arrival to distrust the stream's stamps.", "KIND", True)
+    ] = None
     learn: Annotated[bool | None, option("--learn", "Keep learning from cued trials.", env=True)] = None
-    learn_output: Annotated[Path | None, option("--learn-output", "A new file for that; default: MODEL-learned.", "FILE", True)] = None
-    lsl_out: Annotated[bool | None, option("--lsl-out", "Also send probabilities and commands over LSL.", env=True)] = None
-    signal: Annotated[bool | None, option("--signal/--no-signal", "Publish filtered EEG for the dashboard (on).", env=True, show_default=False)] = None
+    learn_output: Annotated[
+        Path | None, option("--learn-output", "A new file for that; default: MODEL-learned.", "FILE", True)
+    ] = None
+    lsl_out: Annotated[bool | None, option("--lsl-out", "Also send probabilities and commands over LSL.", env=True)] = (
+        None
+    )
+    signal: Annotated[
+        bool | None,
+        option("--signal/--no-signal", "Publish filtered EEG for the dashboard (on).", env=True, show_default=False),
+    ] = None
     broker_port: Annotated[int | None, option("--broker-port", "The embedded broker's port (1883).", "N", True)] = None
-    metrics_port: Annotated[int | None, option("--metrics-port", "Serve /metrics, /health and /ready here.", "N", True)] = None
+    metrics_port: Annotated[
+        int | None, option("--metrics-port", "Serve /metrics, /health and /ready here.", "N", True)
+    ] = None
     bind: Annotated[str | None, option("--bind", "The address of those two ports (127.0.0.1).", "ADDRESS", True)] = None
-    log: Annotated[Path | None, option("--log", "Append every decision to this file, as JSON Lines.", "FILE", True)] = None
+    log: Annotated[Path | None, option("--log", "Append every decision to this file, as JSON Lines.", "FILE", True)] = (
+        None
+    )
 
 
 def command(

@@ -20,7 +20,9 @@ def command(
     output: OutputModel,
     training: TrainingFlags,
     recipe: Annotated[str | None, option("--recipe", RECIPE_HELP, "NAME")] = None,
-    min_accuracy: Annotated[float, option("--min-accuracy", "Save no model that scores less.", "SHARE", min=0, max=1)] = 0.0,
+    min_accuracy: Annotated[
+        float, option("--min-accuracy", "Save no model that scores less.", "SHARE", min=0, max=1)
+    ] = 0.0,
 ) -> None:
     """Train a model on recordings, and score it on trials that it has not seen."""
     from rolandic.decoder.modelfile import require_model_place, save_model
@@ -47,14 +49,18 @@ def describe(result: "Training", was_tuned: bool = False) -> None:
     from rolandic.models.tuning import search_space
 
     manifest, dropped = result.model.manifest, result.fitted.rejections
-    show(f"recipe      {manifest.recipe}{' on simulated EEG, which is no evidence of accuracy' if manifest.simulated else ''}")
+    show(
+        f"recipe      {manifest.recipe}{' on simulated EEG, which is no evidence of accuracy' if manifest.simulated else ''}"
+    )
     if was_tuned:
         searched = search_space(result.fitted.space.plan.settings)
         show(f"tuned       {listing(f'{name} = {manifest.settings[name]}' for name in searched)}")
     show(f"classes     {listing(manifest.classes)}")
     show(f"channels    {len(manifest.channels)} at {manifest.timing.rate_hz:g} Hz: {listing(manifest.channels)}")
     limit = f"over {dropped.limit_uv:.0f} µV" if dropped.limit_uv < float("inf") else "for amplitude"
-    show(f"dropped     {dropped.loud} trials {limit}, {dropped.unclean} with no clean window, {dropped.marked} marked as rejected")
+    show(
+        f"dropped     {dropped.loud} trials {limit}, {dropped.unclean} with no clean window, {dropped.marked} marked as rejected"
+    )
     if score := manifest.validation:
         show(
             f"accuracy    {score.accuracy:.3f} on {score.trials} trials, {score.protocol}; chance is {score.chance:.3f}, "
@@ -66,4 +72,6 @@ def describe(result: "Training", was_tuned: bool = False) -> None:
     if rule.false_per_minute is None:
         show(f"commands    threshold {rule.threshold:.2f}, a default: the recordings have no rest to set it by")
     else:
-        show(f"commands    threshold {rule.threshold:.2f}; {rule.false_per_minute:.1f} false commands a minute of held-out rest")
+        show(
+            f"commands    threshold {rule.threshold:.2f}; {rule.false_per_minute:.1f} false commands a minute of held-out rest"
+        )

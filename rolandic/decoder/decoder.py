@@ -38,12 +38,7 @@ class Decoder:
     """
 
     def __init__(
-        self,
-        model: Model,
-        *,
-        channels: Sequence[str] | None = None,
-        rate_hz: float | None = None,
-        learn: bool = False,
+        self, model: Model, *, channels: Sequence[str] | None = None, rate_hz: float | None = None, learn: bool = False
     ) -> None:
         manifest = model.manifest
         self._rate_hz = checked_rate(model, model.rate_hz if rate_hz is None else rate_hz)

@@ -46,7 +46,7 @@ class Frontend:
             else:
                 self._filter.restart()
                 self.hops_since_gap = 0
-                self.is_missing = ~np.isfinite(block[:, : len(self.is_missing)]).all(axis=0)
+                self.is_missing[:] = ~np.isfinite(block[:, : len(self.is_missing)]).all(axis=0)
                 verdict = GAP
             if verdict != OK:
                 self._fault = verdict

@@ -57,7 +57,7 @@ class Calibration(Struct, frozen=True):
 
 class CommandRule(Struct, frozen=True):
     threshold: Share = 0.8
-    smoothing_s: Seconds = 0.5
+    smoothing_s: Seconds = 1.0
     #: Measured on rest that the classifier was not fitted to; None where there was none.
     false_per_minute: float | None = None
 

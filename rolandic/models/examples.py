@@ -68,7 +68,12 @@ def gather(recordings: Sequence[Recording], plan: Plan, with_rest: bool = False)
     kept = is_quiet[trials]
     rejections = Rejections(marked, unclean, int(np.sum(~is_quiet)), limit_uv)
     return TrainingSet(
-        space, np.concatenate(inputs)[kept], targets[trials][kept], trials[kept], np.concatenate(rest_inputs), rejections
+        space,
+        np.concatenate(inputs)[kept],
+        targets[trials][kept],
+        trials[kept],
+        np.concatenate(rest_inputs),
+        rejections,
     )
 
 

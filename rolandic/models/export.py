@@ -40,7 +40,9 @@ def export(fitted: Fitted, recordings: Sequence[Recording]) -> Model:
             arrays |= {f"weights_{number}": weights, f"bias_{number}": bias}
     else:
         graph = _graph(pipeline)
-    model = Model(_manifest(fitted, recordings), {name: np.array(a, float, order="C") for name, a in arrays.items()}, graph)
+    model = Model(
+        _manifest(fitted, recordings), {name: np.array(a, float, order="C") for name, a in arrays.items()}, graph
+    )
     model.check()
     return model
 
@@ -124,7 +126,9 @@ def _graph(pipeline: Pipeline) -> bytes:
 
 def _forest_graph(forest: Any) -> Any:
     example = np.zeros((1, forest.n_features_in_), np.float32)
-    return import_extra("skl2onnx", "trees").to_onnx(forest, example, options={"zipmap": False}, target_opset=_ONNX_OPSET)
+    return import_extra("skl2onnx", "trees").to_onnx(
+        forest, example, options={"zipmap": False}, target_opset=_ONNX_OPSET
+    )
 
 
 def _prepend_affine(model: Any, matrix: Array, offset: Array) -> Any:
@@ -158,7 +162,11 @@ def _chosen_features(fitted: Fitted) -> dict[str, float]:
     bands = [f"{low:g}-{high:g} Hz" for low, high in plan.settings.bands_hz]
     if plan.settings.family == "tangent" and fitted.space.keeps_channels:
         diagonals = np.abs(to_matrices(pipeline[0].coef_, fitted.space.size)).mean(axis=0).diagonal(0, 1, 2)
-        return {f"{name} {band}": float(w) for band, row in zip(bands, diagonals, strict=True) for name, w in zip(plan.channels, row, strict=False)}
+        return {
+            f"{name} {band}": float(w)
+            for band, row in zip(bands, diagonals, strict=True)
+            for name, w in zip(plan.channels, row, strict=False)
+        }
     if len(pipeline) == 1:
         return {}
     names = pipeline[0].describe_features(plan.channels, bands)
@@ -166,6 +174,8 @@ def _chosen_features(fitted: Fitted) -> dict[str, float]:
     if hasattr(classifier, "layers_"):
         weights = np.linalg.norm(classifier.layers_[0][0], axis=1)
     else:
-        weights = np.abs(classifier.coef_).mean(axis=0) if hasattr(classifier, "coef_") else classifier.feature_importances_
+        weights = (
+            np.abs(classifier.coef_).mean(axis=0) if hasattr(classifier, "coef_") else classifier.feature_importances_
+        )
     sources = np.abs(_preparation(pipeline)[0]).argmax(axis=0)
     return {names[source]: float(weight) for source, weight in zip(sources, weights, strict=True)}

@@ -30,7 +30,7 @@ class Fitted:
     def scores(self, inputs: Array) -> Array:
         """(windows, classes) log-probabilities, as the decoder's classifier gives them."""
         if not hasattr(self.pipeline, "decision_function"):
-            return np.log(np.asarray(self.pipeline.predict_proba(inputs), float) + PROBABILITY_FLOOR)
+            return np.asarray(np.log(self.pipeline.predict_proba(inputs).astype(float) + PROBABILITY_FLOOR))
         return for_each_class(self.pipeline.decision_function(inputs))
 
     def score_run(self, run: Run, hops: Indices) -> tuple[Array, Array]:

@@ -23,7 +23,7 @@ from rolandic.text import listing
 MIN_TRIALS_PER_CLASS = 3
 
 _HIGHEST_KEPT_RATE_HZ, _REDUCED_RATE_HZ = 256.0, 200.0
-_USUAL_TRIAL_S = 4.0
+_USUAL_TRIAL_S, _LONGEST_TRIAL_S = 4.0, 5.0
 _SHORTEST_WINDOW_S = 0.3
 _FEWEST_CHANNELS_FOR_CAR = 8
 _MOST_CHANNELS_FOR_DELAYS = 6
@@ -66,8 +66,7 @@ def _classes(recordings: Sequence[Recording]) -> tuple[str, ...]:
     asked = {name for each in recordings for name in each.asked_classes} - {UNLABELLED_CUE}
     if absent := sorted(asked - set(counts)):
         raise RecordingError(
-            f"No cue belongs to the class {listing(absent)}. {recordings[0].describe_markers()}",
-            "Correct --classes.",
+            f"No cue belongs to the class {listing(absent)}. {recordings[0].describe_markers()}", "Correct --classes."
         )
     found = listing(f"{count} of {name}" for name, count in counts.items())
     if not 2 <= len(counts) <= MAX_CLASSES or min(counts.values()) < MIN_TRIALS_PER_CLASS:
@@ -139,7 +138,7 @@ def _timing(recordings: Sequence[Recording], settings: Settings, rate_hz: float,
     # The filters lag, so waiting for them keeps the response to the cue out of the trial.
     start_s = settings.trial_start_s + delay_s
     lengths_s = [length for recording in recordings for length in _trial_lengths_s(recording)]
-    end_s = settings.trial_end_s or min(_USUAL_TRIAL_S, float(np.median(lengths_s)))
+    end_s = settings.trial_end_s or min(_LONGEST_TRIAL_S, float(np.median(lengths_s)))
     shortest_s = min(lengths_s) if any(recording.is_cut for recording in recordings) else np.inf
     # Hops fall anywhere relative to a cue, and the one that touches the end of a cut trial is lost.
     fitting_hops = floor((min(end_s - hop_s, shortest_s - 2 * hop_s) - start_s) / hop_s)
@@ -153,9 +152,17 @@ def _timing(recordings: Sequence[Recording], settings: Settings, rate_hz: float,
 
 
 def _trial_lengths_s(recording: Recording) -> list[float]:
-    """How long each trial can last. Durations in continuous files often time only the arrow."""
-    trials = recording.trials()
+    """A trial lasts as long as its cue says, or else until the next marker; never into the next trial."""
     if recording.is_cut:
-        return [cue.duration_s for cue in trials]
-    onsets_s = np.array([*(cue.onset_s for cue in recording.cues if recording.has_class(cue)), np.inf])
-    return [onsets_s[np.searchsorted(onsets_s, cue.onset_s + 0.1)] - cue.onset_s for cue in trials]
+        return [cue.duration_s for cue in recording.trials()]
+    markers_s = np.array([*(cue.onset_s for cue in recording.cues), np.inf])
+    cues_s = np.array([*(cue.onset_s for cue in recording.cues if recording.has_class(cue)), np.inf])
+    lengths_s = []
+    for cue in recording.trials():
+        to_marker_s, to_cue_s = (
+            times[np.searchsorted(times, cue.onset_s + 0.1)] - cue.onset_s for times in (markers_s, cues_s)
+        )
+        stated_s = cue.duration_s if cue.duration_s > 0.1 else to_marker_s
+        # A short duration often times only the arrow, and an early marker only the feedback.
+        lengths_s.append(min(max(stated_s, _USUAL_TRIAL_S), to_cue_s))
+    return lengths_s

@@ -1,17 +1,12 @@
 """Carries what a model of many people knows over to one person's channels and classes."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from rolandic.arrays import Array
-from rolandic.decoder.model import Model
 from rolandic.dsp.spd import inverse_sqrt, map_eigenvalues
 from rolandic.dsp.tangent import to_matrices, to_vectors
 from rolandic.errors import ModelError
 from rolandic.models.inputs import InputSpace
-from rolandic.models.settings import RECIPES, Settings, make_settings
 from rolandic.text import listing
 
 

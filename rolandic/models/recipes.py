@@ -67,7 +67,9 @@ def _classifier(settings: Settings) -> Any:
         return BoostedTrees(settings.trees, settings.depth, settings.learning_rate, settings.patience, settings.seed)
     from sklearn.ensemble import RandomForestClassifier
 
-    return RandomForestClassifier(settings.trees, min_samples_leaf=3, class_weight="balanced", random_state=settings.seed)
+    return RandomForestClassifier(
+        settings.trees, min_samples_leaf=3, class_weight="balanced", random_state=settings.seed
+    )
 
 
 def _network(settings: Settings, rate_hz: float) -> Any:

@@ -122,7 +122,11 @@ def rest_spans_s(recording: Recording, trial_end_s: float) -> list[tuple[float, 
     for cue, following in zip(cues, [*cues[1:], None], strict=False):
         end_s = following.onset_s if following else recording.duration_s
         if recording.announce(cue) == REST:
-            lasts_s = cue.onset_s + cue.duration_s if cue.duration_s > 2 * SETTLING_S else cue.onset_s + trial_end_s + RESPONSE_S
+            lasts_s = (
+                cue.onset_s + cue.duration_s
+                if cue.duration_s > 2 * SETTLING_S
+                else cue.onset_s + trial_end_s + RESPONSE_S
+            )
             spans.append((cue.onset_s + SETTLING_S, min(lasts_s, end_s)))
         elif not has_rest_cues and following and following.run == cue.run:
             spans.append((cue.onset_s + max(cue.duration_s, trial_end_s) + _AFTER_TRIAL_S, end_s))

@@ -63,7 +63,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     patience: Count = 15
 
     false_commands_per_minute: Amount = 1.0
-    command_smoothing_s: Annotated[float, Meta(ge=0, le=10)] = 0.5
+    command_smoothing_s: Annotated[float, Meta(ge=0, le=10)] = 1.0
     seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
 
     def __post_init__(self) -> None:
@@ -137,13 +137,14 @@ def settings_with_prior(chosen: Mapping[str, Any], prior: Model | None) -> Setti
     delays, inputs = prior.arrays["kernels"].shape[1], prior.arrays["spatial"].shape[2]
     is_tangent = prior.manifest.features == "tangent" and prior.onnx is None and len(prior.layers()) == 1
     if not is_tangent or inputs != delays * len(prior.manifest.channels):
-        raise ModelError(f"{prior.name} cannot be a prior: it is no tangent model of up to 64 channels.", "Make the prior with `rolandic train --recipe population`.")
-    settings = make_settings({"bands_hz": prior.manifest.bands_hz, "delays": delays, **chosen})
-    if settings.family != "tangent" or (settings.bands_hz, settings.delays) != (
-        prior.manifest.bands_hz,
-        delays,
-    ):
         raise ModelError(
-            "--prior needs the tangent recipe, with the prior's own bands and delays.", "Leave out --recipe and --bands."
+            f"{prior.name} cannot be a prior: it is no tangent model of up to 64 channels.",
+            "Make the prior with `rolandic train --recipe population`.",
+        )
+    settings = make_settings({"bands_hz": prior.manifest.bands_hz, "delays": delays, **chosen})
+    if settings.family != "tangent" or (settings.bands_hz, settings.delays) != (prior.manifest.bands_hz, delays):
+        raise ModelError(
+            "--prior needs the tangent recipe, with the prior's own bands and delays.",
+            "Leave out --recipe and --bands.",
         )
     return settings

@@ -97,7 +97,9 @@ def stratified_groups(trials: Sequence[TrialRef], seed: int, folds: int = FOLDS,
 def hold_out_group(trials: Sequence[TrialRef], seed: int) -> list[int]:
     truths = [trial.truth for trial in trials]
     _rarest(truths, 5)
-    held: list[int] = train_test_split(range(len(trials)), test_size=HOLD_OUT_SHARE, stratify=truths, random_state=seed)[1]
+    held: list[int] = train_test_split(
+        range(len(trials)), test_size=HOLD_OUT_SHARE, stratify=truths, random_state=seed
+    )[1]
     return held
 
 

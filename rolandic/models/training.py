@@ -14,8 +14,8 @@ from rolandic.models.examples import gather
 from rolandic.models.export import export
 from rolandic.models.fitting import Fitted, fit
 from rolandic.models.plan import MIN_TRIALS_PER_CLASS, Plan, make_plan
-from rolandic.models.settings import DEFAULT_RECIPE, Settings, settings_with_prior
 from rolandic.models.runs import training_session
+from rolandic.models.settings import DEFAULT_RECIPE, Settings, settings_with_prior
 from rolandic.models.tuning import tune as search
 from rolandic.recordings.recording import Recording
 

@@ -35,7 +35,9 @@ def tune(recordings: Sequence[Recording], plan: Plan) -> Plan:
     """The plan with the best settings. The recipe's own come first, and win a tie."""
     settings = plan.settings
     space = {name: dict.fromkeys([getattr(settings, name), *values]) for name, values in search_space(settings).items()}
-    candidates = [msgspec.structs.replace(settings, **dict(zip(space, each, strict=True))) for each in product(*space.values())]
+    candidates = [
+        msgspec.structs.replace(settings, **dict(zip(space, each, strict=True))) for each in product(*space.values())
+    ]
     trials = list_trials(recordings, plan.timing.trial_end_s)
     right = np.zeros(len(candidates))
     for fold in folds_of(trials, stratified_groups(trials, settings.seed, _FOLDS, _REPEATS)):

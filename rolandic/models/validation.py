@@ -17,7 +17,7 @@ from rolandic.models.splits import Fold, TrialRef
 from rolandic.recordings.recording import Recording
 
 _LOG_SCALES = (np.log(0.02), np.log(20.0))
-_THRESHOLDS = np.round(np.arange(0.99, 0.395, -0.01), 2)
+_THRESHOLDS = np.round(np.arange(0.99, 0.595, -0.01), 2)  # any lower, and a command is hardly better than a guess
 _LEAST_REST_S = 10.0
 _HOPS_FOR_THRESHOLD = 60_000
 

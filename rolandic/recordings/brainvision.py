@@ -17,7 +17,9 @@ _SUFFIXES = (".vhdr", ".vmrk", ".eeg")
 def header_path(path: Path) -> Path:
     """Where the header of a new recording goes. It refuses to replace any part of another."""
     if path.suffix not in ("", *_SUFFIXES) or not path.name:
-        raise SettingsError(f"Recordings are written as BrainVision, not as {path.suffix or path}.", "End the name in .vhdr.")
+        raise SettingsError(
+            f"Recordings are written as BrainVision, not as {path.suffix or path}.", "End the name in .vhdr."
+        )
     if taken := taken_parts(path):
         raise SettingsError(f"{taken[0]} exists already, and recordings are never overwritten.", "Choose another name.")
     return path.with_suffix(".vhdr")
@@ -32,7 +34,9 @@ class BrainVisionWriter:
         self.path = header_path(path)
         self.samples = self.markers = 0
         common = f"\n[Common Infos]\nCodepage=UTF-8\nDataFile={self.path.stem}.eeg\n"
-        channels = "".join(f"Ch{n}={_field(name)},,1,{unit}\n" for n, (name, unit) in enumerate(zip(names, units, strict=True), 1))
+        channels = "".join(
+            f"Ch{n}={_field(name)},,1,{unit}\n" for n, (name, unit) in enumerate(zip(names, units, strict=True), 1)
+        )
         header = (
             f"Brain Vision Data Exchange Header File Version 1.0\n{'; Simulated EEG' if simulated else ''}\n{common}"
             f"MarkerFile={self.path.stem}.vmrk\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\n"

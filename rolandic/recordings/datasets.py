@@ -23,6 +23,7 @@ EXPERIMENTS = {
 }
 
 _PHYSIONET_URL = "https://physionet.org/files/eegmmidb/1.0.0"
+_PHYSIONET_FOLDERS = ("", "physionet", "MNE-eegbci-data/files/eegmmidb/1.0.0", "files/eegmmidb/1.0.0")
 _BNCI_URL = "https://bnci-horizon-2020.eu/database/data-sets"
 _BNCI_SETS = {"iv2a": ("A", "001-2014"), "iv2b": ("B", "004-2014")}
 _IV2B_GDF_SESSIONS = {"T": ("01T", "02T", "03T"), "E": ("04E", "05E")}
@@ -71,8 +72,7 @@ class Dataset:
         """The files at hand for a PhysioNet run, or for session ``T`` or ``E`` of the others."""
         remote = self._remote_name(subject, part)
         if self.name == "physionet":
-            folders = ("", "physionet", "MNE-eegbci-data/files/eegmmidb/1.0.0", "files/eegmmidb/1.0.0")
-            return self._first_found(folders, [remote, Path(remote).name])
+            return self._first_found(_PHYSIONET_FOLDERS, [remote, Path(remote).name])
         letter, number = _BNCI_SETS[self.name]
         folders = ("", self.name, number, f"MNE-bnci-data/database/data-sets/{number}", f"BCICIV_{self.name[2:]}_gdf")
         endings = _IV2B_GDF_SESSIONS[str(part)] if self.name == "iv2b" else (str(part),)

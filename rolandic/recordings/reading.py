@@ -93,8 +93,7 @@ def _reader_for(path: Path) -> tuple[str, Callable[[Path], Contents]]:
         raise RecordingError(f"{path} is empty.", "Copy or download it again.")
     if size > MAX_FILE_BYTES:
         raise RecordingError(
-            f"{path} takes {size / 2**30:.1f} GiB; the limit is {MAX_FILE_BYTES // 2**30} GiB.",
-            "Split it into runs.",
+            f"{path} takes {size / 2**30:.1f} GiB; the limit is {MAX_FILE_BYTES // 2**30} GiB.", "Split it into runs."
         )
     for suffix, (format_name, module) in READERS.items():
         if path.name.lower().endswith(suffix):

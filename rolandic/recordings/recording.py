@@ -126,7 +126,9 @@ class Recording:
     def _example_classes(self) -> str:
         """Guesses at the class markers: those that come equally often."""
         counts = self.marker_counts()
-        alike = {count: [m for m, n in counts.items() if 0.75 <= n / count <= 1] for count in counts.values() if count > 1}
+        alike = {
+            count: [m for m, n in counts.items() if 0.75 <= n / count <= 1] for count in counts.values() if count > 1
+        }
         likely = max(alike.values(), key=len, default=list(counts))
         names = ("left", "right", "feet", "tongue")
         return shlex.quote(",".join(f"{marker}={name}" for marker, name in zip(likely, names, strict=False)))

@@ -40,11 +40,7 @@ class SimulatedBrain:
     """1/f background, mains, blinks, and mu and beta rhythms that weaken opposite an imagined hand."""
 
     def __init__(
-        self,
-        rate_hz: float = 160.0,
-        channels: Sequence[str] = SENSORIMOTOR,
-        seed: int = 0,
-        weakening: float = 0.65,
+        self, rate_hz: float = 160.0, channels: Sequence[str] = SENSORIMOTOR, seed: int = 0, weakening: float = 0.65
     ) -> None:
         self.rate_hz, self.channels, self._weakening = rate_hz, tuple(channels), weakening
         rows, columns = np.array([_position(name) for name in channels]).T
@@ -111,11 +107,5 @@ def simulate(
         samples += len(pieces[-1])
     names = {name: name for name in (*classes, REST)}
     return Recording(
-        np.concatenate(pieces),
-        tuple(channels),
-        rate_hz,
-        tuple(cues),
-        names,
-        f"simulated-{seed}",
-        simulated=True,
+        np.concatenate(pieces), tuple(channels), rate_hz, tuple(cues), names, f"simulated-{seed}", simulated=True
     )

@@ -27,6 +27,8 @@ def wear_headset(name: str, stopping: threading.Event) -> None:
                 return
             while cues.received:
                 intention, cued_at = cues.received.popleft().text, due
-            outlet.push_chunk(brain.next(_CHUNK_SAMPLES, intention if due - cued_at < _LONGEST_IMAGERY_S else REST), due)
+            outlet.push_chunk(
+                brain.next(_CHUNK_SAMPLES, intention if due - cued_at < _LONGEST_IMAGERY_S else REST), due
+            )
     finally:
         cues.stop()

@@ -29,7 +29,9 @@ def _side_by_side(summaries: list[Summary], by_recipe: ByRecipe, recorded: list[
     bars, radar = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2, projection="polar")
     accuracies = np.array([each.accuracy for each in summaries])
     errors = np.abs(np.array([each.interval for each in summaries]).T - accuracies)
-    bars.barh(list(by_recipe), accuracies, 0.6, xerr=errors, capsize=3, color=[colour(n) for n in range(len(summaries))])
+    bars.barh(
+        list(by_recipe), accuracies, 0.6, xerr=errors, capsize=3, color=[colour(n) for n in range(len(summaries))]
+    )
     bars.axvline(summaries[0].chance_threshold, color="black", linestyle="--", linewidth=1, label="chance threshold")
     if recorded:
         hits, misses, _ = np.sum(recorded, axis=0)
@@ -60,7 +62,9 @@ def _spread_and_roc(by_recipe: ByRecipe) -> Figure:
     grid = np.linspace(0, 1, 101)
     for index, (recipe, results) in enumerate(by_recipe.items()):
         scatter = np.linspace(-0.25, 0.25, len(results) + 2)[1:-1]
-        spread.plot([result.accuracy for result in results], index + scatter, "o", color=colour(index), alpha=0.8, markersize=5)
+        spread.plot(
+            [result.accuracy for result in results], index + scatter, "o", color=colour(index), alpha=0.8, markersize=5
+        )
         curves = []
         for name in _classes(results):
             having = [(result, result.classes.index(name)) for result in results if name in result.classes]
@@ -69,7 +73,9 @@ def _spread_and_roc(by_recipe: ByRecipe) -> Figure:
             if 0 < truths.sum() < len(truths):
                 curves.append(np.interp(grid, *roc_curve(truths, scores)[:2]))
         if curves:
-            roc.plot([0, *grid], [0, *np.mean(curves, axis=0)], color=colour(index), linestyle=_dashes(index), label=recipe)
+            roc.plot(
+                [0, *grid], [0, *np.mean(curves, axis=0)], color=colour(index), linestyle=_dashes(index), label=recipe
+            )
     spread.axvline(RESPONDER_ACCURACY, color="grey", linestyle=":", label="responders from here")
     spread.set_yticks(range(len(by_recipe)), list(by_recipe))
     spread.set(xlim=(0, 1.02), ylim=(len(by_recipe) - 0.5, -0.5), xlabel="Accuracy of each subject")
@@ -92,12 +98,21 @@ def _confusions(by_recipe: ByRecipe) -> Figure:
         counts = np.zeros((len(classes), len(classes) + 1), int)
         for result in results:
             for truth, label in zip(result.truths, result.labels, strict=True):
-                counts[classes.index(result.classes[truth]), classes.index(result.classes[label]) if label >= 0 else -1] += 1
+                counts[
+                    classes.index(result.classes[truth]), classes.index(result.classes[label]) if label >= 0 else -1
+                ] += 1
         shares = counts / np.maximum(1, counts.sum(axis=1, keepdims=True))
         axes = figure.add_subplot(rows, _COLUMNS, number)
         axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
         for (row, column), count in np.ndenumerate(counts):
-            axes.text(column, row, str(count), ha="center", va="center", color="white" if shares[row, column] > 0.55 else "black")
+            axes.text(
+                column,
+                row,
+                str(count),
+                ha="center",
+                va="center",
+                color="white" if shares[row, column] > 0.55 else "black",
+            )
         axes.set_xticks(range(len(classes) + 1), [*classes, "none"])
         axes.set_yticks(range(len(classes)), classes)
         axes.set(title=recipe, xlabel="Decided", ylabel="True")

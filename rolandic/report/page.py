@@ -29,8 +29,12 @@ def html_report(evaluation: Evaluation) -> str:
     for experiment in dict.fromkeys(summary.experiment for summary in evaluation.summaries):
         parts.append(f"<h2>{escape(experiment)}</h2>")
         summaries = [each for each in evaluation.summaries if each.experiment == experiment]
-        for title, figure in evaluation_figures(summaries, [each for each in evaluation.results if each.experiment == experiment]):
-            parts.append(f'<h3>{title}</h3><img alt="{title}" src="data:image/png;base64,{b64encode(as_png(figure)).decode()}">')
+        for title, figure in evaluation_figures(
+            summaries, [each for each in evaluation.results if each.experiment == experiment]
+        ):
+            parts.append(
+                f'<h3>{title}</h3><img alt="{title}" src="data:image/png;base64,{b64encode(as_png(figure)).decode()}">'
+            )
     parts.append(_table(by_subject))
     if evaluation.failures:
         rows = [[each.experiment, each.recipe, each.subject, each.error] for each in evaluation.failures]

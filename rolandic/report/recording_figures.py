@@ -24,17 +24,23 @@ _SPECTRUM_PIECES = 300
 
 def recording_figures(recording: Recording) -> Iterator[tuple[str, Figure]]:
     if not recording.live_channels or recording.rate_hz <= 60 or recording.duration_s < 1:
-        raise RecordingError(f"{recording.name} has too little EEG to plot.", "It needs a second or more, at over 60 Hz.")
+        raise RecordingError(
+            f"{recording.name} has too little EEG to plot.", "It needs a second or more, at over 60 Hz."
+        )
     title = recording.name + (" (simulated EEG)" if recording.simulated else "")
     channels = recording.live_channels
     raw = recording.samples_of(channels)
     frequencies, raw_density = _density(raw, recording.rate_hz)
     powers = {
-        f"{name} {low}-{high} Hz": 10 * np.log10(raw_density[(frequencies >= low) & (frequencies < high)].mean(axis=0) * (high - low))
+        f"{name} {low}-{high} Hz": 10
+        * np.log10(raw_density[(frequencies >= low) & (frequencies < high)].mean(axis=0) * (high - low))
         for name, (low, high) in _BANDS_HZ.items()
     }
     yield "traces", _traces(recording, title)
-    yield "spectra", _spectra(frequencies, raw_density, _density(_filter(raw, recording.rate_hz), recording.rate_hz)[1], title)
+    yield (
+        "spectra",
+        _spectra(frequencies, raw_density, _density(_filter(raw, recording.rate_hz), recording.rate_hz)[1], title),
+    )
     yield "band-power", _band_power(powers, channels, title)
     if can_map(channels):
         yield "scalp-map", _scalp_maps(powers, channels, title)
@@ -87,7 +93,14 @@ def _traces(recording: Recording, title: str) -> Figure:
         axes.set(title=f"{name}; {spacing:g} µV between channels", xlim=(times_s[0], times_s[-1]))
         for cue in [cue for cue in recording.cues if times_s[0] <= cue.onset_s <= times_s[-1]][:40]:
             axes.axvline(cue.onset_s, color=colour(1), linewidth=0.8)
-            axes.annotate(recording.announce(cue)[:16], (cue.onset_s, 0.97), (3, 0), ("data", "axes fraction"), "offset points", color=colour(1))
+            axes.annotate(
+                recording.announce(cue)[:16],
+                (cue.onset_s, 0.97),
+                (3, 0),
+                ("data", "axes fraction"),
+                "offset points",
+                color=colour(1),
+            )
     axes.set_xlabel("Time (s)")
     return figure
 
@@ -97,7 +110,9 @@ def _spectra(frequencies: Array, raw: Array, filtered: Array, title: str) -> Fig
     axes, shown = figure.subplots(), (frequencies > 0) & (frequencies <= 100)
     for index, (name, density) in enumerate({"raw": raw, "filtered": filtered}.items()):
         decibels = 10 * np.log10(density[shown])
-        axes.fill_between(frequencies[shown], *np.percentile(decibels, [10, 90], axis=1), color=colour(index), alpha=0.2, linewidth=0)
+        axes.fill_between(
+            frequencies[shown], *np.percentile(decibels, [10, 90], axis=1), color=colour(index), alpha=0.2, linewidth=0
+        )
         axes.plot(frequencies[shown], np.median(decibels, axis=1), color=colour(index), label=name)
     top = 10 * np.log10(raw[shown].max())
     axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB µV²/Hz)", ylim=(top - 80, top + 3))
@@ -130,14 +145,18 @@ def _erd(recording: Recording, title: str) -> Figure:
     names, rate_hz = _shown(recording, 3), recording.rate_hz
     figure = new_figure(4 * len(names), 6, title)
     grid = figure.subplots(2, len(names), sharex=True, sharey="row", squeeze=False)
-    before_s, after_s = (0.0, max(cue.duration_s for cue in recording.trials())) if recording.is_cut else (_BEFORE_S, _AFTER_S)
+    before_s, after_s = (
+        (0.0, max(cue.duration_s for cue in recording.trials())) if recording.is_cut else (_BEFORE_S, _AFTER_S)
+    )
     lags = np.arange(-round(before_s * rate_hz), round(after_s * rate_hz))
     for row, band in zip(grid, ("mu", "beta"), strict=True):
         power = _filter(recording.samples_of(names), rate_hz, _BANDS_HZ[band]) ** 2
         power = np.ma.masked_invalid(np.pad(power, ((len(lags), len(lags)), (0, 0)), constant_values=np.nan))
         epochs: dict[str, list[Any]] = {}
         for cue in recording.trials():
-            epochs.setdefault(recording.classes[cue.marker], []).append(power[len(lags) + recording.sample_of(cue) + lags])
+            epochs.setdefault(recording.classes[cue.marker], []).append(
+                power[len(lags) + recording.sample_of(cue) + lags]
+            )
         means = {name: np.ma.stack(each).mean(axis=0) for name, each in sorted(epochs.items())}
         baseline = np.ma.stack([mean[lags < 0] if before_s else mean for mean in means.values()]).mean(axis=(0, 1))
         for index, (name, mean) in enumerate(means.items()):
@@ -162,5 +181,8 @@ def browse(recording: Recording) -> None:
     info = mne.create_info(list(recording.columns), recording.rate_hz, kinds)
     raw = mne.io.RawArray(np.nan_to_num(recording.signal.T) * 1e-6, info, verbose="ERROR")
     cues = recording.cues
-    raw.set_annotations(mne.Annotations([c.onset_s for c in cues], [c.duration_s for c in cues], [recording.announce(c) for c in cues]), verbose="ERROR")
+    raw.set_annotations(
+        mne.Annotations([c.onset_s for c in cues], [c.duration_s for c in cues], [recording.announce(c) for c in cues]),
+        verbose="ERROR",
+    )
     raw.plot(block=True, scalings="auto", title=recording.name, verbose="ERROR")

@@ -31,21 +31,44 @@ def tables(evaluation: Evaluation) -> list[Table]:
             f"Overall, protocol {protocols}{note}",
             ["experiment", "recipe", "subjects", *measures, f"responders (≥ {RESPONDER_ACCURACY:.0%})"],
             [
-                [each.experiment, each.recipe, str(each.subjects), *_measures(each), f"{each.responders} at {_number(each.responders_accuracy)}"]
+                [
+                    each.experiment,
+                    each.recipe,
+                    str(each.subjects),
+                    *_measures(each),
+                    f"{each.responders} at {_number(each.responders_accuracy)}",
+                ]
                 for each in summaries
             ],
         ),
     ]
     if len(summaries) > len(evaluation.accuracy):
-        found.append(Table("Mean of the experiments", ["recipe", "accuracy"], [[name, _number(mean)] for name, mean in evaluation.accuracy.items()]))
+        found.append(
+            Table(
+                "Mean of the experiments",
+                ["recipe", "accuracy"],
+                [[name, _number(mean)] for name, mean in evaluation.accuracy.items()],
+            )
+        )
     online = [[each.experiment, each.recipe, each.subject, *_online(each.online)] for each in results if each.online]
-    online += [[each.experiment, each.recipe, "all", *_online(each.online)] for each in summaries if each.online and each.subjects > 1]
+    online += [
+        [each.experiment, each.recipe, "all", *_online(each.online)]
+        for each in summaries
+        if each.online and each.subjects > 1
+    ]
     if online:
         header = ["hits", "wrong", "false/min of rest", "s to command", "bits/min", "good windows"]
         found.append(Table("Commands", ["experiment", "recipe", "subject", *header], online))
     if recorded := {each.subject: each.recorded_outcomes for each in results if each.recorded_outcomes}:
         rows = [
-            [subject, str(hits), str(misses), str(aborts), _number(hits / max(1, hits + misses)), _number(hits / (hits + misses + aborts))]
+            [
+                subject,
+                str(hits),
+                str(misses),
+                str(aborts),
+                _number(hits / max(1, hits + misses)),
+                _number(hits / (hits + misses + aborts)),
+            ]
             for subject, (hits, misses, aborts) in recorded.items()
         ]
         found.append(Table("Recorded online", ["subject", "hits", "misses", "aborts", "PVC", "PTC"], rows))
@@ -63,7 +86,9 @@ def _measures(each: Result | Summary) -> list[str]:
 
 
 def _online(online: OnlineResult) -> list[str]:
-    shares = (f"{count} of {online.trials} ({count / max(1, online.trials):.0%})" for count in (online.hits, online.wrong))
+    shares = (
+        f"{count} of {online.trials} ({count / max(1, online.trials):.0%})" for count in (online.hits, online.wrong)
+    )
     false_rate = online.false_commands / online.rest_minutes if online.rest_minutes else None
     rates = (false_rate, online.seconds_to_command, online.bits_per_minute)
     return [*shares, *(_number(value, 2) for value in rates), f"{online.good_windows:.1%}"]
@@ -71,7 +96,19 @@ def _online(online: OnlineResult) -> list[str]:
 
 def as_csv(evaluation: Evaluation) -> str:
     """One row for each subject and recipe, failures included."""
-    plain = ("experiment", "recipe", "subject", "protocol", "simulated", "trials", "accuracy", "chance_threshold", "kappa", "auc", "bits_per_minute")
+    plain = (
+        "experiment",
+        "recipe",
+        "subject",
+        "protocol",
+        "simulated",
+        "trials",
+        "accuracy",
+        "chance_threshold",
+        "kappa",
+        "auc",
+        "bits_per_minute",
+    )
     online = [f"online_{name}" for name in OnlineResult.__struct_fields__]
     file = io.StringIO()
     writer = csv.DictWriter(file, [*plain, "interval_low", "interval_high", *online, "error"], lineterminator="\n")

@@ -32,8 +32,12 @@ class Capture:
         named = {column: name for name, column in (inlet.layout.eeg | inlet.layout.eog).items()}
         self._columns = list(range(stream.channels))
         if options.channels:
-            self._columns = [list(named)[index] for index in find_channels(options.channels, list(named.values()), stream.name)]
-        self.names = [named.get(column) or f"AUX{column + 1} {inlet.labels[column]}".strip() for column in self._columns]
+            self._columns = [
+                list(named)[index] for index in find_channels(options.channels, list(named.values()), stream.name)
+            ]
+        self.names = [
+            named.get(column) or f"AUX{column + 1} {inlet.labels[column]}".strip() for column in self._columns
+        ]
         self.is_eeg = [column in inlet.layout.eeg.values() for column in self._columns]
         self.unit = inlet.forced_unit or inlet.declared_unit or "uV"
         self._units = [self.unit.replace("u", "µ") if column in named else "n/a" for column in self._columns]

@@ -85,7 +85,10 @@ def make_config(options: dict[str, Any], file: Path | None = None) -> ServiceCon
 
 def _rooted(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Paths in a file count from the file's folder."""
-    rooted = {key: folder / Path(value).expanduser() if key in _PATH_KEYS and isinstance(value, str) else value for key, value in table.items()}
+    rooted: dict[str, Any] = {
+        key: folder / Path(value).expanduser() if key in _PATH_KEYS and isinstance(value, str) else value
+        for key, value in table.items()
+    }
     if isinstance(rooted.get("decoder"), list):
         rooted["decoder"] = [_rooted(each, folder) if isinstance(each, dict) else each for each in rooted["decoder"]]
     return rooted

@@ -135,7 +135,11 @@ class LiveDecoder:
                 self._counters.ignored_markers += 1
 
     def _messages(
-        self, decisions: Sequence[Prediction | Trial | Command], index: StampIndex, decoder: WatchedDecoder, compute_ms: float
+        self,
+        decisions: Sequence[Prediction | Trial | Command],
+        index: StampIndex,
+        decoder: WatchedDecoder,
+        compute_ms: float,
     ) -> list[messages.Message]:
         out: list[messages.Message] = []
         counters, local = self._counters, self.clock.local
@@ -175,7 +179,11 @@ class LiveDecoder:
                 counters.commands += 1
                 out.append(
                     messages.CommandMessage(
-                        seq=counters.commands, timestamp=timestamp, latency_ms=0.0, label=each.label, confidence=each.confidence
+                        seq=counters.commands,
+                        timestamp=timestamp,
+                        latency_ms=0.0,
+                        label=each.label,
+                        confidence=each.confidence,
                     )
                 )
         return out
@@ -223,4 +231,6 @@ class LiveDecoder:
         if self._bad_hops * self.decoder.timing.hop_s <= self.decoder.timing.window_s + _LASTING_FAULT_S:
             return None
         culprits = self.decoder.faulty_channels()
-        return f"No labels, because the signal's quality is {self._fault}{f' on {listing(culprits)}' if culprits else ''}."
+        return (
+            f"No labels, because the signal's quality is {self._fault}{f' on {listing(culprits)}' if culprits else ''}."
+        )

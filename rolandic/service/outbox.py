@@ -26,7 +26,9 @@ _LATENCIES_KEPT = 600
 class Outbox:
     """Predictions and commands are dropped once older than the budget. Trial results wait."""
 
-    def __init__(self, budget_s: float, counters: Counters, log: Callable[[DecisionMessage, bool], None] | None) -> None:
+    def __init__(
+        self, budget_s: float, counters: Counters, log: Callable[[DecisionMessage, bool], None] | None
+    ) -> None:
         self._budget_s, self._counters, self._log = budget_s, counters, log
         self.predictions: deque[DecisionMessage] = deque()
         self.commands: deque[DecisionMessage] = deque()

@@ -4,7 +4,6 @@ import asyncio
 import logging
 import time
 from contextlib import suppress
-from functools import partial
 
 import msgspec
 
@@ -13,10 +12,10 @@ from rolandic.service.decisionlog import DecisionLog
 from rolandic.service.live import Tally
 from rolandic.service.modelkeeper import ModelKeeper
 from rolandic.service.outbox import Outbox
-from rolandic.service.publisher import UNASSIGNED, Publisher
+from rolandic.service.publisher import Publisher
 from rolandic.service.worker import Worker
 from rolandic.transport.discovery import Discovery
-from rolandic.transport.messages import DecisionMessage, StatusMessage
+from rolandic.transport.messages import UNASSIGNED, DecisionMessage, StatusMessage
 from rolandic.transport.mqtt import Broker
 
 _JOIN_S, _FLUSH_S = 1.5, 1.5
@@ -35,7 +34,12 @@ class Pipeline:
         self._outbox = Outbox(config.budget, self._tally.counters, self._write_log if log else None)
         in_loop = asyncio.get_running_loop().call_soon_threadsafe
         self._worker = Worker(
-            config, keeper, discovery, self._tally, partial(in_loop, self._outbox.put), partial(in_loop, self._announce)
+            config,
+            keeper,
+            discovery,
+            self._tally,
+            lambda messages: in_loop(self._outbox.put, messages),
+            lambda: in_loop(self._announce),
         )
         self.publisher = Publisher(broker, self._outbox, self._tally.counters, lambda: self._worker.id, self.status)
 
@@ -81,7 +85,10 @@ class Pipeline:
         else:
             status.state, status.reason = "degraded", str(self.keeper.error)
         refused = f"The new model is not used. {self.keeper.error}" if model and self.keeper.error else None
-        status.warnings = [*filter(None, [refused, self.keeper.save_problem, self._log and self._log.problem]), *status.warnings]
+        status.warnings = [
+            *filter(None, [refused, self.keeper.save_problem, self._log.problem if self._log else None]),
+            *status.warnings,
+        ]
         if status.state == "decoding" and time.monotonic() - self._outbox.dropped_at < _RECENT_DROP_S:
             status.state = "degraded"
             status.reason = (

@@ -9,10 +9,8 @@ import aiomqtt
 import msgspec
 
 from rolandic.service.outbox import Outbox
-from rolandic.transport.messages import Counters, Message, StatusMessage, topic
+from rolandic.transport.messages import UNASSIGNED, Counters, Message, StatusMessage, topic
 from rolandic.transport.mqtt import Broker, stay_connected
-
-UNASSIGNED = "unassigned"
 
 _STATUS_S = 1.0
 _OVERDUE_S = 0.3

@@ -69,7 +69,11 @@ class WatchedDecoder(Decoder):
     def take_preview(self, seq: int, timestamp: float) -> SignalMessage:
         assert self._blocks is not None
         names, hop = self._model.manifest.channels, self.timing.hop
-        step = max(each for each in range(1, hop + 1) if hop % each == 0 and (each == 1 or self.timing.rate_hz / each >= _PREVIEW_RATE_HZ))
+        step = max(
+            each
+            for each in range(1, hop + 1)
+            if hop % each == 0 and (each == 1 or self.timing.rate_hz / each >= _PREVIEW_RATE_HZ)
+        )
         traces = np.concatenate(self._blocks, axis=1)[:, ::step, : min(len(names), _PREVIEW_CHANNELS)].sum(axis=0)
         usual = ARTIFACT if self._scale.is_lost else OK
         qualities = [self._faults.get(index, usual) for index in range(len(names))]

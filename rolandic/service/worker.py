@@ -37,8 +37,8 @@ class Worker:
         keeper: ModelKeeper,
         discovery: Discovery,
         tally: Tally,
-        send: Callable[[list[Message]], None],
-        on_change: Callable[[], None],
+        send: Callable[[list[Message]], object],
+        on_change: Callable[[], object],
     ) -> None:
         self._config, self._keeper, self._discovery, self._tally = config, keeper, discovery, tally
         self._send, self._on_change = send, on_change
@@ -92,7 +92,9 @@ class Worker:
     def _decode(self, stream: Found, model: Model) -> None:
         options = self._config.source.remembering(model.manifest.corrections)
         with closing(SignalInlet(stream, options)) as inlet:
-            source = Source(stream.name, inlet.layout, inlet.rate_hz, inlet.forced_unit or inlet.declared_unit, inlet.speed)
+            source = Source(
+                stream.name, inlet.layout, inlet.rate_hz, inlet.forced_unit or inlet.declared_unit, inlet.speed
+            )
             find_channels(options.channels, list(inlet.layout.eeg), f"The stream {stream.name}")
             live = LiveDecoder(model, source, self._config, self._tally)
             self._open_lsl_output(model)
@@ -174,7 +176,11 @@ class Worker:
     ) -> None:
         report = StatusMessage(seq=0, state=state, reason=reason, warnings=warnings or [], stream=self._stream_name)
         if inlet and live and markers:
-            report.stream, report.markers, report.simulated = inlet.stream.name, markers.stream_name, inlet.is_simulated
+            report.stream, report.markers, report.simulated = (
+                inlet.stream.name,
+                markers.stream_name,
+                inlet.is_simulated,
+            )
             report.latency_from = "arrival" if live.clock.doubt else "stamps"
             report.filter_delay_ms = live.decoder.delay_s * 1000
         if report != self.report:

@@ -46,7 +46,14 @@ class Found:
         return is_marker_like and not self.source_id.startswith(OUTPUT_SOURCE)
 
     def summary(self) -> dict[str, str | float]:
-        return {"name": self.name, "type": self.type, "channels": self.channels, "rate": self.rate_hz, "host": self.host, "source_id": self.source_id}
+        return {
+            "name": self.name,
+            "type": self.type,
+            "channels": self.channels,
+            "rate": self.rate_hz,
+            "host": self.host,
+            "source_id": self.source_id,
+        }
 
     def __str__(self) -> str:
         return f"{self.name} (on {self.host}, source {self.source_id or 'unnamed'})"
@@ -103,7 +110,9 @@ def choose_signal(streams: Sequence[Found], name: str | None) -> Found:
     else:
         matches = [stream for stream in signals if stream.type.lower() == "eeg"] or signals
     if len(matches) > 1:
-        raise AmbiguousStreamError(f"Several streams match: {listing(matches)}.", "Give one's name or source with --stream.")
+        raise AmbiguousStreamError(
+            f"Several streams match: {listing(matches)}.", "Give one's name or source with --stream."
+        )
     if not matches:
         wanted = f"stream named {name}" if name else "EEG stream"
         others = f" (there are: {listing(stream.name for stream in signals)})" if signals else ""

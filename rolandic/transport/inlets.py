@@ -35,7 +35,9 @@ class _Inlet:
         self.correction_s = 0.0
         with self._watching():
             self._info = self._inlet.info(_TIMEOUT_S)
-        self.labels = [label or name for label, name in zip(self._described("label"), self._described("name"), strict=True)]
+        self.labels = [
+            label or name for label, name in zip(self._described("label"), self._described("name"), strict=True)
+        ]
 
     def open(self) -> None:
         with self._watching():
@@ -75,11 +77,10 @@ class SignalInlet(_Inlet):
         super().__init__(stream)
         declared_unit = common_unit(self._described("unit"))
         fixes = options.corrections(Declared(tuple(self.labels), stream.rate_hz or None, declared_unit))
+        self.corrections = fixes
         self.rate_hz = fixes.rate_hz or stream.rate_hz
         if not self.rate_hz:
-            raise StreamError(
-                f"The stream {stream.name} declares no rate.", "Give the true one with --rate."
-            )
+            raise StreamError(f"The stream {stream.name} declares no rate.", "Give the true one with --rate.")
         check_source(f"The stream {stream.name}", stream.channels, self.rate_hz)
         self.declared_unit, self.forced_unit = declared_unit, fixes.unit
         self.layout: Layout = lay_out(self.labels, self._described("type"), fixes.channel_names)

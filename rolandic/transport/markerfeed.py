@@ -40,7 +40,9 @@ class MarkerFeed:
         streams = self._discovery.latest
         for rounds in count():
             try:
-                self._follow(MarkerInlet(choose_markers(streams, self._signal.stream if self._signal else None, self._name)))
+                self._follow(
+                    MarkerInlet(choose_markers(streams, self._signal.stream if self._signal else None, self._name))
+                )
             except StreamError as error:
                 self.problem = str(error)
             self.stream_name = None

@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 TOPIC_ROOT = "rolandic"
+UNASSIGNED = "unassigned"  # the id of a decoder that has yet to find the stream it will be named after
 
 State = Literal["waiting", "decoding", "degraded", "offline"]
 Probabilities = Annotated[

@@ -181,7 +181,11 @@ async def subscribe(
         on_link(None)
         async for message in client.messages:
             payload = message.payload
-            if isinstance(payload, bytes) and len(payload) <= _LARGEST_PAYLOAD and (parsed := parse(message.topic.value, payload)):
+            if (
+                isinstance(payload, bytes)
+                and len(payload) <= _LARGEST_PAYLOAD
+                and (parsed := parse(message.topic.value, payload))
+            ):
                 on_message(*parsed)
         return False
 

@@ -8,14 +8,11 @@ from rolandic.transport.liblsl import pylsl
 
 
 def signal_outlet(
-    name: str,
-    eeg: Sequence[str],
-    eog: Sequence[str],
-    rate_hz: float,
-    simulated: bool = False,
-    speed: float = 1.0,
+    name: str, eeg: Sequence[str], eog: Sequence[str], rate_hz: float, simulated: bool = False, speed: float = 1.0
 ) -> Any:
-    channels = [{"label": label, "unit": "microvolts", "type": "EEG" if label in eeg else "EOG"} for label in (*eeg, *eog)]
+    channels = [
+        {"label": label, "unit": "microvolts", "type": "EEG" if label in eeg else "EOG"} for label in (*eeg, *eog)
+    ]
     notes = {"simulated": "true" if simulated else "false", "replay_speed": repr(speed)}
     return _outlet(name, "EEG", rate_hz, "float32", "rolandic", channels, notes)
 

@@ -58,7 +58,7 @@ class GapFinder:
         """Call it with empty chunks too, so that held samples are let go in time."""
         was_holding = self._held is not None
         if self._held is not None:
-            samples, stamps = np.concatenate([self._held[0], samples]), np.concatenate([self._held[1], stamps])
+            samples, stamps = (np.concatenate([self._held[0], samples]), np.concatenate([self._held[1], stamps]))
             self._held = None
         if not len(stamps):
             return []
@@ -100,7 +100,11 @@ class GapFinder:
     def _split(self, samples: Array, stamps: Array, steps: Array, tolerance_s: float) -> list[Piece]:
         starts = sorted({0, *np.flatnonzero(steps > tolerance_s).tolist()})
         return [
-            Piece(samples[start:end], stamps[start:end], float(steps[start]) * self._speed * bool(steps[start] > tolerance_s))
+            Piece(
+                samples[start:end],
+                stamps[start:end],
+                float(steps[start]) * self._speed * bool(steps[start] > tolerance_s),
+            )
             for start, end in zip(starts, [*starts[1:], len(stamps)], strict=True)
         ]
 

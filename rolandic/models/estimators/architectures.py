@@ -86,11 +86,7 @@ class ConvLstmNet(nn.Module):
         self.first, self.second = _ConvLstm(1, 16), _ConvLstm(16, 32)
         self.norm = nn.BatchNorm2d(16)
         self.head = nn.Sequential(
-            nn.Flatten(),
-            nn.Dropout(dropout),
-            nn.Linear(32 * channels, 64),
-            nn.ReLU(),
-            nn.Linear(64, classes),
+            nn.Flatten(), nn.Dropout(dropout), nn.Linear(32 * channels, 64), nn.ReLU(), nn.Linear(64, classes)
         )
 
     def forward(self, windows: Tensor) -> Tensor:

@@ -46,7 +46,8 @@ class _LogPower(TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> Array:
         check_is_fitted(self)
         power = (as_covariances(X) @ self.filters_ * self.filters_).sum(axis=2)
-        return np.log(np.maximum(power, 0) + POWER_FLOOR).reshape(len(power), -1)
+        features: Array = np.log(np.maximum(power, 0) + POWER_FLOOR)
+        return features.reshape(len(power), -1)
 
 
 class BandPower(_LogPower):

@@ -145,4 +145,6 @@ class BoostedTrees(ProbabilityClassifier):
     def to_onnx(self, opset: int) -> Any:
         types = import_extra("onnxmltools.convert.common.data_types", "trees")
         inputs = [("prepared", types.FloatTensorType([None, self.n_features_in_]))]
-        return import_extra("onnxmltools", "trees").convert_xgboost(self.booster_, initial_types=inputs, target_opset=opset)
+        return import_extra("onnxmltools", "trees").convert_xgboost(
+            self.booster_, initial_types=inputs, target_opset=opset
+        )

@@ -64,7 +64,9 @@ def run_jobs(jobs: Sequence[Job], workers: int = -1, scheduler: str | None = Non
     try:
         client = distributed.Client(scheduler, timeout=_SCHEDULER_TIMEOUT_S)
     except (OSError, ValueError) as error:
-        raise NetworkError(f"No Dask scheduler answers at {scheduler}.", "Check its address, or leave out --scheduler.") from error
+        raise NetworkError(
+            f"No Dask scheduler answers at {scheduler}.", "Check its address, or leave out --scheduler."
+        ) from error
     with client:
         for future in [client.submit(run_job, job, pure=False) for job in jobs]:
             yield future.result()
@@ -109,9 +111,17 @@ def _cached_score(job: Job, recordings: list[Recording]) -> Result:
 def _key(job: Job, recordings: list[Recording]) -> str:
     """A digest of the data, the settings and the code."""
     digest = hashlib.sha256(_code_digest())
-    digest.update(repr((job.subject, job.experiment, job.settings, job.protocol, job.folds, job.tune, job.shuffle_labels)).encode())
+    digest.update(
+        repr(
+            (job.subject, job.experiment, job.settings, job.protocol, job.folds, job.tune, job.shuffle_labels)
+        ).encode()
+    )
     for each in recordings:
-        digest.update(repr((each.columns, each.rate_hz, each.cues, each.classes, each.asked_classes, each.subject, each.session)).encode())
+        digest.update(
+            repr(
+                (each.columns, each.rate_hz, each.cues, each.classes, each.asked_classes, each.subject, each.session)
+            ).encode()
+        )
         digest.update(each.signal.tobytes())
     if job.prior:
         digest.update(msgspec.json.encode(job.prior.manifest) + job.prior.arrays["weights_0"].tobytes())

@@ -32,7 +32,9 @@ class OnlineTally:
         decisions = list(play(model, recording))
         start_s, end_s = refs[0].span_s[0], min(refs[-1].span_s[1], recording.duration_s)
         commands = [each for each in decisions if isinstance(each, Command)]
-        qualities = [each.quality for each in decisions if isinstance(each, Prediction) and start_s <= each.time_s < end_s]
+        qualities = [
+            each.quality for each in decisions if isinstance(each, Prediction) and start_s <= each.time_s < end_s
+        ]
         self.windows += sum(quality != GAP for quality in qualities)
         self.good_windows += qualities.count(OK)
         self.total_s += end_s - start_s

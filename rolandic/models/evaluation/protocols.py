@@ -8,7 +8,9 @@ from rolandic.models.splits import TrialRef
 _LATER_SHARE = 1 / 3
 
 
-def held_out_groups(protocol: str, trials: list[TrialRef], subject: str, seed: int, folds: int) -> tuple[str, list[list[int]]]:
+def held_out_groups(
+    protocol: str, trials: list[TrialRef], subject: str, seed: int, folds: int
+) -> tuple[str, list[list[int]]]:
     """The protocol in effect, and for each of its folds the indices of the test trials."""
     runs = splits.groups_of(trials, splits.run_of)
     has_runs = len(runs) > 1 and splits.leaves_every_class(trials, runs, MIN_TRIALS_PER_CLASS)

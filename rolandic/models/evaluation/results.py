@@ -95,7 +95,7 @@ def collect(outcomes: Sequence[Result | Failure]) -> Evaluation:
 
 def _summarise(results: list[Result]) -> Summary:
     accuracies = [result.accuracy for result in results]
-    accuracy, trials, interval = fmean(accuracies), sum(result.trials for result in results), results[0].interval
+    accuracy, trials, interval = (fmean(accuracies), sum(result.trials for result in results), results[0].interval)
     if len(results) > 1:
         reach = float(special.stdtrit(len(results) - 1, 0.975)) * stdev(accuracies) / sqrt(len(results))
         interval = max(0.0, accuracy - reach), min(1.0, accuracy + reach)

@@ -18,8 +18,8 @@ from rolandic.models.evaluation.results import Result
 from rolandic.models.examples import gather
 from rolandic.models.fitting import fit
 from rolandic.models.plan import make_plan
-from rolandic.models.training import require_distinct, run_training
 from rolandic.models.runs import training_session
+from rolandic.models.training import require_distinct, run_training
 from rolandic.models.tuning import tune
 from rolandic.models.validation import score_trials
 from rolandic.recordings.recording import Recording
@@ -37,7 +37,9 @@ def score(job: Job, recordings: list[Recording]) -> Result:
     trials = splits.list_trials(recordings, whole.timing.trial_end_s)
     protocol, groups = held_out_groups(job.protocol, trials, job.subject, job.settings.seed, job.folds)
     tested = list(dict.fromkeys(trials[index].recording for group in groups for index in group))
-    if job.prior and {each.sha256 for each in tested} & {each.sha256 for each in job.prior.manifest.training_data} - {""}:
+    if job.prior and {each.sha256 for each in tested} & {each.sha256 for each in job.prior.manifest.training_data} - {
+        ""
+    }:
         raise ModelError("The prior was trained on these very recordings.", "Use a prior made without this subject.")
 
     outcomes: list[Outcome] = []
@@ -53,7 +55,10 @@ def score(job: Job, recordings: list[Recording]) -> Result:
 
 def _shuffled(recording: Recording, random: np.random.Generator) -> Recording:
     trials = recording.trials()
-    swapped = {id(cue): replace(cue, marker=trials[other].marker) for cue, other in zip(trials, random.permutation(len(trials)), strict=True)}
+    swapped = {
+        id(cue): replace(cue, marker=trials[other].marker)
+        for cue, other in zip(trials, random.permutation(len(trials)), strict=True)
+    }
     return replace(recording, cues=tuple(swapped.get(id(cue), cue) for cue in recording.cues))
 
 
@@ -63,7 +68,9 @@ def _score_fold(job: Job, fold: splits.Fold) -> list[Outcome]:
     return [
         (
             plan.classes[trial.target],
-            dict(zip(plan.classes, special.softmax(trial.scores.mean(axis=0)), strict=True)) if len(trial.scores) else None,
+            dict(zip(plan.classes, special.softmax(trial.scores.mean(axis=0)), strict=True))
+            if len(trial.scores)
+            else None,
         )
         for trial in score_trials(fit(gather(fold.train, plan), plan.settings), fold)
     ]
@@ -75,7 +82,9 @@ def _play(job: Job, fold: splits.Fold, tally: OnlineTally) -> list[Outcome]:
     return [(truth, trial.probabilities if trial.label else None) for truth, trial in played]
 
 
-def _measure(job: Job, protocol: str, classes: tuple[str, ...], outcomes: list[Outcome], tested: list[Recording]) -> Result:
+def _measure(
+    job: Job, protocol: str, classes: tuple[str, ...], outcomes: list[Outcome], tested: list[Recording]
+) -> Result:
     even = dict.fromkeys(classes, 1 / len(classes))
     probabilities: Array = np.array([[(odds or even).get(name, 0.0) for name in classes] for _, odds in outcomes])
     truths = [classes.index(truth) for truth, _ in outcomes]

@@ -77,7 +77,7 @@ def _upright(trial: Any) -> Array:
 
 
 def _read_trial_array(variables: dict[str, Any], path: Path) -> Contents:
-    data, labels = np.asarray(variables["data"]), variables.get("label", variables.get("labels"))
+    data, labels = np.asarray(variables["data"]), np.ravel(variables["label" if "label" in variables else "labels"])
     axes = [axis for axis in range(data.ndim) if data.shape[axis] == np.size(labels)]
     if data.ndim != 3 or not axes:
         raise ValueError(f"`data` has the shape {data.shape}, which does not fit {np.size(labels)} labels")

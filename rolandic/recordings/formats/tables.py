@@ -121,7 +121,7 @@ def _seconds(cells: list[str], sheet: Sheet) -> Array:
     known = np.flatnonzero(np.isfinite(times))
     if len(known) < 2:
         return times
-    times = np.interp(np.arange(len(times)), known, times[known] - times[known[0]])
+    times = np.asarray(np.interp(np.arange(len(times)), known, times[known] - times[known[0]]))
     steps = np.diff(times)
     if (steps == 1).all() and times.size > 2 and not re.search(r"\bms\b|_ms", " ".join(sheet.header or ())):
         return times[:0]  # a sample counter, which says nothing of the rate

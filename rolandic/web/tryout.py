@@ -1,0 +1,78 @@
+"""The end of a calibration: training on what was recorded, and running the new model."""
+
+import asyncio
+import logging
+import shlex
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+import msgspec
+
+from rolandic.decoder.manifest import Validation
+from rolandic.decoder.modelfile import save_model
+from rolandic.files import writing
+from rolandic.recordings.reading import read_file
+from rolandic.service.config import DecoderConfig
+from rolandic.service.modelkeeper import ModelKeeper
+from rolandic.service.pipeline import Pipeline
+from rolandic.source import Corrections, SourceOptions
+from rolandic.transport.discovery import CUE_STREAM, Discovery, Found
+from rolandic.transport.embedded import embedded_broker
+from rolandic.transport.ports import LOOPBACK
+from rolandic.web.dashboard import Relay
+from rolandic.web.protocol import Protocol
+from rolandic.web.tabs import Tabs
+
+_LONGEST_TRIAL_S = 5.0
+
+logger = logging.getLogger(__name__)
+
+
+def train_and_save(paths: list[Path], protocol: Protocol, corrections: Corrections) -> Validation:
+    """``corrections`` are those made to the stream. The files hold their result, but the model must repeat them."""
+    from rolandic.models.training import run_training
+
+    options = SourceOptions(classes={name: name for name in protocol.classes})
+    recordings = [read_file(path, options) for path in paths if path.with_suffix(".eeg").stat().st_size]
+    end_s = protocol.settings.trial_end_s or min(protocol.imagery_s, _LONGEST_TRIAL_S)
+    settings = msgspec.structs.replace(protocol.settings, trial_end_s=end_s)
+    with_trials = [recording for recording in recordings if recording.trials()]
+    trained = run_training(with_trials, settings, protocol.prior, protocol.tune).model
+    model = replace(trained, manifest=msgspec.structs.replace(trained.manifest, corrections=corrections))
+    _set_aside(protocol.output)
+    save_model(model, protocol.output)
+    logger.info("Saved %s.", protocol.output)
+    assert model.manifest.validation is not None
+    return model.manifest.validation
+
+
+def _set_aside(path: Path) -> None:
+    """A new calibration may turn out worse than the last."""
+    if path.exists():
+        spare = next(
+            name for number in count(1) if not (name := path.with_stem(f"{path.stem}-before-{number}")).exists()
+        )
+        with writing(spare):
+            spare.write_bytes(path.read_bytes())
+        logger.info("The earlier model is kept as %s.", spare)
+
+
+@asynccontextmanager
+async def try_live(protocol: Protocol, stream: Found, tabs: Tabs) -> AsyncIterator[str]:
+    """Run the real service on the new model, and yield the command that does the same."""
+    config = DecoderConfig(protocol.output, stream.source_id or stream.name, CUE_STREAM, id=stream.name)
+    async with AsyncExitStack() as stack:
+        broker = protocol.broker or await stack.enter_async_context(embedded_broker(LOOPBACK, 0))
+        pipeline, stopping = Pipeline(config, ModelKeeper(config), broker, Discovery(), None), asyncio.Event()
+        relay = Relay(broker, tabs, pipeline.id)
+        relaying, running = asyncio.create_task(relay.run()), asyncio.create_task(pipeline.run(stopping))
+        try:
+            yield shlex.join(["rolandic", "serve", str(protocol.output), "--stream", stream.name])
+        finally:
+            tabs.greeters.pop()
+            stopping.set()
+            relaying.cancel()
+            await asyncio.wait([running, relaying], timeout=5)
