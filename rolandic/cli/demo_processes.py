@@ -39,7 +39,8 @@ class _Watcher:
             self.trials.append(message)
             verdict = "ok" if message.label == message.truth else "wrong"
             show(
-                f"trial {len(self.trials):>2}  decision {message.label or '-':<6} truth {message.truth or '-':<6} {verdict:<6}"
+                f"trial {len(self.trials):>2}  decision {message.label or '-':<6} "
+                f"truth {message.truth or '-':<6} {verdict:<6}"
                 f"{describe_odds(message.probabilities)}  latency {message.latency_ms:.1f} ms"
             )
 
@@ -48,7 +49,8 @@ class _Watcher:
             return
         right, ranked = sum(trial.label == trial.truth for trial in self.trials), sorted(self.latencies_ms)
         show(
-            f"{right} of {len(self.trials)} trials right{' on simulated EEG' if self.simulated else ''}; {self.commands} commands."
+            f"{right} of {len(self.trials)} trials right{' on simulated EEG' if self.simulated else ''}; "
+            f"{self.commands} commands."
         )
         show(
             f"{len(ranked)} decisions; latency {median(ranked):.1f} ms at the median and "

@@ -51,7 +51,8 @@ def command(file: Annotated[Path, Argument(help="A recording.")], source: Source
         show(f"  rejected   {rejected} trials")
     if score:
         show(
-            f"  online     PVC {score.pvc:.3f}, PTC {score.ptc:.3f}: {score.hits} hits, {score.misses} misses, {score.aborts} aborts"
+            f"  online     PVC {score.pvc:.3f}, PTC {score.ptc:.3f}: "
+            f"{score.hits} hits, {score.misses} misses, {score.aborts} aborts"
         )
     for warning in recording.warnings:
         show(f"  warning    {warning}")

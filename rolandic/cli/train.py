@@ -50,7 +50,8 @@ def describe(result: "Training", was_tuned: bool = False) -> None:
 
     manifest, dropped = result.model.manifest, result.fitted.rejections
     show(
-        f"recipe      {manifest.recipe}{' on simulated EEG, which is no evidence of accuracy' if manifest.simulated else ''}"
+        f"recipe      {manifest.recipe}"
+        f"{' on simulated EEG, which is no evidence of accuracy' if manifest.simulated else ''}"
     )
     if was_tuned:
         searched = search_space(result.fitted.space.plan.settings)
@@ -59,11 +60,13 @@ def describe(result: "Training", was_tuned: bool = False) -> None:
     show(f"channels    {len(manifest.channels)} at {manifest.timing.rate_hz:g} Hz: {listing(manifest.channels)}")
     limit = f"over {dropped.limit_uv:.0f} µV" if dropped.limit_uv < float("inf") else "for amplitude"
     show(
-        f"dropped     {dropped.loud} trials {limit}, {dropped.unclean} with no clean window, {dropped.marked} marked as rejected"
+        f"dropped     {dropped.loud} trials {limit}, {dropped.unclean} with no clean window, "
+        f"{dropped.marked} marked as rejected"
     )
     if score := manifest.validation:
         show(
-            f"accuracy    {score.accuracy:.3f} on {score.trials} trials, {score.protocol}; chance is {score.chance:.3f}, "
+            f"accuracy    {score.accuracy:.3f} on {score.trials} trials, {score.protocol}; "
+            f"chance is {score.chance:.3f}, "
             f"and guessing reaches up to {score.chance_threshold:.3f}"
         )
         if score.accuracy <= score.chance_threshold:
@@ -73,5 +76,6 @@ def describe(result: "Training", was_tuned: bool = False) -> None:
         show(f"commands    threshold {rule.threshold:.2f}, a default: the recordings have no rest to set it by")
     else:
         show(
-            f"commands    threshold {rule.threshold:.2f}; {rule.false_per_minute:.1f} false commands a minute of held-out rest"
+            f"commands    threshold {rule.threshold:.2f}; "
+            f"{rule.false_per_minute:.1f} false commands a minute of held-out rest"
         )

@@ -17,7 +17,7 @@ from rolandic.models.splits import Fold, TrialRef
 from rolandic.recordings.recording import Recording
 
 _LOG_SCALES = (np.log(0.02), np.log(20.0))
-_THRESHOLDS = np.round(np.arange(0.99, 0.595, -0.01), 2)  # any lower, and a command is hardly better than a guess
+_THRESHOLDS = np.round(np.arange(0.99, 0.665, -0.01), 2)  # a command must be twice as likely right as not
 _LEAST_REST_S = 10.0
 _HOPS_FOR_THRESHOLD = 60_000
 

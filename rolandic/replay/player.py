@@ -40,7 +40,8 @@ class Player:
         for other in recordings:
             if (other.columns, other.rate_hz) != (first.columns, first.rate_hz):
                 raise RecordingError(
-                    f"{other.name} differs from {first.name} in its rate or channels, and one stream has only one of each.",
+                    f"{other.name} differs from {first.name} in its rate or channels, "
+                    "and one stream has only one of each.",
                     "Replay them one after the other.",
                 )
         self._recordings, self._speed, self._faults = recordings, speed, faults

@@ -18,7 +18,8 @@ _HUM_RATIO, _HUM_UV = 3.0, 20.0
 _ADVICE = {
     "flat": "No signal from {}. Check the lead and its plug, and that the electrode touches the skin.",
     "noisy": "Much noise on {}. Part the hair, add gel or saline, press gently, and relax your jaw.",
-    "hum": "Mains hum on {}. Improve the contact, the ground's and reference's first, and move away from chargers and cables.",
+    "hum": "Mains hum on {}. Improve the contact, the ground's and reference's first, "
+    "and move away from chargers and cables.",
 }
 
 
@@ -55,6 +56,7 @@ def check_electrodes(recent: Array, names: Sequence[str], rate_hz: float, unit: 
         )
     elif not set(names) & set(SENSORIMOTOR):
         advice.append(
-            "No electrode lies over the motor cortex, near C3, Cz or C4. Motor imagery is unlikely to work with this headset."
+            "No electrode lies over the motor cortex, near C3, Cz or C4. "
+            "Motor imagery is unlikely to work with this headset."
         )
     return ElectrodeCheck(list(names), states, rhythms.round(1).tolist(), advice)

@@ -67,7 +67,8 @@ def choose_classes(source: SourceOptions, prior: Model | None) -> tuple[str, ...
 def verdict(score: Validation) -> dict[str, object]:
     figures = (
         f"On trials that it had not seen, the model was right in {score.accuracy:.0%} of {score.trials}. "
-        f"Guessing gets {score.chance:.0%} on average, and with this many trials up to {score.chance_threshold:.0%} by luck."
+        f"Guessing gets {score.chance:.0%} on average, "
+        f"and with this many trials up to {score.chance_threshold:.0%} by luck."
     )
     if score.accuracy <= score.chance_threshold:
         level, title = "chance", "No better than chance"
