@@ -1,0 +1,17 @@
+import argparse
+import os
+import platform
+from importlib import import_module
+
+SPEED = ["latency", "compute", "wide", "headsets", "footprint", "evaluation", "scaling", "recovery"]
+LONG = ["soak", "accuracy"]
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=f"Without names: all but {LONG}.")
+parser.add_argument("names", nargs="*", metavar="NAME", help=" ".join(SPEED + LONG))
+names = parser.parse_args().names or SPEED
+if unknown := set(names) - {*SPEED, *LONG}:
+    parser.error(f"no such benchmark: {', '.join(unknown)}")
+print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+for name in names:
+    print(f"\n## {name}", flush=True)
+    import_module(f"benchmarks.{name}").run()

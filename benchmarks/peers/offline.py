@@ -1,0 +1,38 @@
+"""Leave one run out on PhysioNet with MNE and scikit-learn. Usage: offline.py FOLDER SUBJECT..."""
+
+import sys
+from pathlib import Path
+
+import mne
+import numpy as np
+from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
+
+import pipelines
+
+
+def epochs_of(raw, classes):
+    """8-30 Hz zero-phase, 0.5 to 3.5 s after each cue."""
+    raw.filter(8, 30, verbose="ERROR")
+    events, _ = mne.events_from_annotations(raw, classes, verbose="ERROR")
+    epochs = mne.Epochs(raw, events, tmin=0.5, tmax=3.5, baseline=None, preload=True, verbose="ERROR")
+    return epochs.get_data(), epochs.events[:, 2]
+
+
+def leave_one_run_out(pipeline, runs):
+    windows, labels = (np.concatenate(part) for part in zip(*runs, strict=True))
+    groups = np.repeat(range(len(runs)), [len(run[1]) for run in runs])
+    return cross_val_score(pipeline, windows, labels, groups=groups, cv=LeaveOneGroupOut()).mean()
+
+
+def physionet_runs(folder, subject, numbers):
+    runs = []
+    for number in numbers:
+        raw = mne.io.read_raw_edf(Path(folder) / f"S{subject:03}/S{subject:03}R{number:02}.edf", preload=True, verbose="ERROR")
+        mne.datasets.eegbci.standardize(raw)
+        runs.append(epochs_of(raw.pick(pipelines.CHANNELS), {"T1": 1, "T2": 2}))
+    return runs
+
+
+if __name__ == "__main__":
+    each = [leave_one_run_out(pipelines.csp_lda(), physionet_runs(sys.argv[1], int(s), (4, 8, 12))) for s in sys.argv[2:]]
+    print(np.mean(each))
