@@ -1,4 +1,4 @@
-"""How the peers publish."""
+"""How the peers publish: without a network thread, so that paho writes within the call."""
 
 import json
 import socket
@@ -8,9 +8,8 @@ import paho.mqtt.client as paho
 
 def publisher(port):
     client = paho.Client(paho.CallbackAPIVersion.VERSION2)
-    client.connect("127.0.0.1", int(port))
+    client.connect("127.0.0.1", int(port), keepalive=0)
     client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    client.loop_start()
 
     def publish(timestamp, probabilities):
         client.publish("rolandic/peer/prediction", json.dumps({"timestamp": timestamp, "probabilities": probabilities}))

@@ -13,7 +13,7 @@ from rolandic.decoder.model import Model
 from rolandic.dsp.ring import RingBuffer
 from rolandic.dsp.spd import shrink
 from rolandic.dsp.spectral import psd_wavelet_features
-from rolandic.dsp.tangent import RunningMean, tangent_vectors
+from rolandic.dsp.tangent import RunningMean, relative_log, to_vectors
 
 HOPS_PER_RECENTRING = 10
 POWER_FLOOR = 1e-30
@@ -41,6 +41,9 @@ class Features(ABC):
         """Treat the signal as if it were multiplied by ``gain``."""
         self._gain = gain
 
+    def catch_up(self) -> None:  # noqa: B027
+        """Do now what the last decision did not need, and the next one would have to wait for."""
+
 
 class LogPower(Features):
     def __init__(self, model: Model) -> None:
@@ -67,12 +70,13 @@ class LogPower(Features):
 
 def running_mean(reference: Array, recentring: Recentring, timing: Timing) -> RunningMean:
     interval_s = HOPS_PER_RECENTRING * timing.hop_s
-    return RunningMean(reference, recentring.start_s / interval_s, recentring.memory_s / interval_s)
+    return RunningMean(reference, recentring.start_s / interval_s, recentring.memory_s / interval_s, recentring.shrinkage)
 
 
 class Tangent(Features):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
+        self._is_identity = all(np.array_equal(each, np.eye(len(each))) for each in self._spatial)
         self._shape = model.arrays["reference"].shape
         self._scatters = np.zeros((self._timing.window_hops, model.arrays["reference"].size))
         self._slots = [row.reshape(self._shape) for row in self._scatters]
@@ -80,18 +84,24 @@ class Tangent(Features):
 
     def rescale(self, gain: float) -> None:
         self._weights = np.full(len(self._slots), gain**2 / self._timing.window)
+        self._due: Array | None = None
         self._mean = running_mean(self._model.arrays["reference"], self._model.manifest.recentring, self._timing)
 
     def add(self, filtered: Array, hops: int) -> None:
-        projected = np.matmul(filtered, self._spatial, out=self._projected)
+        self.catch_up()
+        projected = filtered if self._is_identity else np.matmul(filtered, self._spatial, out=self._projected)
         np.matmul(projected.swapaxes(1, 2), projected, out=self._slots[hops % len(self._slots)])
 
     def compute(self, hops: int) -> Array:
-        raw = self._weights.dot(self._scatters).reshape(self._shape)
-        covariance = shrink(raw, self._model.manifest.recentring.shrinkage)
+        covariance = self._weights.dot(self._scatters).reshape(self._shape)
         if hops % HOPS_PER_RECENTRING == 0:
-            self._mean.update(covariance)
-        return tangent_vectors(covariance, self._mean.whitener)
+            self._due = covariance
+        return to_vectors(relative_log(covariance, self._mean.mean, self._mean.root))
+
+    def catch_up(self) -> None:
+        if self._due is not None:
+            self._mean.update(self._due)
+            self._due = None
 
 
 class Samples(Features):

@@ -45,7 +45,7 @@ class Recentring(Struct, frozen=True):
 
     memory_s: Positive = 120.0
     start_s: Positive = 10.0
-    shrinkage: Share = 0.001
+    shrinkage: Annotated[float, Meta(ge=1e-6, le=1)] = 0.001
 
 
 class Calibration(Struct, frozen=True):

@@ -6,12 +6,12 @@ import numpy as np
 
 from rolandic.arrays import Array
 
-SMALLEST_EIGENVALUE = 1e-12
+_SMALLEST_EIGENVALUE = 1e-12
 
 
 def map_eigenvalues(matrices: Array, function: Callable[[Array], Array]) -> Array:
     values, vectors = np.linalg.eigh(matrices)
-    scaled = vectors * function(np.maximum(values, SMALLEST_EIGENVALUE))[..., None, :]
+    scaled = vectors * function(np.maximum(values, _SMALLEST_EIGENVALUE))[..., None, :]
     mapped: Array = scaled @ vectors.swapaxes(-1, -2)
     return mapped
 

@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 
 from rolandic.arrays import Array, Indices
-from rolandic.dsp.spd import SMALLEST_EIGENVALUE, inverse_sqrt, map_eigenvalues
+from rolandic.dsp.spd import inverse_sqrt, map_eigenvalues, shrink
 
 _MEAN_ITERATIONS = 3
+_LEAST_WEIGHT = 3.0  # `relative_log` reaches -2, and a step must leave the mean positive
 
 
 @cache
@@ -33,8 +34,21 @@ def to_matrices(vectors: Array, size: int) -> Array:
     return matrices
 
 
-def tangent_vectors(covariances: Array, whitener: Array) -> Array:
-    return to_vectors(map_eigenvalues(whitener @ covariances @ whitener, np.log))
+def relative_log(covariances: Array, mean: Array, root: Array) -> Array:
+    """About log(Z) for the whitened covariances Z; ``root`` is the square root of ``mean``.
+
+    It is the first Padé approximant, 2 (Z - I) / (Z + I). That takes one inverse in place of an
+    eigendecomposition, and is bounded, so a wild window can do only so much harm.
+    """
+    logs: Array = root @ np.linalg.inv(covariances + mean) @ root
+    logs *= -4
+    logs += _twice_identity(logs.shape[-1])
+    return logs
+
+
+@cache
+def _twice_identity(size: int) -> Array:
+    return 2 * np.eye(size)
 
 
 def geometric_mean(covariances: Array) -> Array:
@@ -48,23 +62,21 @@ def geometric_mean(covariances: Array) -> Array:
 
 
 class RunningMean:
-    """A Riemannian running mean, which one wild window moves far less than an arithmetic one.
+    """A running mean that steps through the tangent space, so that it follows the typical window.
 
     ``start`` counts as ``start_weight`` updates, and no more than ``memory`` are remembered.
+    ``shrinkage`` keeps it invertible where the signal lacks a dimension, as after CAR.
     """
 
-    def __init__(self, start: Array, start_weight: float, memory: float) -> None:
-        self._weight, self._memory = start_weight, max(1.0, memory)
+    def __init__(self, start: Array, start_weight: float, memory: float, shrinkage: float) -> None:
+        self._weight, self._memory, self._shrinkage = start_weight, memory, shrinkage
         self._move_to(start)
 
     def update(self, covariance: Array) -> None:
-        self._weight = min(self._weight + 1, self._memory)
-        relative = self.whitener @ covariance @ self.whitener
-        step = map_eigenvalues(relative, lambda values: values ** (1 / self._weight))
-        self._move_to(self._root @ step @ self._root)
+        self._weight = max(_LEAST_WEIGHT, min(self._weight + 1, self._memory))
+        step = relative_log(shrink(covariance, self._shrinkage), self.mean, self.root) / self._weight
+        self._move_to(self.mean + self.root @ step @ self.root)
 
     def _move_to(self, mean: Array) -> None:
-        values, vectors = np.linalg.eigh(mean)
-        roots = np.sqrt(np.maximum(values, SMALLEST_EIGENVALUE))[..., None, :]
-        self.whitener: Array = (vectors / roots) @ vectors.swapaxes(-1, -2)
-        self._root: Array = (vectors * roots) @ vectors.swapaxes(-1, -2)
+        self.root = map_eigenvalues(mean, np.sqrt)
+        self.mean = self.root @ self.root

@@ -11,7 +11,7 @@ from rolandic.decoder.features import HOPS_PER_RECENTRING, running_mean
 from rolandic.decoder.manifest import Recentring
 from rolandic.dsp.spatial import common_average, eog_regression
 from rolandic.dsp.spd import shrink
-from rolandic.dsp.tangent import geometric_mean, tangent_vectors
+from rolandic.dsp.tangent import geometric_mean, relative_log, to_vectors
 from rolandic.errors import RecordingError
 from rolandic.models.plan import Plan
 from rolandic.models.runs import Run, filter_recording
@@ -51,7 +51,7 @@ class InputSpace:
             return np.array(windows).reshape(len(hops), self.size, self.plan.timing.window)
         if self.reference is None:
             return self.covariances(run, hops)
-        return tangent_vectors(self._shrunk(run, hops), self._whiteners(run, hops, self.reference))
+        return to_vectors(relative_log(self.covariances(run, hops), *self._means(run, hops, self.reference)))
 
     def covariances(self, run: Run, hops: Indices) -> Array:
         width = run.filtered.shape[2]
@@ -61,20 +61,17 @@ class InputSpace:
             np.matmul(window.swapaxes(1, 2), window, out=scatter)
         return self.spatial.T @ scatters @ self.spatial / self.plan.timing.window
 
-    def _shrunk(self, run: Run, hops: Indices) -> Array:
-        return shrink(self.covariances(run, hops), self.recentring.shrinkage)
-
-    def _whiteners(self, run: Run, hops: Indices, reference: Array) -> Array:
-        """What the decoder's running mean would be at each of these hops."""
-        updates = np.arange(HOPS_PER_RECENTRING - 1, hops.max(initial=0) + 1, HOPS_PER_RECENTRING)
+    def _means(self, run: Run, hops: Indices, reference: Array) -> tuple[Array, Array]:
+        """What the decoder's running mean, and its root, would be at each of these hops."""
+        updates = np.arange(HOPS_PER_RECENTRING - 1, hops.max(initial=0), HOPS_PER_RECENTRING)
         updates = updates[run.is_good[updates]]
-        mean = running_mean(reference, self.recentring, self.plan.timing)
-        history = [mean.whitener]
-        for covariance in self._shrunk(run, updates):
-            mean.update(covariance)
-            history.append(mean.whitener)
-        whiteners: Array = np.array(history)[np.searchsorted(updates, hops, "right")]
-        return whiteners
+        running = running_mean(reference, self.recentring, self.plan.timing)
+        history = [(running.mean, running.root)]
+        for covariance in self.covariances(run, updates):
+            running.update(covariance)
+            history.append((running.mean, running.root))
+        means, roots = np.array(history)[np.searchsorted(updates, hops)].swapaxes(0, 1)
+        return means, roots
 
 
 def fit_input_space(recordings: Sequence[Recording], plan: Plan) -> InputSpace:

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from rolandic.errors import SettingsError
@@ -83,8 +84,8 @@ class Dataset:
         return [path for part in parts for path in self.local(subject, part) or [self._download(subject, part)]]
 
     def _first_found(self, folders: Sequence[str], names: Sequence[str]) -> list[Path]:
-        candidates = (self.folder / folder / name for folder in folders for name in names)
-        return [path for path in candidates if path.is_file()][:1]
+        candidates = (place / name for place in filter(Path.is_dir, map(self.folder.joinpath, folders)) for name in names)
+        return list(islice(filter(Path.is_file, candidates), 1))
 
     def _remote_name(self, subject: int, part: int | str) -> str:
         if self.name == "physionet":

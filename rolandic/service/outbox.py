@@ -33,7 +33,7 @@ class Outbox:
         self.predictions: deque[DecisionMessage] = deque()
         self.commands: deque[DecisionMessage] = deque()
         self.trials: deque[DecisionMessage] = deque()
-        self.signal: SignalMessage | None = None
+        self._signal: SignalMessage | None = None
         self._queues = {
             PredictionMessage: (self.predictions, _URGENT_KEPT),
             CommandMessage: (self.commands, _URGENT_KEPT),
@@ -43,18 +43,19 @@ class Outbox:
         #: Sent at QoS 0, and not yet known to have arrived.
         self.unconfirmed = 0
         self.dropped_at = -1e9
-        self.has_plain, self.has_assured = asyncio.Event(), asyncio.Event()
+        self.has_assured = asyncio.Event()
 
     def put(self, messages: list[Message]) -> None:
         for message in messages:
             if isinstance(message, SignalMessage):
-                self.signal = message
+                self._signal = message
             elif isinstance(message, DecisionMessage):
                 queue, bound = self._queues[type(message)]
                 if len(queue) >= bound:
                     self._drop(queue.popleft())
                 queue.append(message)
-            (self.has_assured if message.qos else self.has_plain).set()
+            if message.qos:
+                self.has_assured.set()
 
     def take(self, queue: deque[DecisionMessage]) -> DecisionMessage | None:
         """The next message fit to send, with its latency as of now."""
@@ -66,6 +67,10 @@ class Outbox:
                 return message
             self._drop(message)
         return None
+
+    def take_signal(self) -> SignalMessage | None:
+        signal, self._signal = self._signal, None
+        return signal
 
     def sent(self, message: DecisionMessage) -> None:
         if message.qos:

@@ -38,7 +38,7 @@ class Pipeline:
             keeper,
             discovery,
             self._tally,
-            lambda messages: in_loop(self._outbox.put, messages),
+            lambda messages: in_loop(self.publisher.put, messages),
             lambda: in_loop(self._announce),
         )
         self.publisher = Publisher(broker, self._outbox, self._tally.counters, lambda: self._worker.id, self.status)

@@ -10,7 +10,7 @@ import msgspec
 
 from rolandic.service.outbox import Outbox
 from rolandic.transport.messages import UNASSIGNED, Counters, Message, StatusMessage, topic
-from rolandic.transport.mqtt import Broker, stay_connected
+from rolandic.transport.mqtt import Broker, immediate_publisher, stay_connected
 
 _STATUS_S = 1.0
 _OVERDUE_S = 0.3
@@ -20,7 +20,7 @@ _encode = msgspec.json.Encoder().encode
 
 
 class Publisher:
-    """QoS 0 and QoS 1 each have a task, so that waiting for an acknowledgement delays no prediction."""
+    """QoS 1 has a task of its own, so that waiting for an acknowledgement delays no prediction."""
 
     def __init__(
         self,
@@ -36,7 +36,11 @@ class Publisher:
         self._status_due, self._status_seq = False, 0
         self._asked_at: float | None = None
         self._is_closing = False
-        self.is_connected = False
+        self._publish_now: Callable[[str, bytes], None] | None = None
+
+    @property
+    def is_connected(self) -> bool:
+        return self._publish_now is not None
 
     async def run(self) -> None:
         await stay_connected(self._broker, self._session, self._will)
@@ -56,36 +60,35 @@ class Publisher:
 
     async def _session(self, client: aiomqtt.Client) -> bool:
         self._counters.broker_connections += 1
-        self.is_connected, self._asked_at = True, None
+        self._publish_now, self._asked_at = immediate_publisher(client), None
         self.send_status()
-        tasks = [asyncio.create_task(job(client)) for job in (self._send_assured, self._send_plain, _notice_loss)]
+        tasks = [asyncio.create_task(job(client)) for job in (self._send_assured, _notice_loss)]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
                 task.result()
             return self._is_closing and self._id == self._current_id()
         finally:
+            self._publish_now = None
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
-            self.is_connected = False
             self._outbox.connection_lost()
 
-    async def _send_plain(self, client: aiomqtt.Client) -> None:
-        outbox = self._outbox
-        while True:
-            await outbox.has_plain.wait()
-            outbox.has_plain.clear()
-            # Whatever is written to a frozen broker comes out stale when it thaws, so write little.
-            while self._id and (self._asked_at is None or time.monotonic() - self._asked_at < _OVERDUE_S):
-                if message := outbox.take(outbox.predictions):
-                    outbox.sent(message)
-                    await self._publish(client, message)
-                elif signal := outbox.signal:
-                    outbox.signal = None
-                    await self._publish(client, signal)
-                else:
-                    break
+    def put(self, messages: list[Message]) -> None:
+        self._outbox.put(messages)
+        self._send_plain()
+
+    def _send_plain(self) -> None:
+        outbox, publish = self._outbox, self._publish_now
+        # Whatever is written to a frozen broker comes out stale when it thaws, so write little.
+        while publish and self._id and (self._asked_at is None or time.monotonic() - self._asked_at < _OVERDUE_S):
+            decision = outbox.take(outbox.predictions)
+            if not (message := decision or outbox.take_signal()):
+                return
+            publish(topic(self._id, message.kind), _encode(message))
+            if decision:
+                outbox.sent(decision)
 
     async def _send_assured(self, client: aiomqtt.Client) -> None:
         """Returns when closing, or when the decoder has found its id and needs a new will."""
@@ -124,15 +127,12 @@ class Publisher:
 
     async def _publish_assured(self, client: aiomqtt.Client, message: Message) -> None:
         earlier, self._asked_at = self._outbox.unconfirmed, time.monotonic()
-        await self._publish(client, message)
-        self._asked_at = None
-        self._outbox.confirm(earlier)
-        self._outbox.has_plain.set()
-
-    async def _publish(self, client: aiomqtt.Client, message: Message) -> None:
         # Until the stream is found there is no id, and nothing may be left behind under the stand-in.
         retain = message.kind == "status" and self._id is not None
-        await client.publish(topic(self._id or UNASSIGNED, message.kind), _encode(message), message.qos, retain)
+        await client.publish(topic(self._id or UNASSIGNED, message.kind), _encode(message), 1, retain)
+        self._asked_at = None
+        self._outbox.confirm(earlier)
+        self._send_plain()
 
 
 async def _notice_loss(client: aiomqtt.Client) -> None:

@@ -45,6 +45,10 @@ class WatchedDecoder(Decoder):
     def has_preview(self) -> bool:
         return self._blocks is not None and len(self._blocks) * self.timing.hop_s > _PREVIEW_S - 0.02
 
+    def catch_up(self) -> None:
+        self._features.catch_up()
+        self._take_lessons()
+
     def accepts(self, rate_hz: float) -> bool:
         try:
             return checked_rate(self._model, rate_hz) > 0

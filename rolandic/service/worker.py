@@ -128,6 +128,7 @@ class Worker:
     def _do_chores(self, inlet: SignalInlet, markers: MarkerFeed, live: LiveDecoder, silent_s: float) -> None:
         if live.decoder.has_preview:
             self._send([live.preview()])
+        live.decoder.catch_up()
         inlet.refresh_correction()
         self._keeper.keep(live.decoder.model)
         self._swap_model(live)

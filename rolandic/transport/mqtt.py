@@ -8,6 +8,7 @@ import ssl
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import aiomqtt
@@ -136,6 +137,29 @@ async def stay_connected(
             on_loss(problem)
             await asyncio.sleep(pause_s)
             pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+
+
+def immediate_publisher(client: aiomqtt.Client) -> Callable[[str, bytes], None]:
+    """Writes QoS 0 messages to the socket within the call.
+
+    aiomqtt's own `publish` takes three more turns of the event loop, a fifth of the whole latency.
+    """
+    paho, loop = client._client, asyncio.get_running_loop()
+
+    def watch_if_needed(sock: Any) -> None:
+        # aiomqtt would watch the socket even though all is written, and then spin for ever.
+        if paho.socket() is sock and paho.want_write():
+            loop.add_writer(sock.fileno(), paho.loop_write)
+
+    def on_register_write(_: object, __: object, sock: Any) -> None:
+        loop.call_soon(watch_if_needed, sock)
+
+    def publish(topic_name: str, payload: bytes) -> None:
+        paho.publish(topic_name, payload)
+        paho.loop_write()
+
+    paho.on_socket_register_write = on_register_write
+    return publish
 
 
 def _abandon(client: aiomqtt.Client) -> None:

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from rolandic.arrays import Array, Indices
 from rolandic.dsp.spd import inverse_sqrt, map_eigenvalues, shrink
-from rolandic.dsp.tangent import geometric_mean, tangent_vectors, to_matrices, to_vectors
+from rolandic.dsp.tangent import geometric_mean, to_matrices, to_vectors
 from rolandic.models.estimators.csp import as_covariances
 from rolandic.models.estimators.linear import ScoringClassifier
 
@@ -34,7 +34,8 @@ class TangentSpace(TransformerMixin, BaseEstimator):
 
     def transform(self, X: Any) -> Array:
         check_is_fitted(self)
-        return tangent_vectors(shrink(as_covariances(X), self.shrinkage), inverse_sqrt(self.reference_))
+        whitener = inverse_sqrt(self.reference_)
+        return to_vectors(map_eigenvalues(whitener @ shrink(as_covariances(X), self.shrinkage) @ whitener, np.log))
 
 
 def scalp_smoother(positions_cm: Array, width_cm: float, delays: int = 1) -> Array:

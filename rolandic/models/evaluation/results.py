@@ -5,9 +5,7 @@ from math import sqrt
 from statistics import fmean, stdev
 
 from msgspec import Struct
-from scipy import special
 
-from rolandic.models.chance import chance_threshold
 
 RESPONDER_ACCURACY = 0.6
 
@@ -94,6 +92,11 @@ def collect(outcomes: Sequence[Result | Failure]) -> Evaluation:
 
 
 def _summarise(results: list[Result]) -> Summary:
+    # Imported late, so that the workers start before this process spends time on SciPy.
+    from scipy import special
+
+    from rolandic.models.chance import chance_threshold
+
     accuracies = [result.accuracy for result in results]
     accuracy, trials, interval = (fmean(accuracies), sum(result.trials for result in results), results[0].interval)
     if len(results) > 1:
