@@ -29,7 +29,10 @@ def peer_scores(runs):
 
 
 def load(subject, runs):
-    return [read_recording(physionet_folder() / f"S{subject:03}/S{subject:03}R{run:02}.edf", channels=SENSORIMOTOR) for run in runs]
+    return [
+        read_recording(physionet_folder() / f"S{subject:03}/S{subject:03}R{run:02}.edf", channels=SENSORIMOTOR)
+        for run in runs
+    ]
 
 
 def ours(recordings, protocol="run", prior=None, **settings):
@@ -78,7 +81,12 @@ def physionet():
     rows = joblib.Parallel(-1)(joblib.delayed(one_subject)(subject) for subject in SUBJECTS)
     means = {name: fmean(row[name] for row in rows) for name in rows[0]}
     best = max(means["MNE CSP+LDA"], means["pyRiemann"])
-    bars = {"default": best + 0.02, "default with --prior": best + 0.04, "population, no calibration": means["MNE CSP+LDA"], "good windows": 0.95}
+    bars = {
+        "default": best + 0.02,
+        "default with --prior": best + 0.04,
+        "population, no calibration": means["MNE CSP+LDA"],
+        "good windows": 0.95,
+    }
     for name, mean in means.items():
         report(f"PhysioNet, {name}", f"{mean:.3f}", name in bars and f"{bars[name]:.3f}", mean >= bars.get(name, 0))
     report("PhysioNet, good windows by subject", " ".join(f"{row['good windows']:.3f}" for row in rows))
@@ -92,7 +100,9 @@ def openbci():
     recordings = [read_recording(path, classes="1=rest,2=left,3=right", channel_names=XDF_NAMES) for path in paths]
     runs = []
     for each in recordings:
-        raw = mne.io.RawArray(each.signal.T * 1e-6, mne.create_info(list(each.channels), each.rate_hz, "eeg"), verbose="ERROR")
+        raw = mne.io.RawArray(
+            each.signal.T * 1e-6, mne.create_info(list(each.channels), each.rate_hz, "eeg"), verbose="ERROR"
+        )
         raw.set_annotations(mne.Annotations([cue.onset_s for cue in each.cues], 0, [cue.marker for cue in each.cues]))
         runs.append(offline.epochs_of(raw, {"1": 1, "2": 2, "3": 3}))
     for name, accuracy in peer_scores(runs).items():

@@ -85,7 +85,9 @@ class Headsets:
     def latencies_ms(self, messages):
         """From the push nearest to each message's timestamp, to the message's arrival at the subscriber."""
         pushes = np.array(self.pushes)
-        return np.array([1000 * (each["_arrival"] - pushes[np.abs(pushes - each["timestamp"]).argmin()]) for each in messages])
+        return np.array(
+            [1000 * (each["_arrival"] - pushes[np.abs(pushes - each["timestamp"]).argmin()]) for each in messages]
+        )
 
     def __enter__(self):
         self._thread.start()

@@ -41,4 +41,6 @@ def run():
     ):
         contenders = Decoder(load_model(model_file(recipe)), channels=CHANNELS).push, peer(pipeline)
         ours, theirs = np.median([list(map(microseconds, contenders)) for _ in range(ROUNDS)], axis=0)
-        report(recipe, f"{ours:.0f} µs; {name} {theirs:.0f} µs; 1/{theirs / ours:.1f}", f"1/{bar}", theirs / ours >= bar)
+        report(
+            recipe, f"{ours:.0f} µs; {name} {theirs:.0f} µs; 1/{theirs / ours:.1f}", f"1/{bar}", theirs / ours >= bar
+        )

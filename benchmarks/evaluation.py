@@ -15,5 +15,10 @@ def run():
     commands = [ours, [*ours, "--jobs", "1"], [sys.executable, PEERS / "offline.py", physionet_folder(), *SUBJECTS]]
     rounds = [[timed(command)[0] for command in commands] for _ in range(ROUNDS)]
     parallel, serial, peer = map(median, zip(*rounds, strict=True))
-    report("evaluate", f"{parallel:.2f} s; the MNE script {peer:.2f} s; {peer / parallel:.1f} × faster", "3 ×", peer / parallel >= 3)
+    report(
+        "evaluate",
+        f"{parallel:.2f} s; the MNE script {peer:.2f} s; {peer / parallel:.1f} × faster",
+        "3 ×",
+        peer / parallel >= 3,
+    )
     report("evaluate --jobs 1", f"{serial:.2f} s; {peer / serial:.1f} × faster")

@@ -41,5 +41,8 @@ def run():
     report("serve, connected after", f"{seconds:.2f} s; the MNE-LSL script {peer_s:.2f} s", "1.5 s", seconds < 1.5)
     report("serve, resident", f"{memory:.0f} MB; the MNE-LSL script {peer_mb:.0f} MB", "100 MB", memory < 100)
     report("serve with its embedded broker", f"{embedded_mb:.0f} MB", "100 MB", embedded_mb < 100)
-    help_s, bare_s = (median(timed(each)[0] for _ in range(9)) for each in ([*ROLANDIC, "--help"], [sys.executable, "-c", "import typer"]))
+    help_s, bare_s = (
+        median(timed(each)[0] for _ in range(9))
+        for each in ([*ROLANDIC, "--help"], [sys.executable, "-c", "import typer"])
+    )
     report("rolandic --help", f"{help_s:.2f} s; importing Typer alone {bare_s:.2f} s", "0.3 s", help_s < 0.3)

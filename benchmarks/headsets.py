@@ -14,7 +14,9 @@ COUNTS, SECONDS = (1, 5, 10, 25, 50), 20
 def run():
     for count in COUNTS:
         names, config = [f"headset-{number:02}" for number in range(count)], FOLDER / "headsets.toml"
-        config.write_text("".join(f"[[decoder]]\nmodel = '{model_file('tangent')}'\nstream = '{name}'\n" for name in names))
+        config.write_text(
+            "".join(f"[[decoder]]\nmodel = '{model_file('tangent')}'\nstream = '{name}'\n" for name in names)
+        )
         with (
             Mosquitto() as broker,
             Subscriber(broker.port, "rolandic/+/prediction") as subscriber,

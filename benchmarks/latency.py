@@ -12,7 +12,7 @@ from rolandic.report.style import as_png, colour, new_figure
 from rolandic.transport.liblsl import local_clock
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, free_port
 
-ROUNDS, SECONDS = 1, 10
+ROUNDS, SECONDS = 4, 10
 OURS, RELAY = "Rolandic, default model", "relay that does nothing"
 
 
@@ -83,7 +83,12 @@ def plot(latencies):
     figure = new_figure(8, 4)
     axes = figure.subplots()
     for index, (name, values) in enumerate(latencies.items()):
-        axes.ecdf(values, label=name, color="grey" if name == RELAY else colour(index - 1), linewidth=2.5 if name == OURS else 1.3)
+        axes.ecdf(
+            values,
+            label=name,
+            color="grey" if name == RELAY else colour(index - 1),
+            linewidth=2.5 if name == OURS else 1.3,
+        )
     longest = max(np.percentile(values, 97) for values in latencies.values())
     axes.set(xlim=(0, longest), xlabel="Push to subscriber (ms)", ylabel="Share of decisions at least this fast")
     figure.legend(loc="outside upper center", ncols=3)

@@ -26,7 +26,12 @@ def run():
         paths, model = [Path(name) / f"{minutes}.vhdr" for minutes in MINUTES], Path(name) / "model.rolandic"
         for path, minutes in zip(paths, MINUTES, strict=True):
             write(path, minutes)
-        for command in (["inspect"], ["replay", "--speed", "1000", "--wait", "0"], ["train", "-o", model], ["predict", model]):
+        for command in (
+            ["inspect"],
+            ["replay", "--speed", "1000", "--wait", "0"],
+            ["train", "-o", model],
+            ["predict", model],
+        ):
             (short_s, short_mb), (long_s, long_mb) = (timed([*ROLANDIC, *command, path]) for path in paths)
             figures = (
                 f"{MINUTES[0]} min {short_s:.1f} s, {short_mb:.0f} MB; {MINUTES[1]} min {long_s:.1f} s, {long_mb:.0f} MB; "

@@ -14,7 +14,16 @@ from tests.support.loopback import FOLDER
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, wait_for
 
 HOURS, SPEED, WARM_UP_HOURS = 8, 50, 1
-STREAM_FAULTS = ("--drop 0.005", "--nan 0.005", "--jitter 0.05", "--burst 0.5", "--stall 3", "--drift 0.01", "--unix-time", "--offset 1e5")
+STREAM_FAULTS = (
+    "--drop 0.005",
+    "--nan 0.005",
+    "--jitter 0.05",
+    "--burst 0.5",
+    "--stall 3",
+    "--drift 0.01",
+    "--unix-time",
+    "--offset 1e5",
+)
 KINDS = ("prediction", "trial", "command")
 
 
@@ -41,7 +50,9 @@ def run():
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto())
         subscriber = stack.enter_context(Subscriber(broker.port, keep=keep))
-        service = stack.enter_context(Child(*ROLANDIC, "serve", model_file("tangent"), "--stream", "soak", "--broker", broker.url, "--log", log))
+        service = stack.enter_context(
+            Child(*ROLANDIC, "serve", model_file("tangent"), "--stream", "soak", "--broker", broker.url, "--log", log)
+        )
 
         def restart_broker():
             broker.kill()
@@ -61,7 +72,9 @@ def run():
         }
         while hours() < HOURS and service.process.poll() is None:
             flags = " ".join(chooser.sample(STREAM_FAULTS, 2)).split()
-            with Child(*ROLANDIC, "replay", "--dataset", "simulated", "--name", "soak", "--loop", "--speed", SPEED, *flags) as replay:
+            with Child(
+                *ROLANDIC, "replay", "--dataset", "simulated", "--name", "soak", "--loop", "--speed", SPEED, *flags
+            ) as replay:
                 replay.wait_for("Playing")
                 time.sleep(chooser.uniform(3, 10))
                 others[name := chooser.choice(list(others))]()

@@ -26,8 +26,15 @@ def run():
                 with Child(*command) as child:
                     subscriber.wait("prediction", count=10, after=local_clock())
                     start, share = local_clock(), cpu_share(child, SECONDS)
-                    labelled = sum(bool(each.get("label")) for each in subscriber.of("prediction", after=start)) / SECONDS
+                    labelled = (
+                        sum(bool(each.get("label")) for each in subscriber.of("prediction", after=start)) / SECONDS
+                    )
                 if name.startswith("relay"):
                     report(name, f"{share:.1%} of a core")
                 else:
-                    report(name, f"{share:.1%} of a core, {labelled:.1f} labels a second", "under 20 %", share < 0.2 and labelled > 9)
+                    report(
+                        name,
+                        f"{share:.1%} of a core, {labelled:.1f} labels a second",
+                        "under 20 %",
+                        share < 0.2 and labelled > 9,
+                    )

@@ -37,4 +37,6 @@ units = {
     "decide": Decide(),
 }
 links = [(first.OUTPUT_SIGNAL, second.INPUT_SIGNAL) for first, second in pairwise(units.values())]
-ez.run(units, connections=links, force_single_process=True, graph_address=("127.0.0.1", int(graph_port)), auto_start=True)
+ez.run(
+    units, connections=links, force_single_process=True, graph_address=("127.0.0.1", int(graph_port)), auto_start=True
+)

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
-
 import pipelines
+from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
 
 
 def epochs_of(raw, classes):
@@ -27,12 +26,16 @@ def leave_one_run_out(pipeline, runs):
 def physionet_runs(folder, subject, numbers):
     runs = []
     for number in numbers:
-        raw = mne.io.read_raw_edf(Path(folder) / f"S{subject:03}/S{subject:03}R{number:02}.edf", preload=True, verbose="ERROR")
+        raw = mne.io.read_raw_edf(
+            Path(folder) / f"S{subject:03}/S{subject:03}R{number:02}.edf", preload=True, verbose="ERROR"
+        )
         mne.datasets.eegbci.standardize(raw)
         runs.append(epochs_of(raw.pick(pipelines.CHANNELS), {"T1": 1, "T2": 2}))
     return runs
 
 
 if __name__ == "__main__":
-    each = [leave_one_run_out(pipelines.csp_lda(), physionet_runs(sys.argv[1], int(s), (4, 8, 12))) for s in sys.argv[2:]]
+    each = [
+        leave_one_run_out(pipelines.csp_lda(), physionet_runs(sys.argv[1], int(s), (4, 8, 12))) for s in sys.argv[2:]
+    ]
     print(np.mean(each))

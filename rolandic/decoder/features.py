@@ -11,7 +11,6 @@ from rolandic.arrays import Array
 from rolandic.decoder.manifest import Recentring, Timing
 from rolandic.decoder.model import Model
 from rolandic.dsp.ring import RingBuffer
-from rolandic.dsp.spd import shrink
 from rolandic.dsp.spectral import psd_wavelet_features
 from rolandic.dsp.tangent import RunningMean, relative_log, to_vectors
 
@@ -70,7 +69,9 @@ class LogPower(Features):
 
 def running_mean(reference: Array, recentring: Recentring, timing: Timing) -> RunningMean:
     interval_s = HOPS_PER_RECENTRING * timing.hop_s
-    return RunningMean(reference, recentring.start_s / interval_s, recentring.memory_s / interval_s, recentring.shrinkage)
+    return RunningMean(
+        reference, recentring.start_s / interval_s, recentring.memory_s / interval_s, recentring.shrinkage
+    )
 
 
 class Tangent(Features):

@@ -84,7 +84,9 @@ class Dataset:
         return [path for part in parts for path in self.local(subject, part) or [self._download(subject, part)]]
 
     def _first_found(self, folders: Sequence[str], names: Sequence[str]) -> list[Path]:
-        candidates = (place / name for place in filter(Path.is_dir, map(self.folder.joinpath, folders)) for name in names)
+        candidates = (
+            place / name for place in filter(Path.is_dir, map(self.folder.joinpath, folders)) for name in names
+        )
         return list(islice(filter(Path.is_file, candidates), 1))
 
     def _remote_name(self, subject: int, part: int | str) -> str:

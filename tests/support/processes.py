@@ -40,7 +40,9 @@ class Child:
         self._output = Path(self._folder.name) / "output"
         with self._output.open("ab") as file:
             environment = os.environ | (env or {})
-            self.process = subprocess.Popen(list(map(str, command)), stdout=file, stderr=file, env=environment, **options)
+            self.process = subprocess.Popen(
+                list(map(str, command)), stdout=file, stderr=file, env=environment, **options
+            )
 
     @property
     def output(self):

@@ -6,7 +6,6 @@ from statistics import fmean, stdev
 
 from msgspec import Struct
 
-
 RESPONDER_ACCURACY = 0.6
 
 
