@@ -104,7 +104,7 @@ def openbci():
             each.signal.T * 1e-6, mne.create_info(list(each.channels), each.rate_hz, "eeg"), verbose="ERROR"
         )
         raw.set_annotations(mne.Annotations([cue.onset_s for cue in each.cues], 0, [cue.marker for cue in each.cues]))
-        runs.append(offline.epochs_of(raw, {"1": 1, "2": 2, "3": 3}))
+        runs.append(offline.epochs_of(raw, {"1": 1, "2": 2, "3": 3}, end_s=5.0))
     for name, accuracy in peer_scores(runs).items():
         report(f"OpenBCI, {name}", f"{accuracy:.3f}")
     result = ours(recordings, "online")

@@ -30,5 +30,6 @@ def run():
             memory_mb = psutil.Process(service.process.pid).memory_info().rss / 1e6
         median, worst = np.percentile([1000 * (each["_arrival"] - each["timestamp"]) for each in messages], [50, 99])
         rate = len(messages) / SECONDS / count
-        figures = f"median {median:.1f} ms, p99 {worst:.1f} ms, {rate:.1f} labels a second each, {share:.0%} of a core, {memory_mb:.0f} MB"
+        figures = f"median {median:.1f} ms, p99 {worst:.1f} ms, {rate:.1f} labels a second each, "
+        figures += f"{share:.0%} of a core, {memory_mb:.0f} MB"
         report(f"{count} headsets", figures, "p99 under 50 ms", worst < 50 and rate > 9)

@@ -56,7 +56,8 @@ def run():
 
     medians = {name: np.median(values) for name, values in latencies.items()}
     for name, values in latencies.items():
-        spread = f"median {medians[name]:.2f} ms ({medians[name] / medians[RELAY]:.2f} × relay), p99 {np.percentile(values, 99):.2f} ms"
+        spread = f"median {medians[name]:.2f} ms ({medians[name] / medians[RELAY]:.2f} × relay)"
+        spread += f", p99 {np.percentile(values, 99):.2f} ms"
         report(name, f"{spread}, {np.mean(shares[name]):.1%} of a core, {len(values)} decisions")
     ratio, best_peer = medians[OURS] / medians[RELAY], min(v for k, v in medians.items() if k.startswith(("MNE", "ez")))
     report("default model against the relay", f"{ratio:.2f} ×", "at most 1.5", ratio <= 1.5)

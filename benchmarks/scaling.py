@@ -34,7 +34,8 @@ def run():
         ):
             (short_s, short_mb), (long_s, long_mb) = (timed([*ROLANDIC, *command, path]) for path in paths)
             figures = (
-                f"{MINUTES[0]} min {short_s:.1f} s, {short_mb:.0f} MB; {MINUTES[1]} min {long_s:.1f} s, {long_mb:.0f} MB; "
+                f"{MINUTES[0]} min {short_s:.1f} s, {short_mb:.0f} MB; "
+                f"{MINUTES[1]} min {long_s:.1f} s, {long_mb:.0f} MB; "
                 f"{long_s / short_s:.1f} × the time, {long_mb / short_mb:.1f} × the memory"
             )
             report(command[0], figures, "about linear", long_s / short_s < 12 and long_mb / short_mb <= 10)

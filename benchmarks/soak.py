@@ -95,7 +95,8 @@ def run():
     report("memory after warm-up", f"{min(memory_mb):.1f} to {max(memory_mb):.1f} MB", "within 10 MB", growth < 10)
     report(
         "decisions",
-        f"{made} made, {len(logged)} logged; {counters['delivered']} counted delivered, {counters['dropped']} dropped; {len(received)} received",
+        f"{made} made, {len(logged)} logged; {counters['delivered']} counted delivered, "
+        f"{counters['dropped']} dropped; {len(received)} received",
         "all accounted for",
         made == len(logged) == counters["delivered"] + counters["dropped"] and len(received) >= counters["delivered"],
     )

@@ -9,11 +9,11 @@ import pipelines
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
 
 
-def epochs_of(raw, classes):
-    """8-30 Hz zero-phase, 0.5 to 3.5 s after each cue."""
+def epochs_of(raw, classes, end_s=3.5):
+    """8-30 Hz zero-phase, from 0.5 s after each cue."""
     raw.filter(8, 30, verbose="ERROR")
     events, _ = mne.events_from_annotations(raw, classes, verbose="ERROR")
-    epochs = mne.Epochs(raw, events, tmin=0.5, tmax=3.5, baseline=None, preload=True, verbose="ERROR")
+    epochs = mne.Epochs(raw, events, tmin=0.5, tmax=end_s, baseline=None, preload=True, verbose="ERROR")
     return epochs.get_data(), epochs.events[:, 2]
 
 

@@ -19,7 +19,7 @@ from rolandic.transport.timeline import LONG_GAP_S
 
 _CHUNK_S = 0.02
 _SHORTEST_WALL_CHUNK_S = 0.004
-_MARKER_WAIT_S = 1.5
+_MARKER_WAIT_SHARE = 0.3  # a listener may not want markers at all
 _LINGER_S = 1.0  # an inlet loses what it has not yet pulled when its outlet closes
 _PAUSE_S = LONG_GAP_S + 0.5  # long enough for a decoder to start afresh, as `predict` does for each file
 
@@ -55,7 +55,7 @@ class Player:
     def play(self, stopping: threading.Event, loop: bool = False, wait_s: float = 0.0) -> None:
         """``wait_s`` is how long to wait for a listener, so that it gets the first sample."""
         if _wait_for_listener(self._signal, wait_s, stopping):
-            _wait_for_listener(self._markers, min(wait_s, _MARKER_WAIT_S), stopping)
+            _wait_for_listener(self._markers, wait_s * _MARKER_WAIT_SHARE, stopping)
         self._origin = local_clock()
         self._clock_shift = time.time() - self._origin if self._faults.unix_time else 0.0
         start_s = 0.0

@@ -148,7 +148,7 @@ def immediate_publisher(client: aiomqtt.Client) -> Callable[[str, bytes], None]:
 
     def watch_if_needed(sock: Any) -> None:
         # aiomqtt would watch the socket even though all is written, and then spin for ever.
-        if paho.socket() is sock and paho.want_write():
+        if sock is not None and paho.socket() is sock and paho.want_write():
             loop.add_writer(sock.fileno(), paho.loop_write)
 
     def on_register_write(_: object, __: object, sock: Any) -> None:

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmarks schemas
+
+demo: .venv/with-demo
+	$(BIN)/rolandic demo $(ARGS)
+
+test: .venv/with-test
+	$(BIN)/python -m pytest -q -n 3 --dist loadgroup $(ARGS)
+
+lint: .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
+
+benchmarks: .venv/with-test
+	$(BIN)/python -m benchmarks $(ARGS)
+
+schemas: .venv/with-demo
+	for kind in prediction trial command status signal; do $(BIN)/rolandic schema $$kind > docs/schemas/$$kind.json; done
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/with-demo: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/with-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@

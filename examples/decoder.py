@@ -1,0 +1,18 @@
+"""Decode without LSL or MQTT. Usage: python decoder.py MODEL RECORDING"""
+
+import sys
+
+from rolandic import Command, Decoder, Trial, load_model, read_recording
+
+model, recording = load_model(sys.argv[1]), read_recording(sys.argv[2])
+decoder = Decoder(model, channels=recording.channels + recording.eog_channels, rate_hz=recording.rate_hz)
+for cue in recording.cues:
+    decoder.cue(cue.marker, cue.onset_s)
+
+# Chunks of any size give the same decisions: (samples, channels), in microvolts.
+for start in range(0, len(recording.signal), 32):
+    for decision in decoder.push(recording.signal[start : start + 32]):
+        if isinstance(decision, Command):
+            print(f"{decision.time_s:6.1f} s  command {decision.label}")
+        elif isinstance(decision, Trial):
+            print(f"{decision.time_s:6.1f} s  trial {decision.label}, truly {decision.truth}")

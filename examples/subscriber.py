@@ -1,0 +1,17 @@
+"""Act on commands. Usage: python subscriber.py [HOST [PORT]]"""
+
+import json
+import sys
+
+from paho.mqtt import subscribe
+from paho.mqtt.client import MQTTMessage
+
+
+def on_command(client: object, userdata: object, message: MQTTMessage) -> None:
+    command = json.loads(message.payload)
+    print(f"{command['label']}, {command['confidence']:.0%} sure", flush=True)
+
+
+host = sys.argv[1] if len(sys.argv) > 1 else "127.0.0.1"
+port = int(sys.argv[2]) if len(sys.argv) > 2 else 1883
+subscribe.callback(on_command, "rolandic/+/command", qos=1, hostname=host, port=port)

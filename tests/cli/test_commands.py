@@ -1,0 +1,66 @@
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import matplotlib.image
+import pytest
+
+from rolandic.recordings.recording import Cue
+from tests.support.decisions import truths_of
+from tests.support.writers import write_raw
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_predict_lists_trials_and_commands(cli, model_file, run, run_file):
+    outcome = cli("predict", model_file, run_file, "--json")
+    trials, commands = outcome.json["trials"], outcome.json["commands"]
+    assert [(t["onset"], t["truth"], t["label"]) for t in trials] == [
+        (c.onset_s, c.marker, c.marker) for c in run.trials()
+    ]
+    assert [command["label"] for command in commands] == truths_of(run)
+    assert (outcome.json["accuracy"], outcome.err) == (1.0, "")
+    assert "accuracy 1.000 (6 of 6 trials)" in cli("predict", model_file, run_file).out
+
+
+def test_a_model_remembers_its_options_and_its_training_data(cli, run, tmp_path):
+    numbered = tuple(replace(cue, marker={"left": "2", "right": "3", "rest": "1"}[cue.marker]) for cue in run.cues)
+    nameless = replace(run, cues=numbered, channels=tuple(f"Ch{number}" for number in range(21)))
+    path, model = write_raw(nameless, tmp_path / "a.edf"), tmp_path / "m.rolandic"
+    cli("train", path, "--classes", "2=left,3=right", "--channel-names", ",".join(run.channels[:14]), "-o", model)
+    outcome = cli("predict", model, path, "--json")
+    assert [trial["truth"] for trial in outcome.json["trials"]] == truths_of(run)
+    assert "was in the model's training data" in outcome.err
+
+
+def test_markers_cannot_steer_the_terminal(cli, run, tmp_path):
+    path = write_raw(replace(run, cues=(Cue(1.0, "\x1b[2Jgone"),)), tmp_path / "a_raw.fif")
+    assert r"\x1b[2Jgone" in cli("inspect", path).out
+
+
+def test_plot_draws_a_recording_and_a_model(cli, run_file, tmp_path):
+    cli("plot", run_file, "-o", tmp_path)
+    cli("plot", ROOT / "tests/fixtures/format-1-csp-mlp.rolandic", "-o", tmp_path)
+    kinds = ["traces", "spectra", "band-power", "scalp-map", "erd-ers", "patterns", "features", "training-curves"]
+    for kind in kinds:
+        (path,) = tmp_path.glob(f"*-{kind}.png")
+        assert matplotlib.image.imread(path)[..., :3].std() > 0.05
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_plot_opens_mnes_browser(cli, run, run_file, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    monkeypatch.setenv("MNE_BROWSER_BACKEND", "matplotlib")
+    matplotlib.use("agg")
+    from matplotlib import pyplot
+
+    cli("plot", run_file, "--interactive")
+    assert tuple(pyplot.gcf().mne.ch_names) == run.channels
+    pyplot.close("all")
+
+
+def test_the_library_example(model_file, run, run_file):
+    command = [sys.executable, ROOT / "examples/decoder.py", model_file, run_file]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    assert [line.split("trial ")[1] for line in lines if "trial" in line] == [f"{n}, truly {n}" for n in truths_of(run)]

@@ -1,0 +1,121 @@
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rolandic import Decoder, Prediction, RolandicError, load_model, save_model
+from tests.fixtures.make import probe_signal
+from tests.support.decisions import odds, only
+
+FIXTURES = Path(__file__).parent.parent / "fixtures"
+SMALL = FIXTURES / "format-1-tangent.rolandic"
+
+
+def rewritten(source, target, **changes):
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as new:
+        for name, content in ({name: old.read(name) for name in old.namelist()} | changes).items():
+            if content is not None:
+                new.writestr(name, content)
+    return target
+
+
+def manifest_of(path):
+    with zipfile.ZipFile(path) as archive:
+        return json.loads(archive.read("manifest.json"))
+
+
+def npy(array):
+    np.save(file := io.BytesIO(), array, allow_pickle=True)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    "recipe", ["tangent", "csp-mlp", "psd-wavelet", pytest.param("eegnet", marks=pytest.mark.needs("onnxruntime"))]
+)
+def test_a_stored_model_of_format_1_decides_as_it_did(recipe):
+    path = FIXTURES / f"format-1-{recipe}.rolandic"
+    found = odds(only(Prediction, Decoder(load_model(path)).push(probe_signal())))[::10]
+    np.testing.assert_allclose(found, json.loads(path.with_suffix(".json").read_text()), atol=1e-4)
+
+
+def test_a_model_survives_saving(csp_model, run, tmp_path):
+    save_model(csp_model, path := tmp_path / "a.rolandic")
+    assert Decoder(load_model(path)).push(run.signal) == Decoder(csp_model).push(run.signal)
+    manifest = manifest_of(path)
+    assert manifest["simulated"] and manifest["validation"]["protocol"] and manifest["versions"]["numpy"]
+
+
+def test_a_failed_save_leaves_the_old_file_and_no_draft(csp_model, tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    (path := tmp_path / "a.rolandic").write_bytes(b"old")
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(RolandicError, match="No space"):
+        save_model(csp_model, path)
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"old"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"weights_0.npy": npy(np.array([{}], object))}, "not plain floating-point"),
+        ({"weights_0.npy": npy(np.ones((3, 2)))}, "has the shape"),
+        ({"bias_0.npy": npy(np.array([np.nan, 1.0]))}, "not finite"),
+        ({"kernels.npy": None}, "lacks"),
+        ({"manifest.json": '{"format_version": 99}'}, "Upgrade Rolandic"),
+        ({f"{number}.txt": "" for number in range(100)}, "unpacks to more"),
+    ],
+)
+def test_a_wrong_model_is_refused_with_its_cause(tmp_path, changes, cause):
+    with pytest.raises(RolandicError, match=cause):
+        load_model(rewritten(SMALL, tmp_path / "bad.rolandic", **changes))
+
+
+@pytest.mark.needs("onnx")
+def test_a_graph_cannot_refer_to_an_outside_file(tmp_path):
+    import onnx
+
+    source = FIXTURES / "format-1-eegnet.rolandic"
+    graph = onnx.load_model_from_string(load_model(source).onnx)
+    graph.graph.initializer[0].data_location = onnx.TensorProto.EXTERNAL
+    graph.graph.initializer[0].external_data.add(key="location", value="weights.bin")
+    with pytest.raises(RolandicError, match="outside file"):
+        load_model(rewritten(source, tmp_path / "bad.rolandic", **{"classifier.onnx": graph.SerializeToString()}))
+
+
+def assert_runs_or_is_refused(path):
+    try:
+        model = load_model(path)
+        decisions = Decoder(model, channels=model.channels).push(probe_signal()[:400])
+    except RolandicError as error:
+        assert error.cause and error.remedy
+    else:
+        assert np.isfinite(odds(only(Prediction, decisions))).all()
+
+
+@settings(max_examples=200)
+@given(st.sampled_from(["", "manifest.json", "kernels.npy", "reference.npy"]), st.floats(0, 1), st.binary(max_size=9))
+def test_damaged_bytes_raise_only_our_errors(tmp_path, part, place, junk):
+    with zipfile.ZipFile(SMALL) as archive:
+        content = archive.read(part) if part else SMALL.read_bytes()
+    at, path = int(place**2 * len(content)), tmp_path / "bad.rolandic"
+    damaged = content[:at] + (junk + content[at + len(junk) :] if junk else b"")
+    rewritten(SMALL, path, **{part: damaged}) if part else path.write_bytes(damaged)
+    assert_runs_or_is_refused(path)
+
+
+@settings(max_examples=300)
+@given(st.data(), st.sampled_from([None, 0, 1, -1, 1e-9, 59.9, 1000, 50_000, 1e300, "", "rest", [], [[0, 0]], {}]))
+def test_a_wrong_value_in_the_manifest_raises_only_our_errors(tmp_path, choice, value):
+    node = manifest = manifest_of(SMALL)
+    key = choice.draw(st.sampled_from([*sorted(node), *["timing"] * 10]))
+    if isinstance(node[key], dict) and node[key]:
+        node, key = node[key], choice.draw(st.sampled_from(sorted(node[key])))
+    node[key] = value
+    assert_runs_or_is_refused(rewritten(SMALL, tmp_path / "bad.rolandic", **{"manifest.json": json.dumps(manifest)}))

@@ -1,0 +1,112 @@
+import mne
+import numpy as np
+import pytest
+from scipy import linalg, stats
+from sklearn.covariance import ledoit_wolf_shrinkage
+from sklearn.datasets import make_classification
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
+
+from rolandic import estimators as parts
+from rolandic.models.estimators import lda
+from rolandic.models.estimators.selection import sequential_search
+from rolandic.models.estimators.stopping import trial_folds
+
+SPECTRA = {
+    "plain": (np.linspace(-3, 5, 21), np.linspace(1, 4, 21)),
+    "repeated": (np.repeat([1.0, 2.0, 7.0], 7), np.ones(21)),
+    "ill-conditioned": (np.logspace(-9, 0, 21), np.logspace(-8, 0, 21)),
+    "singular": (np.repeat([0.0, 1.0], [15, 6]), np.linspace(1, 2, 21)),
+    "zero": (np.zeros(4), np.ones(4)),
+    "one by one": (np.array([3.0]), np.array([2.0])),
+}
+
+
+@pytest.mark.parametrize("case", SPECTRA)
+def test_our_eigensolver_equals_scipy(case):
+    size = len(SPECTRA[case][0])
+    bases = [stats.ortho_group.rvs(size, random_state=seed) if size > 1 else np.eye(1) for seed in (0, 1)]
+    a, b = (basis * values @ basis.T for basis, values in zip(bases, SPECTRA[case], strict=True))
+    values, vectors = parts.generalised_eigh(a, b)
+    expected, tolerance = linalg.eigh(a, b, eigvals_only=True), 1e-13 * np.linalg.cond(b)
+    np.testing.assert_allclose(values, expected, atol=tolerance * max(1, np.abs(expected).max()))
+    np.testing.assert_allclose(vectors.T @ b @ vectors, np.eye(size), atol=tolerance)
+    np.testing.assert_allclose(vectors.T @ a @ vectors, np.diag(values), atol=tolerance * max(1, values.max()))
+
+
+def test_our_eigensolver_refuses_an_indefinite_matrix():
+    with pytest.raises(np.linalg.LinAlgError):
+        parts.generalised_eigh(np.eye(2), np.diag([1.0, -1.0]))
+
+
+@pytest.mark.parametrize("classes", [2, 4])
+def test_our_lda_equals_scikit_learns(classes):
+    features, labels = make_classification(300, 8, n_informative=6, n_redundant=0, n_classes=classes, random_state=0)
+    features, labels = features[:250] * np.logspace(-3, 3, 8), labels[:250]
+    ours, theirs = parts.ShrinkageLDA(0.0), LinearDiscriminantAnalysis(solver="lsqr")
+    np.testing.assert_allclose(
+        *(each.fit(features, labels).predict_proba(features) for each in (ours, theirs)), 0, 1e-3
+    )
+    assert lda.ledoit_wolf_shrinkage(features - features.mean(axis=0)) == pytest.approx(ledoit_wolf_shrinkage(features))
+
+
+def test_our_lda_copes_with_repeated_constant_and_too_many_features():
+    features, labels = make_classification(230, 40, n_repeated=10, n_clusters_per_class=1, class_sep=2, random_state=0)
+    features[:, 0] = 7
+    ours, theirs = parts.ShrinkageLDA(), LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
+    predictions = [each.fit(features[:30], labels[:30]).predict(features[30:]) for each in (ours, theirs)]
+    assert np.mean(predictions[0] == predictions[1]) > 0.95
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("part", [parts.ShrinkageLDA(), parts.TangentClassifier(), parts.CorrelationFilter()], ids=repr)
+def test_parts_keep_scikit_learns_contract(part):
+    assert [each["check_name"] for each in check_estimator(part, on_fail=None) if each["status"] == "failed"] == []
+
+
+def windows(classes):
+    """Each class has one louder source."""
+    random, labels = np.random.default_rng(0), np.arange(80) % classes
+    sources = random.normal(size=(80, 8, 200))
+    sources[np.arange(80), labels] *= 2
+    return random.normal(size=(8, 8)) @ sources, labels
+
+
+def test_our_csp_finds_mnes_filters_with_either_solver():
+    signal, labels = windows(2)
+    ours, householder = (parts.CSP(2, 0.0, solver).fit(signal, labels) for solver in ("lapack", "householder"))
+    with mne.use_log_level("ERROR"):
+        theirs = mne.decoding.CSP(2, cov_est="epoch").fit(signal, labels).transform(signal)
+    assert np.abs(np.corrcoef(ours.transform(signal).T, theirs.T)[:2, 2:]).max(axis=1).min() > 0.99
+    np.testing.assert_allclose(householder.filters_, ours.filters_, atol=1e-8)
+
+
+@pytest.mark.parametrize("first", [parts.CSP(shrinkage=0.0), parts.TangentSpace()], ids=repr)
+def test_four_classes_after_a_common_average(first):
+    signal, labels = windows(4)
+    pipeline = make_pipeline(first, parts.ShrinkageLDA())
+    assert cross_val_score(pipeline, signal - signal.mean(axis=1, keepdims=True), labels).mean() > 0.9
+
+
+@pytest.mark.parametrize("direction", ["forward", "backward", "floating-forward", "floating-backward"])
+def test_sequential_selection_finds_the_telling_features(direction):
+    labels, features = np.arange(200) % 2, np.random.default_rng(0).normal(size=(200, 10))
+    features[:, [2, 7]] += labels[:, None] * 1.5
+    assert parts.SequentialSelector(2, direction).fit(features, labels).get_support(True).tolist() == [2, 7]
+
+
+def test_floating_search_undoes_a_greedy_first_step():
+    def merit(subset):
+        return 1.5 * (0 in subset) + len(subset - {0}) ** 2
+
+    assert sequential_search(merit, 5, 3, "forward") == {0, 1, 2}
+    assert 0 not in sequential_search(merit, 5, 3, "floating-forward")
+
+
+def test_inner_folds_keep_each_trial_whole():
+    trials = np.repeat(np.arange(20), 7)
+    folds = trial_folds(trials % 2, trials, seed=0)
+    assert len(folds) == 5
+    assert not any(set(trials[train]) & set(trials[test]) for train, test in folds)

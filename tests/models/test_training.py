@@ -1,0 +1,110 @@
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from rolandic import Decoder, RolandicError, load_model, train
+from rolandic.channels import SENSORIMOTOR
+from rolandic.models import splits
+from rolandic.models.examples import gather
+from rolandic.models.export import export
+from rolandic.models.fitting import fit
+from rolandic.models.plan import make_plan
+from rolandic.models.settings import make_settings
+from rolandic.models.training import run_training
+from rolandic.recordings.simulated import simulate
+from tests.support.decisions import labels_of, odds, trials_of, truths_of
+
+SIMULATED = ["--dataset", "simulated", "--runs", "1,2"]
+
+
+@pytest.mark.parametrize("recipe", ["tangent", "csp-lda"])
+def test_nothing_of_a_held_out_trial_reaches_the_fit(runs, recipe):
+    plan, models = make_plan(runs[:1], make_settings({"recipe": recipe})), []
+    for factor in (1.0, 3.0):
+        signal, cue = runs[0].signal.copy(), runs[0].trials()[3]
+        signal[runs[0].sample_of(cue) :][:640, :10] *= factor
+        fold = splits.holding_out(splits.list_trials([replace(runs[0], signal=signal)], 4.0), [3])
+        models.append(export(fit(gather(fold.train, plan, with_rest=True), plan.settings), fold.train))
+    for name, array in models[0].arrays.items():
+        np.testing.assert_array_equal(models[1].arrays[name], array)
+
+
+def test_loud_trials_are_dropped_but_never_too_many(runs):
+    signal, settings = runs[0].signal.copy(), make_settings({"recipe": "csp-lda", "reject_uv": 70})
+    signal[runs[0].sample_of(runs[0].trials()[3]) :][:640, 8] += 80 * np.hanning(640) * np.sin(np.arange(640) * 0.5)
+    one, all_loud = (
+        run_training([replace(runs[0], signal=each)], settings).fitted.rejections for each in (signal, 5 * signal)
+    )
+    assert (one.loud, one.limit_uv) == (1, 70)
+    assert all_loud.loud <= 2 and all_loud.limit_uv > 70
+
+
+def test_eog_regression_is_fitted_in_training_and_applied_when_decoding():
+    def with_eyes(seed, size):
+        run = simulate(seed, 12)
+        eyes = np.random.default_rng(seed).normal(0, size, (len(run.signal), 1))
+        signal = np.hstack([run.signal + eyes * np.linspace(0.1, 0.6, 21), eyes])
+        return replace(run, signal=signal, eog_channels=("EOG1",))
+
+    def disturbance(model):
+        return np.abs(np.subtract(*(odds(trials_of(model, with_eyes(3, size))) for size in (20, 120)))).max()
+
+    plain, cleaning = (train([with_eyes(1, 60)], "bandpower-lda", eog_regression=each) for each in (False, True))
+    assert cleaning.channels[-1] == "EOG1"
+    assert disturbance(cleaning) < disturbance(plain) / 3
+
+
+def test_few_channels_get_no_common_average(runs, csp_model):
+    assert csp_model.manifest.settings["car"]
+    assert not train(runs, "csp-lda", channels=["C3", "Cz", "C4"]).manifest.settings["car"]
+
+
+@pytest.fixture(scope="module")
+def population():
+    return train([replace(simulate(seed, weakening=0.4), subject=str(seed)) for seed in (11, 12, 13)], "population")
+
+
+def test_a_population_model_decodes_a_new_person(population, run):
+    assert population.manifest.validation.protocol == "leave one subject out"
+    assert labels_of(population, run) == truths_of(run)
+
+
+def test_a_prior_helps_a_short_calibration_on_some_of_its_channels(population):
+    some, test = SENSORIMOTOR[::-2], simulate(21, 40, weakening=0.3)
+    own = [simulate(20, 6, weakening=0.1).keeping(some)]
+    alone, helped = (np.equal(labels_of(train(own, prior=each), test), truths_of(test)) for each in (None, population))
+    assert helped.mean() > max(0.8, alone.mean())
+
+
+def test_a_prior_that_contradicts_the_person_is_distrusted(population, runs):
+    swapped = [replace(run, classes={"left": "right", "right": "left"}) for run in runs]
+    assert train(swapped, prior=population).manifest.validation.accuracy > 0.9
+
+
+def test_settings_come_from_a_file_and_flags(cli, tmp_path):
+    (config := tmp_path / "a.toml").write_text(
+        'recipe = "fbcsp-lda"\nbands_hz = [[8, 12], [12, 20], [20, 30]]\nwindow_s = 1.5'
+    )
+    flags = ["--set", "components=2", "--filter", "butterworth", "--notch", "60", "--eigensolver", "householder"]
+    assert "chance is 0.500" in cli("train", *SIMULATED, "--config", config, *flags, "-o", tmp_path / "m.rolandic").out
+    model = load_model(tmp_path / "m.rolandic")
+    assert (model.manifest.timing.window_s, model.arrays["spatial"].shape) == (1.5, (3, 21, 2))
+    assert (model.manifest.settings["filter"], model.manifest.settings["notch_hz"]) == ("butterworth", [60])
+
+
+def test_tuning_reports_on_a_hold_out(cli, tmp_path):
+    out = cli("train", *SIMULATED, "--recipe", "csp-lda", "--tune", "-o", tmp_path / "m.rolandic").out
+    assert "tuned       components" in out and "on 8 trials, hold-out unseen by the search" in out
+
+
+def test_a_missing_extra_names_its_install_line(runs, monkeypatch):
+    monkeypatch.setitem(sys.modules, "xgboost", None)
+    with pytest.raises(RolandicError, match=r"pip install .*\[trees\]"):
+        train(runs, "csp-xgboost")
+
+
+def test_only_a_linear_model_can_learn(runs):
+    with pytest.raises(RolandicError, match="linear recipe"):
+        Decoder(train(runs[:1], "csp-mlp", epochs=2), learn=True)

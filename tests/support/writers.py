@@ -1,0 +1,164 @@
+"""Writes simulated recordings in other programs' formats and layouts."""
+
+import struct
+from dataclasses import replace
+
+import mne
+import numpy as np
+from scipy.io import savemat
+
+from rolandic.recordings.formats.graz import IV2A
+from rolandic.recordings.simulated import simulate
+
+FOUR_CLASSES = ("left", "right", "feet", "tongue")
+
+
+def as_raw(recording):
+    kinds = ["eeg"] * len(recording.channels) + ["eog"] * len(recording.eog_channels)
+    info = mne.create_info(list(recording.columns), recording.rate_hz, kinds)
+    raw = mne.io.RawArray(recording.signal.T * 1e-6, info, verbose="ERROR")
+    cues = [(cue.onset_s, cue.duration_s, cue.marker) for cue in recording.cues]
+    return raw.set_annotations(mne.Annotations(*zip(*cues, strict=True))) if cues else raw
+
+
+def write_raw(recording, path):
+    """FIF, EDF, BDF, BrainVision or EEGLAB, by MNE."""
+    if path.suffix == ".fif":
+        as_raw(recording).save(path, verbose="ERROR")
+    else:
+        as_raw(recording).export(path, verbose="ERROR")
+    return path
+
+
+def table_rows(recording):
+    markers = {recording.sample_of(cue): cue.marker for cue in recording.cues}
+    rows = [
+        [f"{number / recording.rate_hz:.5f}", *(f"{value:.4f}" for value in sample), markers.get(number, "")]
+        for number, sample in enumerate(recording.signal.tolist())
+    ]
+    return [["time", *recording.columns, "marker"], *rows]
+
+
+def write_table(recording, path):
+    separator = "\t" if path.suffix == ".tsv" else ","
+    path.write_text("".join(separator.join(row) + "\n" for row in table_rows(recording)))
+    return path
+
+
+def write_gdf(path, signal_uv, labels, rate_hz, events):
+    """GDF 1.99 with 16-bit samples, as the competition's files are. ``events`` are (sample, code, samples)."""
+    samples, count = signal_uv.shape
+    fixed = b"GDF 1.99".ljust(184, b"\0") + struct.pack("<H", count + 1).ljust(52, b"\0")
+    fixed += struct.pack("<qIIH2x", samples, 1, round(rate_hz), count)
+    fields = [bytes(86), struct.pack("<H", 4275), *(struct.pack("<d", each) for each in (-200, 200, -32768, 32767))]
+    fields += [bytes(68), *[struct.pack("<f", each) for each in (100, 0.5, 50)], struct.pack("<i", 1)]
+    fields += [struct.pack("<i", 3), bytes(32)]
+    channels = b"".join(label.encode().ljust(16) for label in labels) + b"".join(field * count for field in fields)
+    digital = np.nan_to_num(np.clip((signal_uv + 200) / 400 * 65535 - 32768, -32767, 32767), nan=-32768)
+    starts, codes, lengths = np.array(sorted(events)).T
+    table = b"\x03" + len(events).to_bytes(3, "little") + struct.pack("<f", rate_hz)
+    columns = (starts + 1).astype("<u4"), codes.astype("<u2"), np.zeros(len(events), "<u2"), lengths.astype("<u4")
+    body = digital.round().astype("<i2").tobytes()
+    path.write_bytes(fixed + channels + body + table + b"".join(column.tobytes() for column in columns))
+    return path
+
+
+def write_xdf(recording, path, marker_clock_s=1000.0):
+    """The markers are on a clock of their own, and a third stream is empty."""
+
+    def chunk(tag, content):
+        return struct.pack("<BIH", 4, len(content) + 2, tag) + content
+
+    def stream(number, kind, count, rate_hz, value_format, offset_s, samples, labels=()):
+        described = "".join(f"<channel><label>{label}</label><unit>microvolts</unit></channel>" for label in labels)
+        header = (
+            f"<info><name>stream {number}</name><type>{kind}</type><channel_count>{count}</channel_count>"
+            f"<nominal_srate>{rate_hz}</nominal_srate><channel_format>{value_format}</channel_format>"
+            f"<desc><channels>{described}</channels></desc></info>"
+        )
+        key = struct.pack("<I", number)
+        body = b"".join(struct.pack("<Bd", 8, 50 + time_s + offset_s) + value for time_s, value in samples)
+        offsets = (chunk(4, key + struct.pack("<dd", 50 + offset_s + each, -offset_s)) for each in range(0, 60, 5))
+        values = chunk(3, key + struct.pack("<BI", 4, len(samples)) + body) if samples else b""
+        return chunk(2, key + header.encode()) + values + b"".join(offsets)
+
+    eeg = [(number / recording.rate_hz, row.astype("<f4").tobytes()) for number, row in enumerate(recording.signal)]
+    markers = [(cue.onset_s, bytes([1, len(cue.marker)]) + cue.marker.encode()) for cue in recording.cues]
+    path.write_bytes(
+        b"XDF:"
+        + chunk(1, b"<info><version>1.0</version></info>")
+        + stream(1, "Markers", 1, 0, "string", marker_clock_s, markers)
+        + stream(2, "EEG", len(recording.columns), recording.rate_hz, "float32", 0.0, eeg, recording.columns)
+        + stream(3, "EEG", 2, 100, "float32", 0.0, [])
+    )
+    return path
+
+
+def graz_runs(seed, runs=2, trials=8, montage=IV2A, classes=FOUR_CLASSES):
+    """Simulated runs with the competition's channels, three EOG last, and cues of imagery alone."""
+    channels = (*montage.eeg, "EOG1", "EOG2", "EOG3")
+    made = [simulate(seed + number, trials, classes, 250.0, channels) for number in range(runs)]
+    return [replace(run, cues=tuple(run.trials())) for run in made]
+
+
+def write_bnci(runs, path, montage=IV2A):
+    """The first trial of each run is marked as rejected. A run without trials comes first."""
+    empty = np.zeros((0, 0))
+    cells = [{"X": runs[0].signal[:1000].astype(float), "trial": empty, "y": empty, "artifacts": empty}]
+    for run in runs:
+        columns = {
+            "trial": [run.sample_of(cue) - round(montage.cue_after_s * 250) + 1 for cue in run.cues],
+            "y": [FOUR_CLASSES.index(cue.marker) + 1 for cue in run.cues],
+            "artifacts": [1] + [0] * (len(run.cues) - 1),
+        }
+        cells.append({"X": run.signal.astype(float)} | {key: np.array(each)[:, None] for key, each in columns.items()})
+    names = np.array(["left hand", "right hand", "feet", "tongue"], object)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    savemat(path, {"data": np.array([cell | {"fs": 250, "classes": names} for cell in cells], object)})
+    return path
+
+
+def write_competition(runs, path, montage=IV2A):
+    """Like `write_bnci`. An E session has its classes in a label file beside it."""
+    withholds, pieces, events, labels = path.stem.endswith("E"), [], [], []
+    for run in runs:
+        start = sum(map(len, pieces))
+        pieces += [run.signal, np.full((100, run.signal.shape[1]), np.nan)]
+        events.append((start, 32766, 0))
+        for cue in run.cues:
+            labels.append(FOUR_CLASSES.index(cue.marker) + 1)
+            sample = start + run.sample_of(cue)
+            trial = sample - round(montage.cue_after_s * 250)
+            events += [(trial, 768, 1875), (sample, 783 if withholds else 768 + labels[-1], 313)]
+            events += [(trial, 1023, 1875)] if cue is run.cues[0] else []
+    names = [f"EEG-{name}" if name in ("Fz", "C3", "Cz", "C4", "Pz") else "EEG" for name in montage.eeg]
+    if withholds:
+        savemat(path.with_suffix(".mat"), {"classlabel": np.array(labels, np.uint8)[:, None]})
+    return write_gdf(path, np.concatenate(pieces[:-1]), [*names, "EOG-left", "EOG-central", "EOG-right"], 250, events)
+
+
+def cut_trials(recording, seconds):
+    """The trials as (samples, channels), and their labels: 1 left, 2 right."""
+    cues, length = recording.trials(), round(seconds * recording.rate_hz)
+    trials = [recording.signal[recording.sample_of(cue) :][:length].astype(float) for cue in cues]
+    return trials, np.array([FOUR_CLASSES.index(cue.marker) + 1 for cue in cues])
+
+
+def write_cursor_run(path, seed=0):
+    """Twelve trials: the first aborted, the second too short, the last two missed."""
+    names = ("F3", "FC3", "C3", "Cz", "C4", "FC4")
+    recording = simulate(seed, 12, rate_hz=1000.0, channels=names)
+    signal = np.zeros((68, len(recording.signal)), np.float32)
+    signal[: len(names)] = recording.signal.T
+    starts = np.array([recording.sample_of(cue) + 1 for cue in recording.trials()])
+    run = {
+        "allData": signal,
+        "fs": 1000,
+        "label": np.array([*names, *(f"E{number}" for number in range(62))], object),
+        "trialStart": starts,
+        "trialEnd": starts + np.array([4000, 1000, *range(3100, 4100, 100)]),
+        "target": cut_trials(recording, 0)[1],
+        "outcome": np.array([0, *[1] * 9, -1, -1]),
+    }
+    savemat(path, {"runData": run}, do_compression=True)
+    return path
