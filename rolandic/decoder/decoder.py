@@ -149,7 +149,8 @@ class Decoder:
         label = self._classes[scores.index(max(scores))]
         rest, intent = named.get(REST), 1.0
         if self._rest_weights is not None:
-            intent = 1 / (1 + exp(min(500.0, float(features.dot(self._rest_weights)) + self._rest_bias)))
+            log_odds = self._calibration.rest * (float(features.dot(self._rest_weights)) + self._rest_bias)
+            intent = 1 / (1 + exp(min(500.0, log_odds)))
             rest = 1 - intent
         decisions.append(Prediction(time_s, label, named, OK, rest))
         if (action := self._trigger.step(probabilities, intent)) is not None:

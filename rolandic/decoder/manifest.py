@@ -53,6 +53,7 @@ class Calibration(Struct, frozen=True):
 
     window: Positive = 1.0
     trial: Positive = 1.0
+    rest: Positive = 1.0
 
 
 class CommandRule(Struct, frozen=True):

@@ -63,6 +63,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     patience: Count = 15
 
     false_commands_per_minute: Amount = 1.0
+    min_confidence: Annotated[float, Meta(ge=0.1, le=0.99)] = 0.67  # twice as likely right as not
     command_smoothing_s: Annotated[float, Meta(ge=0, le=10)] = 1.0
     seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
 

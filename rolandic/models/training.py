@@ -56,7 +56,7 @@ def run_training(
             held_out = validation.score_streams(fit(gather(fold.train, plan, with_rest=True), plan.settings), fold)
             scored += held_out[0]
             streams += held_out[1]
-        calibration = validation.calibrate(scored)
+        calibration = validation.calibrate(scored, streams)
         fitted = fit(gather(recordings, plan, with_rest=True), plan.settings)
         model = export(fitted, recordings)
     manifest = msgspec.structs.replace(

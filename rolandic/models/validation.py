@@ -10,14 +10,14 @@ from rolandic.arrays import Array, Indices, Mask
 from rolandic.decoder.commands import CommandTrigger
 from rolandic.decoder.manifest import Calibration, CommandRule, Validation
 from rolandic.models.chance import chance_level, chance_threshold
+from rolandic.models.estimators.linear import for_each_class
 from rolandic.models.fitting import Fitted
 from rolandic.models.plan import Plan
-from rolandic.models.runs import Example, examples, filter_recording, rest_spans_s
+from rolandic.models.runs import RESPONSE_S, Example, examples, filter_recording, rest_spans_s
 from rolandic.models.splits import Fold, TrialRef
 from rolandic.recordings.recording import Recording
 
 _LOG_SCALES = (np.log(0.02), np.log(20.0))
-_THRESHOLDS = np.round(np.arange(0.99, 0.665, -0.01), 2)  # a command must be twice as likely right as not
 _LEAST_REST_S = 10.0
 _HOPS_FOR_THRESHOLD = 60_000
 
@@ -36,10 +36,13 @@ class ScoredTrial:
 
 @dataclass(frozen=True)
 class ScoredStream:
-    """Every hop of a recording's held-out part, in order."""
+    """Every hop of a recording's held-out part, in order. ``lingering`` is the class of the
+    trial that may still cause a command, or -1."""
 
     is_good: Mask
+    is_trial: Mask
     is_rest: Mask
+    lingering: Indices
     scores: Array
     rest_scores: Array
 
@@ -67,14 +70,18 @@ def score_streams(fitted: Fitted, fold: Fold) -> tuple[list[ScoredTrial], list[S
         run = filter_recording(recording, plan)
         is_held = _within(run.ends_s, [ref.span_s for ref in refs])
         held = _held_out(recording, refs, plan)
+        is_trial, lingering = np.zeros(len(is_held), bool), np.full(len(is_held), -1)
         for each in held:
-            is_held[each.hops] = True
+            is_held[each.hops] = is_trial[each.hops] = True
+            last_s = each.cue.onset_s + plan.timing.trial_end_s + RESPONSE_S
+            lingering[_within(run.ends_s, [(each.cue.onset_s, last_s)])] = each.target
         is_good = is_held & run.is_good
         scores, rest_scores = np.zeros((len(is_good), len(plan.classes))), np.zeros(len(is_good))
         scores[is_good], rest_scores[is_good] = fitted.score_run(run, np.flatnonzero(is_good))
         is_rest = is_good & _within(run.ends_s, rest_spans_s(recording, plan.timing.trial_end_s))
         trials += [ScoredTrial(each.target, scores[each.hops]) for each in held]
-        streams.append(ScoredStream(is_good[is_held], is_rest[is_held], scores[is_held], rest_scores[is_held]))
+        columns = (is_good, is_trial, is_rest, lingering, scores, rest_scores)
+        streams.append(ScoredStream(*(column[is_held] for column in columns)))
     return trials, streams
 
 
@@ -91,7 +98,7 @@ def summarise(trials: Sequence[ScoredTrial], protocol: str) -> Validation:
     return Validation(accuracy, chance, chance_threshold(len(trials), chance), len(trials), protocol)
 
 
-def calibrate(trials: Sequence[ScoredTrial]) -> Calibration:
+def calibrate(trials: Sequence[ScoredTrial], streams: Sequence[ScoredStream]) -> Calibration:
     decided = [trial for trial in trials if len(trial.scores)]
     if not decided:
         return Calibration()
@@ -99,7 +106,20 @@ def calibrate(trials: Sequence[ScoredTrial]) -> Calibration:
     windows = np.concatenate([trial.scores for trial in decided])
     pooled = np.array([trial.scores.mean(axis=0) for trial in decided])
     window_targets = np.repeat(targets, [len(trial.scores) for trial in decided])
-    return Calibration(_best_scale(windows, window_targets, len(decided)), _best_scale(pooled, targets, len(decided)))
+    return Calibration(
+        _best_scale(windows, window_targets, len(decided)),
+        _best_scale(pooled, targets, len(decided)),
+        _rest_scale(streams, len(decided)),
+    )
+
+
+def _rest_scale(streams: Sequence[ScoredStream], trials: int) -> float:
+    imagery = np.concatenate([stream.rest_scores[stream.is_trial] for stream in streams])
+    rest = np.concatenate([stream.rest_scores[stream.is_rest & (stream.lingering < 0)] for stream in streams])
+    scores = np.concatenate([imagery, rest])
+    if not len(rest) or not np.isfinite(scores).all():
+        return 1.0
+    return _best_scale(for_each_class(scores), np.repeat([0, 1], [len(imagery), len(rest)]), trials)
 
 
 def _best_scale(scores: Array, targets: Indices, trials: int) -> float:
@@ -118,11 +138,15 @@ def choose_command_rule(streams: Sequence[ScoredStream], calibration: Calibratio
     smoothing_s, hop_s = plan.settings.command_smoothing_s, plan.timing.hop_s
     streams = streams[:: 1 + sum(len(stream.is_good) for stream in streams) // _HOPS_FOR_THRESHOLD]
     rest_s = sum(int(stream.is_rest.sum()) for stream in streams) * hop_s
-    if rest_s < _LEAST_REST_S:
+    if rest_s < _LEAST_REST_S or not any(stream.is_trial.any() for stream in streams):
         return CommandRule(smoothing_s=smoothing_s)
     steps = [_steps(stream, calibration) for stream in streams]
+    # Evidence is the class's probability times that of not resting, so the floor follows the latter.
+    in_trials = np.concatenate([stream.rest_scores[stream.is_trial] for stream in streams])
+    lowest = plan.settings.min_confidence * special.expit(-calibration.rest * np.median(in_trials))
     chosen = CommandRule(1.0, smoothing_s, 0.0)
-    for threshold in _THRESHOLDS.tolist():
+    for percent in range(99, round(100 * lowest) - 1, -1):
+        threshold = percent / 100
         rule = CommandRule(threshold, smoothing_s)
         rate = 60 * sum(_false_commands(each, CommandTrigger(rule, plan.classes, hop_s)) for each in steps) / rest_s
         if rate > plan.settings.false_commands_per_minute:
@@ -131,20 +155,27 @@ def choose_command_rule(streams: Sequence[ScoredStream], calibration: Calibratio
     return chosen
 
 
-Steps = list[tuple[bool, bool, list[float], float]]
+Steps = list[tuple[bool, bool, int, list[float], float]]
 
 
 def _steps(stream: ScoredStream, calibration: Calibration) -> Steps:
     probabilities = special.softmax(calibration.window * stream.scores, axis=1)
-    columns = (stream.is_good, stream.is_rest, probabilities, special.expit(-stream.rest_scores))
+    columns = (
+        stream.is_good,
+        stream.is_rest,
+        stream.lingering,
+        probabilities,
+        special.expit(-calibration.rest * stream.rest_scores),
+    )
     return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
 def _false_commands(steps: Steps, trigger: CommandTrigger) -> int:
     count = 0
-    for is_good, is_rest, probabilities, intent in steps:
+    for is_good, is_rest, lingering, probabilities, intent in steps:
         if not is_good:
             trigger.skip()
-        elif trigger.step(probabilities, intent) is not None:
+        # A late answer to the last trial is not false: raising the threshold would only make more of them.
+        elif trigger.step(probabilities, intent) not in (None, lingering):
             count += is_rest
     return count

@@ -28,6 +28,7 @@ class Contents:
     classes: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     is_cut: bool = False
+    joins: int = 0  # gaps between runs, which are no damage
     simulated: bool = False
     online_score: OnlineScore | None = None
 
@@ -41,7 +42,7 @@ class Event:
     run: int = 0
 
     def as_cue(self, rate_hz: float) -> Cue:
-        return Cue(self.sample / rate_hz, self.marker, self.samples / rate_hz, self.rejected, self.run)
+        return Cue(float(self.sample / rate_hz), self.marker, float(self.samples / rate_hz), self.rejected, self.run)
 
 
 def events_in_column(values: Sequence[object]) -> list[Event]:

@@ -45,7 +45,7 @@ def mend(contents: Contents, name: str, options: SourceOptions) -> Recording:
         signal *= scale
     warnings += [unit_warning] if unit_warning else []
     if not contents.is_cut:
-        warnings += _gap_warnings(signal, [label not in flat for label in eeg], rate_hz)
+        warnings += _gap_warnings(signal, [label not in flat for label in eeg], rate_hz, contents.joins)
 
     cues = _cues_within(contents, rate_hz, warnings)
     known = _known_classes(contents, cues)
@@ -94,7 +94,7 @@ def _survey(signal: Array) -> tuple[Mask, Mask]:
     return is_stuck, is_counter
 
 
-def _gap_warnings(signal: Array, is_live: list[bool], rate_hz: float) -> list[str]:
+def _gap_warnings(signal: Array, is_live: list[bool], rate_hz: float, joins: int) -> list[str]:
     is_missing = np.zeros(len(signal), bool)
     for start in range(0, len(signal), 65536):
         piece = np.isfinite(signal[start : start + 65536, : len(is_live)])
@@ -102,7 +102,7 @@ def _gap_warnings(signal: Array, is_live: list[bool], rate_hz: float) -> list[st
     stretches = np.count_nonzero(np.diff(is_missing, prepend=False) & is_missing)
     missing_s = is_missing.sum() / rate_hz
     message = f"{missing_s:.2f} s are missing or NaN, in {stretches} gap(s); no window spans a gap."
-    return [message] if stretches else []
+    return [message] if stretches > joins else []
 
 
 def _cues_within(contents: Contents, rate_hz: float, warnings: list[str]) -> tuple[Cue, ...]:

@@ -27,7 +27,7 @@ MISTAKES = {
     "train run.edf --eog-regression -o old.rolandic": "needs EOG channels",
     "train run.edf --channels FC1,CPz --bands 60-70 --min-accuracy 0.99 -o old.rolandic": "below --min-accuracy",
     "train run.edf -o baseline.edf": "is not a model",
-    "train --dataset physionet --subjects 110 -o old.rolandic": "from 1 to 109",
+    "train --dataset physionet --subjects 110 -o old.rolandic": "cannot use '110'",
     "train -o old.rolandic": "either files or a dataset",
     "predict damaged.rolandic run.edf": "damaged",
     "predict old.rolandic baseline.edf": "no cues",

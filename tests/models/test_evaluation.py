@@ -16,13 +16,23 @@ from tests.support.writers import write_raw
 SIMULATED = ["evaluate", "--dataset", "simulated", "--jobs", "1", "--recipe", "csp-lda"]
 
 
-@pytest.mark.parametrize("protocol", [*PROTOCOLS[1:], "holdout --tune"])
+@pytest.mark.parametrize("protocol", [*PROTOCOLS[1:], "run --tune --recipe bandpower-lda --set selected_features=1"])
 def test_each_protocol_finds_a_real_effect_and_none_in_shuffled_labels(cli, protocol):
-    command = [*SIMULATED, "--channels", "FC3,C3,CP3,Cz,FC4,C4,CP4", "--json", "--protocol", *protocol.split()]
-    real = cli(*command, "--subjects", "1-2", "--runs", "1,2").json
-    shuffled = cli(*command, "--subjects", "1-4", "--runs", "1,2", "--shuffle-labels").json["summaries"][0]
-    assert real["accuracy"]["csp-lda"] > 0.9 and not real["failures"]
-    assert abs(shuffled["accuracy"] - 0.5) < 3 * 0.5 / shuffled["trials"] ** 0.5
+    command = [
+        *SIMULATED,
+        "--channels",
+        "FC3,C3,Cz,FC4,C4",
+        "--subjects",
+        "1-2",
+        "--runs",
+        "1,2",
+        "--json",
+        "--protocol",
+    ]
+    real, shuffled = (cli(*command, *protocol.split(), *flag).json for flag in ([], ["--shuffle-labels"]))
+    (control,) = shuffled["summaries"]
+    assert real["summaries"][0]["accuracy"] > 0.9 and not real["failures"]
+    assert abs(control["accuracy"] - 0.5) < 2.5 * 0.5 / control["trials"] ** 0.5
 
 
 def test_the_online_protocol_counts_commands(cli):

@@ -33,7 +33,7 @@ def test_physionet_is_downloaded_once_and_checked(data, mirror, tmp_path):
 
 
 def test_iv2a_is_downloaded_by_subject_and_session(cli, mirror, tmp_path):
-    writers.write_bnci(writers.graz_runs(1), mirror / "001-2014/A03E.mat")
+    writers.write_bnci(writers.graz_runs(1, trials=12), mirror / "001-2014/A03E.mat")
     dataset = ["--dataset", "iv2a", "--subjects", "3", "--data", tmp_path / "data", "-o", tmp_path / "m.rolandic"]
     outcome = cli("train", *dataset, "--sessions", "E", "--recipe", "csp-lda")
     assert "left, right, feet, tongue" in outcome.out and "2 marked as rejected" in outcome.out

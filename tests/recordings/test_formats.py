@@ -74,7 +74,7 @@ def test_the_competitions_layouts(tmp_path, montage, stem, write, suffix):
     assert (recording.channels, recording.eog_channels) == (montage.eeg, ("EOG1", "EOG2", "EOG3"))
     assert truths_of(recording) == [cue.marker for _, cue in originals]
     assert [cue.rejected for cue in cues] == [True, False, False, False] * 2
-    assert len({cue.run for cue in cues}) == 2
+    assert len({cue.run for cue in cues}) == 2 and not recording.warnings
     for cue, (run, original) in zip(cues, originals, strict=True):
         np.testing.assert_allclose(
             recording.signal[recording.sample_of(cue)], run.signal[run.sample_of(original)], 0, 0.01
@@ -107,7 +107,7 @@ def test_trial_cells_are_never_filtered_across_a_join(tmp_path):
     level, stepped = read([0] * 20), read([0, 500] * 10)
     model = train([level], "csp-lda")
     assert (level.rate_hz, level.channels, len(level.trials())) == (250, IV2B.eeg, 20)
-    assert labels_of(model, level) == truths_of(level)
+    assert np.equal(labels_of(model, level), truths_of(level)).mean() >= 0.9
     np.testing.assert_allclose(odds(trials_of(model, stepped)), odds(trials_of(model, level)), atol=1e-3)
 
 

@@ -49,7 +49,9 @@ def read_bnci(runs: list[dict[str, Any]], path: Path) -> Contents:
             cue = start + int(trial) - 1 + montage.cue_after_s * rate_hz
             rejected = index < len(artifacts) and bool(artifacts[index])
             events.append(Event(cue, normalise_marker(label), _IMAGERY_S * rate_hz, rejected, number))
-    return Contents(signal, [*montage.eeg, *_EOG], rate_hz, "uV", events=events, classes=NUMBERED_CLASSES)
+    return Contents(
+        signal, [*montage.eeg, *_EOG], rate_hz, "uV", events=events, classes=NUMBERED_CLASSES, joins=len(runs) - 1
+    )
 
 
 def _values(field: Any) -> list[float]:
@@ -74,6 +76,7 @@ def interpret_gdf(contents: Contents, path: Path) -> None:
 def _mark_runs_and_rejections(contents: Contents) -> None:
     runs = sorted(event.sample for event in contents.events if event.marker == _NEW_RUN)
     rejections = np.array([event.sample for event in contents.events if event.marker == _REJECTED])
+    contents.joins = len(runs)
     reach = _REJECTION_REACH_S * (contents.rate_hz or 0)
     contents.events = [
         replace(

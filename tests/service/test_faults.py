@@ -1,0 +1,141 @@
+"""Streams, brokers and processes that fail, with real LSL and a real Mosquitto."""
+
+import signal
+import time
+from dataclasses import replace
+
+import psutil
+import pytest
+
+from rolandic.service.outbox import TRIALS_KEPT, Outbox
+from rolandic.transport.liblsl import local_clock
+from rolandic.transport.messages import CommandMessage, Counters, TrialMessage
+from rolandic.transport.outlets import marker_outlet
+from tests.support.decisions import truths_of
+from tests.support.live import Device, has_label, replaying, says, serving, unique
+from tests.support.processes import Mosquitto, Subscriber, wait_for
+
+pytestmark = pytest.mark.needs("mosquitto")
+
+
+def labels_flow(subscriber):
+    now = local_clock()
+    return subscriber.wait("prediction", lambda each: each["label"] and each["timestamp"] > now, count=10, after=now)
+
+
+def last_counters(service, subscriber):
+    assert service.stop() == 0
+    counters = subscriber.wait("status", says("was stopped"))[0]["counters"]
+    made = counters["predictions"] + counters["trials"] + counters["commands"]
+    assert made == counters["delivered"] + counters["dropped"]
+    return counters
+
+
+def test_an_outlet_dies_returns_changed_and_hangs(model_file, run, broker, subscriber):
+    name, options = unique("headset"), {"loop": True, "markers": None}
+    with serving(model_file, "--stream", name, "--broker", broker.url):
+        with Device(name, run, **options):
+            labels_flow(subscriber)
+        subscriber.wait("status", says("", "waiting"), after=local_clock())
+        with Device(name, run.keeping(run.channels[1:]), **options):
+            subscriber.wait("status", says("no usable channel FC5", "degraded"))
+        with Device(name, run.keeping(run.channels[::-1]), **options) as hanging:
+            labels_flow(subscriber)
+            hanging.fall_silent()
+            subscriber.wait("status", says("is silent", "degraded"))
+            with Device(name, run, **options):
+                assert labels_flow(subscriber)
+
+
+def test_a_marker_stream_appears_later(model_file, run, broker, subscriber):
+    name = unique("headset")
+    with serving(model_file, "--stream", name, "--broker", broker.url), Device(name, run, loop=True, markers=None):
+        labels_flow(subscriber)
+        markers = marker_outlet(f"{name}-markers")
+        wait_for(markers.have_consumers)
+        markers.push_sample(["cue"])
+        (trial,) = subscriber.wait("trial")
+    assert trial["truth"] is None
+
+
+def test_a_flat_electrode_is_named(model_file, run, broker, subscriber):
+    name, damaged = unique("headset"), run.signal.copy()
+    damaged[1600:, run.channels.index("C4")] = 0
+    with serving(model_file, "--stream", name, "--broker", broker.url), Device(name, replace(run, signal=damaged)):
+        subscriber.wait("status", says("flat on C4", "degraded"))
+        assert subscriber.of("prediction")[-1]["label"] is None
+
+
+def test_the_replays_faults_are_survived(model_file, run_file, broker, subscriber):
+    name = unique("rehearsal")
+    faults = ["--drop", "0.01", "--nan", "0.01", "--jitter", "0.02", "--burst", "0.5", "--stall", "3", "--drift", "0.001", "--offset", "1e5", "--unix-time"]
+    with serving(model_file, "--stream", name, "--broker", broker.url) as service:
+        with replaying(run_file, "--name", name, "--loop", *faults):
+            trials = subscriber.wait("trial", has_label, count=6)
+        counters = last_counters(service, subscriber)
+    assert sum(trial["label"] == trial["truth"] for trial in trials) >= 5
+    assert counters["gaps"] and counters["bad_windows"]
+
+
+def test_a_broker_absent_at_the_start_gets_the_trials_but_nothing_stale(model_file, run, tmp_path):
+    broker, name, log = Mosquitto(), unique("headset"), tmp_path / "log.jsonl"
+    flags = ["--stream", name, "--broker", broker.url, "--budget", "1", "--log", log]
+    with serving(model_file, *flags) as service, Device(name, run):
+        service.wait_for("The broker is away")
+        service.wait_for("is silent")
+        service.process.send_signal(signal.SIGSTOP)  # so that the subscriber is there first
+        with broker, Subscriber(broker.port) as subscriber:
+            service.process.send_signal(signal.SIGCONT)
+            assert [trial["label"] for trial in subscriber.wait("trial", count=6)] == truths_of(run)
+            counters = last_counters(service, subscriber)
+    assert not subscriber.of("prediction") and not subscriber.of("command")
+    assert (
+        counters["dropped"] == counters["predictions"] + counters["commands"] == log.read_text().count('"sent":false')
+    )
+
+
+def test_a_broker_killed_restarted_and_frozen(model_file, run, broker, subscriber):
+    name = unique("headset")
+    with serving(model_file, "--stream", name, "--broker", broker.url, "--budget", "1") as service:
+        with Device(name, run, loop=True):
+            labels_flow(subscriber)
+            broker.kill()
+            service.wait_for("The broker is away")
+            broker.start()
+            labels_flow(subscriber)
+            complaints = service.output.count("does not answer")
+            broker.child.process.send_signal(signal.SIGSTOP)
+            wait_for(lambda: service.output.count("does not answer") > complaints)
+            broker.child.process.send_signal(signal.SIGCONT)
+            labels_flow(subscriber)
+        counters = last_counters(service, subscriber)
+    assert counters["broker_connections"] >= 3 and counters["dropped"]
+    assert max(each["latency_ms"] for each in subscriber.of("prediction") + subscriber.of("command")) <= 1000
+
+
+def test_a_suspended_service_skips_its_backlog_and_a_killed_one_is_offline(model_file, run, broker, subscriber):
+    name = unique("headset")
+    with serving(model_file, "--stream", name, "--broker", broker.url, "--budget", "1") as service:
+        with Device(name, run, loop=True, speed=2):
+            labels_flow(subscriber)
+            psutil.Process(service.process.pid).suspend()
+            time.sleep(3)
+            woke = local_clock()
+            service.process.send_signal(signal.SIGCONT)
+            labels_flow(subscriber)
+            subscriber.wait("status", lambda status: status["counters"]["dropped"] >= 30)
+        service.process.kill()
+    assert sum(each["timestamp"] < woke - 1 for each in subscriber.of("prediction", after=woke)) <= 1
+    subscriber.wait("status", says("was killed", "offline"))
+    with Subscriber(broker.port) as latecomer:
+        assert latecomer.wait("status")[0]["state"] == "offline"
+
+
+def test_queues_are_bounded_and_every_loss_is_counted():
+    outbox = Outbox(2.0, counters := Counters(), None)
+    common = {"timestamp": local_clock() - 5, "latency_ms": 0, "label": "left"}
+    for seq in range(TRIALS_KEPT + 10):
+        outbox.put([TrialMessage(seq=seq, onset=0, probabilities={}, truth=None, quality="ok", **common)])
+    outbox.put([CommandMessage(seq=1, confidence=1, **common)])
+    assert outbox.take(outbox.commands) is None
+    assert (outbox.take(outbox.trials).seq, counters.dropped) == (10, 11)

@@ -1,0 +1,74 @@
+import subprocess
+
+import pytest
+
+from rolandic import RolandicError
+from rolandic.transport.messages import parse
+from rolandic.transport.mqtt import parse_broker
+from tests.support.live import Device, serving, unique
+from tests.support.processes import Mosquitto, Subscriber, free_port
+
+PASSWORD = "correct horse"
+
+
+def outcome(model_file, *flags, **options):
+    """The exit code and the log of a service that ends by itself."""
+    with serving(model_file, "--stream", "none", *flags, **options) as service:
+        return service.process.wait(60), service.output
+
+
+@pytest.mark.needs("mosquitto", "mosquitto_passwd")
+def test_passwords(model_file, tmp_path):
+    subprocess.run(["mosquitto_passwd", "-c", "-b", tmp_path / "users", "lab", PASSWORD], check=True)
+    (tmp_path / "secret").write_text(f"{PASSWORD}\n")
+    with (
+        Mosquitto(f"password_file {tmp_path / 'users'}") as broker,
+        Subscriber(broker.port, prepare=lambda client: client.username_pw_set("lab", PASSWORD)) as subscriber,
+    ):
+        flags = ["--broker", broker.url, "--username", "lab"]
+        code, output = outcome(model_file, *flags, env={"ROLANDIC_PASSWORD": "wrong horse"})
+        assert code == 2 and "refused the user name or password" in output and "horse" not in output
+        with serving(model_file, "--stream", "none", *flags, "--password-file", tmp_path / "secret") as service:
+            assert subscriber.wait("status") and "horse" not in service.output
+
+
+@pytest.mark.needs("mosquitto")
+def test_certificates_are_verified_both_ways(model_file, tmp_path):
+    import trustme
+
+    authority, port = trustme.CA(), free_port()
+    ca, server, client = (tmp_path / f"{name}.pem" for name in ("ca", "server", "client"))
+    authority.cert_pem.write_to_path(ca)
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(server)
+    authority.issue_cert("client.test").private_key_and_cert_chain_pem.write_to_path(client)
+    secure = f"listener {port} 127.0.0.1\ncafile {ca}\ncertfile {server}\nkeyfile {server}\nrequire_certificate true"
+    with Mosquitto(f"allow_anonymous true\n{secure}") as broker, Subscriber(broker.port) as subscriber:
+        url = ["--broker", f"mqtts://127.0.0.1:{port}"]
+        code, output = outcome(model_file, *url, "--cert-file", client)
+        assert code == 2 and "cannot be verified" in output
+        with serving(model_file, "--stream", "anonymous", *url, "--ca-file", ca) as service:
+            service.wait_for("client certificate")
+        with serving(model_file, "--stream", "known", *url, "--ca-file", ca, "--cert-file", client):
+            assert {status["stream"] for status in subscriber.wait("status", count=2)} <= {"known", None}
+
+
+def test_a_password_in_the_address_is_never_repeated():
+    broker = parse_broker("mqtt://lab:hunter2@127.0.0.1")
+    assert broker.password == "hunter2" and "hunter2" not in f"{broker} {broker!r}"
+    with pytest.raises(RolandicError) as refusal:
+        parse_broker("mqtt://lab:hunter2@127.0.0.1:port")
+    assert "hunter2" not in str(refusal.value)
+
+
+def test_a_streams_name_stays_one_topic_level_and_plain_text(model_file, run, broker, subscriber):
+    name = unique("a/+/#\x1b[2J")
+    with serving(model_file, "--stream", name, "--broker", broker.url) as service, Device(name, run, markers=None):
+        topic = subscriber.wait("prediction")[0]["_topic"]
+        service.wait_for("decoding")
+        assert "\x1b" not in service.output
+    assert topic == f"rolandic/a_______2J-{name[-6:]}/prediction"
+
+
+@pytest.mark.parametrize("payload", [b"", b"\xff", b"[]", b'{"seq": "x"}', b"[" * 100_000])
+def test_a_malformed_message_is_ignored(payload):
+    assert parse("rolandic/x/status", payload) is None
