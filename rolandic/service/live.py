@@ -50,7 +50,7 @@ class LiveDecoder:
         self._source, self._config, self._tally, self._counters = source, config, tally, tally.counters
         self._classes = config.source.classes
         self._scale = MICROVOLTS_PER[source.unit or "uV"]
-        self._rate_hz = source.rate_hz
+        self._rate_hz = self._last_measured_hz = source.rate_hz
         self._gaps = GapFinder(source.rate_hz, source.speed)
         self._jumps_back = 0
         self._pending = PendingMarkers()
@@ -203,7 +203,10 @@ class LiveDecoder:
         # Further off than any device's clock, it is a recording played at another speed.
         is_usable = error < _IMPLAUSIBLE_RATE_ERROR and not self._config.rate and self.decoder.accepts(measured_hz)
         out = []
-        if is_usable and abs(measured_hz / self._rate_hz - 1) > _GROSS_RATE_ERROR:
+        # One slow stretch is only poor reception.
+        is_steady = abs(measured_hz / self._last_measured_hz - 1) < _GROSS_RATE_ERROR / 2
+        self._last_measured_hz = measured_hz
+        if is_usable and is_steady and abs(measured_hz / self._rate_hz - 1) > _GROSS_RATE_ERROR:
             self._rate_hz = round(measured_hz, 1) if error > _GROSS_RATE_ERROR else declared_hz
             out = self.restart()
             self._gaps.set_rate(self._rate_hz)

@@ -130,7 +130,9 @@ async def stay_connected(
             refusal = _refusal(broker, error)
             if refusal and not has_connected:
                 raise refusal from None
-            problem = str(refusal or f"The broker at {broker} does not answer. Trying again.")
+            # Under TLS 1.3, a missing client certificate shows only as silence.
+            hint = " It may need a client certificate." if broker.tls and not has_connected else ""
+            problem = str(refusal or f"The broker at {broker} does not answer.{hint} Trying again.")
             if problem != last_problem:
                 logger.warning("%s (%s)", problem, error)
             last_problem = problem

@@ -15,8 +15,9 @@ _CATCH_UP_S = 0.12  # how long the rest of a burst may take to arrive
 _JUMP_BACK_S = 1.0
 _EXACT_S, _EXACT_CHUNKS = 2e-4, 10
 _EXACT_TOLERANCE_S, _TOLERANCE_S, _WIDEST_TOLERANCE_S = 0.025, 0.1, 1.0
-_FIRST_JITTER_S, _JITTER_MEMORY_S = 0.15, 30.0
-_RATE_SPAN_S = 10.0
+_FIRST_JITTER_S, _JITTER_MEMORY_S, _MAKE_UP_MEMORY_S = 0.15, 30.0, 2.0
+_RATE_SPAN_S, _LONGEST_RATE_SPAN_S = 10.0, 40.0
+_RATE_ERROR = 0.01  # that jitter may add to a measured rate
 _MOST_PENDING = 1000
 
 
@@ -40,6 +41,7 @@ class GapFinder:
         self._period_s, self._speed = 1 / (rate_hz * speed), speed
         self._last: float | None = None
         self._jitter_s, self._exact_chunks = _FIRST_JITTER_S / speed, 0
+        self._made_up_s = 0.0
         self._held: tuple[Array, Array] | None = None
         self._held_at = 0.0
         self._span_s, self._span_samples = 0.0, 0
@@ -88,12 +90,18 @@ class GapFinder:
         return min(_WIDEST_TOLERANCE_S / self._speed, max(_TOLERANCE_S / self._speed, 2 * self._jitter_s))
 
     def _learn(self, excess_s: float, elapsed_s: float, count: int) -> None:
-        """Loss only ever makes stamps late, so early ones measure the jitter."""
+        """Loss only ever makes stamps late, so the time that they make up again measures the jitter.
+
+        A wireless dongle makes it up over many chunks.
+        """
+        signal_s = count * self._period_s * self._speed
         self._exact_chunks = self._exact_chunks + 1 if abs(excess_s) < _EXACT_S / self._speed else 0
-        self._jitter_s = max(-excess_s, self._jitter_s * exp(-count * self._period_s * self._speed / _JITTER_MEMORY_S))
+        self._made_up_s = max(0.0, self._made_up_s * exp(-signal_s / _MAKE_UP_MEMORY_S) - excess_s)
+        self._jitter_s = max(self._made_up_s, self._jitter_s * exp(-signal_s / _JITTER_MEMORY_S))
         self._span_s += elapsed_s * self._speed
         self._span_samples += count
-        if self._span_s >= _RATE_SPAN_S:
+        needed_s = min(_LONGEST_RATE_SPAN_S, self._jitter_s * self._speed / _RATE_ERROR)
+        if self._span_s >= max(_RATE_SPAN_S, needed_s):
             self.measured_hz = self._span_samples / self._span_s
             self._span_s, self._span_samples = 0.0, 0
 

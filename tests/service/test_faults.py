@@ -68,7 +68,8 @@ def test_a_flat_electrode_is_named(model_file, run, broker, subscriber):
 
 def test_the_replays_faults_are_survived(model_file, run_file, broker, subscriber):
     name = unique("rehearsal")
-    faults = ["--drop", "0.01", "--nan", "0.01", "--jitter", "0.02", "--burst", "0.5", "--stall", "3", "--drift", "0.001", "--offset", "1e5", "--unix-time"]
+    faults = ["--drop=0.01", "--nan=0.01", "--jitter=0.02", "--burst=0.5", "--stall=3", "--drift=0.001"]
+    faults += ["--offset=1e5", "--unix-time"]
     with serving(model_file, "--stream", name, "--broker", broker.url) as service:
         with replaying(run_file, "--name", name, "--loop", *faults):
             trials = subscriber.wait("trial", has_label, count=6)

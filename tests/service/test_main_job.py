@@ -65,7 +65,8 @@ def test_a_four_class_session_in_the_layout_of_iv2a(live_trials, tmp_path, write
 @pytest.mark.needs("mne_lsl", "mosquitto_sub")
 def test_neither_end_is_ours(model_file, broker, tmp_path):
     run, name = simulate(3, trials=2), unique("player")
-    player = "import sys, time, mne_lsl; p = mne_lsl.player.PlayerLSL(sys.argv[1], name=sys.argv[2]).start(); time.sleep(200)"
+    player = "import sys, time, mne_lsl; p = mne_lsl.player.PlayerLSL(sys.argv[1], name=sys.argv[2]).start()"
+    player += "; time.sleep(200)"
     reader = ["mosquitto_sub", "-h", "127.0.0.1", "-p", broker.port, "-t", "rolandic/+/trial", "-C", "2"]
     with (
         serving(model_file, "--stream", name, "--broker", broker.url),

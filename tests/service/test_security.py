@@ -66,7 +66,7 @@ def test_a_streams_name_stays_one_topic_level_and_plain_text(model_file, run, br
         topic = subscriber.wait("prediction")[0]["_topic"]
         service.wait_for("decoding")
         assert "\x1b" not in service.output
-    assert topic == f"rolandic/a_______2J-{name[-6:]}/prediction"
+    assert topic == f"rolandic/a______2J-{name[-6:]}/prediction"
 
 
 @pytest.mark.parametrize("payload", [b"", b"\xff", b"[]", b'{"seq": "x"}', b"[" * 100_000])

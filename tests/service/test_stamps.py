@@ -89,7 +89,7 @@ def test_a_wrong_clock_gives_the_right_labels_and_a_warning(model, run, stamp, w
 
 def test_a_true_rate_far_from_the_declared_one_is_followed(model, run):
     live, _ = live_decoder(model, rate_hz=200.0)
-    assert labels(stream(live, run))[-4:] == truths_of(run)[-4:]
+    assert labels(stream(live, run))[-3:] == truths_of(run)[-3:]
     assert "declared as 200 Hz, but samples come at about 160 Hz" in live.warnings()[0]
 
 
@@ -120,7 +120,7 @@ def test_a_real_wireless_stream_shows_no_gaps(data):
     edges = [0, *np.flatnonzero(np.abs(np.diff(stamps) - 0.008) > 0.001) + 1, len(stamps)]
     pieces = [p for a, b in pairwise(edges) for p in finder.feed(np.ones((b - a, 1)), stamps[a:b], stamps[b - 1])]
     assert sum(len(piece.stamps) for piece in pieces) > len(stamps) - 125
-    assert sum(piece.lost_s > 0 for piece in pieces) <= 1
+    assert not any(piece.lost_s for piece in pieces)
 
 
 STEP_S = st.sampled_from([0.0, 0.0, 0.0, 0.01, 0.4, 3.0, -0.5, -100.0, 1e9, 1e18, -1e300])

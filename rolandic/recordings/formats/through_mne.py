@@ -1,7 +1,9 @@
 """EDF, BDF, GDF, FIF, BrainVision, EEGLAB and BCI2000, read by MNE."""
 
+import io
 import re
 import warnings
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -30,7 +32,7 @@ _GAP_ANNOTATIONS = ("BAD_ACQ_SKIP", "BAD_gap", "Comment/BAD_gap")
 
 def read(path: Path) -> Contents:
     suffix = path.suffix.lower()
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("WARNING"):
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("WARNING"), redirect_stdout(io.StringIO()):
         warnings.simplefilter("always")
         raw = getattr(mne.io, f"read_raw_{_OPENERS.get(suffix, suffix[1:])}")(path, preload=suffix == ".dat")
         check_source(path.name, len(raw.ch_names), raw.info["sfreq"], raw.n_times)

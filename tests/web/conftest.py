@@ -1,0 +1,40 @@
+import re
+import shutil
+from contextlib import contextmanager
+
+import pytest
+
+from tests.conftest import require
+from tests.support.processes import ROLANDIC, Child
+
+# Chromium must look up no host but loopback, and call nobody by itself.
+FLAGS = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+
+
+@pytest.fixture
+def page(pytestconfig):
+    """A tab in which any console error, or any request that leaves the server, fails the test."""
+    require(pytestconfig, "chromium", "playwright")
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
+        tab, faults = browser.new_page(), []
+        tab.set_default_timeout(60_000)
+        tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        tab.on("pageerror", lambda error: faults.append(error.stack))
+        tab.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
+        yield tab
+        browser.close()
+    # A tab that outlives its server at the end of a test is told so.
+    assert [fault for fault in faults if "ERR_CONNECTION_REFUSED" not in fault] == []
+
+
+@contextmanager
+def site(*arguments):
+    """The address of a page that a command serves."""
+    with Child(*ROLANDIC, *arguments, "--port", "0", "--no-browser") as server:
+        server.wait_for("The page is at")
+        yield re.search(r"http://\S+", server.output)[0]
+        assert "Traceback" not in server.output, server.output
