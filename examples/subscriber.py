@@ -9,7 +9,7 @@ from paho.mqtt.client import MQTTMessage
 
 def on_command(client: object, userdata: object, message: MQTTMessage) -> None:
     command = json.loads(message.payload)
-    print(f"{command['label']}, {command['confidence']:.0%} sure", flush=True)
+    print(f"{command['label']}, confidence {command['confidence']:.2f}", flush=True)
 
 
 host = sys.argv[1] if len(sys.argv) > 1 else "127.0.0.1"

@@ -42,6 +42,11 @@ def require(config, *needs):
             (pytest.fail if config.getoption("--no-skips") else pytest.skip)(f"needs {need}: {remedy}")
 
 
+def pytest_collection_modifyitems(items):
+    """A calibration runs in real time, so it starts first and the rest runs beside it."""
+    items.sort(key=lambda item: item.path.name != "test_calibration.py")
+
+
 def pytest_runtest_setup(item):
     for mark in item.iter_markers("needs"):
         require(item.config, *mark.args)

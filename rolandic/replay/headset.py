@@ -12,10 +12,11 @@ from rolandic.transport.outlets import signal_outlet
 
 _CHUNK_SAMPLES = 4
 _LONGEST_IMAGERY_S = 5.0
+_WEAKENING = 0.9  # far clearer than any person, so that a short calibration works
 
 
 def wear_headset(name: str, stopping: threading.Event) -> None:
-    brain = SimulatedBrain()
+    brain = SimulatedBrain(weakening=_WEAKENING)
     outlet = signal_outlet(name, brain.channels, (), brain.rate_hz, simulated=True)
     cues = MarkerFeed(Discovery(), None, CUE_STREAM)
     origin = local_clock()

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from rolandic.decoder.model import Model
 from rolandic.report.style import can_map, colour, new_figure, scalp_map
 
 _MOST_FEATURES = 30
+_COLUMNS = 6
 
 
 def model_figures(model: Model) -> Iterator[tuple[str, Figure]]:
@@ -24,15 +26,18 @@ def model_figures(model: Model) -> Iterator[tuple[str, Figure]]:
 def _patterns(model: Model, title: str) -> Figure:
     patterns, channels = model.arrays["patterns"][:, :, :12], model.manifest.channels
     bands, _, components = patterns.shape
-    figure = new_figure(max(5, 2.1 * components), 2.2 * bands + 0.5, f"{title}, spatial patterns")
-    grid = figure.subplots(bands, components, squeeze=False)
-    for row, (low, high), band in zip(grid, model.manifest.bands_hz, patterns, strict=True):
-        for number, (axes, pattern) in enumerate(zip(row, band.T, strict=True), 1):
-            if can_map(channels):
-                scalp_map(axes, pattern, channels, signed=True)
-            else:
-                axes.barh(channels, pattern, color=colour(0))
-            axes.set_title(f"{number}: {low:g}-{high:g} Hz")
+    columns = min(components, _COLUMNS)
+    rows_per_band = -(-components // columns)
+    figure = new_figure(max(5, 2.1 * columns), 2.2 * bands * rows_per_band + 0.5, f"{title}, spatial patterns")
+    for band, number in np.ndindex(bands, components):
+        axes = figure.add_subplot(bands * rows_per_band, columns, band * rows_per_band * columns + number + 1)
+        pattern, (low, high) = patterns[band, :, number], model.manifest.bands_hz[band]
+        pattern = pattern * np.sign(pattern[np.abs(pattern).argmax()])  # the sign means nothing
+        if can_map(channels):
+            scalp_map(axes, pattern, channels, signed=True)
+        else:
+            axes.barh(channels, pattern, color=colour(0))
+        axes.set_title(f"{number + 1}: {low:g}-{high:g} Hz")
     return figure
 
 

@@ -31,16 +31,14 @@ def recording_figures(recording: Recording) -> Iterator[tuple[str, Figure]]:
     channels = recording.live_channels
     raw = recording.samples_of(channels)
     frequencies, raw_density = _density(raw, recording.rate_hz)
+    filtered_density = _density(_filter(raw, recording.rate_hz), recording.rate_hz, detrend=False)[1]
     powers = {
         f"{name} {low}-{high} Hz": 10
         * np.log10(raw_density[(frequencies >= low) & (frequencies < high)].mean(axis=0) * (high - low))
         for name, (low, high) in _BANDS_HZ.items()
     }
     yield "traces", _traces(recording, title)
-    yield (
-        "spectra",
-        _spectra(frequencies, raw_density, _density(_filter(raw, recording.rate_hz), recording.rate_hz)[1], title),
-    )
+    yield ("spectra", _spectra(frequencies, raw_density, filtered_density, title))
     yield "band-power", _band_power(powers, channels, title)
     if can_map(channels):
         yield "scalp-map", _scalp_maps(powers, channels, title)
@@ -58,14 +56,14 @@ def _filter(raw: Array, rate_hz: float, band_hz: tuple[float, float] | None = No
     return filtered
 
 
-def _density(samples: Array, rate_hz: float) -> tuple[Array, Array]:
+def _density(samples: Array, rate_hz: float, detrend: str | bool = "linear") -> tuple[Array, Array]:
     """The median over unbroken pieces, so that artifacts and gaps do not shape it."""
     length = round(rate_hz)
     starts = np.unique(np.linspace(0, len(samples) - length, _SPECTRUM_PIECES).astype(int))
     pieces = [piece for start in starts if np.isfinite(piece := samples[start : start + length]).all()]
     if not pieces:
         raise RecordingError("The recording has no second without a gap.", "Leave out broken channels with --channels.")
-    frequencies, density = signal.periodogram(np.array(pieces, float), rate_hz, "hann", detrend="linear", axis=1)
+    frequencies, density = signal.periodogram(np.array(pieces, float), rate_hz, "hann", detrend=detrend, axis=1)
     return frequencies, np.median(density, axis=0) / np.log(2) + 1e-12
 
 

@@ -67,5 +67,5 @@ def scalp_map(axes: Any, values: Array, channels: Sequence[str], signed: bool) -
             extrapolate="local",
             contours=0,
             cmap="RdBu_r" if signed else "viridis",
-            vlim=(-reach, reach) if signed else (None, None),
+            vlim=(-reach, reach) if signed else (values[known].min(), values[known].max()),
         )[0]

@@ -91,7 +91,7 @@ def test_the_embedded_broker_listen_and_a_clean_end(model_file, run, ending):
             Device(name, run, loop=True),
         ):
             listener.wait_for(f"{name}  trial       {truths_of(run)[0]}")
-            example.wait_for("% sure")
+            example.wait_for(", confidence 0.")
             service.process.send_signal(ending)
             assert service.process.wait(30) == 0
             listener.wait_for("offline  The service was stopped.")

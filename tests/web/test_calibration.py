@@ -16,7 +16,7 @@ from tests.support.live import unique
 from tests.support.processes import ROLANDIC, Child
 from tests.web.conftest import site
 
-SHORT = ["--trials", "6", "--imagery", "2", "--rest", "0.5", "--cue-seed", "0"]
+SHORT = ["--trials", "6", "--imagery", "2.4", "--rest", "0.5", "--cue-seed", "0"]
 
 
 def calibrate(page, url, name):

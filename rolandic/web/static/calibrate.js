@@ -62,6 +62,7 @@ async function runCues() {
 }
 
 function runTest() {
+  scrollTo(0, 0); // the cues appear at the top
   const shuffled = Array(TEST_TRIALS_PER_CLASS).fill(state.classes).flat().map((name) => [Math.random(), name]).sort();
   test.run(shuffled.map(([, name]) => name), state, 1);
 }

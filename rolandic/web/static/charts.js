@@ -47,7 +47,7 @@ export function drawLatency(canvas, store) {
   const { pen, width, height } = prepare(canvas);
   const budget = Math.max(1, store.status?.budget_ms ?? 2000);
   const [lowest, x] = [0.1, timeAxis(store, width)];
-  const y = (ms) => 8 + (height - 16) * Math.min(1, Math.max(0, Math.log(budget / ms) / Math.log(budget / lowest)));
+  const y = (ms) => 18 + (height - 26) * Math.min(1, Math.max(0, Math.log(budget / ms) / Math.log(budget / lowest)));
   for (const ms of [1, 30]) if (ms * 5 < budget) rule(pen, width, y(ms), `${ms} ms`);
   rule(pen, width, y(budget), `${+(budget / 1000).toPrecision(2)} s`, "bad", [4, 4]);
   label(pen, "budget", width - RIGHT, y(budget) + 11, "right", "bad");
@@ -64,7 +64,7 @@ export function drawTraces(canvas, store) {
   const stride = Math.ceil(store.traces.length / Math.max(1, Math.floor(height / ROW_PX)));
   const shown = [...store.traces.entries()].filter(([index]) => index % stride === 0);
   const sizes = shown.flatMap(([, samples]) => samples.filter((_, index) => index % 5 === 0).map(Math.abs)).sort((a, b) => a - b);
-  const spacing = 2 ** Math.round(Math.log2(Math.max(1, 7 * (sizes[sizes.length >> 1] ?? 1))));
+  const spacing = 2 ** Math.round(Math.log2(Math.max(1, 12 * (sizes[sizes.length >> 1] ?? 1))));
   const row = height / (shown.length + 0.5);
   const step = (width - LEFT - RIGHT) / Math.max(TRACE_S * store.signal.rate_hz, store.traces[0].length);
   shown.forEach(([channel, samples], position) => {

@@ -31,8 +31,12 @@ export function drawHead(canvas, allChannels, states) {
   const at = (x, y) => [width / 2 + x * radius, (isGrid || !unplaced.length ? height / 2 : radius + 14) + 6 - y * radius];
   if (!isGrid) drawOutline(pen, at);
 
+  // A cap that covers only the centre is drawn larger than life, so that its names can be read.
+  const reach = Math.max(...channels.map((name) => Math.hypot(...(places.get(name) ?? [0]))));
+  const zoom = Math.max(1, Math.min(1.3, 0.88 / reach));
+
   function placeOf(name) {
-    if (places.has(name)) return at(...places.get(name).map((value) => Math.max(-1.05, Math.min(1.05, value))));
+    if (places.has(name)) return at(...places.get(name).map((value) => Math.max(-1.05, Math.min(1.05, zoom * value))));
     const index = unplaced.indexOf(name);
     if (!isGrid) return [((index + 0.5) * width) / unplaced.length, height - 20];
     return at((2 * (index % columns) + 1) / columns - 1, 1 - (2 * Math.floor(index / columns) + 1) / columns);

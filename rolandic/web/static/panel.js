@@ -64,7 +64,7 @@ export class Panel {
     drawProbabilities(parts.probabilities, store);
     this.#cursor.draw(parts.board, store);
     const command = store.commands.at(-1);
-    setText(parts.lastCommand, command ? `Command ${command.seq}: ${command.label}, ${percent(command.confidence)} sure` : "No command yet");
+    setText(parts.lastCommand, command ? `Command ${command.seq}: ${command.label}, evidence ${percent(command.confidence)}` : "No command yet");
     setText(parts.traceScale, drawTraces(parts.traces, store));
     drawHead(parts.head, store.signal?.channels ?? [], store.signal?.channel_quality ?? []);
     fill(parts.trials, { trials: store.trials, classes: store.classes }, trialViews);
