@@ -1,11 +1,14 @@
 """Runs evaluations in parallel, here or on a Dask cluster, and keeps their results."""
 
+import gc
 import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 import joblib
 import msgspec
@@ -99,13 +102,22 @@ def _cached_score(job: Job, recordings: list[Recording]) -> Result:
     if entry:
         with suppress(OSError, msgspec.DecodeError):
             return msgspec.json.decode(entry.read_bytes(), type=Result)
-    from rolandic.models.evaluation.scoring import score
-
-    result = score(job, recordings)
+    result: Result = _scoring().score(job, recordings)
     if entry:
         with suppress(RolandicError):
             write_atomically(entry, msgspec.json.encode(result))
     return result
+
+
+@cache
+def _scoring() -> ModuleType:
+    """Not imported where every result is cached. A fifth of the import would go to collecting garbage."""
+    gc.disable()
+    try:
+        return import_module("rolandic.models.evaluation.scoring")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _key(job: Job, recordings: list[Recording]) -> str:

@@ -66,7 +66,7 @@ def _load(raw: Any, scale: float) -> Array:
     while start < len(signal):
         try:
             piece = raw.get_data(start=start, stop=min(start + step, len(signal)))
-            signal[start : start + step] = piece.T * scale
+            np.multiply(piece.T, scale, out=signal[start : start + step], casting="same_kind")
             start += step
         except Exception:
             if step > raw.info["sfreq"]:
