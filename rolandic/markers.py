@@ -19,7 +19,7 @@ _BRAINVISION = re.compile(r"(?:Stimulus/)?S\s+(\d+)|Stimulus/S(\d+)|S(\d{3})", r
 
 def normalise_marker(marker: object) -> str:
     """One spelling for ``2``, ``2.000``, ``S  2`` and ``Stimulus/S  2``, and for ``Left`` and ``left``."""
-    text = re.sub(r"^Comment/", "", str(marker).strip()[:_MAX_LENGTH])
+    text = re.sub(r"^Comment/", "", str(marker).strip().rstrip("\0")[:_MAX_LENGTH])
     if code := _BRAINVISION.fullmatch(text):
         text = code[code.lastindex or 0]
     if _NUMBER.fullmatch(text):

@@ -44,6 +44,11 @@ def test_text_as_spreadsheets_save_it(tmp_path, way):
     np.testing.assert_allclose(recording.signal, SHORT.signal, atol=1e-4)
 
 
+def test_a_guessed_code_page_and_an_unreadable_column_are_told(tmp_path):
+    assert "Windows-1252" in read(tmp_path, SAVED["Windows-1252"]).warnings[0]
+    assert "plain numbers: Cz" in read(tmp_path, b"C3,Cz,C4\n" + b"1,(2),3\n2,(3),1\n" * 9, rate_hz=160).warnings[0]
+
+
 def test_an_ambiguous_comma_is_named(tmp_path):
     with pytest.raises(RolandicError, match="decimal mark or a thousands separator"):
         read(tmp_path, b"C3;C4\n" + b"1,234;5.5\n" * 50, rate_hz=160)

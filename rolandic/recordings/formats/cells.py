@@ -43,7 +43,7 @@ class Sheet:
         points = [cell for cell in numbers if "." in cell]
         if commas and points:
             raise RecordingError(
-                f"{self.path} writes numbers as both {commas[0]!r} and {points[0]!r}, so it is unclear "
+                f"{self.path} has both commas and points in its numbers, as in {commas[0]!r}, so it is unclear "
                 "whether the comma is a decimal mark or a thousands separator.",
                 "Save it with one decimal mark and no thousands separators.",
             )
@@ -107,10 +107,13 @@ def _number_or_nan(cell: str, decimal_commas: bool) -> float:
         return np.nan
 
 
-def _lines(path: Path) -> Iterator[str]:
+def encoding_of(path: Path) -> str:
     with path.open("rb") as file:
-        encoding = text_encoding(file.read(2**16))
-    with path.open(encoding=encoding, errors="replace") as file:
+        return text_encoding(file.read(2**16))
+
+
+def _lines(path: Path) -> Iterator[str]:
+    with path.open(encoding=encoding_of(path), errors="replace") as file:
         yield from (line for line in file if not line.lower().startswith("sep="))
 
 

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from rolandic.arrays import Array
+from rolandic.channels import electrode
 from rolandic.errors import RecordingError
 from rolandic.limits import SLOWEST_EEG_HZ
 from rolandic.recordings.contents import Contents, events_in_column
-from rolandic.recordings.formats.cells import Sheet, survey, to_numbers
+from rolandic.recordings.formats.cells import Sheet, encoding_of, survey, to_numbers
 from rolandic.recordings.stamps import apply_stamps
+from rolandic.text import listing
 from rolandic.units import common_unit
 
 _TIME = re.compile(r"(lsl|unix)?[\s_]*(t|times?|time[\s_]?stamps?|sec(ond)?s?)([\s_:(\[].*)?", re.IGNORECASE)
@@ -47,6 +49,12 @@ def read(path: Path) -> Contents:
         _adopt_openbci(contents)
     for column in marker_columns:
         contents.events += events_in_column(texts[column])
+    if wordy := [names[c] for c in range(sheet.width) if electrode(names[c]) and not sheet.is_numeric(c)]:
+        contents.warnings.append(f"Left out because they do not hold plain numbers: {listing(wordy)}.")
+    if encoding_of(path) == "cp1252" and not "".join([*labels, *(e.marker for e in contents.events)]).isascii():
+        contents.warnings.append(
+            "The text is not UTF-8, and is read as Windows-1252; if names look wrong, save as UTF-8."
+        )
     if time_column is not None:
         apply_stamps(contents, _seconds(texts[time_column], sheet), [])
     return contents
@@ -100,7 +108,7 @@ def _load(sheet: Sheet, numeric: list[int], textual: list[int]) -> tuple[Array, 
 
 
 def _with_point(cell: str) -> str:
-    return re.sub(r"^(\s*[+-]?\d*),(\d+(?:[eE][+-]?\d+)?\s*)$", r"\1.\2", cell)
+    return re.sub(r"^(\s*[+-]?[\d\s']*),(\d+(?:[eE][+-]?\d+)?\s*)$", r"\1.\2", cell)
 
 
 def _adopt_openbci(contents: Contents) -> None:
