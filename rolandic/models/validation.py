@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -80,7 +81,7 @@ def score_streams(fitted: Fitted, fold: Fold) -> tuple[list[ScoredTrial], list[S
         scores[is_good], rest_scores[is_good] = fitted.score_run(run, np.flatnonzero(is_good))
         is_rest = is_good & _within(run.ends_s, rest_spans_s(recording, plan.timing.trial_end_s))
         trials += [ScoredTrial(each.target, scores[each.hops]) for each in held]
-        columns = (is_good, is_trial, is_rest, lingering, scores, rest_scores)
+        columns: tuple[Any, ...] = (is_good, is_trial, is_rest, lingering, scores, rest_scores)
         streams.append(ScoredStream(*(column[is_held] for column in columns)))
     return trials, streams
 

@@ -8,7 +8,7 @@ import ssl
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from urllib.parse import unquote, urlsplit
 
 import aiomqtt
@@ -150,8 +150,8 @@ def immediate_publisher(client: aiomqtt.Client) -> Callable[[str, bytes], None]:
 
     def watch_if_needed(sock: Any) -> None:
         # aiomqtt would watch the socket even though all is written, and then spin for ever.
-        if sock is not None and paho.socket() is sock and paho.want_write():
-            loop.add_writer(sock.fileno(), paho.loop_write)
+        if paho.socket() is sock and paho.want_write():
+            loop.add_writer(cast(socket.socket, sock).fileno(), paho.loop_write)
 
     def on_register_write(_: object, __: object, sock: Any) -> None:
         loop.call_soon(watch_if_needed, sock)

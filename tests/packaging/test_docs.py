@@ -1,0 +1,38 @@
+import re
+import tomllib
+from pathlib import Path
+
+from rolandic.models.settings import RECIPES, Settings, make_settings
+from rolandic.service.config import make_config
+
+ROOT = Path(__file__).parents[2]
+PAGES = {path: path.read_text() for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+
+
+def test_links_lead_somewhere():
+    links = [(page, *each) for page, text in PAGES.items() for each in re.findall(r"\]\(([^)#:]+)#?([^):]*)\)", text)]
+    assert len(links) > 20
+    for page, target, anchor in links:
+        assert (page.parent / target).exists(), target
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+
+
+def test_the_fault_table_names_tests_that_exist():
+    named = set(re.findall(r"`(test_\w+)`", PAGES[ROOT / "docs/operation.md"]))
+    written = {name for path in ROOT.glob("tests/**/*.py") for name in re.findall(r"def (test_\w+)", path.read_text())}
+    assert named and not named - written
+
+
+def test_every_recipe_and_setting_is_described():
+    page = PAGES[ROOT / "docs/models.md"]
+    assert [name for name in (*RECIPES, *Settings.__struct_fields__[1:]) if f"`{name}`" not in page] == []
+
+
+def test_the_example_configs_load(tmp_path):
+    settings, service = (
+        re.search(r"```toml\n(.*?)```", PAGES[ROOT / f"docs/{name}.md"], re.DOTALL)[1] for name in ("models", "operation")
+    )
+    (path := tmp_path / "lab.toml").write_text(service)
+    assert make_settings(tomllib.loads(settings)).recipe == "fbcsp-lda"
+    assert len(make_config({}, path).decoder) == 2
