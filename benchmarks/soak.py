@@ -92,7 +92,12 @@ def run():
     report("signal", f"{hours():.1f} h at {SPEED} ×; {counters['gaps']} gaps; {dict(faults)}")
     report("exit code and tracebacks", f"{code}, {crashes}", "no crash", code == crashes == 0)
     growth = max(memory_mb) - min(memory_mb)
-    report("memory after warm-up", f"{min(memory_mb):.1f} to {max(memory_mb):.1f} MB", "within 10 MB", growth < 10)
+    report(
+        "memory after warm-up",
+        f"{min(memory_mb):.1f} to {max(memory_mb):.1f} MB, last {memory_mb[-1]:.1f}",
+        "within 10 MB",
+        growth < 10,
+    )
     report(
         "decisions",
         f"{made} made, {len(logged)} logged; {counters['delivered']} counted delivered, "

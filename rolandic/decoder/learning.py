@@ -11,7 +11,7 @@ from rolandic.decoder.model import Model
 from rolandic.errors import ModelError
 
 _TRIALS_KEPT = 200
-_PLASTICITY = 2.0  # the prior variance of the change in a trial's log-odds
+_PLASTICITY = 16.0  # the prior variance of the change in a trial's log-odds
 _BIAS_PLASTICITY = 0.1
 _ITERATIONS = 12
 

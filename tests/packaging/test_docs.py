@@ -31,7 +31,8 @@ def test_every_recipe_and_setting_is_described():
 
 def test_the_example_configs_load(tmp_path):
     settings, service = (
-        re.search(r"```toml\n(.*?)```", PAGES[ROOT / f"docs/{name}.md"], re.DOTALL)[1] for name in ("models", "operation")
+        re.search(r"```toml\n(.*?)```", PAGES[ROOT / f"docs/{name}.md"], re.DOTALL)[1]
+        for name in ("models", "operation")
     )
     (path := tmp_path / "lab.toml").write_text(service)
     assert make_settings(tomllib.loads(settings)).recipe == "fbcsp-lda"
