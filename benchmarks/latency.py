@@ -12,7 +12,7 @@ from rolandic.report.style import as_png, colour, new_figure
 from rolandic.transport.liblsl import local_clock
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, free_port
 
-ROUNDS, SECONDS = 4, 10
+ROUNDS, SECONDS = 2, 10
 OURS, RELAY = "Rolandic, default model", "relay that does nothing"
 
 

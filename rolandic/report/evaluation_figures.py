@@ -39,7 +39,7 @@ def _side_by_side(summaries: list[Summary], by_recipe: ByRecipe, recorded: list[
     bars.set(xlim=(0, 1), ylim=(len(summaries) - 0.3, -0.7), xlabel="Accuracy, with its 95 % interval")
     bars.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
 
-    names = ["accuracy", "kappa", "AUC", "responders", "worst subject"]
+    names = ["accuracy", "kappa", "AUC", "responders", "worst\nsubject"]
     angles = np.linspace(0, 2 * np.pi, len(names) + 1) + np.pi / 2
     for index, each in enumerate(summaries):
         worst = min(result.accuracy for result in by_recipe[each.recipe])

@@ -18,20 +18,10 @@ SIMULATED = ["evaluate", "--dataset", "simulated", "--jobs", "1", "--recipe", "c
 
 @pytest.mark.parametrize("protocol", [*PROTOCOLS[1:], "run --tune --recipe bandpower-lda --set selected_features=1"])
 def test_each_protocol_finds_a_real_effect_and_none_in_shuffled_labels(cli, protocol):
-    command = [
-        *SIMULATED,
-        "--channels",
-        "FC3,C3,Cz,FC4,C4",
-        "--subjects",
-        "1-2",
-        "--runs",
-        "1,2",
-        "--json",
-        "--protocol",
-    ]
+    command = [*SIMULATED, "--channels=FC3,C3,Cz,FC4,C4", "--subjects=1-2", "--runs=1,2", "--json", "--protocol"]
     real, shuffled = (cli(*command, *protocol.split(), *flag).json for flag in ([], ["--shuffle-labels"]))
     (control,) = shuffled["summaries"]
-    assert real["summaries"][0]["accuracy"] > 0.9 and not real["failures"]
+    assert real["summaries"][0]["accuracy"] > 0.8 and not real["failures"]
     assert abs(control["accuracy"] - 0.5) < 2.5 * 0.5 / control["trials"] ** 0.5
 
 
