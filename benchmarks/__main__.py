@@ -1,7 +1,10 @@
 import argparse
+import compileall
 import os
 import platform
 from importlib import import_module
+
+from benchmarks.common import ROOT
 
 SPEED = ["latency", "compute", "wide", "headsets", "footprint", "evaluation", "scaling", "recovery"]
 LONG = ["soak", "accuracy"]
@@ -12,6 +15,7 @@ names = parser.parse_args().names or SPEED
 if unknown := set(names) - {*SPEED, *LONG}:
     parser.error(f"no such benchmark: {', '.join(unknown)}")
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+compileall.compile_dir(ROOT / "rolandic", quiet=1)  # as an install has done for the peers
 for name in names:
     print(f"\n## {name}", flush=True)
     import_module(f"benchmarks.{name}").run()

@@ -9,8 +9,7 @@ import mne
 from benchmarks.common import PEERS, SUBJECTS, physionet_folder, report
 from rolandic import Decoder, Prediction, Trial, read_recording, train
 from rolandic.channels import SENSORIMOTOR
-from rolandic.models.evaluation.jobs import Job
-from rolandic.models.evaluation.scoring import score
+from rolandic.models.evaluation.scoring import Job, score
 from rolandic.models.settings import settings_with_prior
 from rolandic.recordings.selection import Selection
 from rolandic.source import SourceOptions

@@ -6,7 +6,7 @@ from statistics import median
 from benchmarks.common import PEERS, SUBJECTS, physionet_folder, report, timed
 from tests.support.processes import ROLANDIC
 
-ROUNDS = 3
+ROUNDS = 7
 
 
 def run():

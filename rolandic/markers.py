@@ -11,6 +11,7 @@ REST = "rest"
 UNLABELLED_CUE = "cue"
 CLASS_NAMES = ("left", "right", "hands", "feet", "tongue", REST)
 GRAZ_CLASSES = {"769": "left", "770": "right", "771": "feet", "772": "tongue", "783": UNLABELLED_CUE}
+GAP_MARKERS = ("BAD_ACQ_SKIP", "BAD_gap", "Comment/BAD_gap")
 
 _MAX_LENGTH = 200
 _NUMBER = re.compile(r"[+-]?(\d{1,15}(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)

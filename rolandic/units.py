@@ -14,7 +14,7 @@ MICROVOLTS_PER = {"uV": 1.0, "V": 1e6, "mV": 1e3, "nV": 1e-3}
 # Scalp EEG between 4 and 35 Hz lies well inside this span; a wrong prefix moves it a thousandfold.
 _PLAUSIBLE_UV = (0.3, 1000.0)
 _RHYTHMS_HZ = (4.0, 35.0)
-_MAX_PIECES = 30
+_MOST_PIECES, _FEWEST_PIECES, _ENOUGH_SPECTRA = 30, 8, 640
 _PREFIXES = {"": "V", "u": "uV", "µ": "uV", "μ": "uV", "micro": "uV", "m": "mV", "milli": "mV"}
 _PREFIXES |= {"n": "nV", "nano": "nV"}
 _POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # how MNE-LSL declares units
@@ -56,7 +56,8 @@ def _band_powers(signal: Array, rate_hz: float, piece_s: float, band_hz: tuple[f
     length = min(len(signal), max(8, round(piece_s * rate_hz)))
     if length < 8 or not signal.size:
         return np.zeros((1, 1))
-    starts = np.linspace(0, len(signal) - length, min(_MAX_PIECES, len(signal) // length)).astype(int)
+    pieces = min(_MOST_PIECES, max(_FEWEST_PIECES, _ENOUGH_SPECTRA // signal.shape[1]), len(signal) // length)
+    starts = np.linspace(0, len(signal) - length, pieces).astype(int)
     taper = np.hanning(length)[:, None]
     frequencies = np.fft.rfftfreq(length, 1 / rate_hz)
     in_band = (frequencies >= band_hz[0]) & (frequencies <= band_hz[1])

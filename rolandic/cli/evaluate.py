@@ -1,3 +1,5 @@
+import gc
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +13,7 @@ from rolandic.text import listing, split_commas
 
 if TYPE_CHECKING:
     from rolandic.models.evaluation.results import Evaluation
+    from rolandic.models.evaluation.scoring import Job
     from rolandic.recordings.selection import Selection
     from rolandic.source import SourceOptions
 
@@ -37,11 +40,9 @@ def command(
     as_csv: Annotated[bool, option("--csv", "Print CSV.")] = False,
 ) -> None:
     """Compare recipes on trials that they were not trained on."""
-    from tqdm import tqdm
-
     from rolandic.files import cache_folder, writing
-    from rolandic.models.evaluation.jobs import Job, parse_protocol, run_jobs
-    from rolandic.models.evaluation.results import collect
+    from rolandic.models.evaluation.protocols import parse_protocol
+    from rolandic.models.evaluation.scoring import Job
     from rolandic.models.settings import RECIPES
 
     options, prior, protocol = inputs.source.parse(), training.load_prior(), parse_protocol(protocol)
@@ -65,14 +66,26 @@ def command(
                 Job(subject, experiment, settings, protocol, folds, others, prior, training.tune, shuffle_labels, cache)
                 for settings in recipes
             ]
-    evaluation = collect(
-        list(tqdm(run_jobs(work, jobs or -1, scheduler), total=len(work), unit="fit", disable=None, leave=False))
-    )
+    evaluation = _run(work, jobs, scheduler)
     for failure in evaluation.failures:
         tell(f"warning: {failure.subject}, {failure.experiment}, {failure.recipe}: {failure.error}")
     if not evaluation.results:
         raise RecordingError("Nothing could be evaluated.", "Mend what is reported above, or check --data and --runs.")
     _output(evaluation, report, as_json, as_csv)
+
+
+def _run(work: list["Job"], workers: int | None, scheduler: str | None) -> "Evaluation":
+    from rolandic.models.evaluation.jobs import run_job
+    from rolandic.models.evaluation.results import collect
+    from rolandic.models.evaluation.workers import in_processes, on_cluster
+
+    gc.freeze()  # or each forked worker would copy the imported modules, just by searching them for garbage
+    with on_cluster(run_job, work, scheduler) if scheduler else in_processes(run_job, work, workers) as outcomes:
+        if sys.stderr.isatty():
+            from tqdm import tqdm
+
+            outcomes = tqdm(outcomes, total=len(work), unit="fit", leave=False)
+        return collect(list(outcomes))
 
 
 def _experiments(inputs: Inputs, options: "SourceOptions", names: str | None) -> dict[str, list["Selection"]]:

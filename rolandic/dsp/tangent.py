@@ -78,5 +78,4 @@ class RunningMean:
         self._move_to(self.mean + self.root @ step @ self.root)
 
     def _move_to(self, mean: Array) -> None:
-        self.root = map_eigenvalues(mean, np.sqrt)
-        self.mean = self.root @ self.root
+        self.mean, self.root = mean, map_eigenvalues(mean, np.sqrt)

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 
 import numpy as np
-from scipy import special
+
+from rolandic.models.distributions import binomial_at_most
 
 _SIGNIFICANCE = 0.05
 
@@ -16,5 +17,5 @@ def chance_level(truths: Sequence[Hashable]) -> float:
 
 def chance_threshold(trials: int, chance: float) -> float:
     """The accuracy that guessing exceeds less than 1 time in 20 (Müller-Putz et al. 2008)."""
-    exceeding = special.bdtrc(np.arange(trials + 1), trials, chance)
+    exceeding = 1 - binomial_at_most(trials, chance)
     return float(np.argmax(exceeding < _SIGNIFICANCE) / trials)

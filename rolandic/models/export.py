@@ -1,4 +1,4 @@
-"""Turns a fitted pipeline into the plain arrays, and perhaps the ONNX graph, of a `Model`."""
+"""Turns a fitted chain into the plain arrays, and perhaps the ONNX graph, of a `Model`."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -7,7 +7,6 @@ from typing import Any
 
 import msgspec
 import numpy as np
-from sklearn.pipeline import Pipeline
 
 from rolandic import __version__
 from rolandic.arrays import Array
@@ -16,6 +15,7 @@ from rolandic.decoder.model import Model
 from rolandic.dsp.spd import map_eigenvalues
 from rolandic.dsp.tangent import to_matrices
 from rolandic.errors import import_extra
+from rolandic.models.chain import Chain
 from rolandic.models.fitting import Fitted
 from rolandic.models.plan import Plan
 from rolandic.recordings.recording import Recording
@@ -26,8 +26,8 @@ _ONNX_OPSET = 15
 
 
 def export(fitted: Fitted, recordings: Sequence[Recording]) -> Model:
-    space, plan, pipeline = fitted.space, fitted.space.plan, fitted.pipeline
-    filters = getattr(pipeline[0], "filters_", None)
+    space, plan, chain = fitted.space, fitted.space.plan, fitted.chain
+    filters = getattr(chain.extractor, "filters_", None)
     spatial = np.array([space.spatial] * len(plan.kernels)) if filters is None else space.spatial @ filters
     arrays = {"kernels": plan.kernels, "spatial": spatial, **_patterns(fitted)}
     if space.reference is not None:
@@ -35,11 +35,11 @@ def export(fitted: Fitted, recordings: Sequence[Recording]) -> Model:
     if fitted.rest_detector is not None:
         arrays |= {"rest_weights": fitted.rest_detector.coef_[0], "rest_bias": fitted.rest_detector.intercept_}
     graph = None
-    if hasattr(pipeline, "decision_function"):
-        for number, (weights, bias) in enumerate(_dense_layers(pipeline)):
+    if chain.gives_scores:
+        for number, (weights, bias) in enumerate(_dense_layers(chain)):
             arrays |= {f"weights_{number}": weights, f"bias_{number}": bias}
     else:
-        graph = _graph(pipeline)
+        graph = _graph(chain)
     model = Model(
         _manifest(fitted, recordings), {name: np.array(a, float, order="C") for name, a in arrays.items()}, graph
     )
@@ -67,7 +67,7 @@ def _manifest(fitted: Fitted, recordings: Sequence[Recording]) -> Manifest:
         training_data=(*(TrainingFile(each.name, each.sha256) for each in recordings), *inherited),
         simulated=any(each.simulated for each in recordings) or bool(plan.prior and plan.prior.manifest.simulated),
         chosen_features=_chosen_features(fitted),
-        curves=getattr(fitted.pipeline[-1], "curves_", {}),
+        curves=getattr(fitted.chain.classifier, "curves_", {}),
         versions={"rolandic": __version__} | _library_versions(),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
     )
@@ -95,31 +95,31 @@ def _library_versions() -> dict[str, str]:
     return found
 
 
-def _preparation(pipeline: Pipeline) -> tuple[Array, Array]:
+def _preparation(chain: Chain) -> tuple[Array, Array]:
     """The scaling and selection between features and classifier, as one matrix and one offset."""
-    between = pipeline[1:-1]
-    offset = between.transform(np.zeros((1, between.n_features_in_)))[0]
-    return between.transform(np.eye(between.n_features_in_)) - offset, offset
+    width = len(chain.preparers[0].mean_)
+    offset = chain.prepare(np.zeros((1, width)))[0]
+    return chain.prepare(np.eye(width)) - offset, offset
 
 
-def _dense_layers(pipeline: Pipeline) -> list[tuple[Array, Array]]:
-    classifier = pipeline[-1]
+def _dense_layers(chain: Chain) -> list[tuple[Array, Array]]:
+    classifier = chain.classifier
     layers = list(getattr(classifier, "layers_", None) or [(classifier.coef_.T, classifier.intercept_)])
     if layers[-1][1].size == 1:
         weights, bias = layers[-1]
         layers[-1] = np.hstack([-weights, weights]) / 2, np.hstack([-bias, bias]) / 2
-    if len(pipeline) > 2:
-        matrix, offset = _preparation(pipeline)
+    if chain.preparers:
+        matrix, offset = _preparation(chain)
         weights, bias = layers[0]
         layers[0] = matrix @ weights, offset @ weights + bias
     return layers
 
 
-def _graph(pipeline: Pipeline) -> bytes:
-    classifier = pipeline[-1]
-    if len(pipeline) == 1:
+def _graph(chain: Chain) -> bytes:
+    classifier = chain.classifier
+    if chain.extractor is None:
         return bytes(classifier.to_onnx())
-    matrix, offset = _preparation(pipeline)
+    matrix, offset = _preparation(chain)
     trees = classifier.to_onnx(_ONNX_OPSET) if hasattr(classifier, "to_onnx") else _forest_graph(classifier)
     return bytes(_prepend_affine(trees, matrix, offset).SerializeToString())
 
@@ -145,37 +145,37 @@ def _prepend_affine(model: Any, matrix: Array, offset: Array) -> Any:
 
 def _patterns(fitted: Fitted) -> dict[str, Array]:
     """Scalp patterns as (bands, channels, components), for `rolandic plot`."""
-    space, first = fitted.space, fitted.pipeline[0]
-    if hasattr(first, "patterns_"):
-        return {"patterns": first.patterns_}
+    space, chain = fitted.space, fitted.chain
+    if hasattr(chain.extractor, "patterns_"):
+        return {"patterns": chain.extractor.patterns_}
     if space.reference is None or not space.keeps_channels:
         return {}
     # The extreme eigenvectors of a class's weights are spatial filters, like CSP's (Xu et al. 2020).
-    vectors = np.linalg.eigh(to_matrices(first.coef_, space.size))[1]
+    vectors = np.linalg.eigh(to_matrices(chain.classifier.coef_, space.size))[1]
     extremes = np.concatenate(list(vectors[..., [0, -1]] if len(vectors) == 1 else vectors[..., :1]), axis=-1)
     return {"patterns": (map_eigenvalues(space.reference, np.sqrt) @ extremes)[:, : len(space.plan.channels)]}
 
 
 def _chosen_features(fitted: Fitted) -> dict[str, float]:
     """The features that reach the classifier, each with its weight there."""
-    pipeline, plan = fitted.pipeline, fitted.space.plan
+    chain, plan = fitted.chain, fitted.space.plan
     bands = [f"{low:g}-{high:g} Hz" for low, high in plan.settings.bands_hz]
     if plan.settings.family == "tangent" and fitted.space.keeps_channels:
-        diagonals = np.abs(to_matrices(pipeline[0].coef_, fitted.space.size)).mean(axis=0).diagonal(0, 1, 2)
+        diagonals = np.abs(to_matrices(chain.classifier.coef_, fitted.space.size)).mean(axis=0).diagonal(0, 1, 2)
         return {
             f"{name} {band}": float(w)
             for band, row in zip(bands, diagonals, strict=True)
             for name, w in zip(plan.channels, row, strict=False)
         }
-    if len(pipeline) == 1:
+    if chain.extractor is None:
         return {}
-    names = pipeline[0].describe_features(plan.channels, bands)
-    classifier = pipeline[-1]
+    names = chain.extractor.describe_features(plan.channels, bands)
+    classifier = chain.classifier
     if hasattr(classifier, "layers_"):
         weights = np.linalg.norm(classifier.layers_[0][0], axis=1)
     else:
         weights = (
             np.abs(classifier.coef_).mean(axis=0) if hasattr(classifier, "coef_") else classifier.feature_importances_
         )
-    sources = np.abs(_preparation(pipeline)[0]).argmax(axis=0)
+    sources = np.abs(_preparation(chain)[0]).argmax(axis=0)
     return {names[source]: float(weight) for source, weight in zip(sources, weights, strict=True)}

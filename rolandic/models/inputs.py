@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from rolandic.arrays import Array, Indices
 from rolandic.decoder.features import HOPS_PER_RECENTRING, running_mean
@@ -84,7 +83,7 @@ def fit_input_space(recordings: Sequence[Recording], plan: Plan) -> InputSpace:
         cleaning = eog_regression(sample.sum(axis=(0, 1))[:width, :width], eeg)
     if plan.uses_car:
         cleaning = cleaning @ common_average(eeg)
-    spatial = block_diag(*[cleaning] * plan.delays)
+    spatial = np.kron(np.eye(plan.delays), cleaning)
     if not is_tangent:
         return InputSpace(plan, spatial)
     if spatial.shape[1] > _LARGEST_TANGENT_SIZE:

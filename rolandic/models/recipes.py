@@ -1,19 +1,13 @@
-"""Builds each recipe's scikit-learn pipeline."""
+"""Builds each recipe's chain of estimators."""
 
+from collections.abc import Iterator
 from typing import Any
 
-from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import StandardScaler
-
-from rolandic.models.estimators.csp import CSP, BandPower
-from rolandic.models.estimators.lda import ShrinkageLDA
-from rolandic.models.estimators.networks import ConvLSTM, EEGNet
-from rolandic.models.estimators.selection import CorrelationFilter, MostInformative, SequentialSelector
-from rolandic.models.estimators.spectral import PsdWavelet
-from rolandic.models.estimators.stopping import BoostedTrees, Perceptron
-from rolandic.models.estimators.tangent import TangentClassifier, scalp_smoother
+from rolandic.arrays import Array
+from rolandic.models.chain import Chain
 from rolandic.models.inputs import InputSpace
+from rolandic.models.plain.csp import SpatialPatterns
+from rolandic.models.plain.linear import Discriminant, Standardiser
 from rolandic.models.prior import prior_coefficients
 from rolandic.models.settings import Settings
 from rolandic.recordings.montage import positions_cm
@@ -21,57 +15,74 @@ from rolandic.recordings.montage import positions_cm
 _ITERATIONS = 1000
 
 
-def build_pipeline(settings: Settings, space: InputSpace) -> Pipeline:
-    """The first of several steps makes the features; those between only scale and select them."""
+def build_chain(settings: Settings, space: InputSpace) -> Chain:
     if settings.family == "tangent":
-        prior = prior_coefficients(space)
-        return Pipeline([("classifier", TangentClassifier(settings.logreg_c, _smoother(settings, space), prior))])
+        return Chain(_tangent_classifier(settings, space, prior_coefficients(space)))
     if settings.features == "samples":
-        return Pipeline([("classifier", _network(settings, space.plan.timing.rate_hz))])
-    steps: list[tuple[str, Any]] = [("features", _features(settings, space)), ("scale", StandardScaler())]
-    if settings.feature_share < 1:
-        steps.append(("informative", MostInformative(settings.feature_share, settings.seed)))
-    if settings.family == "bandpower":
-        steps.append(("distinct", CorrelationFilter(settings.max_correlation)))
-        steps.append(("sequential", SequentialSelector(settings.selected_features, settings.selection, settings.seed)))
-    return Pipeline([*steps, ("classifier", _classifier(settings))])
+        return Chain(_network(settings, space.plan.timing.rate_hz))
+    return Chain(_classifier(settings), _extractor(settings, space), [Standardiser(), *_selectors(settings)])
 
 
 def build_rest_detector(settings: Settings, space: InputSpace) -> Any:
     """A linear classifier of rest against imagery, on the recipe's own features."""
-    if settings.family == "tangent":
-        return TangentClassifier(settings.logreg_c, _smoother(settings, space))
-    return ShrinkageLDA(balanced=True)
+    return _tangent_classifier(settings, space) if settings.family == "tangent" else Discriminant(balanced=True)
 
 
-def _smoother(settings: Settings, space: InputSpace) -> Any:
-    if not settings.smoothing_cm or not space.keeps_channels:
-        return None
-    return scalp_smoother(positions_cm(space.plan.channels), settings.smoothing_cm, space.plan.delays)
+# Each part that needs scikit-learn is imported by the recipe that uses it, so that csp-lda loads none.
 
 
-def _features(settings: Settings, space: InputSpace) -> Any:
+def _tangent_classifier(settings: Settings, space: InputSpace, prior: Array | None = None) -> Any:
+    from rolandic.models.estimators.tangent import TangentClassifier, scalp_smoother
+
+    smoother = None
+    if settings.smoothing_cm and space.keeps_channels:
+        smoother = scalp_smoother(positions_cm(space.plan.channels), settings.smoothing_cm, space.plan.delays)
+    return TangentClassifier(settings.logreg_c, smoother, prior)
+
+
+def _extractor(settings: Settings, space: InputSpace) -> Any:
     if settings.family == "csp":
-        return CSP(settings.components, settings.shrinkage, settings.eigensolver)
+        return SpatialPatterns(settings.components, settings.shrinkage, settings.eigensolver)
+    from rolandic.models.estimators.csp import BandPower
+    from rolandic.models.estimators.spectral import PsdWavelet
+
     return BandPower() if settings.family == "bandpower" else PsdWavelet(space.plan.timing.rate_hz, settings.bands_hz)
+
+
+def _selectors(settings: Settings) -> Iterator[Any]:
+    if settings.feature_share < 1:
+        from rolandic.models.estimators.selection import MostInformative
+
+        yield MostInformative(settings.feature_share, settings.seed)
+    if settings.family == "bandpower":
+        from rolandic.models.estimators.selection import CorrelationFilter, SequentialSelector
+
+        yield CorrelationFilter(settings.max_correlation)
+        yield SequentialSelector(settings.selected_features, settings.selection, settings.seed)
 
 
 def _classifier(settings: Settings) -> Any:
     if settings.classifier == "lda":
-        return ShrinkageLDA(settings.lda_shrinkage, balanced=True)
+        return Discriminant(settings.lda_shrinkage, balanced=True)
     if settings.classifier == "logreg":
+        from sklearn.linear_model import LogisticRegression
+
         return LogisticRegression(C=settings.logreg_c, class_weight="balanced", max_iter=_ITERATIONS)
+    if settings.classifier == "forest":
+        from sklearn.ensemble import RandomForestClassifier
+
+        return RandomForestClassifier(
+            settings.trees, min_samples_leaf=3, class_weight="balanced", random_state=settings.seed
+        )
+    from rolandic.models.estimators.stopping import BoostedTrees, Perceptron
+
     if settings.classifier == "mlp":
         return Perceptron(settings.hidden, settings.learning_rate, settings.epochs, settings.patience, settings.seed)
-    if settings.classifier == "xgboost":
-        return BoostedTrees(settings.trees, settings.depth, settings.learning_rate, settings.patience, settings.seed)
-    from sklearn.ensemble import RandomForestClassifier
-
-    return RandomForestClassifier(
-        settings.trees, min_samples_leaf=3, class_weight="balanced", random_state=settings.seed
-    )
+    return BoostedTrees(settings.trees, settings.depth, settings.learning_rate, settings.patience, settings.seed)
 
 
 def _network(settings: Settings, rate_hz: float) -> Any:
+    from rolandic.models.estimators.networks import ConvLSTM, EEGNet
+
     schedule = (settings.dropout, settings.learning_rate, settings.epochs, settings.patience, settings.seed)
     return EEGNet(rate_hz, *schedule) if settings.family == "eegnet" else ConvLSTM(*schedule)

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from math import inf
 
 import numpy as np
-from sklearn.model_selection import RepeatedStratifiedKFold, train_test_split
 
-from rolandic.errors import SettingsError
+from rolandic.errors import RecordingError, SettingsError
 from rolandic.recordings.recording import Cue, Recording
 
 FOLDS = 5
@@ -37,6 +36,17 @@ class TrialRef:
 class Fold:
     train: list[Recording]
     test: dict[Recording, list[TrialRef]]
+
+
+def require_distinct(recordings: Sequence[Recording]) -> None:
+    """A copy would be trained on while its twin is tested."""
+    if not recordings:
+        raise RecordingError("There are no recordings.", "Give at least one.")
+    seen: dict[object, str] = {}
+    for recording in recordings:
+        if (identity := recording.sha256 or recording) in seen:
+            raise RecordingError(f"{recording.name} is the same recording as {seen[identity]}.", "Give each once.")
+        seen[identity] = recording.name
 
 
 def list_trials(recordings: Sequence[Recording], trial_end_s: float) -> list[TrialRef]:
@@ -88,6 +98,8 @@ def leaves_every_class(trials: Sequence[TrialRef], groups: list[list[int]], fewe
 
 
 def stratified_groups(trials: Sequence[TrialRef], seed: int, folds: int = FOLDS, repeats: int = 1) -> list[list[int]]:
+    from sklearn.model_selection import RepeatedStratifiedKFold  # a split by runs need not wait for this
+
     truths = [trial.truth for trial in trials]
     folds = min(folds, _rarest(truths, 2))
     splitter = RepeatedStratifiedKFold(n_splits=folds, n_repeats=repeats, random_state=seed)
@@ -95,6 +107,8 @@ def stratified_groups(trials: Sequence[TrialRef], seed: int, folds: int = FOLDS,
 
 
 def hold_out_group(trials: Sequence[TrialRef], seed: int) -> list[int]:
+    from sklearn.model_selection import train_test_split
+
     truths = [trial.truth for trial in trials]
     _rarest(truths, 5)
     held: list[int] = train_test_split(

@@ -8,8 +8,8 @@ import msgspec
 
 from rolandic.decoder.manifest import Validation
 from rolandic.decoder.model import Model
-from rolandic.errors import RecordingError
 from rolandic.models import splits, validation
+from rolandic.models.calibration import calibrate, choose_command_rule
 from rolandic.models.examples import gather
 from rolandic.models.export import export
 from rolandic.models.fitting import Fitted, fit
@@ -43,7 +43,7 @@ def train(
 def run_training(
     recordings: Sequence[Recording], settings: Settings, prior: Model | None = None, tune: bool = False
 ) -> Training:
-    require_distinct(recordings)
+    splits.require_distinct(recordings)
     with training_session():
         plan = make_plan(recordings, settings, prior)
         tuned_score = None
@@ -56,27 +56,16 @@ def run_training(
             held_out = validation.score_streams(fit(gather(fold.train, plan, with_rest=True), plan.settings), fold)
             scored += held_out[0]
             streams += held_out[1]
-        calibration = validation.calibrate(scored, streams)
+        calibration = calibrate(scored, streams)
         fitted = fit(gather(recordings, plan, with_rest=True), plan.settings)
         model = export(fitted, recordings)
     manifest = msgspec.structs.replace(
         model.manifest,
         validation=tuned_score or validation.summarise(scored, protocol),
         calibration=calibration,
-        commands=validation.choose_command_rule(streams, calibration, plan),
+        commands=choose_command_rule(streams, calibration, plan),
     )
     return Training(Model(manifest, model.arrays, model.onnx, plan.settings.recipe), fitted)
-
-
-def require_distinct(recordings: Sequence[Recording]) -> None:
-    """A copy would be trained on while its twin is tested."""
-    if not recordings:
-        raise RecordingError("There are no recordings.", "Give at least one.")
-    seen: dict[object, str] = {}
-    for recording in recordings:
-        if (identity := recording.sha256 or recording) in seen:
-            raise RecordingError(f"{recording.name} is the same recording as {seen[identity]}.", "Give each once.")
-        seen[identity] = recording.name
 
 
 def _tune_with_hold_out(recordings: Sequence[Recording], plan: Plan) -> tuple[Plan, Validation]:

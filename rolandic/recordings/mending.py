@@ -13,7 +13,7 @@ from rolandic.source import Declared, SourceOptions
 from rolandic.text import listing
 from rolandic.units import microvolt_scale
 
-_PROBE_SAMPLES = 5000
+_PROBE_SAMPLES = 1000
 _STUCK_SHARE = 0.9
 _SHORTEST_TRIAL_S = 3.0
 
@@ -80,7 +80,7 @@ def _select(signal: Array, columns: list[int]) -> Array:
 
 def _survey(signal: Array) -> tuple[Mask, Mask]:
     """Which columns hardly ever change, and which only count up."""
-    rows = np.unique(np.linspace(0, len(signal) - 2, _PROBE_SAMPLES).astype(int))
+    rows = np.linspace(0, len(signal) - 2, min(len(signal) - 1, _PROBE_SAMPLES)).round().astype(int)
     with np.errstate(invalid="ignore", over="ignore"):
         steps = signal[rows + 1] - signal[rows]
     steps = steps[np.isfinite(steps).any(axis=1)]

@@ -16,7 +16,7 @@ from rolandic.source import SourceOptions
 
 # Suffix → the format's name and its module in `formats`, which is imported only when needed.
 READERS = {
-    ".edf": ("EDF", "through_mne"),
+    ".edf": ("EDF", "edf"),
     ".bdf": ("BDF", "through_mne"),
     ".gdf": ("GDF", "through_mne"),
     ".fif": ("FIF", "through_mne"),

@@ -39,6 +39,16 @@ def test_the_notch_takes_every_harmonic_even_within_the_band(mains_hz):
     assert gain(kernel, [mains_hz + 20], 500) > 0.9
 
 
+@pytest.mark.parametrize(("band_hz", "rate_hz"), [((8, 30), 160.0), ((7, 11), 125.0), ((0.5, 90), 1000.0)])
+def test_the_fir_kernel_is_scipys(band_hz, rate_hz):
+    linear = signal.firwin(round(rate_hz) | 1, band_hz, pass_zero=False, fs=rate_hz)
+    np.testing.assert_allclose(design._windowed_sinc(band_hz, rate_hz), linear, atol=1e-12)
+    expected = signal.minimum_phase(linear, half=False)
+    np.testing.assert_allclose(design._minimum_phase(linear), expected, atol=1e-8)
+    rung = signal.lfilter(*signal.iirnotch(50, 50 / 3, fs=rate_hz), np.pad(expected, (0, 4 * len(expected))))
+    np.testing.assert_allclose(design._notched(expected, [50], rate_hz, len(rung)), rung, atol=1e-12)
+
+
 def test_minimum_phase_keeps_the_delay_far_below_linear_phase():
     kernel = design.band_kernel((8, 30), 160.0, "fir", ())
     assert design.delay_s(kernel[None, None], 160.0) < 0.5 / 4

@@ -10,9 +10,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 from rolandic import estimators as parts
-from rolandic.models.estimators import lda
 from rolandic.models.estimators.selection import sequential_search
 from rolandic.models.estimators.stopping import trial_folds
+from rolandic.models.plain import linear
 
 SPECTRA = {
     "plain": (np.linspace(-3, 5, 21), np.linspace(1, 4, 21)),
@@ -49,7 +49,9 @@ def test_our_lda_equals_scikit_learns(classes):
     np.testing.assert_allclose(
         *(each.fit(features, labels).predict_proba(features) for each in (ours, theirs)), 0, 1e-3
     )
-    assert lda.ledoit_wolf_shrinkage(features - features.mean(axis=0)) == pytest.approx(ledoit_wolf_shrinkage(features))
+    assert linear.ledoit_wolf_shrinkage(features - features.mean(axis=0)) == pytest.approx(
+        ledoit_wolf_shrinkage(features)
+    )
 
 
 def test_our_lda_copes_with_repeated_constant_and_too_many_features():

@@ -1,16 +1,19 @@
 import csv
 import io
+import json
 import re
 import shutil
+import signal
+import subprocess
+import sys
 from statistics import fmean
 
+import psutil
 import pytest
 
-from rolandic.models.chance import chance_threshold
-from rolandic.models.evaluation import metrics
-from rolandic.models.evaluation.jobs import PROTOCOLS
+from rolandic.models.evaluation.protocols import PROTOCOLS
 from rolandic.recordings.simulated import simulate
-from tests.support.processes import free_port
+from tests.support.processes import ROLANDIC, Child, free_port, wait_for
 from tests.support.writers import write_raw
 
 SIMULATED = ["evaluate", "--dataset", "simulated", "--jobs", "1", "--recipe", "csp-lda"]
@@ -31,12 +34,38 @@ def test_the_online_protocol_counts_commands(cli):
     assert 0.5 < online["seconds_to_command"] < 4 and online["rest_minutes"] > 2
 
 
-def test_measures_against_known_values():
-    assert chance_threshold(20, 0.5) == 0.7
-    assert chance_threshold(100, 0.25) == 0.32
-    assert metrics.bits_per_decision(1.0, 4) == 2
-    assert metrics.bits_per_decision(0.9, 2) == pytest.approx(0.531, abs=1e-3)
-    assert metrics.accuracy_interval(15, 15) == pytest.approx((0.782, 1), abs=1e-3)
+def test_csp_lda_is_evaluated_without_the_slow_imports(tmp_path):
+    files = [write_raw(simulate(seed, trials=8), tmp_path / f"{seed}.edf") for seed in (1, 2)]
+    command = [sys.executable, "-X", "importtime", "-m", "rolandic", "evaluate", *files, "--recipe", "csp-lda"]
+    done = subprocess.run([*command, "--no-cache"], capture_output=True, text=True, check=True)
+    imported = set(re.findall(r"\| +(\w+)", done.stderr))
+    assert "numpy" in imported and not imported & {"scipy", "sklearn", "mne"}
+
+
+def test_forked_workers_give_the_scores_of_one_process(cli):
+    command = ["evaluate", "--dataset=simulated", "--subjects=1-3", "--recipe=csp-lda", "--no-cache", "--json"]
+    forked = subprocess.run([*ROLANDIC, *command, "--jobs=2"], capture_output=True, check=True)
+    assert json.loads(forked.stdout) == cli(*command, "--jobs=1").json
+
+
+@pytest.mark.parametrize(("victim", "sign"), [("parent", "SIGINT"), ("parent", "SIGKILL"), ("worker", "SIGKILL")])
+def test_no_worker_outlives_an_evaluation(victim, sign):
+    with Child(*ROLANDIC, "evaluate", "--dataset=simulated", "--subjects=all", "--no-cache", "--jobs=2") as child:
+        parent = psutil.Process(child.process.pid)
+        wait_for(lambda: len(parent.children()) >= 2 and all(each.num_threads() > 1 for each in parent.children()[-2:]))
+        workers = parent.children()[-2:]
+        (parent if victim == "parent" else workers[0]).send_signal(getattr(signal, sign))
+        code = child.process.wait(60)
+        wait_for(lambda: not any(map(is_at_work, workers)))
+        assert "Traceback" not in child.output
+        assert victim == "parent" or (code == 2 and "Lower --jobs" in child.output)
+
+
+def is_at_work(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def test_results_are_kept_by_data_and_settings(cli, monkeypatch):

@@ -43,9 +43,7 @@ def trained(runs, tmp_path_factory, pytestconfig):
 def test_the_saved_model_equals_the_fitted_estimator(trained, run, recipe):
     fitted, path = trained(recipe)
     model, filtered = load_model(path), filter_recording(run, fitted.space.plan)
-    expected = fitted.pipeline.predict_proba(fitted.space.inputs(filtered, np.flatnonzero(filtered.is_good)))
-    if model.onnx:  # a graph's probabilities get a floor, so that no window can veto a trial
-        expected = special.softmax(np.log(expected + 1e-3), axis=1)
+    expected = special.softmax(fitted.score_run(filtered, np.flatnonzero(filtered.is_good))[0], axis=1)
     np.testing.assert_allclose(odds(p for p in only(Prediction, play(model, run)) if p.label), expected, atol=1e-4)
     assert np.equal(labels_of(model, run), truths_of(run)).sum() >= 5
 

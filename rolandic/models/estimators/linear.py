@@ -9,6 +9,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rolandic.arrays import Array, Indices
+from rolandic.models.plain.linear import for_each_class
 
 
 class ScoringClassifier(ClassifierMixin, BaseEstimator):
@@ -40,8 +41,3 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator):
     def predict(self, X: Any) -> Any:
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
-
-
-def for_each_class(scores: Array) -> Array:
-    """Spread a two-class log-odds over two columns; more classes have their columns already."""
-    return np.column_stack([-scores, scores]) / 2 if scores.ndim == 1 else scores

@@ -11,8 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 from rolandic.arrays import Array, Indices
 from rolandic.dsp.spd import inverse_sqrt, map_eigenvalues, shrink
 from rolandic.dsp.tangent import geometric_mean, to_matrices, to_vectors
-from rolandic.models.estimators.csp import as_covariances
 from rolandic.models.estimators.linear import ScoringClassifier
+from rolandic.models.plain.csp import as_covariances
 
 _ROUGH_SHARE = 0.1  # of the weights' prior variance is left free of the neighbours
 _PRIOR_WEIGHT = 0.7  # below 1, because the person's own trials repeat part of what the prior knows

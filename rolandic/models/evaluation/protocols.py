@@ -4,8 +4,19 @@ from rolandic.errors import SettingsError
 from rolandic.models import splits
 from rolandic.models.plan import MIN_TRIALS_PER_CLASS
 from rolandic.models.splits import TrialRef
+from rolandic.text import listing
 
+PROTOCOLS = ("auto", "run", "kfold", "holdout", "session", "subject", "online")
+
+_ALIASES = {"loro": "run", "loso": "subject", "k-fold": "kfold", "hold-out": "holdout", "session-to-session": "session"}
+_ALIASES |= {"leave-one-run-out": "run", "leave-one-subject-out": "subject"}
 _LATER_SHARE = 1 / 3
+
+
+def parse_protocol(name: str) -> str:
+    if (protocol := _ALIASES.get(name, name)) not in PROTOCOLS:
+        raise SettingsError(f"There is no protocol {name!r}.", f"Choose one of {listing(PROTOCOLS)}.")
+    return protocol
 
 
 def held_out_groups(

@@ -6,6 +6,9 @@ from statistics import fmean, stdev
 
 from msgspec import Struct
 
+from rolandic.models.chance import chance_threshold
+from rolandic.models.distributions import student_reach
+
 RESPONDER_ACCURACY = 0.6
 
 
@@ -91,15 +94,10 @@ def collect(outcomes: Sequence[Result | Failure]) -> Evaluation:
 
 
 def _summarise(results: list[Result]) -> Summary:
-    # Imported late, so that the workers start before this process spends time on SciPy.
-    from scipy import special
-
-    from rolandic.models.chance import chance_threshold
-
     accuracies = [result.accuracy for result in results]
     accuracy, trials, interval = (fmean(accuracies), sum(result.trials for result in results), results[0].interval)
     if len(results) > 1:
-        reach = float(special.stdtrit(len(results) - 1, 0.975)) * stdev(accuracies) / sqrt(len(results))
+        reach = student_reach(len(results) - 1, 0.95) * stdev(accuracies) / sqrt(len(results))
         interval = max(0.0, accuracy - reach), min(1.0, accuracy + reach)
     responders = [each for each in accuracies if each >= RESPONDER_ACCURACY]
     return Summary(

@@ -1,17 +1,18 @@
 """Evaluates one recipe on one subject."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
-from scipy import special
 
 from rolandic.arrays import Array
+from rolandic.decoder.classifiers import softmax
+from rolandic.decoder.model import Model
 from rolandic.errors import ModelError
 from rolandic.markers import REST
 from rolandic.models import splits
 from rolandic.models.chance import chance_level, chance_threshold
 from rolandic.models.evaluation import metrics
-from rolandic.models.evaluation.jobs import Job
 from rolandic.models.evaluation.online import OnlineTally
 from rolandic.models.evaluation.protocols import held_out_groups
 from rolandic.models.evaluation.results import Result
@@ -19,17 +20,38 @@ from rolandic.models.examples import gather
 from rolandic.models.fitting import fit
 from rolandic.models.plan import make_plan
 from rolandic.models.runs import training_session
-from rolandic.models.training import require_distinct, run_training
+from rolandic.models.settings import Settings
 from rolandic.models.tuning import tune
 from rolandic.models.validation import score_trials
 from rolandic.recordings.recording import Recording
+from rolandic.recordings.selection import Selection
 
 #: A trial's true class, and the probability of each class unless it had no label.
 Outcome = tuple[str, dict[str, float] | None]
 
 
+@dataclass(frozen=True)
+class Job:
+    """``others`` are the subjects to train on when one is left out."""
+
+    selection: Selection
+    experiment: str
+    settings: Settings
+    protocol: str = "auto"
+    folds: int = 5
+    others: tuple[Selection, ...] = ()
+    prior: Model | None = None
+    tune: bool = False
+    shuffle_labels: bool = False
+    cache: Path | None = None
+
+    @property
+    def subject(self) -> str:
+        return self.selection.subject
+
+
 def score(job: Job, recordings: list[Recording]) -> Result:
-    require_distinct(recordings)
+    splits.require_distinct(recordings)
     if job.shuffle_labels:
         random = np.random.default_rng(job.settings.seed)
         recordings = [_shuffled(recording, random) for recording in recordings]
@@ -37,9 +59,8 @@ def score(job: Job, recordings: list[Recording]) -> Result:
     trials = splits.list_trials(recordings, whole.timing.trial_end_s)
     protocol, groups = held_out_groups(job.protocol, trials, job.subject, job.settings.seed, job.folds)
     tested = list(dict.fromkeys(trials[index].recording for group in groups for index in group))
-    if job.prior and {each.sha256 for each in tested} & {each.sha256 for each in job.prior.manifest.training_data} - {
-        ""
-    }:
+    seen_by_prior = {each.sha256 for each in job.prior.manifest.training_data} if job.prior else set()
+    if any(each.sha256 and each.sha256 in seen_by_prior for each in tested):
         raise ModelError("The prior was trained on these very recordings.", "Use a prior made without this subject.")
 
     outcomes: list[Outcome] = []
@@ -68,7 +89,7 @@ def _score_fold(job: Job, fold: splits.Fold) -> list[Outcome]:
     return [
         (
             plan.classes[trial.target],
-            dict(zip(plan.classes, special.softmax(trial.scores.mean(axis=0)), strict=True))
+            dict(zip(plan.classes, softmax(trial.scores.mean(axis=0).tolist(), 1.0), strict=True))
             if len(trial.scores)
             else None,
         )
@@ -77,6 +98,8 @@ def _score_fold(job: Job, fold: splits.Fold) -> list[Outcome]:
 
 
 def _play(job: Job, fold: splits.Fold, tally: OnlineTally) -> list[Outcome]:
+    from rolandic.models.training import run_training  # only this protocol needs SciPy
+
     model = run_training(fold.train, job.settings, job.prior, job.tune).model
     played = [pair for recording, refs in fold.test.items() for pair in tally.play(model, recording, refs)]
     return [(truth, trial.probabilities if trial.label else None) for truth, trial in played]

@@ -13,7 +13,7 @@ import numpy as np
 
 from rolandic.arrays import Array
 from rolandic.limits import check_source
-from rolandic.markers import normalise_marker
+from rolandic.markers import GAP_MARKERS, normalise_marker
 from rolandic.recordings.contents import Contents, Event, events_in_column
 from rolandic.recordings.formats.graz import interpret_gdf
 from rolandic.units import MICROVOLTS_PER, parse_unit
@@ -27,7 +27,6 @@ _NOTICES = {
     "outside data range": "Some markers lie outside the signal and are left out.",
     "expanding outside": "The last cue runs past the end of the recording; what there is of it is used.",
 }
-_GAP_ANNOTATIONS = ("BAD_ACQ_SKIP", "BAD_gap", "Comment/BAD_gap")
 
 
 def read(path: Path) -> Contents:
@@ -88,7 +87,7 @@ def _annotation_events(raw: Any, signal: Array) -> list[Event]:
     events, rate_hz = [], raw.info["sfreq"]
     for annotation in raw.annotations:
         sample, samples = (annotation["onset"] - raw.first_time) * rate_hz, annotation["duration"] * rate_hz
-        if annotation["description"] in _GAP_ANNOTATIONS:
+        if annotation["description"] in GAP_MARKERS:
             signal[round(sample) : round(sample + max(1, samples))] = np.nan
         else:
             events.append(Event(sample, normalise_marker(annotation["description"]), samples))

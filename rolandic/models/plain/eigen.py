@@ -3,7 +3,6 @@
 from math import copysign, hypot
 
 import numpy as np
-from scipy import linalg
 
 from rolandic.arrays import Array
 
@@ -21,8 +20,9 @@ def generalised_eigh(a: Array, b: Array, solver: str = "householder") -> tuple[A
     if a.ndim != 2 or a.shape != b.shape or a.shape[0] != a.shape[1] or not np.isfinite([a, b]).all():
         raise ValueError("a and b must be finite square matrices of one size")
     if solver == "lapack":
-        values, vectors = linalg.eigh(a, b)
-        return values, vectors
+        unmixing = np.linalg.inv(np.linalg.cholesky(b))
+        values, vectors = np.linalg.eigh(unmixing @ a @ unmixing.T)
+        return values, unmixing.T @ vectors
     if solver != "householder":
         raise ValueError(f"solver must be 'householder' or 'lapack', not {solver!r}")
     unmixing = _invert_lower(_cholesky(b))
