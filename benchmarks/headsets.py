@@ -1,5 +1,10 @@
 """Many 64-channel headsets in one process, on the default model."""
 
+import os
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+
 import numpy as np
 import psutil
 
@@ -11,6 +16,20 @@ from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber
 COUNTS, SECONDS = (1, 5, 10, 25, 50), 20
 
 
+@contextmanager
+def quiet_headsets(names):
+    """Each sample wakes its outlet's thread. Left to interrupt each other, those take half a core from the service."""
+
+    def start():
+        if sys.platform == "linux":  # for this thread, and those that it starts
+            os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+        stack.enter_context(Headsets(names, chunk=8))
+
+    with ExitStack() as stack, ThreadPoolExecutor(1) as starter:
+        yield starter.submit(start).result()
+
+
 def run():
     for count in COUNTS:
         names, config = [f"headset-{number:02}" for number in range(count)], FOLDER / "headsets.toml"
@@ -20,7 +39,7 @@ def run():
         with (
             Mosquitto() as broker,
             Subscriber(broker.port, "rolandic/+/prediction") as subscriber,
-            Headsets(names, chunk=8),
+            quiet_headsets(names),
             Child(*ROLANDIC, "serve", "--config", config, "--broker", broker.url) as service,
         ):
             for name in names:

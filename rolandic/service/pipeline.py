@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import threading
 import time
 from contextlib import suppress
 
@@ -13,9 +14,10 @@ from rolandic.service.live import Tally
 from rolandic.service.modelkeeper import ModelKeeper
 from rolandic.service.outbox import Outbox
 from rolandic.service.publisher import Publisher
+from rolandic.service.sweeper import Sweeper
 from rolandic.service.worker import Worker
 from rolandic.transport.discovery import Discovery
-from rolandic.transport.messages import UNASSIGNED, DecisionMessage, StatusMessage
+from rolandic.transport.messages import UNASSIGNED, DecisionMessage, Message, StatusMessage
 from rolandic.transport.mqtt import Broker
 
 _JOIN_S, _FLUSH_S = 1.5, 1.5
@@ -26,20 +28,21 @@ logger = logging.getLogger(__name__)
 
 class Pipeline:
     def __init__(
-        self, config: DecoderConfig, keeper: ModelKeeper, broker: Broker, discovery: Discovery, log: DecisionLog | None
+        self,
+        config: DecoderConfig,
+        keeper: ModelKeeper,
+        broker: Broker,
+        discovery: Discovery,
+        log: DecisionLog | None,
+        sweeper: Sweeper | None = None,
     ) -> None:
         self._config, self.keeper, self._log = config, keeper, log
         self._tally = Tally()
         self._told: tuple[str, str] | None = None
         self._outbox = Outbox(config.budget, self._tally.counters, self._write_log if log else None)
-        in_loop = asyncio.get_running_loop().call_soon_threadsafe
+        self._in_loop = asyncio.get_running_loop().call_soon_threadsafe
         self._worker = Worker(
-            config,
-            keeper,
-            discovery,
-            self._tally,
-            lambda messages: in_loop(self.publisher.put, messages),
-            lambda: in_loop(self._announce),
+            config, keeper, discovery, self._tally, self._send, lambda: self._in_loop(self._announce), sweeper
         )
         self.publisher = Publisher(broker, self._outbox, self._tally.counters, lambda: self._worker.id, self.status)
 
@@ -99,6 +102,12 @@ class Pipeline:
             )
         status.reason = status.reason or " ".join(status.warnings)
         return status
+
+    def _send(self, messages: list[Message]) -> None:
+        if threading.current_thread() is self._worker.thread:
+            self._in_loop(self.publisher.put, messages)
+        else:
+            self.publisher.put(messages)
 
     def _announce(self) -> None:
         status = self.status()

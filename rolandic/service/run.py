@@ -10,6 +10,7 @@ from rolandic.service.config import ServiceConfig
 from rolandic.service.decisionlog import DecisionLog
 from rolandic.service.modelkeeper import ModelKeeper
 from rolandic.service.pipeline import Pipeline
+from rolandic.service.sweeper import FEWEST_DECODERS, Sweeper
 from rolandic.transport.discovery import Discovery
 from rolandic.transport.embedded import embedded_broker
 from rolandic.transport.mqtt import Broker, parse_broker
@@ -28,7 +29,10 @@ async def serve(config: ServiceConfig, stopping: asyncio.Event, discovery: Disco
     log = DecisionLog(config.log) if config.log else None
     async with AsyncExitStack() as stack:
         broker, discovery = await _broker(config, stack), discovery or Discovery()
-        pipelines = [Pipeline(*pair, broker, discovery, log) for pair in zip(config.decoder, keepers, strict=True)]
+        sweeper = Sweeper() if len(keepers) >= FEWEST_DECODERS else None
+        pipelines = [
+            Pipeline(*pair, broker, discovery, log, sweeper) for pair in zip(config.decoder, keepers, strict=True)
+        ]
         if config.metrics_port is not None:
             from rolandic.service.metrics import serving_metrics
 

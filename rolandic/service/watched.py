@@ -23,6 +23,8 @@ class WatchedDecoder(Decoder):
         self.source_hz, self.model_name, self.timing = rate_hz, model.name, model.manifest.timing
         self._blocks: deque[Array] | None = deque(maxlen=_MOST_PREVIEW_HOPS) if with_preview else None
         self._faults: dict[int, str] = {}
+        #: Whether a decision takes well under a millisecond.
+        self.is_light = model.onnx is None and model.manifest.features in ("log-power", "tangent")
 
     @property
     def gain(self) -> float:

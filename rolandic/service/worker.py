@@ -1,9 +1,10 @@
-"""The thread that reads one stream and decodes it, so that no model ever holds up the event loop."""
+"""The thread that finds one stream and decodes it, so that nothing slow ever holds up the event loop."""
 
 import logging
 import threading
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 
 from rolandic.channels import find_channels
 from rolandic.decoder.model import Model
@@ -12,16 +13,16 @@ from rolandic.service.config import DecoderConfig
 from rolandic.service.live import LiveDecoder, Source, Tally
 from rolandic.service.lslout import LslOutput
 from rolandic.service.modelkeeper import ModelKeeper
+from rolandic.service.pump import Pump
+from rolandic.service.sweeper import Sweeper
 from rolandic.text import topic_level
 from rolandic.transport.discovery import Discovery, Found, choose_signal
 from rolandic.transport.inlets import SignalInlet, StreamLostError
-from rolandic.transport.liblsl import local_clock
 from rolandic.transport.markerfeed import MarkerFeed
 from rolandic.transport.messages import Message, State, StatusMessage
 
-_PULL_S, _HOLDING_PULL_S = 0.25, 0.03
-_SILENT_S, _REPLACEABLE_S = 1.5, 2.5
-_CHORES_S, _GIVE_WAY_S = 0.25, 0.002
+_REPLACEABLE_S = 2.5
+_GIVE_WAY_S = 0.002
 _RETRY_S = 0.5
 _LONGEST_SWAP_DELAY_S = 5.0
 
@@ -39,9 +40,10 @@ class Worker:
         tally: Tally,
         send: Callable[[list[Message]], object],
         on_change: Callable[[], object],
+        sweeper: Sweeper | None,
     ) -> None:
         self._config, self._keeper, self._discovery, self._tally = config, keeper, discovery, tally
-        self._send, self._on_change = send, on_change
+        self._send, self._on_change, self._sweeper = send, on_change, sweeper
         self._stream_name = config.stream
         self._silent_uid: str | None = None
         self._lsl_output: LslOutput | None = None
@@ -102,47 +104,47 @@ class Worker:
             self._tally.counters.stream_connections += 1
             markers = MarkerFeed(self._discovery, inlet, self._config.markers)
             try:
-                self._pump(inlet, markers, live)
+                self._pump(Pump(inlet, markers, live, self._emit))
             finally:
                 markers.stop()
                 self._emit(live.finish())
                 self._keeper.keep(live.decoder.model)
 
-    def _pump(self, inlet: SignalInlet, markers: MarkerFeed, live: LiveDecoder) -> None:
-        heard_at = local_clock()
-        chores_at, is_running = 0.0, False
+    def _pump(self, pump: Pump) -> None:
         while not self._stopping.is_set():
-            samples, stamps = inlet.pull(_HOLDING_PULL_S if live.is_holding else _PULL_S, live.decoder.samples_needed)
-            now = local_clock()
-            if is_running and markers.received:
-                live.mark([markers.received.popleft() for _ in range(len(markers.received))])
-            self._emit(live.feed(samples, stamps, now, inlet.correction_s))
-            if len(stamps):
-                heard_at, is_running = now, True
-            if now >= chores_at or live.decoder.has_preview:
-                if inlet.speed <= 1:  # a short sleep lets the event loop send the decision before the chores
+            if self._sweeper and pump.live.decoder.is_light and self._is_routine(pump):
+                self._sweeper.take_over(partial(self._visit, pump))
+            elif pump.step(wait=True):
+                if pump.inlet.speed <= 1:  # a short sleep lets the event loop send the decision before the chores
                     self._stopping.wait(_GIVE_WAY_S)
-                chores_at = now + _CHORES_S
-                self._do_chores(inlet, markers, live, now - heard_at)
+                self._do_chores(pump)
+                self._swap_model(pump.live)
+                if pump.silent_s > _REPLACEABLE_S:
+                    self._emit(pump.live.finish())
+                    self._look_for_successor(pump.inlet.stream)
 
-    def _do_chores(self, inlet: SignalInlet, markers: MarkerFeed, live: LiveDecoder, silent_s: float) -> None:
-        if live.decoder.has_preview:
-            self._send([live.preview()])
-        live.decoder.catch_up()
-        inlet.refresh_correction()
-        self._keeper.keep(live.decoder.model)
-        self._swap_model(live)
-        fault = live.fault()
-        if silent_s > _SILENT_S:
-            fault = f"The stream {inlet.stream.name} is silent. Check that the headset is on and in range."
-        warnings = live.warnings() + ([markers.problem] if markers.problem else [])
-        self._tell("degraded" if fault else "decoding", fault or "", inlet, live, markers, warnings)
-        if silent_s > _REPLACEABLE_S:
-            self._emit(live.finish())
-            # A hung program keeps its outlet, while its successor opens another of the same name.
-            if any(self._is_ours(each) and each.uid != inlet.stream.uid for each in self._discovery.look()):
-                self._silent_uid = inlet.stream.uid
-                raise StreamLostError(f"The stream {inlet.stream.name} has been replaced.", "Connecting again.")
+    def _is_routine(self, pump: Pump) -> bool:
+        """Whether nothing is ahead that could block."""
+        return not (self._stopping.is_set() or self._keeper.candidate or pump.is_silent)
+
+    def _visit(self, pump: Pump) -> bool:
+        """Runs on the event loop."""
+        if not pump.is_due:
+            return True
+        if pump.step(wait=False):
+            self._do_chores(pump)
+        return self._is_routine(pump)
+
+    def _do_chores(self, pump: Pump) -> None:
+        pump.do_chores()
+        self._keeper.keep(pump.live.decoder.model)
+        self._set_report(pump.report())
+
+    def _look_for_successor(self, stream: Found) -> None:
+        """A hung program keeps its outlet, while its successor opens another of the same name."""
+        if any(self._is_ours(each) and each.uid != stream.uid for each in self._discovery.look()):
+            self._silent_uid = stream.uid
+            raise StreamLostError(f"The stream {stream.name} has been replaced.", "Connecting again.")
 
     def _swap_model(self, live: LiveDecoder) -> None:
         candidate = self._keeper.candidate
@@ -166,24 +168,10 @@ class Worker:
             if self._lsl_output:
                 self._lsl_output.send(out)
 
-    def _tell(
-        self,
-        state: State,
-        reason: str,
-        inlet: SignalInlet | None = None,
-        live: LiveDecoder | None = None,
-        markers: MarkerFeed | None = None,
-        warnings: list[str] | None = None,
-    ) -> None:
-        report = StatusMessage(seq=0, state=state, reason=reason, warnings=warnings or [], stream=self._stream_name)
-        if inlet and live and markers:
-            report.stream, report.markers, report.simulated = (
-                inlet.stream.name,
-                markers.stream_name,
-                inlet.is_simulated,
-            )
-            report.latency_from = "arrival" if live.clock.doubt else "stamps"
-            report.filter_delay_ms = live.decoder.delay_s * 1000
+    def _tell(self, state: State, reason: str) -> None:
+        self._set_report(StatusMessage(seq=0, state=state, reason=reason, stream=self._stream_name))
+
+    def _set_report(self, report: StatusMessage) -> None:
         if report != self.report:
             self.report = report
             self._on_change()

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any
 
 from rolandic.errors import StreamError
@@ -90,11 +91,12 @@ class Discovery:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._ended = -1.0
+        self._ended = -inf
         self.latest: list[Found] = []
 
-    def look(self) -> list[Found]:
-        asked = time.monotonic()
+    def look(self, stale_s: float = 0.0) -> list[Found]:
+        """The streams found by a round that ended no longer than ``stale_s`` ago."""
+        asked = time.monotonic() - stale_s
         with self._lock:
             if self._ended < asked:
                 self.latest = find_streams()

@@ -88,13 +88,16 @@ class SignalInlet(_Inlet):
         self.speed = _positive(text_of(self._info.desc().child_value, "replay_speed"))
         self._buffer = np.empty((_MOST_SAMPLES, stream.channels), self._inlet.np_dtype)
 
+    def available(self) -> int:
+        count: int = self._inlet.samples_available()
+        return count
+
     def pull(self, timeout_s: float, wanted: int = 1) -> tuple[Any, Array]:
         """Wait for ``wanted`` samples, and return all that have come, with their stamps.
         The samples are valid until the next pull."""
+        fewest = min(wanted, _MOST_SAMPLES) if timeout_s else None
         try:
-            chunk: tuple[Any, Array] = self._inlet.pull_chunk(
-                timeout_s, _MOST_SAMPLES, self._buffer, min(wanted, _MOST_SAMPLES), True
-            )
+            chunk: tuple[Any, Array] = self._inlet.pull_chunk(timeout_s, _MOST_SAMPLES, self._buffer, fewest, True)
         except LostError as error:
             raise self._lost() from error
         return chunk

@@ -1,6 +1,7 @@
 """Loads pylsl, and a liblsl for it."""
 
 import os
+from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -36,4 +37,4 @@ def _load() -> Any:
 pylsl: Any = _load()
 LostError: type[Exception] = pylsl.util.LostError
 LslTimeoutError: type[Exception] = pylsl.util.TimeoutError
-local_clock = pylsl.local_clock
+local_clock: Callable[[], float] = pylsl.local_clock

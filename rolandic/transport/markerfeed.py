@@ -46,9 +46,10 @@ class MarkerFeed:
             except StreamError as error:
                 self.problem = str(error)
             self.stream_name = None
-            if self._stopping.wait(_PAUSE_S if rounds >= _EAGER_ROUNDS else 0):
+            pause_s = _PAUSE_S if rounds >= _EAGER_ROUNDS else 0
+            if self._stopping.wait(pause_s):
                 return
-            streams = self._discovery.look()
+            streams = self._discovery.look(pause_s)  # another feed's round during the pause will do
 
     def _follow(self, inlet: MarkerInlet) -> None:
         inlet.open()

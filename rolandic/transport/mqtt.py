@@ -157,8 +157,14 @@ def immediate_publisher(client: aiomqtt.Client) -> Callable[[str, bytes], None]:
         loop.call_soon(watch_if_needed, sock)
 
     def publish(topic_name: str, payload: bytes) -> None:
-        paho.publish(topic_name, payload)
-        paho.loop_write()
+        # Without these callbacks paho writes at once, and builds no receipt, which costs more than the writing.
+        on_publish, paho.on_publish, paho.on_socket_register_write = paho.on_publish, None, None
+        try:
+            paho.publish(topic_name, payload)
+        finally:
+            paho.on_publish, paho.on_socket_register_write = on_publish, on_register_write
+        if sock := paho.socket():
+            watch_if_needed(sock)
 
     paho.on_socket_register_write = on_register_write
     return publish

@@ -1,0 +1,73 @@
+"""Moves an open stream's samples and markers through its decoder."""
+
+from collections.abc import Callable
+
+from rolandic.service.live import LiveDecoder
+from rolandic.transport.inlets import SignalInlet
+from rolandic.transport.liblsl import local_clock
+from rolandic.transport.markerfeed import MarkerFeed
+from rolandic.transport.messages import Message, StatusMessage
+
+_PULL_S, _HOLDING_PULL_S = 0.25, 0.03
+_CHORES_S = 0.25
+_SILENT_S = 1.5
+
+
+class Pump:
+    def __init__(
+        self, inlet: SignalInlet, markers: MarkerFeed, live: LiveDecoder, emit: Callable[[list[Message]], None]
+    ) -> None:
+        self.inlet, self._markers, self.live, self._emit = inlet, markers, live, emit
+        self._pulled_at = self._heard_at = local_clock()
+        self._chores_at, self._is_running = 0.0, False
+        self._needed, self._patience_s = live.decoder.samples_needed, _PULL_S
+
+    @property
+    def silent_s(self) -> float:
+        return self._pulled_at - self._heard_at
+
+    @property
+    def is_silent(self) -> bool:
+        return self.silent_s > _SILENT_S
+
+    @property
+    def is_due(self) -> bool:
+        """Whether a step that waited would be over by now."""
+        return self.inlet.available() >= self._needed or local_clock() > self._pulled_at + self._patience_s
+
+    def step(self, wait: bool) -> bool:
+        """Decode what has come, and return whether the chores are due."""
+        live, received = self.live, self._markers.received
+        samples, stamps = self.inlet.pull(self._patience_s if wait else 0.0, live.decoder.samples_needed)
+        self._pulled_at = now = local_clock()
+        if self._is_running and received:
+            live.mark([received.popleft() for _ in range(len(received))])
+        self._emit(live.feed(samples, stamps, now, self.inlet.correction_s))
+        if len(stamps):
+            self._heard_at, self._is_running = now, True
+        self._needed, self._patience_s = live.decoder.samples_needed, _HOLDING_PULL_S if live.is_holding else _PULL_S
+        return now >= self._chores_at or live.decoder.has_preview
+
+    def do_chores(self) -> None:
+        """What no decision should have to wait for."""
+        self._chores_at = self._pulled_at + _CHORES_S
+        if self.live.decoder.has_preview:
+            self._emit([self.live.preview()])
+        self.live.decoder.catch_up()
+        self.inlet.refresh_correction()
+
+    def report(self) -> StatusMessage:
+        name, problem, fault = self.inlet.stream.name, self._markers.problem, self.live.fault()
+        if self.is_silent:
+            fault = f"The stream {name} is silent. Check that the headset is on and in range."
+        return StatusMessage(
+            seq=0,
+            state="degraded" if fault else "decoding",
+            reason=fault or "",
+            warnings=self.live.warnings() + ([problem] if problem else []),
+            stream=name,
+            markers=self._markers.stream_name,
+            simulated=self.inlet.is_simulated,
+            latency_from="arrival" if self.live.clock.doubt else "stamps",
+            filter_delay_ms=self.live.decoder.delay_s * 1000,
+        )

@@ -1,0 +1,47 @@
+"""Lets the event loop decode many light streams in turn.
+
+A thread for each answers soonest. But every NumPy call hands the GIL to another thread, and with
+dozens of them the hand-overs cost several times the decoding. LSL has no way to wait on many inlets,
+so they are looked at every few milliseconds.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+
+FEWEST_DECODERS = 9
+
+_INTERVAL_S = 0.005
+
+
+class Sweeper:
+    def __init__(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._visits: dict[Callable[[], bool], Future[None]] = {}
+        self._task: asyncio.Task[None] | None = None
+
+    def take_over(self, visit: Callable[[], bool]) -> None:
+        """Block this thread while the loop calls ``visit``, until that returns False or raises."""
+        handed_back: Future[None] = Future()
+        self._loop.call_soon_threadsafe(self._add, visit, handed_back)
+        handed_back.result()
+
+    def _add(self, visit: Callable[[], bool], handed_back: Future[None]) -> None:
+        self._visits[visit] = handed_back
+        if self._task is None or self._task.done():
+            self._task = self._loop.create_task(self._sweep())
+
+    async def _sweep(self) -> None:
+        while self._visits:
+            pause_at = time.monotonic() + _INTERVAL_S
+            for visit in list(self._visits):
+                try:
+                    if not visit():
+                        self._visits.pop(visit).set_result(None)
+                except Exception as error:
+                    self._visits.pop(visit).set_exception(error)
+                if time.monotonic() > pause_at:  # a backlog must not keep the broker's answers waiting
+                    await asyncio.sleep(0)
+                    pause_at = time.monotonic() + _INTERVAL_S
+            await asyncio.sleep(pause_at - time.monotonic())
