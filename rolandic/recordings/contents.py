@@ -28,7 +28,7 @@ class Contents:
     classes: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     is_cut: bool = False
-    joins: int = 0  # gaps between runs, which are no damage
+    run_starts: Sequence[float] = ()  # a gap at one of these samples is no damage
     simulated: bool = False
     online_score: OnlineScore | None = None
 

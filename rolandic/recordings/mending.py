@@ -1,5 +1,7 @@
 """Turns what a file holds into a `Recording`: names, units, markers and damage."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rolandic.arrays import Array, Mask
@@ -16,6 +18,7 @@ from rolandic.units import microvolt_scale
 _PROBE_SAMPLES = 1000
 _STUCK_SHARE = 0.9
 _SHORTEST_TRIAL_S = 3.0
+_JOIN_REACH_S = 0.5
 
 
 def mend(contents: Contents, name: str, options: SourceOptions) -> Recording:
@@ -45,7 +48,7 @@ def mend(contents: Contents, name: str, options: SourceOptions) -> Recording:
         signal *= scale
     warnings += [unit_warning] if unit_warning else []
     if not contents.is_cut:
-        warnings += _gap_warnings(signal, [label not in flat for label in eeg], rate_hz, contents.joins)
+        warnings += _gap_warnings(signal, [label not in flat for label in eeg], rate_hz, contents.run_starts)
 
     cues = _cues_within(contents, rate_hz, warnings)
     known = _known_classes(contents, cues)
@@ -94,15 +97,19 @@ def _survey(signal: Array) -> tuple[Mask, Mask]:
     return is_stuck, is_counter
 
 
-def _gap_warnings(signal: Array, is_live: list[bool], rate_hz: float, joins: int) -> list[str]:
+def _gap_warnings(signal: Array, is_live: list[bool], rate_hz: float, run_starts: Sequence[float]) -> list[str]:
     is_missing = np.zeros(len(signal), bool)
     for start in range(0, len(signal), 65536):
         piece = np.isfinite(signal[start : start + 65536, : len(is_live)])
         is_missing[start : start + 65536] = False if piece.all() else ~piece[:, is_live].all(axis=1)
-    stretches = np.count_nonzero(np.diff(is_missing, prepend=False) & is_missing)
-    missing_s = is_missing.sum() / rate_hz
-    message = f"{missing_s:.2f} s are missing or NaN, in {stretches} gap(s); no window spans a gap."
-    return [message] if stretches > joins else []
+    reach = _JOIN_REACH_S * rate_hz
+    lengths = [
+        end - start
+        for start, end in np.flatnonzero(np.diff(is_missing, prepend=False, append=False)).reshape(-1, 2).tolist()
+        if not any(start - reach <= run_start <= end + reach for run_start in run_starts)
+    ]
+    message = f"{sum(lengths) / rate_hz:.2f} s are missing or NaN, in {len(lengths)} gap(s); no window spans a gap."
+    return [message] if lengths else []
 
 
 def _cues_within(contents: Contents, rate_hz: float, warnings: list[str]) -> tuple[Cue, ...]:

@@ -75,12 +75,12 @@ class Pipeline:
         self._announce()
 
     def status(self) -> StatusMessage:
-        status = msgspec.structs.replace(
-            self._worker.report,
-            counters=self._tally.counters,
-            latency_ms=self._outbox.percentiles(),
-            budget_ms=self._config.budget * 1000,
-        )
+        status = self._condition()
+        status.counters, status.latency_ms = self._tally.counters, self._outbox.percentiles()
+        return status
+
+    def _condition(self) -> StatusMessage:
+        status = msgspec.structs.replace(self._worker.report, budget_ms=self._config.budget * 1000)
         if model := self.keeper.model:
             status.model, status.classes = model.name, list(model.classes)
             status.window_s = model.manifest.timing.window_s
@@ -110,7 +110,7 @@ class Pipeline:
             self.publisher.put(messages)
 
     def _announce(self) -> None:
-        status = self.status()
+        status = self._condition()
         if (status.state, status.reason) != self._told:
             self._told = status.state, status.reason
             level = logging.WARNING if status.state == "degraded" else logging.INFO

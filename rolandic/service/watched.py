@@ -23,6 +23,10 @@ class WatchedDecoder(Decoder):
         self.source_hz, self.model_name, self.timing = rate_hz, model.name, model.manifest.timing
         self._blocks: deque[Array] | None = deque(maxlen=_MOST_PREVIEW_HOPS) if with_preview else None
         self._faults: dict[int, str] = {}
+        hop, steps = self.timing.hop, range(1, int(self.timing.rate_hz / _PREVIEW_RATE_HZ) + 1)
+        self._preview_step = max((step for step in steps if hop % step == 0), default=1)
+        shown_channels = min(len(model.manifest.channels), _PREVIEW_CHANNELS)
+        self._shown = self._frontend.filtered[:, :: self._preview_step, :shown_channels]
         #: Whether a decision takes well under a millisecond.
         self.is_light = model.onnx is None and model.manifest.features in ("log-power", "tangent")
 
@@ -68,19 +72,14 @@ class WatchedDecoder(Decoder):
     def _decide(self, quality: str, decisions: Decisions) -> None:
         super()._decide(quality, decisions)
         if self._blocks is not None:
-            self._blocks.append(self._frontend.filtered.copy())
+            self._blocks.append(np.add.reduce(self._shown))
             if quality != OK:
                 self._faults |= self._channel_faults()
 
     def take_preview(self, seq: int, timestamp: float) -> SignalMessage:
         assert self._blocks is not None
-        names, hop = self._model.manifest.channels, self.timing.hop
-        step = max(
-            each
-            for each in range(1, hop + 1)
-            if hop % each == 0 and (each == 1 or self.timing.rate_hz / each >= _PREVIEW_RATE_HZ)
-        )
-        traces = np.concatenate(self._blocks, axis=1)[:, ::step, : min(len(names), _PREVIEW_CHANNELS)].sum(axis=0)
+        names, step = self._model.manifest.channels, self._preview_step
+        traces = np.concatenate(self._blocks)
         usual = ARTIFACT if self._scale.is_lost else OK
         qualities = [self._faults.get(index, usual) for index in range(len(names))]
         self._blocks.clear()

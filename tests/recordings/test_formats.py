@@ -82,6 +82,14 @@ def test_the_competitions_layouts(tmp_path, montage, stem, write, suffix):
     assert np.isnan(recording.signal[recording.sample_of(cues[3]) : recording.sample_of(cues[4])]).any()
 
 
+@pytest.mark.parametrize(("write", "suffix"), [(writers.write_bnci, "mat"), (writers.write_competition, "gdf")])
+def test_a_gap_within_a_run_is_told_and_one_between_runs_is_not(tmp_path, write, suffix):
+    runs = writers.graz_runs(1, trials=4)
+    runs[0].signal[2000:2050] = np.nan
+    (warning,) = read_recording(write(runs, tmp_path / f"A01T.{suffix}")).warnings
+    assert warning.startswith("0.20 s are missing or NaN, in 1 gap(s)")
+
+
 def test_a_pair_of_classes_can_be_chosen(tmp_path):
     path = writers.write_bnci(writers.graz_runs(1, trials=4), tmp_path / "A01T.mat")
     assert sorted(truths_of(read_recording(path, classes="feet,tongue"))) == ["feet", "feet", "tongue", "tongue"]

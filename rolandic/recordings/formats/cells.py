@@ -28,6 +28,7 @@ class Sheet:
     """The shape of a table, guessed from its first lines."""
 
     path: Path
+    encoding: str
     delimiter: str
     width: int
     preamble: list[str]
@@ -54,7 +55,7 @@ class Sheet:
         return sum(map(is_number, filled)) >= 0.5 * len(filled)
 
     def batches(self) -> Iterator[list[list[str]]]:
-        rows = islice(_rows(_lines(self.path), self.delimiter), self.skipped_rows, None)
+        rows = islice(_rows(_lines(self.path, self.encoding), self.delimiter), self.skipped_rows, None)
         while batch := list(islice(rows, max(1, _BATCH_CELLS // self.width))):
             yield batch
 
@@ -64,7 +65,9 @@ def is_number(cell: str) -> bool:
 
 
 def survey(path: Path) -> Sheet:
-    lines = list(islice(_lines(path), _PREVIEW_LINES))
+    with path.open("rb") as file:
+        encoding = text_encoding(file.read(2**16))
+    lines = list(islice(_lines(path, encoding), _PREVIEW_LINES))
     delimiter = max(_DELIMITERS, key=lambda each: _fitness(lines, each))
     rows = [[cell.strip() for cell in row] for row in _rows(lines, delimiter)]
     widths = Counter(len(row) for row in rows if _is_data(row))
@@ -88,7 +91,7 @@ def survey(path: Path) -> Sheet:
     if header:
         header = [header[0].lstrip("#% "), *header[1:]] + [""] * (width - len(header))
     preview = [(row + [""] * width)[:width] for row in rows[first:]]
-    return Sheet(path, delimiter, width, [" ".join(row) for row in rows[:first]], header, first, preview)
+    return Sheet(path, encoding, delimiter, width, [" ".join(row) for row in rows[:first]], header, first, preview)
 
 
 def to_numbers(cells: Sequence[str], decimal_commas: bool) -> Array:
@@ -107,13 +110,8 @@ def _number_or_nan(cell: str, decimal_commas: bool) -> float:
         return np.nan
 
 
-def encoding_of(path: Path) -> str:
-    with path.open("rb") as file:
-        return text_encoding(file.read(2**16))
-
-
-def _lines(path: Path) -> Iterator[str]:
-    with path.open(encoding=encoding_of(path), errors="replace") as file:
+def _lines(path: Path, encoding: str) -> Iterator[str]:
+    with path.open(encoding=encoding, errors="replace") as file:
         yield from (line for line in file if not line.lower().startswith("sep="))
 
 

@@ -50,7 +50,7 @@ def read_bnci(runs: list[dict[str, Any]], path: Path) -> Contents:
             rejected = index < len(artifacts) and bool(artifacts[index])
             events.append(Event(cue, normalise_marker(label), _IMAGERY_S * rate_hz, rejected, number))
     return Contents(
-        signal, [*montage.eeg, *_EOG], rate_hz, "uV", events=events, classes=NUMBERED_CLASSES, joins=len(runs) - 1
+        signal, [*montage.eeg, *_EOG], rate_hz, "uV", events=events, classes=NUMBERED_CLASSES, run_starts=starts[1:]
     )
 
 
@@ -76,7 +76,7 @@ def interpret_gdf(contents: Contents, path: Path) -> None:
 def _mark_runs_and_rejections(contents: Contents) -> None:
     runs = sorted(event.sample for event in contents.events if event.marker == _NEW_RUN)
     rejections = np.array([event.sample for event in contents.events if event.marker == _REJECTED])
-    contents.joins = len(runs)
+    contents.run_starts = runs
     reach = _REJECTION_REACH_S * (contents.rate_hz or 0)
     contents.events = [
         replace(

@@ -10,7 +10,7 @@ from rolandic.channels import electrode
 from rolandic.errors import RecordingError
 from rolandic.limits import SLOWEST_EEG_HZ
 from rolandic.recordings.contents import Contents, events_in_column
-from rolandic.recordings.formats.cells import Sheet, encoding_of, survey, to_numbers
+from rolandic.recordings.formats.cells import Sheet, survey, to_numbers
 from rolandic.recordings.stamps import apply_stamps
 from rolandic.text import listing
 from rolandic.units import common_unit
@@ -51,7 +51,7 @@ def read(path: Path) -> Contents:
         contents.events += events_in_column(texts[column])
     if wordy := [names[c] for c in range(sheet.width) if electrode(names[c]) and not sheet.is_numeric(c)]:
         contents.warnings.append(f"Left out because they do not hold plain numbers: {listing(wordy)}.")
-    if encoding_of(path) == "cp1252" and not "".join([*labels, *(e.marker for e in contents.events)]).isascii():
+    if sheet.encoding == "cp1252" and not "".join([*labels, *(e.marker for e in contents.events)]).isascii():
         contents.warnings.append(
             "The text is not UTF-8, and is read as Windows-1252; if names look wrong, save as UTF-8."
         )

@@ -1,0 +1,62 @@
+"""From `FEWEST_DECODERS` on, the event loop decodes, and each thread takes over only what could block."""
+
+import shutil
+from contextlib import ExitStack
+
+import numpy as np
+
+from rolandic import save_model, train
+from rolandic.recordings.simulated import simulate
+from rolandic.service.sweeper import FEWEST_DECODERS
+from rolandic.source import SourceOptions
+from rolandic.transport.discovery import choose_signal, find_streams
+from rolandic.transport.inlets import SignalInlet
+from rolandic.transport.liblsl import local_clock
+from rolandic.transport.outlets import signal_outlet
+from tests.support.live import Device, has_label, says, serving, unique
+from tests.support.processes import wait_for
+
+
+def test_an_inlet_counts_its_waiting_samples():
+    """liblsl promises only 0 or 1, which would leave a sweep a quarter of a second late."""
+    outlet = signal_outlet(name := unique("headset"), ["C3"], [], 160.0)
+    found = wait_for(lambda: [each for each in find_streams() if each.name == name])
+    inlet = SignalInlet(choose_signal(found, name), SourceOptions())
+    inlet.open()
+    outlet.push_chunk(np.zeros((20, 1), np.float32))
+    wait_for(lambda: inlet.available() == 20)
+    assert len(inlet.pull(0.0, 16)[1]) == 20 and inlet.available() == 0
+
+
+def test_each_headset_fails_and_changes_model_on_its_own(model_file, run, broker, subscriber, tmp_path):
+    names = [unique("headset") for _ in range(FEWEST_DECODERS)]
+    lost, silent, retrained = names[:3]
+    for name in names:
+        shutil.copy(model_file, tmp_path / name)
+    (config := tmp_path / "lab.toml").write_text("".join(f"[[decoder]]\nmodel='{n}'\nstream='{n}'\n" for n in names))
+    other = train([simulate(1, classes=("hands", "feet"))], "csp-lda")
+
+    def play(name):
+        return stack.enter_context(Device(name, run, loop=True, markers=None, speed=3))
+
+    def labels_flow(name):
+        return subscriber.wait("prediction", has_label, name, count=5, after=local_clock())
+
+    with serving("--config", config, "--broker", broker.url) as service, ExitStack() as stack:
+        devices = {name: play(name) for name in (lost, silent, retrained)}
+        assert all(map(labels_flow, devices))
+        since = local_clock()
+        devices[lost].__exit__()
+        devices[silent].fall_silent()
+        save_model(other, tmp_path / retrained)
+        subscriber.wait("status", says("", "waiting"), lost, after=since)
+        subscriber.wait("status", says("is silent", "degraded"), silent)
+        subscriber.wait("prediction", lambda each: each["label"] in ("hands", "feet"), retrained)
+        play(lost), play(silent)
+        assert all(map(labels_flow, devices))
+        assert service.stop() == 0
+        for name in devices:
+            counters = subscriber.wait("status", says("was stopped"), name)[0]["counters"]
+            assert counters["predictions"] + counters["commands"] == counters["delivered"] + counters["dropped"]
+            order = [each["seq"] for each in subscriber.of("prediction", name)]
+            assert order == sorted(set(order))
