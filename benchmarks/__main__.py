@@ -4,7 +4,7 @@ import os
 import platform
 from importlib import import_module
 
-from benchmarks.common import ROOT
+from benchmarks.common import ROOT, report, steal_meter
 
 SPEED = ["latency", "compute", "wide", "headsets", "footprint", "evaluation", "scaling", "recovery"]
 LONG = ["soak", "accuracy"]
@@ -18,4 +18,6 @@ print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_ve
 compileall.compile_dir(ROOT / "rolandic", quiet=1)  # as an install has done for the peers
 for name in names:
     print(f"\n## {name}", flush=True)
+    stolen = steal_meter()
     import_module(f"benchmarks.{name}").run()
+    report("the cores' time", stolen())

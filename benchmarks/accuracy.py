@@ -1,14 +1,17 @@
 """Accuracy on real recordings, beside MNE's CSP+LDA and pyRiemann's tangent space."""
 
 import sys
+from collections.abc import Sequence
 from statistics import fmean
 
 import joblib
 import mne
 
 from benchmarks.common import PEERS, SUBJECTS, physionet_folder, report
-from rolandic import Decoder, Prediction, Trial, read_recording, train
+from rolandic import Decoder, Model, Prediction, Recording, Trial, read_recording, train
+from rolandic.arrays import Array, Indices
 from rolandic.channels import SENSORIMOTOR
+from rolandic.models.evaluation.results import Result
 from rolandic.models.evaluation.scoring import Job, score
 from rolandic.models.settings import settings_with_prior
 from rolandic.recordings.selection import Selection
@@ -19,7 +22,7 @@ FEW_CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 XDF_NAMES = "C3,C4,Cz,FC1,FC2,FC5,FC6,CP1,CP2,CP5,CP6"
 
 
-def peer_scores(runs):
+def peer_scores(runs: list[tuple[Array, Indices]]) -> dict[str, float]:
     import offline
     import pipelines
 
@@ -27,19 +30,19 @@ def peer_scores(runs):
     return {name: offline.leave_one_run_out(pipeline, runs) for name, pipeline in made.items()}
 
 
-def load(subject, runs):
+def load(subject: int, runs: Sequence[int]) -> list[Recording]:
     return [
         read_recording(physionet_folder() / f"S{subject:03}/S{subject:03}R{run:02}.edf", channels=SENSORIMOTOR)
         for run in runs
     ]
 
 
-def ours(recordings, protocol="run", prior=None, **settings):
+def ours(recordings: list[Recording], protocol: str = "run", prior: Model | None = None, **settings: object) -> Result:
     job = Job(Selection("", SourceOptions()), "", settings_with_prior(settings, prior), protocol, prior=prior)
     return score(job, recordings)
 
 
-def uncalibrated(model, recordings, learn):
+def uncalibrated(model: Model, recordings: list[Recording], learn: bool) -> tuple[float, float]:
     """Accuracy and share of good windows through `Decoder`. With ``learn`` the model carries on from run to run."""
     decisions = []
     for recording in recordings:
@@ -52,7 +55,7 @@ def uncalibrated(model, recordings, learn):
     return right, fmean(each.quality == "ok" for each in decisions if isinstance(each, Prediction))
 
 
-def one_subject(subject):
+def one_subject(subject: int) -> dict[str, float]:
     sys.path.insert(0, str(PEERS))
     import offline
 
@@ -76,7 +79,7 @@ def one_subject(subject):
     return {name: fmean(row[name] for row in rows) for name in rows[0]}
 
 
-def physionet():
+def physionet() -> None:
     rows = joblib.Parallel(-1)(joblib.delayed(one_subject)(subject) for subject in SUBJECTS)
     means = {name: fmean(row[name] for row in rows) for name in rows[0]}
     best = max(means["MNE CSP+LDA"], means["pyRiemann"])
@@ -91,7 +94,7 @@ def physionet():
     report("PhysioNet, good windows by subject", " ".join(f"{row['good windows']:.3f}" for row in rows))
 
 
-def openbci():
+def openbci() -> None:
     sys.path.insert(0, str(PEERS))
     import offline
 
@@ -116,6 +119,6 @@ def openbci():
     report("time to command, good windows", f"{online.seconds_to_command:.1f} s, {online.good_windows:.3f}")
 
 
-def run():
+def run() -> None:
     openbci()
     physionet()

@@ -5,17 +5,22 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
+import psutil
 
 from rolandic import save_model, train
+from rolandic.arrays import Array
 from rolandic.channels import SENSORIMOTOR
 from rolandic.recordings.simulated import simulate
 from rolandic.transport.liblsl import local_clock
 from rolandic.transport.outlets import signal_outlet
 from tests.support.loopback import FOLDER
+from tests.support.processes import Child
 
 ROOT = Path(__file__).parent.parent
 PEERS = ROOT / "benchmarks" / "peers"
@@ -24,14 +29,14 @@ CHANNELS = (*SENSORIMOTOR, *(f"E{number}" for number in range(43)))
 SUBJECTS = (1, 3, 4, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23)
 
 
-def physionet_folder():
+def physionet_folder() -> Path:
     if "ROLANDIC_TEST_DATA" not in os.environ:
         sys.exit("This benchmark needs recordings: set ROLANDIC_TEST_DATA to the folder that holds physionet/.")
     return Path(os.environ["ROLANDIC_TEST_DATA"]) / "physionet"
 
 
 @cache
-def model_file(recipe):
+def model_file(recipe: str) -> Path:
     """Trained on simulated EEG, which serves for timing."""
     path = FOLDER / f"{recipe}.rolandic"
     save_model(train([simulate(seed) for seed in (1, 2)], recipe), path)
@@ -39,15 +44,15 @@ def model_file(recipe):
 
 
 @cache
-def stream_signal():
+def stream_signal() -> Array:
     return simulate(3, trials=8, channels=CHANNELS).signal
 
 
-def report(measure, value, bar=None, holds=None):
+def report(measure: str, value: object, bar: object = None, holds: object = None) -> None:
     print(f"{measure}: {value}" + (f"  [{bar}: {'met' if holds else 'MISSED'}]" if bar else ""), flush=True)
 
 
-def timed(command):
+def timed(command: Sequence[object]) -> tuple[float, float]:
     """The wall time in seconds and the peak memory in MB of a command."""
     # A child's peak starts at its parent's size, so a small interpreter stands between.
     meter = (
@@ -64,7 +69,14 @@ def timed(command):
 class Headsets:
     """Real-time streams, whose chunks are stamped at the moment of the push. Their phases are spread evenly."""
 
-    def __init__(self, names, signal=None, channels=CHANNELS, rate_hz=160.0, chunk=4):
+    def __init__(
+        self,
+        names: Sequence[str],
+        signal: Array | None = None,
+        channels: Sequence[str] = CHANNELS,
+        rate_hz: float = 160.0,
+        chunk: int = 4,
+    ) -> None:
         self._outlets = [signal_outlet(name, channels, (), rate_hz, simulated=True) for name in names]
         self._signal = stream_signal() if signal is None else signal
         self._rate_hz, self._chunk = rate_hz, chunk
@@ -72,7 +84,7 @@ class Headsets:
         self._thread = threading.Thread(target=self._push)
         self.pushes = []
 
-    def _push(self):
+    def _push(self) -> None:
         due, first = local_clock(), 0
         while not self._stopping.is_set():
             for outlet in self._outlets:
@@ -82,28 +94,41 @@ class Headsets:
                 outlet.push_chunk(self._signal[first : first + self._chunk], self.pushes[-1])
             first = (first + self._chunk) % (len(self._signal) // self._chunk * self._chunk)
 
-    def latencies_ms(self, messages):
+    def latencies_ms(self, messages: Sequence[dict[str, Any]]) -> Array:
         """From the push nearest to each message's timestamp, to the message's arrival at the subscriber."""
         pushes = np.array(self.pushes)
         return np.array(
             [1000 * (each["_arrival"] - pushes[np.abs(pushes - each["timestamp"]).argmin()]) for each in messages]
         )
 
-    def __enter__(self):
+    def __enter__(self) -> Self:
         self._thread.start()
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, *_: object) -> None:
         self._stopping.set()
         self._thread.join()
         self._outlets.clear()
 
 
-def cpu_share(child, seconds):
+def cpu_share(child: Child, seconds: float) -> float:
     """Wait, and return the share of one core that the process used meanwhile."""
-    import psutil
-
     process = psutil.Process(child.process.pid)
     process.cpu_percent()
     time.sleep(seconds)
     return process.cpu_percent() / 100
+
+
+def resident_mb(child: Child) -> float:
+    return float(psutil.Process(child.process.pid).memory_info().rss / 1e6)
+
+
+def steal_meter() -> Callable[[], str]:
+    """Tells how much of the cores' time since this call a virtual machine's host has given to others."""
+    before, start = getattr(psutil.cpu_times(), "steal", 0.0), time.monotonic()
+
+    def read() -> str:
+        stolen_s = getattr(psutil.cpu_times(), "steal", 0.0) - before
+        return f"{stolen_s / (time.monotonic() - start) / psutil.cpu_count():.0%} stolen"
+
+    return read

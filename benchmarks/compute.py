@@ -1,23 +1,26 @@
 """CPU time for one decision, from a hop of 64 raw channels to probabilities."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 from scipy import signal
+from sklearn.pipeline import Pipeline
 
 from benchmarks.common import CHANNELS, model_file, report, stream_signal
 from benchmarks.peers import pipelines
 from rolandic import Decoder, load_model
+from rolandic.arrays import Array
 
 HOP, WINDOW, ROUNDS = 16, 320, 7
 
 
-def peer(pipeline):
+def peer(pipeline: Pipeline) -> Callable[[Array], object]:
     sections = signal.butter(4, (8, 30), "bandpass", fs=160, output="sos")
     state, window = np.zeros((len(sections), 2, 21)), np.random.default_rng(0).standard_normal((1, 21, WINDOW))
     pipelines.fitted_on_noise(pipeline)
 
-    def decide(chunk):
+    def decide(chunk: Array) -> object:
         filtered, state[:] = signal.sosfilt(sections, chunk[:, :21], axis=0, zi=state)
         window[..., :-HOP] = window[..., HOP:]
         window[0, :, -HOP:] = filtered.T
@@ -26,7 +29,7 @@ def peer(pipeline):
     return decide
 
 
-def microseconds(decide):
+def microseconds(decide: Callable[[Array], object]) -> float:
     chunks = stream_signal().reshape(-1, HOP, len(CHANNELS))
     start = time.process_time()
     for chunk in chunks:
@@ -34,7 +37,7 @@ def microseconds(decide):
     return (time.process_time() - start) / len(chunks) * 1e6
 
 
-def run():
+def run() -> None:
     for recipe, name, pipeline, bar in (
         ("csp-lda", "MNE + scikit-learn", pipelines.csp_lda(), 10),
         ("tangent", "pyRiemann", pipelines.tangent_space(), 5),

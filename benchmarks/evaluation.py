@@ -9,7 +9,7 @@ from tests.support.processes import ROLANDIC
 ROUNDS = 7
 
 
-def run():
+def run() -> None:
     ours = [*ROLANDIC, "evaluate", "--dataset", "physionet", "--data", physionet_folder(), "--runs", "4,8,12"]
     ours += ["--subjects", ",".join(map(str, SUBJECTS)), "--recipe", "csp-lda", "--no-cache"]
     commands = [ours, [*ours, "--jobs", "1"], [sys.executable, PEERS / "offline.py", physionet_folder(), *SUBJECTS]]

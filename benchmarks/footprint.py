@@ -3,20 +3,14 @@
 import sys
 from statistics import median
 
-import psutil
-
-from benchmarks.common import PEERS, Headsets, model_file, report, timed
+from benchmarks.common import PEERS, Headsets, model_file, report, resident_mb, timed
 from rolandic.transport.liblsl import local_clock
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, free_port, wait_for
 
 ROUNDS = 5
 
 
-def resident_mb(child):
-    return psutil.Process(child.process.pid).memory_info().rss / 1e6
-
-
-def launch(broker, subscriber):
+def launch(broker: Mosquitto, subscriber: Subscriber) -> tuple[float, float]:
     """Seconds until it is connected to both stream and broker, and its memory when decoding."""
     start = local_clock()
     with Child(*ROLANDIC, "serve", model_file("tangent"), "--stream", "bench", "--broker", broker.url) as service:
@@ -25,7 +19,7 @@ def launch(broker, subscriber):
         return status["_arrival"] - start, resident_mb(service)
 
 
-def run():
+def run() -> None:
     model = model_file("tangent")
     with Mosquitto() as broker, Subscriber(broker.port) as subscriber, Headsets(["bench"]):
         seconds, memory = map(median, zip(*(launch(broker, subscriber) for _ in range(ROUNDS)), strict=True))

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from rolandic.report.style import as_png, colour, new_figure
 from rolandic.transport.liblsl import local_clock
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, free_port
 
-ROUNDS, SECONDS = 2, 10
+ROUNDS, SECONDS = 5, 8
 OURS, RELAY = "Rolandic, default model", "relay that does nothing"
 
 
-def ezmsg_python():
+def ezmsg_python() -> Path:
     """ezmsg gets an environment of its own, made on first use."""
     folder = ROOT / ".venv-ezmsg"
     if not (folder / "installed").exists():
@@ -26,7 +27,7 @@ def ezmsg_python():
     return folder / "bin/python"
 
 
-def contenders(broker):
+def contenders(broker: Mosquitto) -> dict[str, list[object]]:
     serve = ["--stream", "bench", "--broker", broker.url]
     return {
         RELAY: [sys.executable, PEERS / "relay.py", "bench", broker.port],
@@ -38,7 +39,7 @@ def contenders(broker):
     }
 
 
-def run():
+def run() -> None:
     latencies, shares, reported = defaultdict(list), defaultdict(list), []
     with Mosquitto() as broker, Subscriber(broker.port, "rolandic/+/prediction") as subscriber:
         commands = contenders(broker)
@@ -68,7 +69,7 @@ def run():
     plot(latencies)
 
 
-def broker_hop_ms(broker, subscriber):
+def broker_hop_ms(broker: Mosquitto, subscriber: Subscriber) -> float:
     """From a bare client's publish call to the subscriber."""
     script = (
         "import sys, time, pylsl, mqtt_out; publish = mqtt_out.publisher(sys.argv[1])\n"
@@ -80,7 +81,7 @@ def broker_hop_ms(broker, subscriber):
     return 1000 * np.median([each["_arrival"] - each["timestamp"] for each in messages])
 
 
-def plot(latencies):
+def plot(latencies: dict[str, list[float]]) -> None:
     figure = new_figure(8, 4)
     axes = figure.subplots()
     for index, (name, values) in enumerate(latencies.items()):

@@ -10,7 +10,7 @@ from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber
 OUTAGES_S = (1.0, 4.3, 9.7)
 
 
-def run():
+def run() -> None:
     delays = {"stream back": [], "broker restarted": [], "broker thawed": []}
     with (
         Mosquitto() as broker,
@@ -18,7 +18,7 @@ def run():
         Child(*ROLANDIC, "serve", model_file("tangent"), "--stream", "bench", "--broker", broker.url),
     ):
 
-        def first_label_s(since):
+        def first_label_s(since: float) -> float:
             fresh = subscriber.wait("prediction", lambda each: each["label"] and each["timestamp"] > since, after=since)
             return fresh[0]["_arrival"] - since
 

@@ -11,7 +11,7 @@ from tests.support.processes import ROLANDIC
 MINUTES = (6, 60)
 
 
-def write(path, minutes):
+def write(path: Path, minutes: int) -> None:
     writer = BrainVisionWriter(path, CHANNELS, ["µV"] * len(CHANNELS), 1000.0, simulated=True)
     for seed in range(minutes):
         minute = simulate(seed, trials=7, rate_hz=1000.0, channels=CHANNELS)
@@ -21,7 +21,7 @@ def write(path, minutes):
     writer.close()
 
 
-def run():
+def run() -> None:
     with tempfile.TemporaryDirectory() as name:
         paths, model = [Path(name) / f"{minutes}.vhdr" for minutes in MINUTES], Path(name) / "model.rolandic"
         for path, minutes in zip(paths, MINUTES, strict=True):

@@ -6,10 +6,9 @@ import signal
 import time
 from collections import Counter
 from contextlib import ExitStack
+from typing import Any
 
-import psutil
-
-from benchmarks.common import model_file, report
+from benchmarks.common import model_file, report, resident_mb
 from tests.support.loopback import FOLDER
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, wait_for
 
@@ -27,24 +26,24 @@ STREAM_FAULTS = (
 KINDS = ("prediction", "trial", "command")
 
 
-def freeze(child, seconds):
+def freeze(child: Child, seconds: float) -> None:
     child.process.send_signal(signal.SIGSTOP)
     time.sleep(seconds)
     child.process.send_signal(signal.SIGCONT)
 
 
-def run():
+def run() -> None:
     chooser, log, faults = random.Random(0), FOLDER / "soak.jsonl", Counter()
     received, last_status, memory_mb = set(), {}, []
 
-    def keep(message):
+    def keep(message: dict[str, Any]) -> None:
         kind = message["_topic"].rpartition("/")[2]
         if kind in KINDS:
             received.add((kind, message["seq"]))
         elif kind == "status" and message["seq"]:
             last_status.update(message)
 
-    def hours():
+    def hours() -> float:
         return last_status.get("counters", {}).get("samples", 0) / 160 / 3600
 
     with ExitStack() as stack:
@@ -54,7 +53,7 @@ def run():
             Child(*ROLANDIC, "serve", model_file("tangent"), "--stream", "soak", "--broker", broker.url, "--log", log)
         )
 
-        def restart_broker():
+        def restart_broker() -> None:
             broker.kill()
             time.sleep(chooser.uniform(0.5, 3))
             # The service waits until the subscriber is back, or the count would blame it for the subscriber's absence.
@@ -81,7 +80,7 @@ def run():
                 faults.update([name, "stream killed"])
                 time.sleep(chooser.uniform(8, 15))
                 if hours() > WARM_UP_HOURS:
-                    memory_mb.append(psutil.Process(service.process.pid).memory_info().rss / 1e6)
+                    memory_mb.append(resident_mb(service))
         time.sleep(3)
         code, crashes = service.stop(), service.output.count("Traceback")
         wait_for(lambda: last_status["state"] == "offline")

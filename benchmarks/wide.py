@@ -14,7 +14,7 @@ CHANNELS = (*SENSORIMOTOR, *(f"E{number}" for number in range(235)))
 SECONDS = 20
 
 
-def run():
+def run() -> None:
     recording = simulate(1, trials=8, rate_hz=2048.0, channels=CHANNELS)
     with Mosquitto() as broker, Subscriber(broker.port, "rolandic/+/prediction") as subscriber:
         commands = {"relay that does nothing": [sys.executable, PEERS / "relay.py", "wide", broker.port]}

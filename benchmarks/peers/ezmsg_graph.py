@@ -22,7 +22,7 @@ class Decide(ez.Unit):
     INPUT_SIGNAL = ez.InputStream(AxisArray)
 
     @ez.subscriber(INPUT_SIGNAL)
-    async def decide(self, message):
+    async def decide(self, message: AxisArray) -> None:
         for window in message.data:
             score = np.log((window @ filters).var(axis=0) + 1e-12) @ weights
             last = message.axes["win"].offset + (len(window) - 1) / 160

@@ -2,16 +2,17 @@
 
 import json
 import socket
+from collections.abc import Callable
 
 import paho.mqtt.client as paho
 
 
-def publisher(port):
+def publisher(port: str) -> Callable[[float, list[float]], None]:
     client = paho.Client(paho.CallbackAPIVersion.VERSION2)
     client.connect("127.0.0.1", int(port), keepalive=0)
     client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-    def publish(timestamp, probabilities):
+    def publish(timestamp: float, probabilities: list[float]) -> None:
         client.publish("rolandic/peer/prediction", json.dumps({"timestamp": timestamp, "probabilities": probabilities}))
 
     return publish

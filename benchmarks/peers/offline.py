@@ -1,15 +1,17 @@
 """Leave one run out on PhysioNet with MNE and scikit-learn. Usage: offline.py FOLDER SUBJECT..."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import mne
 import numpy as np
 import pipelines
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
+from sklearn.pipeline import Pipeline
 
 
-def epochs_of(raw, classes, end_s=3.5):
+def epochs_of(raw: "mne.io.BaseRaw", classes: dict[str, int], end_s: float = 3.5) -> tuple[np.ndarray, np.ndarray]:
     """8-30 Hz zero-phase, from 0.5 s after each cue."""
     raw.filter(8, 30, verbose="ERROR")
     events, _ = mne.events_from_annotations(raw, classes, verbose="ERROR")
@@ -17,13 +19,13 @@ def epochs_of(raw, classes, end_s=3.5):
     return epochs.get_data(), epochs.events[:, 2]
 
 
-def leave_one_run_out(pipeline, runs):
+def leave_one_run_out(pipeline: Pipeline, runs: list[tuple[np.ndarray, np.ndarray]]) -> float:
     windows, labels = (np.concatenate(part) for part in zip(*runs, strict=True))
     groups = np.repeat(range(len(runs)), [len(run[1]) for run in runs])
     return cross_val_score(pipeline, windows, labels, groups=groups, cv=LeaveOneGroupOut()).mean()
 
 
-def physionet_runs(folder, subject, numbers):
+def physionet_runs(folder: str | Path, subject: int, numbers: Sequence[int]) -> list[tuple[np.ndarray, np.ndarray]]:
     runs = []
     for number in numbers:
         raw = mne.io.read_raw_edf(

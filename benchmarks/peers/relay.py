@@ -1,10 +1,11 @@
-"""The limit: LSL to MQTT with no decoding, one message for each hop. Usage: relay.py STREAM PORT"""
+"""The limit: LSL to MQTT with no decoding, one message for each hop. Usage: relay.py STREAM,STREAM PORT"""
 
 import asyncio
 import json
 import socket
 import sys
 import threading
+from collections.abc import Callable
 
 import aiomqtt
 import pylsl
@@ -12,22 +13,24 @@ import pylsl
 HOP = 16
 
 
-def read(name, hand_over):
+def read(name: str, hand_over: Callable[[str, float], object]) -> None:
     inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name)[0], recover=False)
     while True:
         _, stamps = inlet.pull_chunk(1.0, 1024, min_samples=HOP, as_numpy=True)
         if len(stamps):
-            hand_over(float(stamps[-1]))
+            hand_over(name, float(stamps[-1]))
 
 
-async def main(name, port):
-    queue, loop = asyncio.Queue(), asyncio.get_running_loop()
-    no_delay = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+async def main(names: str, port: str) -> None:
+    queue: asyncio.Queue[tuple[str, float]] = asyncio.Queue()
+    loop, no_delay = asyncio.get_running_loop(), [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
     async with aiomqtt.Client("127.0.0.1", int(port), socket_options=no_delay) as client:
-        arguments = name, lambda stamp: loop.call_soon_threadsafe(queue.put_nowait, stamp)
-        threading.Thread(target=read, args=arguments, daemon=True).start()
+        for name in names.split(","):
+            arguments = name, lambda *heard: loop.call_soon_threadsafe(queue.put_nowait, heard)
+            threading.Thread(target=read, args=arguments, daemon=True).start()
         while True:
-            await client.publish("rolandic/peer/prediction", json.dumps({"timestamp": await queue.get()}))
+            name, stamp = await queue.get()
+            await client.publish(f"rolandic/{name}/prediction", json.dumps({"timestamp": stamp}))
 
 
 asyncio.run(main(*sys.argv[1:]))

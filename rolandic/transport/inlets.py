@@ -97,10 +97,10 @@ class SignalInlet(_Inlet):
         The samples are valid until the next pull."""
         fewest = min(wanted, _MOST_SAMPLES) if timeout_s else None
         try:
-            chunk: tuple[Any, Array] = self._inlet.pull_chunk(timeout_s, _MOST_SAMPLES, self._buffer, fewest, True)
+            samples, stamps = self._inlet.pull_chunk(timeout_s, _MOST_SAMPLES, self._buffer, fewest, True)
         except LostError as error:
             raise self._lost() from error
-        return chunk
+        return samples, stamps.copy()  # they are kept for long, and a view would keep its whole buffer
 
 
 class MarkerInlet(_Inlet):
