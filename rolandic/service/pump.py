@@ -9,7 +9,7 @@ from rolandic.transport.markerfeed import MarkerFeed
 from rolandic.transport.messages import Message, StatusMessage
 
 _PULL_S, _HOLDING_PULL_S = 0.25, 0.03
-_CHORES_S = 0.25
+_CHORES_S, _LONGEST_DELAY_S = 0.25, 1.0
 _SILENT_S = 1.5
 
 
@@ -19,7 +19,7 @@ class Pump:
     ) -> None:
         self.inlet, self._markers, self.live, self._emit = inlet, markers, live, emit
         self._pulled_at = self._heard_at = local_clock()
-        self._chores_at, self._is_running = 0.0, False
+        self._chores_at, self._is_running, self.has_chores = 0.0, False, False
         self._needed, self._patience_s = live.decoder.samples_needed, _PULL_S
 
     @property
@@ -35,8 +35,12 @@ class Pump:
         """Whether a step that waited would be over by now."""
         return self.inlet.available() >= self._needed or local_clock() > self._pulled_at + self._patience_s
 
-    def step(self, wait: bool) -> bool:
-        """Decode what has come, and return whether the chores are due."""
+    @property
+    def are_chores_overdue(self) -> bool:
+        return self._pulled_at > self._chores_at + _LONGEST_DELAY_S
+
+    def step(self, wait: bool) -> None:
+        """Decode what has come."""
         live, received = self.live, self._markers.received
         samples, stamps = self.inlet.pull(self._patience_s if wait else 0.0, live.decoder.samples_needed)
         self._pulled_at = now = local_clock()
@@ -46,11 +50,11 @@ class Pump:
         if len(stamps):
             self._heard_at, self._is_running = now, True
         self._needed, self._patience_s = live.decoder.samples_needed, _HOLDING_PULL_S if live.is_holding else _PULL_S
-        return now >= self._chores_at or live.decoder.has_preview
+        self.has_chores = now >= self._chores_at or live.decoder.has_preview
 
     def do_chores(self) -> None:
         """What no decision should have to wait for."""
-        self._chores_at = self._pulled_at + _CHORES_S
+        self._chores_at, self.has_chores = self._pulled_at + _CHORES_S, False
         if self.live.decoder.has_preview:
             self._emit([self.live.preview()])
         self.live.decoder.catch_up()

@@ -14,34 +14,40 @@ FEWEST_DECODERS = 9
 
 _INTERVAL_S = 0.005
 
+#: Is told whether there is time to spare, and returns whether to come again.
+Visit = Callable[[bool], bool]
+
 
 class Sweeper:
     def __init__(self) -> None:
         self._loop = asyncio.get_running_loop()
-        self._visits: dict[Callable[[], bool], Future[None]] = {}
+        self._visits: dict[Visit, Future[None]] = {}
         self._task: asyncio.Task[None] | None = None
 
-    def take_over(self, visit: Callable[[], bool]) -> None:
+    def take_over(self, visit: Visit) -> None:
         """Block this thread while the loop calls ``visit``, until that returns False or raises."""
         handed_back: Future[None] = Future()
         self._loop.call_soon_threadsafe(self._add, visit, handed_back)
         handed_back.result()
 
-    def _add(self, visit: Callable[[], bool], handed_back: Future[None]) -> None:
+    def _add(self, visit: Visit, handed_back: Future[None]) -> None:
         self._visits[visit] = handed_back
         if self._task is None or self._task.done():
             self._task = self._loop.create_task(self._sweep())
 
     async def _sweep(self) -> None:
+        spare_until = 0.0
         while self._visits:
-            pause_at = time.monotonic() + _INTERVAL_S
+            next_at = pause_at = time.monotonic() + _INTERVAL_S
             for visit in list(self._visits):
+                if (now := time.monotonic()) > pause_at:  # a backlog must not keep the broker's answers waiting
+                    await asyncio.sleep(0)
+                    pause_at = time.monotonic() + _INTERVAL_S
                 try:
-                    if not visit():
+                    if not visit(now < spare_until):
                         self._visits.pop(visit).set_result(None)
                 except Exception as error:
                     self._visits.pop(visit).set_exception(error)
-                if time.monotonic() > pause_at:  # a backlog must not keep the broker's answers waiting
-                    await asyncio.sleep(0)
-                    pause_at = time.monotonic() + _INTERVAL_S
-            await asyncio.sleep(pause_at - time.monotonic())
+            was_quick = time.monotonic() < next_at
+            await asyncio.sleep(next_at - time.monotonic())
+            spare_until = time.monotonic() + _INTERVAL_S / 2 if was_quick else 0.0

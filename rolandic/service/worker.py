@@ -114,7 +114,9 @@ class Worker:
         while not self._stopping.is_set():
             if self._sweeper and pump.live.decoder.is_light and self._is_routine(pump):
                 self._sweeper.take_over(partial(self._visit, pump))
-            elif pump.step(wait=True):
+                continue
+            pump.step(wait=True)
+            if pump.has_chores:
                 if pump.inlet.speed <= 1:  # a short sleep lets the event loop send the decision before the chores
                     self._stopping.wait(_GIVE_WAY_S)
                 self._do_chores(pump)
@@ -127,13 +129,14 @@ class Worker:
         """Whether nothing is ahead that could block."""
         return not (self._stopping.is_set() or self._keeper.candidate or pump.is_silent)
 
-    def _visit(self, pump: Pump) -> bool:
-        """Runs on the event loop."""
-        if not pump.is_due:
-            return True
-        if pump.step(wait=False):
+    def _visit(self, pump: Pump, has_time: bool) -> bool:
+        """Runs on the event loop. Headsets that started together decide together, so chores wait for a lull."""
+        is_due = pump.is_due
+        if is_due:
+            pump.step(wait=False)
+        if pump.has_chores and (has_time or pump.are_chores_overdue):
             self._do_chores(pump)
-        return self._is_routine(pump)
+        return not is_due or self._is_routine(pump)
 
     def _do_chores(self, pump: Pump) -> None:
         pump.do_chores()
