@@ -16,7 +16,7 @@ from rolandic.recordings.contents import Contents, Event
 _UNITS = {"uV": "uV", "µV": "uV", "mV": "mV", "V": "V"}
 _STIMULUS_LABELS = {"status", "trigger"}
 _RECORD_TIME = re.compile(rb"\+[\d.]+\x14\x14")
-_PIECE_SAMPLES = 2048
+_PIECE_SAMPLES = 20_000  # rows of a power of two would evict each other from the cache
 
 
 def read(path: Path) -> Contents:
@@ -72,7 +72,7 @@ def _signal(edf: edfio.Edf) -> Array:
         raise ValueError("a channel has no range")
     counts = [channel.digital for channel in edf.signals]
     signal = np.empty((len(counts[0]), len(counts)), np.float32)
-    for start in range(0, len(signal), _PIECE_SAMPLES):  # transposing is several times faster within the cache
+    for start in range(0, len(signal), _PIECE_SAMPLES):
         piece = slice(start, start + _PIECE_SAMPLES)
         signal[piece] = np.array([each[piece] for each in counts]).T
     signal *= gain.astype(np.float32)
