@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from rolandic.decoder.decoder import Decoder
     from rolandic.decoder.model import Model
     from rolandic.decoder.modelfile import load_model, save_model
-    from rolandic.models.training import train
+    from rolandic.models.evaluation.run import evaluate
+    from rolandic.models.training.train import train
     from rolandic.recordings.reading import read_recording
     from rolandic.recordings.recording import Recording
 
@@ -26,6 +27,7 @@ __all__ = [
     "Recording",
     "RolandicError",
     "Trial",
+    "evaluate",
     "load_model",
     "read_recording",
     "save_model",
@@ -38,7 +40,8 @@ _HOMES = {
     "decoder.decoder": ("Decoder",),
     "decoder.model": ("Model",),
     "decoder.modelfile": ("load_model", "save_model"),
-    "models.training": ("train",),
+    "models.evaluation.run": ("evaluate",),
+    "models.training.train": ("train",),
     "recordings.reading": ("read_recording",),
     "recordings.recording": ("Recording",),
 }

@@ -5,7 +5,24 @@ from typing import Any
 
 
 class RolandicError(Exception):
-    """The root of every error that Rolandic raises on purpose."""
+    """The root of every error that Rolandic raises on purpose.
+
+    Attributes
+    ----------
+    cause : str
+        What is wrong.
+    remedy : str
+        What to do about it.
+
+    Examples
+    --------
+    >>> import rolandic
+    >>> try:
+    ...     rolandic.read_recording("absent.edf")
+    ... except rolandic.RolandicError as error:
+    ...     print(error.cause)
+    absent.edf does not exist.
+    """
 
     def __init__(self, cause: str, remedy: str) -> None:
         super().__init__(cause, remedy)
@@ -45,6 +62,8 @@ def import_extra(module: str, extra: str) -> Any:
     try:
         return import_module(module)
     except ImportError as error:
+        is_absent = isinstance(error, ModuleNotFoundError)
         raise SettingsError(
-            f"This needs {module}, which is not installed.", f"Run: pip install 'rolandic[{extra}]'"
+            f"This needs {module}, which {'is not installed' if is_absent else f'cannot be imported: {error}'}.",
+            f"Run: pip install {'' if is_absent else '--upgrade '}'rolandic[{extra}]'",
         ) from error

@@ -24,6 +24,7 @@ from rolandic.cli import (
     train,
 )
 from rolandic.cli.groups import with_groups
+from rolandic.cli.options import ListsRecipes
 from rolandic.cli.terminal import start_logging, tell
 from rolandic.errors import RolandicError
 
@@ -52,7 +53,8 @@ for _module in (
     record,
     schema,
 ):
-    app.command(_module.__name__.rpartition(".")[2])(with_groups(_module.command))
+    _kind = ListsRecipes if _module in (train, evaluate, calibrate) else None
+    app.command(_module.__name__.rpartition(".")[2], cls=_kind)(with_groups(_module.command))
 
 
 def _show_version(asked: bool) -> None:

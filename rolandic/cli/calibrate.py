@@ -2,8 +2,16 @@ from pathlib import Path
 from typing import Annotated
 
 from rolandic.cli.dashboard import open_site
-from rolandic.cli.options import BrokerFlags, OutputModel, SourceFlags, StreamName, TrainingFlags, WebFlags, option
-from rolandic.cli.train import RECIPE_HELP
+from rolandic.cli.options import (
+    BrokerFlags,
+    OutputModel,
+    RecipeName,
+    SourceFlags,
+    StreamName,
+    TrainingFlags,
+    WebFlags,
+    option,
+)
 
 _TRIALS, _TRIALS_WITH_PRIOR = 20, 8
 
@@ -15,7 +23,7 @@ def command(
     training: TrainingFlags,
     broker_flags: BrokerFlags,
     stream: StreamName = None,
-    recipe: Annotated[str | None, option("--recipe", RECIPE_HELP, "NAME")] = None,
+    recipe: RecipeName = None,
     trials: Annotated[
         int | None, option("--trials", "Trials of each class: 20, or 8 with --prior.", "N", min=4, max=500)
     ] = None,
@@ -29,7 +37,7 @@ def command(
     seed_cues: Annotated[int | None, option("--cue-seed", "Fix the order of the cues.", "N")] = None,
 ) -> None:
     """Lead through a calibration in the browser, train a model, and try it live."""
-    from rolandic.cli.stopping import run_async, until_set
+    from rolandic.cli.shutdown import run_async, run_until_stopped
     from rolandic.decoder.modelfile import require_model_place
     from rolandic.recordings.brainvision import header_path
     from rolandic.web.calibration import run_calibration
@@ -47,10 +55,9 @@ def command(
         imagery_s=imagery,
         rest_s=rest,
         seed=seed_cues,
-        settings=training.parse(recipe, options, prior),
-        prior=prior,
+        recipe=training.parse(recipe, options, prior),
         tune=training.tune,
         broker=broker_flags.parse() if broker_flags.broker else None,
     )
     site = open_site(web)
-    run_async(lambda stopping: until_set(stopping, run_calibration(site, protocol)))
+    run_async(lambda stopping: run_until_stopped(stopping, run_calibration(site, protocol)))

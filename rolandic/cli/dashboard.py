@@ -10,11 +10,11 @@ if TYPE_CHECKING:
 
 def command(broker_flags: BrokerFlags, web: WebFlags) -> None:
     """Serve a live page of every decoder on a broker."""
-    from rolandic.cli.stopping import run_async, until_set
+    from rolandic.cli.shutdown import run_async, run_until_stopped
     from rolandic.web.dashboard import run_dashboard
 
     broker, site = broker_flags.parse(), open_site(web)
-    run_async(lambda stopping: until_set(stopping, run_dashboard(site, broker)))
+    run_async(lambda stopping: run_until_stopped(stopping, run_dashboard(site, broker)))
 
 
 def open_site(web: WebFlags) -> "Site":

@@ -17,7 +17,7 @@ def command(
 ) -> None:
     """Train on public EEG, then decode another run live through LSL and MQTT, all on this machine."""
     from rolandic.cli.demo_processes import run_demo
-    from rolandic.cli.stopping import run_async, until_set
+    from rolandic.cli.shutdown import run_async, run_until_stopped
     from rolandic.transport.loopback import write_loopback_config
 
     training, live = _choose_data(data)
@@ -27,7 +27,9 @@ def command(
         environment = {key: value for key, value in os.environ.items() if not key.startswith("ROLANDIC_")}
         environment["LSLAPICFG"] = str(write_loopback_config(folder))
         run_async(
-            lambda stopping: until_set(stopping, run_demo(training, live, speed, no_browser, folder, environment))
+            lambda stopping: run_until_stopped(
+                stopping, run_demo(training, live, speed, no_browser, folder, environment)
+            )
         )
 
 

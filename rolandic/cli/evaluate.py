@@ -1,5 +1,3 @@
-import gc
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,13 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 from rolandic.cli.inputs import Inputs
 from rolandic.cli.options import AsJson, TrainingFlags, option
 from rolandic.cli.terminal import show, show_json, show_table, tell
-from rolandic.cli.train import RECIPE_HELP
 from rolandic.errors import RecordingError, SettingsError
 from rolandic.text import listing, split_commas
 
 if TYPE_CHECKING:
     from rolandic.models.evaluation.results import Evaluation
-    from rolandic.models.evaluation.scoring import Job
     from rolandic.recordings.selection import Selection
     from rolandic.source import SourceOptions
 
@@ -23,7 +19,9 @@ _PROTOCOL_HELP = "run, kfold, holdout, session, subject or online; auto is run w
 def command(
     inputs: Inputs,
     training: TrainingFlags,
-    recipe: Annotated[str | None, option("--recipe", f"all, or several of {RECIPE_HELP}", "NAME,NAME")] = None,
+    recipe: Annotated[
+        str | None, option("--recipe", "all, or several of those listed below; default: tangent.", "NAME,NAME")
+    ] = None,
     protocol: Annotated[str, option("--protocol", _PROTOCOL_HELP, "NAME")] = "auto",
     experiments: Annotated[
         str | None, option("--experiments", "PhysioNet's, as in left-right-moved; default: all six.", "NAMES")
@@ -41,12 +39,13 @@ def command(
 ) -> None:
     """Compare recipes on trials that they were not trained on."""
     from rolandic.files import cache_folder, writing
-    from rolandic.models.evaluation.protocols import parse_protocol
-    from rolandic.models.evaluation.scoring import Job
-    from rolandic.models.settings import RECIPES
+    from rolandic.models.evaluation.run import make_jobs, run_jobs
+    from rolandic.models.recipes.table import recipe_names
+    from rolandic.models.training.protocols import parse_protocol
 
     options, prior, protocol = inputs.source.parse(), training.load_prior(), parse_protocol(protocol)
-    names = [name for name in RECIPES if name != "population"] if recipe == "all" else split_commas(recipe)
+    personal = [name for name, family in recipe_names().items() if name not in family.population_recipes]
+    names = personal if recipe == "all" else split_commas(recipe)
     recipes = [training.parse(name, options, prior) for name in dict.fromkeys(names)] or [
         training.parse(None, options, prior)
     ]
@@ -54,38 +53,15 @@ def command(
         with writing(report):
             report.mkdir(parents=True, exist_ok=True)
     cache = None if no_cache else cache_folder() / "evaluations"
-    work = []
-    for experiment, subjects in _experiments(inputs, options, experiments).items():
-        if protocol == "subject" and len(subjects) < 2:
-            raise SettingsError(
-                "Leaving one subject out needs several.", "Give more --subjects, or one folder of files for each."
-            )
-        for subject in subjects:
-            others = tuple(each for each in subjects if each is not subject and protocol == "subject")
-            work += [
-                Job(subject, experiment, settings, protocol, folds, others, prior, training.tune, shuffle_labels, cache)
-                for settings in recipes
-            ]
-    evaluation = _run(work, jobs, scheduler)
+    work = make_jobs(
+        _experiments(inputs, options, experiments), recipes, protocol, folds, training.tune, shuffle_labels
+    )
+    evaluation = run_jobs(work, jobs or -1, scheduler, cache, show_progress=True)
     for failure in evaluation.failures:
         tell(f"warning: {failure.subject}, {failure.experiment}, {failure.recipe}: {failure.error}")
     if not evaluation.results:
         raise RecordingError("Nothing could be evaluated.", "Mend what is reported above, or check --data and --runs.")
     _output(evaluation, report, as_json, as_csv)
-
-
-def _run(work: list["Job"], workers: int | None, scheduler: str | None) -> "Evaluation":
-    from rolandic.models.evaluation.jobs import run_job
-    from rolandic.models.evaluation.results import collect
-    from rolandic.models.evaluation.workers import in_processes, on_cluster
-
-    gc.freeze()  # or each forked worker would copy the imported modules, just by searching them for garbage
-    with on_cluster(run_job, work, scheduler) if scheduler else in_processes(run_job, work, workers) as outcomes:
-        if sys.stderr.isatty():
-            from tqdm import tqdm
-
-            outcomes = tqdm(outcomes, total=len(work), unit="fit", leave=False)
-        return collect(list(outcomes))
 
 
 def _experiments(inputs: Inputs, options: "SourceOptions", names: str | None) -> dict[str, list["Selection"]]:

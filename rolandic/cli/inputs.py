@@ -88,10 +88,12 @@ class Inputs:
 
         if in_order:
             return [Files("", options, (path,)) for path in paths]
-        # Where a file's name tells no subject, its folder stands for one.
+        from rolandic.models.training.splits import subject_of_file
+
         subjects: dict[str, list[Path]] = {}
         for path in paths:
-            subjects.setdefault(identify(path)[0] or str(path.parent), []).append(path)
-        if len(subjects) == 1:
-            return [Files(Path(next(iter(subjects))).name or "files", options, tuple(paths))]
-        return [Files(name, options, tuple(files)) for name, files in subjects.items()]
+            subjects.setdefault(subject_of_file(path), []).append(path)
+        named = {identify(files[0])[0] or str(files[0].parent): tuple(files) for files in subjects.values()}
+        if len(named) == 1:
+            return [Files(Path(next(iter(named))).name or "files", options, tuple(paths))]
+        return [Files(name, options, files) for name, files in named.items()]

@@ -20,7 +20,7 @@ def command(
     """Show the decisions on a broker, by default the one on this machine."""
     import msgspec
 
-    from rolandic.cli.stopping import run_async, until_set
+    from rolandic.cli.shutdown import run_async, run_until_stopped
     from rolandic.transport.messages import MESSAGE_TYPES, StatusMessage, topic
     from rolandic.transport.mqtt import subscribe
 
@@ -46,7 +46,7 @@ def command(
             tell(f"Listening on {broker}.")
 
     level = topic_level(decoder_id) if decoder_id else "+"
-    run_async(lambda stopping: until_set(stopping, subscribe(broker, on_message, on_link, level, wanted)))
+    run_async(lambda stopping: run_until_stopped(stopping, subscribe(broker, on_message, on_link, level, wanted)))
 
 
 def describe(message: "Message") -> str:

@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 from rolandic.errors import SettingsError
 
 if TYPE_CHECKING:
     from rolandic.decoder.model import Model
-    from rolandic.models.settings import Settings
+    from rolandic.models.recipes.family import Recipe
     from rolandic.source import SourceOptions
     from rolandic.transport.mqtt import Broker
 
@@ -21,6 +22,17 @@ def option(name: str, help: str, metavar: str | None = None, env: bool = False, 
     return Option(name, help=help, metavar=metavar, envvar=variable, **more)
 
 
+class ListsRecipes(TyperCommand):
+    """Ends a command's help with the recipes. They load scikit-learn, so this waits until the help is asked for."""
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        from rolandic.models.recipes.table import families
+
+        with formatter.section("Recipes"):
+            formatter.write_dl([(", ".join(family.recipes), family.summary) for family in families()])
+
+
+RecipeName = Annotated[str | None, option("--recipe", "One of those listed below; default: tangent.", "NAME")]
 AsJson = Annotated[bool, option("--json", "Print JSON.")]
 NoBrowser = Annotated[bool, option("--no-browser", "Do not open a browser.")]
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
@@ -128,9 +140,9 @@ class TrainingFlags:
 
         return load_model(self.prior) if self.prior else None
 
-    def parse(self, recipe: str | None, source: "SourceOptions", prior: "Model | None") -> "Settings":
+    def parse(self, recipe: str | None, source: "SourceOptions", prior: "Model | None") -> "Recipe":
         from rolandic.files import read_toml
-        from rolandic.models.settings import settings_with_prior
+        from rolandic.models.recipes.table import choose_recipe
 
         flags = {
             "recipe": recipe,
@@ -146,7 +158,7 @@ class TrainingFlags:
             "seed": self.seed,
         }
         chosen = (read_toml(self.config) if self.config else {}) | dict(map(_assignment, self.set or ()))
-        return settings_with_prior(chosen | {key: value for key, value in flags.items() if value is not None}, prior)
+        return choose_recipe(chosen | {key: value for key, value in flags.items() if value is not None}, prior)
 
 
 def _numbers(text: str, separator: str, flag: str) -> list[float]:

@@ -45,8 +45,9 @@ def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> N
 
 def _check(model: "Model", recording: "Recording") -> None:
     from rolandic.markers import REST, UNLABELLED_CUE
+    from rolandic.models.training.splits import was_trained_on
 
-    if recording.sha256 and recording.sha256 in {each.sha256 for each in model.manifest.training_data}:
+    if was_trained_on(model, recording):
         warn(recording.name, ["This file was in the model's training data, so its accuracy says nothing of new data."])
     announced = {recording.announce(cue) for cue in recording.cues}
     if UNLABELLED_CUE not in announced and not any(map(model.class_of, announced)):

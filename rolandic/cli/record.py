@@ -9,7 +9,7 @@ from rolandic.cli.terminal import show, tell
 from rolandic.errors import StreamError
 
 if TYPE_CHECKING:
-    from rolandic.transport.discovery import Discovery, Found
+    from rolandic.transport.discovery import DiscoveredStream, Discovery
 
 
 def command(
@@ -22,7 +22,7 @@ def command(
     ] = None,
 ) -> None:
     """Save a stream and its markers as they come, so that a crash loses at most the last second."""
-    from rolandic.cli.stopping import stop_event
+    from rolandic.cli.shutdown import stop_event
     from rolandic.recordings.brainvision import header_path
     from rolandic.service.capture import Capture
     from rolandic.transport.discovery import Discovery
@@ -49,7 +49,7 @@ def command(
                 tell(f"warning: {feed.problem}")
 
 
-def _wait_for_stream(discovery: "Discovery", name: str | None, stopping: threading.Event) -> "Found | None":
+def _wait_for_stream(discovery: "Discovery", name: str | None, stopping: threading.Event) -> "DiscoveredStream | None":
     from rolandic.transport.discovery import AmbiguousStreamError, choose_signal
 
     has_told = False

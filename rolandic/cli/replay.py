@@ -35,7 +35,7 @@ def command(
     ] = False,
 ) -> None:
     """Send recordings, or simulated EEG, over LSL as a headset would."""
-    from rolandic.cli.stopping import stop_event
+    from rolandic.cli.shutdown import stop_event
     from rolandic.replay.faults import Faults
     from rolandic.replay.player import Player
 

@@ -62,7 +62,7 @@ def command(
     discovery = Discovery()
     threading.Thread(target=discovery.look, daemon=True).start()  # it takes 0.6 s, so overlap it with the imports
 
-    from rolandic.cli.stopping import run_async
+    from rolandic.cli.shutdown import run_async
     from rolandic.service.config import make_config
     from rolandic.service.run import serve
 

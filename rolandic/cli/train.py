@@ -1,40 +1,36 @@
 from typing import TYPE_CHECKING, Annotated
 
 from rolandic.cli.inputs import Inputs
-from rolandic.cli.options import OutputModel, TrainingFlags, option
+from rolandic.cli.options import OutputModel, RecipeName, TrainingFlags, option
 from rolandic.cli.terminal import show, tell
 from rolandic.errors import ModelError
 from rolandic.text import listing
 
 if TYPE_CHECKING:
-    from rolandic.models.training import Training
-
-RECIPE_HELP = (
-    "tangent (default), population, csp-lda, csp-logreg, fbcsp-lda, csp-mlp, csp-forest, csp-xgboost, "
-    "bandpower-lda, bandpower-logreg, psd-wavelet, eegnet or convlstm."
-)
+    from rolandic.models.training.train import Training
 
 
 def command(
     inputs: Inputs,
     output: OutputModel,
     training: TrainingFlags,
-    recipe: Annotated[str | None, option("--recipe", RECIPE_HELP, "NAME")] = None,
+    recipe: RecipeName = None,
     min_accuracy: Annotated[
         float, option("--min-accuracy", "Save no model that scores less.", "SHARE", min=0, max=1)
     ] = 0.0,
 ) -> None:
     """Train a model on recordings, and score it on trials that it has not seen."""
     from rolandic.decoder.modelfile import require_model_place, save_model
-    from rolandic.models.training import run_training
+    from rolandic.models.training.plan import without_unused_channels
+    from rolandic.models.training.train import run_training
 
     options, prior = inputs.source.parse(), training.load_prior()
-    settings = training.parse(recipe, options, prior)
+    chosen = training.parse(recipe, options, prior)
     require_model_place(output)
-    recordings = list(inputs.load(options, "T"))
-    tell(f"Training {settings.recipe} on {listing((each.name for each in recordings), 6)}.")
-    result = run_training(recordings, settings, prior, training.tune)
-    describe(result, training.tune)
+    recordings = without_unused_channels(list(inputs.load(options, "T")), chosen.settings)
+    tell(f"Training {chosen.name} on {listing((each.name for each in recordings), 6)}.")
+    result = run_training(recordings, chosen, training.tune, show_progress=True)
+    describe(result, list(chosen.family.search_space(chosen.settings)) if training.tune else [])
     validation = result.model.manifest.validation
     if validation and validation.accuracy < min_accuracy:
         raise ModelError(
@@ -45,16 +41,13 @@ def command(
     show(f"saved       {output}")
 
 
-def describe(result: "Training", was_tuned: bool = False) -> None:
-    from rolandic.models.tuning import search_space
-
-    manifest, dropped = result.model.manifest, result.fitted.rejections
+def describe(result: "Training", searched: list[str]) -> None:
+    manifest, dropped = result.model.manifest, result.rejections
     show(
         f"recipe      {manifest.recipe}"
         f"{' on simulated EEG, which is no evidence of accuracy' if manifest.simulated else ''}"
     )
-    if was_tuned:
-        searched = search_space(result.fitted.space.plan.settings)
+    if searched:
         show(f"tuned       {listing(f'{name} = {manifest.settings[name]}' for name in searched)}")
     show(f"classes     {listing(manifest.classes)}")
     show(f"channels    {len(manifest.channels)} at {manifest.timing.rate_hz:g} Hz: {listing(manifest.channels)}")

@@ -10,8 +10,29 @@ class Decision(Struct, frozen=True):
 
 
 class Prediction(Decision, frozen=True):
-    """The class of the last window. Unless ``quality`` is ``ok`` there is no label, and the
-    probabilities are even. ``rest`` is the probability that the user intends nothing."""
+    """The class of the last window. One comes every hop.
+
+    Attributes
+    ----------
+    time_s : float
+        The time of the newest sample used, in seconds from the first.
+    label : str or None
+        The most probable class; None unless ``quality`` is ``"ok"``.
+    probabilities : dict of str to float
+        By class; even where there is no label.
+    quality : {"ok", "artifact", "flat", "gap"}
+        The state of the signal in the window.
+    rest : float or None
+        The probability that the user intends nothing, if the model knows rest.
+
+    Examples
+    --------
+    >>> import rolandic
+    >>> decoder, run = rolandic.Decoder(rolandic.load_model("me.rolandic")), rolandic.read_recording("run3.edf")
+    >>> prediction = decoder.push(run.signal[:480])[-1]
+    >>> round(prediction.time_s, 1), prediction.quality, list(prediction.probabilities)
+    (3.0, 'ok', ['left', 'right'])
+    """
 
     label: str | None
     probabilities: dict[str, float]
@@ -20,7 +41,32 @@ class Prediction(Decision, frozen=True):
 
 
 class Trial(Decision, frozen=True):
-    """The class of one cued trial, pooled over its good windows."""
+    """The class of one cued trial, pooled over its good windows.
+
+    Attributes
+    ----------
+    time_s : float
+        The time of the newest sample used, in seconds from the first.
+    onset_s : float
+        The time of its cue, likewise.
+    label : str or None
+        The most probable class; None if it had no good window.
+    probabilities : dict of str to float
+        By class; even where there is no label.
+    truth : str or None
+        The class of its marker, which never reaches the decision.
+    quality : {"ok", "artifact", "flat", "gap", "late"}
+        Why there is no label, unless it is ``"ok"``.
+
+    Examples
+    --------
+    >>> import rolandic
+    >>> decoder, run = rolandic.Decoder(rolandic.load_model("me.rolandic")), rolandic.read_recording("run3.edf")
+    >>> decoder.cue("cue", time_s=4.0)
+    True
+    >>> [(each.onset_s, each.truth) for each in decoder.push(run.signal) if isinstance(each, rolandic.Trial)]
+    [(4.0, None)]
+    """
 
     onset_s: float
     label: str | None
@@ -30,7 +76,25 @@ class Trial(Decision, frozen=True):
 
 
 class Command(Decision, frozen=True):
-    """An intention for which the evidence is enough to act."""
+    """An intention for which the evidence is enough to act. Each intention gives one.
+
+    Attributes
+    ----------
+    time_s : float
+        The time of the newest sample used, in seconds from the first.
+    label : str
+        What to do.
+    confidence : float
+        The evidence for it, from 0 to 1, as it passed the threshold.
+
+    Examples
+    --------
+    >>> import rolandic
+    >>> decoder, run = rolandic.Decoder(rolandic.load_model("me.rolandic")), rolandic.read_recording("run3.edf")
+    >>> command = next(each for each in decoder.push(run.signal) if isinstance(each, rolandic.Command))
+    >>> command.label == run.cues[1].marker and 0 < command.time_s - run.cues[1].onset_s < 4
+    True
+    """
 
     label: str
     confidence: float

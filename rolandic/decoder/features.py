@@ -8,10 +8,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from rolandic.arrays import Array
-from rolandic.decoder.manifest import Recentring, Timing
-from rolandic.decoder.model import Model
+from rolandic.decoder.manifest import Manifest, Recentring, Timing
 from rolandic.dsp.ring import RingBuffer
-from rolandic.dsp.spectral import psd_wavelet_features
+from rolandic.dsp.spd import sqrtm
+from rolandic.dsp.spectral import psd_wavelet_features, psd_wavelet_width
 from rolandic.dsp.tangent import RunningMean, relative_log, to_vectors
 
 HOPS_PER_RECENTRING = 10
@@ -21,12 +21,20 @@ POWER_FLOOR = 1e-30
 class Features(ABC):
     """``spatial`` is (bands, inputs, outputs): EOG regression, re-referencing and CSP in one."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        self._timing = model.manifest.timing
-        self._spatial = model.arrays["spatial"]
+    #: Whether a window's features take well under a millisecond.
+    is_light = False
+
+    def __init__(self, manifest: Manifest, arrays: dict[str, Array]) -> None:
+        self._manifest = manifest
+        self._timing = manifest.timing
+        self._spatial = arrays["spatial"]
         self._projected = np.zeros((len(self._spatial), self._timing.hop, self._spatial.shape[2]))
         self._gain = 1.0
+
+    @staticmethod
+    @abstractmethod
+    def shape(manifest: Manifest, bands: int, outputs: int) -> tuple[int, ...]:
+        """Of one window's features."""
 
     @abstractmethod
     def add(self, filtered: Array, hops: int) -> None:
@@ -45,8 +53,10 @@ class Features(ABC):
 
 
 class LogPower(Features):
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
+    is_light = True
+
+    def __init__(self, manifest: Manifest, arrays: dict[str, Array]) -> None:
+        super().__init__(manifest, arrays)
         bands, _, outputs = self._spatial.shape
         self._energies = np.zeros((self._timing.window_hops + 1, bands * outputs))
         self._energies[-1] = POWER_FLOOR
@@ -54,6 +64,10 @@ class LogPower(Features):
         self._ones = np.ones(self._timing.hop)
         self._weights = np.ones(len(self._energies))
         self.rescale(1.0)
+
+    @staticmethod
+    def shape(manifest: Manifest, bands: int, outputs: int) -> tuple[int, ...]:
+        return (bands * outputs,)
 
     def rescale(self, gain: float) -> None:
         self._weights[:-1] = gain**2 / self._timing.window
@@ -75,18 +89,25 @@ def running_mean(reference: Array, recentring: Recentring, timing: Timing) -> Ru
 
 
 class Tangent(Features):
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
+    is_light = True
+
+    def __init__(self, manifest: Manifest, arrays: dict[str, Array]) -> None:
+        super().__init__(manifest, arrays)
         self._is_identity = all(np.array_equal(each, np.eye(len(each))) for each in self._spatial)
-        self._shape = model.arrays["reference"].shape
-        self._scatters = np.zeros((self._timing.window_hops, model.arrays["reference"].size))
-        self._slots = [row.reshape(self._shape) for row in self._scatters]
+        self._reference = arrays["reference"]
+        self._scatters = np.zeros((self._timing.window_hops, self._reference.size))
+        self._slots = [row.reshape(self._reference.shape) for row in self._scatters]
         self.rescale(1.0)
+
+    @staticmethod
+    def shape(manifest: Manifest, bands: int, outputs: int) -> tuple[int, ...]:
+        return (bands * outputs * (outputs + 1) // 2,)
 
     def rescale(self, gain: float) -> None:
         self._weights = np.full(len(self._slots), gain**2 / self._timing.window)
         self._due: Array | None = None
-        self._mean = running_mean(self._model.arrays["reference"], self._model.manifest.recentring, self._timing)
+        self._mean = running_mean(self._reference, self._manifest.recentring, self._timing)
+        self._root = sqrtm(self._reference)
 
     def add(self, filtered: Array, hops: int) -> None:
         self.catch_up()
@@ -94,23 +115,27 @@ class Tangent(Features):
         np.matmul(projected.swapaxes(1, 2), projected, out=self._slots[hops % len(self._slots)])
 
     def compute(self, hops: int) -> Array:
-        covariance = self._weights.dot(self._scatters).reshape(self._shape)
+        covariance = self._weights.dot(self._scatters).reshape(self._reference.shape)
         if hops % HOPS_PER_RECENTRING == 0:
             self._due = covariance
-        return to_vectors(relative_log(covariance, self._mean.mean, self._mean.root))
+        return to_vectors(relative_log(covariance, self._mean.mean, self._root))
 
     def catch_up(self) -> None:
         if self._due is not None:
             self._mean.update(self._due)
-            self._due = None
+            self._root, self._due = sqrtm(self._mean.mean), None
 
 
 class Samples(Features):
     """The window itself, as (channels, samples), for a network."""
 
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
+    def __init__(self, manifest: Manifest, arrays: dict[str, Array]) -> None:
+        super().__init__(manifest, arrays)
         self._window = RingBuffer(self._timing.window, self._spatial.shape[2])
+
+    @staticmethod
+    def shape(manifest: Manifest, bands: int, outputs: int) -> tuple[int, ...]:
+        return outputs, manifest.timing.window
 
     def add(self, filtered: Array, hops: int) -> None:
         self._window.write(filtered[0] @ self._spatial[0])
@@ -120,15 +145,18 @@ class Samples(Features):
 
 
 class PsdWavelet(Samples):
+    @staticmethod
+    def shape(manifest: Manifest, bands: int, outputs: int) -> tuple[int, ...]:
+        return (psd_wavelet_width(outputs, len(manifest.bands_hz)),)
+
     def compute(self, hops: int) -> Array:
-        return psd_wavelet_features(super().compute(hops), self._timing.rate_hz, self._model.manifest.bands_hz)
+        return psd_wavelet_features(super().compute(hops), self._timing.rate_hz, self._manifest.bands_hz)
 
 
-def features_for(model: Model) -> Features:
-    kinds: dict[str, type[Features]] = {
-        "log-power": LogPower,
-        "tangent": Tangent,
-        "samples": Samples,
-        "psd-wavelet": PsdWavelet,
-    }
-    return kinds[model.manifest.features](model)
+#: By the name that a model's manifest gives.
+FEATURE_KINDS: dict[str, type[Features]] = {
+    "log-power": LogPower,
+    "tangent": Tangent,
+    "samples": Samples,
+    "psd-wavelet": PsdWavelet,
+}

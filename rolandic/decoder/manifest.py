@@ -1,6 +1,6 @@
 """The schema of a model's ``manifest.json``. Fields may be added with defaults, never changed."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
@@ -13,7 +13,6 @@ Name = Annotated[str, Meta(min_length=1, max_length=200)]
 Seconds = Annotated[float, Meta(ge=0, le=60)]
 Share = Annotated[float, Meta(ge=0, le=1)]
 Positive = Annotated[float, Meta(gt=0, le=1e9)]
-FeatureKind = Literal["log-power", "tangent", "samples", "psd-wavelet"]
 
 
 class Timing(Struct, frozen=True):
@@ -74,6 +73,8 @@ class Validation(Struct, frozen=True):
 class TrainingFile(Struct, frozen=True):
     name: str
     sha256: str
+    #: A short digest of each channel, which tells the recording again in another file.
+    fingerprints: str = ""
 
 
 class Manifest(Struct, frozen=True, kw_only=True):
@@ -85,7 +86,8 @@ class Manifest(Struct, frozen=True, kw_only=True):
     eog_channels: Annotated[tuple[Name, ...], Meta(max_length=MAX_CHANNELS)] = ()
     timing: Timing
     amplitude_uv: Positive
-    features: FeatureKind
+    #: One of `FEATURE_KINDS`.
+    features: Name
     bands_hz: Annotated[tuple[tuple[float, float], ...], Meta(min_length=1, max_length=64)]
     recentring: Recentring = Recentring()
     calibration: Calibration = Calibration()

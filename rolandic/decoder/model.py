@@ -6,8 +6,8 @@ from itertools import count, takewhile
 import numpy as np
 
 from rolandic.arrays import Array
+from rolandic.decoder.features import FEATURE_KINDS
 from rolandic.decoder.manifest import Manifest
-from rolandic.dsp.spectral import psd_wavelet_width
 from rolandic.markers import normalise_marker
 
 _LARGEST_WORKING_ARRAY = 2**25
@@ -17,7 +17,30 @@ _LARGEST_TANGENT_SIZE = 256
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Everything that a `Decoder` needs. The arrays are described in ``docs/model-file.md``."""
+    """A trained model: everything that a `Decoder` needs, as plain data.
+
+    Get one from `train` or `load_model`.
+
+    Attributes
+    ----------
+    classes : tuple of str
+        The classes that it tells apart, in the order of its probabilities.
+    channels : tuple of str
+        The channels that it reads, in order: EEG, then any EOG.
+    rate_hz : float
+        The rate at which it filters. A source at another rate is resampled.
+    manifest : Manifest
+        Its settings, timing, held-out score and provenance; see ``docs/model-file.md``.
+
+    Examples
+    --------
+    >>> import rolandic
+    >>> model = rolandic.load_model("me.rolandic")
+    >>> model.classes, len(model.channels), model.rate_hz
+    (('left', 'right'), 21, 160.0)
+    >>> model.manifest.validation.accuracy > model.manifest.validation.chance_threshold
+    True
+    """
 
     manifest: Manifest
     arrays: dict[str, Array]
@@ -30,7 +53,6 @@ class Model:
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """The channels that it reads, in order: EEG, then any EOG."""
         return self.manifest.channels + self.manifest.eog_channels
 
     @property
@@ -48,15 +70,11 @@ class Model:
 
     def feature_shape(self) -> tuple[int, ...]:
         bands, _, size = self.arrays["spatial"].shape
-        return {
-            "log-power": (bands * size,),
-            "tangent": (bands * size * (size + 1) // 2,),
-            "samples": (size, self.manifest.timing.window),
-            "psd-wavelet": (psd_wavelet_width(size, len(self.manifest.bands_hz)),),
-        }[self.manifest.features]
+        return FEATURE_KINDS[self.manifest.features].shape(self.manifest, bands, size)
 
     def check(self) -> None:
         """Raise ValueError or KeyError unless the parts fit each other and the limits."""
+        _require(self.manifest.features in FEATURE_KINDS, f"its features, {self.manifest.features}, are unknown here")
         _require(len(set(self.classes)) == len(self.classes), "a class appears twice")
         _require(set(self.manifest.markers.values()) <= set(self.classes), "a marker has an unknown class")
         for name, array in self.arrays.items():

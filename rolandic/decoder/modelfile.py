@@ -27,7 +27,20 @@ class _Version(msgspec.Struct):
 
 
 def save_model(model: Model, path: str | Path) -> None:
-    """Write a model. A file already at ``path`` is replaced whole or not at all."""
+    """Write a model as arrays, JSON and perhaps ONNX, with no pickle.
+
+    Parameters
+    ----------
+    model : Model
+        From `train`, `load_model` or `Decoder.model`.
+    path : str or Path
+        By custom it ends in ``.rolandic``. A file already there is replaced whole or not at all.
+
+    Examples
+    --------
+    >>> import rolandic
+    >>> rolandic.save_model(rolandic.train(rolandic.read_recording("run1.edf")), "new.rolandic")
+    """
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(_MANIFEST, msgspec.json.format(msgspec.json.encode(model.manifest)))
@@ -50,7 +63,29 @@ def require_model_place(path: Path) -> None:
 
 
 def load_model(path: str | Path) -> Model:
-    """Read a model, and check it against the schema and the limits."""
+    """Read a model, and check it against the schema and the limits. This runs no code from the file.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file written by `save_model` or ``rolandic train``, of this release or an earlier one.
+
+    Returns
+    -------
+    model : Model
+        For `Decoder`, or as a prior.
+
+    Raises
+    ------
+    RolandicError
+        If the file is absent, damaged or of a later format.
+
+    Examples
+    --------
+    >>> import rolandic
+    >>> rolandic.load_model("me.rolandic").manifest.recipe
+    'tangent'
+    """
     path = Path(path)
     if not path.is_file():
         raise ModelError(f"There is no model file {path}.", "Check the path, or make one with `rolandic train`.")

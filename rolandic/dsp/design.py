@@ -1,18 +1,14 @@
-"""Designs filter kernels. Only training needs this: a model stores the kernels themselves.
-
-The FIR kernel is SciPy's, as a test shows, but importing `scipy.signal` takes longer than a whole evaluation.
-"""
+"""Designs filter kernels. Only training needs this: a model stores the kernels themselves."""
 
 from collections.abc import Sequence
 from functools import lru_cache
-from math import ceil, log2
 
 import numpy as np
+from scipy import signal
 
 from rolandic.arrays import Array
 
 _FIR_LENGTH_S = 1.0
-_CEPSTRUM_OVERSAMPLING = 200
 _BUTTERWORTH_ORDER = 4
 _NOTCH_WIDTH_HZ = 3.0
 _LONGEST_RESPONSE_S = 6.0
@@ -28,42 +24,15 @@ def band_kernel(band_hz: tuple[float, float], rate_hz: float, kind: str, mains_h
     """The impulse response of a causal band-pass with the mains notches folded in."""
     length, tones = round(_LONGEST_RESPONSE_S * rate_hz), mains_harmonics(mains_hz, rate_hz)
     if kind == "butterworth":
-        from scipy import signal
-
         sections = signal.butter(_BUTTERWORTH_ORDER, band_hz, "bandpass", fs=rate_hz, output="sos")
         response = signal.sosfilt(sections, signal.unit_impulse(length))
     else:
-        response = _minimum_phase(_windowed_sinc(band_hz, rate_hz))
-    response = _notched(response, tones, rate_hz, length)
+        linear_phase = signal.firwin(round(_FIR_LENGTH_S * rate_hz) | 1, band_hz, pass_zero=False, fs=rate_hz)
+        response = np.pad(signal.minimum_phase(linear_phase, half=False), (0, length - len(linear_phase)))
+    for tone in tones:
+        response = signal.lfilter(*signal.iirnotch(tone, tone / _NOTCH_WIDTH_HZ, fs=rate_hz), response)
     energy_left = np.cumsum(response[::-1] ** 2)[::-1]
     return _with_exact_zeros(response[energy_left > _NEGLIGIBLE_TAIL * energy_left[0]], tones, rate_hz)
-
-
-def _windowed_sinc(band_hz: tuple[float, float], rate_hz: float) -> Array:
-    """A linear-phase band-pass under a Hamming window, with unit gain at the band's centre."""
-    taps = round(_FIR_LENGTH_S * rate_hz) | 1
-    times_s, (low, high) = (np.arange(taps) - taps // 2) / rate_hz, band_hz
-    kernel = (high * np.sinc(2 * high * times_s) - low * np.sinc(2 * low * times_s)) * np.hamming(taps)
-    return np.asarray(kernel / (kernel @ np.cos(np.pi * (low + high) * times_s)))
-
-
-def _minimum_phase(kernel: Array) -> Array:
-    """The same gains with the least delay: the cepstrum's anticausal half is folded onto its causal half."""
-    size = 2 ** ceil(log2(_CEPSTRUM_OVERSAMPLING * (len(kernel) - 1)))
-    gains = np.abs(np.fft.rfft(kernel, size))
-    cepstrum = np.fft.irfft(np.log(gains + 1e-7 * gains[gains > 0].min()))[: size // 2]
-    cepstrum[1:] *= 2
-    return np.fft.irfft(np.exp(np.fft.rfft(cepstrum, size)))[: len(kernel)]
-
-
-def _notched(kernel: Array, tones_hz: Sequence[float], rate_hz: float, length: int) -> Array:
-    """The first ``length`` samples of the kernel behind a second-order notch at each tone."""
-    spectrum = np.fft.rfft(kernel, 2 * length)  # the notches have rung out long before this wraps round
-    angles, width = 2 * np.pi * np.fft.rfftfreq(2 * length), np.tan(np.pi * _NOTCH_WIDTH_HZ / rate_hz)
-    for tone in tones_hz:
-        distance = np.cos(angles) - np.cos(2 * np.pi * tone / rate_hz)
-        spectrum *= distance / (distance + 1j * width * np.sin(angles))
-    return np.fft.irfft(spectrum)[:length]
 
 
 def _with_exact_zeros(kernel: Array, tones_hz: Sequence[float], rate_hz: float) -> Array:

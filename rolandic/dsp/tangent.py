@@ -1,13 +1,14 @@
 """The tangent space of covariance matrices (Barachant et al. 2012), around a running mean."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
 from rolandic.arrays import Array, Indices
-from rolandic.dsp.spd import inverse_sqrt, map_eigenvalues, shrink
+from rolandic.dsp.spd import expm, invsqrtm, logm, shrink, sqrtm
 
-_MEAN_ITERATIONS = 3
+_MOST_MEAN_ITERATIONS = 100
 _LEAST_WEIGHT = 3.0  # `relative_log` reaches -2, and a step must leave the mean positive
 
 
@@ -51,13 +52,32 @@ def _twice_identity(size: int) -> Array:
     return 2 * np.eye(size)
 
 
-def geometric_mean(covariances: Array) -> Array:
+def geometric_mean(covariances: Array, tolerance: float = 1e-8) -> Array:
     """The Riemannian mean over the first axis."""
-    mean = map_eigenvalues(map_eigenvalues(covariances, np.log).mean(axis=0), np.exp)
-    for _ in range(_MEAN_ITERATIONS):
-        root, whitener = map_eigenvalues(mean, np.sqrt), inverse_sqrt(mean)
-        step = map_eigenvalues(whitener @ covariances @ whitener, np.log).mean(axis=0)
-        mean = root @ map_eigenvalues(step, np.exp) @ root
+
+    def logs(mean: Array, root: Array) -> Array:
+        whitener = invsqrtm(mean)
+        return logm(whitener @ covariances @ whitener)
+
+    return _descend(expm(logm(covariances).mean(axis=0)), logs, tolerance)
+
+
+def logdet_mean(covariances: Array, tolerance: float = 1e-8) -> Array:
+    """The mean under the log-det divergence (Sra 2012), at which `RunningMean` settles. It is cheaper to find."""
+    return _descend(covariances.mean(axis=0), lambda mean, root: relative_log(covariances, mean, root), tolerance)
+
+
+def _descend(mean: Array, logs_at: Callable[[Array, Array], Array], tolerance: float) -> Array:
+    """Follows the mean logarithm, until a step is shorter than ``tolerance``."""
+    stride, last_step = 1.0, np.zeros_like(mean)
+    for _ in range(_MOST_MEAN_ITERATIONS):
+        root = sqrtm(mean)
+        step = logs_at(mean, root).mean(axis=0)
+        if np.vdot(step, last_step) < -0.5 * np.vdot(last_step, last_step):  # far apart, full steps overshoot
+            stride /= 2
+        mean, last_step = root @ expm(stride * step) @ root, step
+        if np.linalg.norm(step, axis=(-2, -1)).max() < tolerance:
+            break
     return mean
 
 
@@ -70,12 +90,10 @@ class RunningMean:
 
     def __init__(self, start: Array, start_weight: float, memory: float, shrinkage: float) -> None:
         self._weight, self._memory, self._shrinkage = start_weight, memory, shrinkage
-        self._move_to(start)
+        self.mean = start
 
     def update(self, covariance: Array) -> None:
         self._weight = max(_LEAST_WEIGHT, min(self._weight + 1, self._memory))
-        step = relative_log(shrink(covariance, self._shrinkage), self.mean, self.root) / self._weight
-        self._move_to(self.mean + self.root @ step @ self.root)
-
-    def _move_to(self, mean: Array) -> None:
-        self.mean, self.root = mean, map_eigenvalues(mean, np.sqrt)
+        # `relative_log`, carried back from the whitened space, where the roots cancel.
+        pull = self.mean @ np.linalg.solve(shrink(covariance, self._shrinkage) + self.mean, self.mean)
+        self.mean = self.mean + (2 * self.mean - 4 * pull) / self._weight

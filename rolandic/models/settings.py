@@ -1,4 +1,4 @@
-"""Every parameter of training, and each recipe's choice of them."""
+"""Every parameter of training."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -6,9 +6,8 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from rolandic.decoder.manifest import FeatureKind, Share
-from rolandic.decoder.model import Model
-from rolandic.errors import ModelError, SettingsError
+from rolandic.decoder.manifest import Share
+from rolandic.errors import SettingsError
 from rolandic.text import listing
 
 DEFAULT_RECIPE = "tangent"
@@ -71,81 +70,19 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         if any(high - low < 1 for low, high in self.bands_hz):
             raise ValueError("each band must run upwards and be at least 1 Hz wide")
 
-    @property
-    def family(self) -> str:
-        return RECIPES[self.recipe].family
 
-    @property
-    def features(self) -> FeatureKind:
-        return _FEATURES[self.family]
-
-
-class Recipe(Struct, frozen=True):
-    family: str
-    defaults: dict[str, Any] = {}
-
-
-_FEATURES: dict[str, FeatureKind] = {
-    "csp": "log-power",
-    "bandpower": "log-power",
-    "tangent": "tangent",
-    "psd-wavelet": "psd-wavelet",
-    "eegnet": "samples",
-    "convlstm": "samples",
-}
-_MU_AND_BETAS = ((8, 14), (14, 22), (22, 30))
-_POWER_BANDS = ((8, 12), (12, 16), (16, 22), (22, 30))
-# Whitening undoes any reference, so CAR would only cost the tangent space a dimension.
-_TANGENT = {"bands_hz": _MU_AND_BETAS, "car": False, "shrinkage": 0.001, "classifier": "logreg", "logreg_c": 0.1}
-
-RECIPES = {
-    "tangent": Recipe("tangent", _TANGENT),
-    "population": Recipe("tangent", _TANGENT | {"logreg_c": 0.002, "memory_start_s": 2.0, "stride_s": 0.5}),
-    "csp-lda": Recipe("csp"),
-    "csp-logreg": Recipe("csp", {"classifier": "logreg"}),
-    "fbcsp-lda": Recipe(
-        "csp", {"bands_hz": [(low, low + 4) for low in range(7, 31, 4)], "components": 4, "feature_share": 0.5}
-    ),
-    "csp-mlp": Recipe("csp", {"components": 12, "classifier": "mlp"}),
-    "csp-forest": Recipe("csp", {"classifier": "forest"}),
-    "csp-xgboost": Recipe("csp", {"classifier": "xgboost", "trees": 800, "learning_rate": 0.08}),
-    "bandpower-lda": Recipe("bandpower", {"bands_hz": _POWER_BANDS}),
-    "bandpower-logreg": Recipe("bandpower", {"bands_hz": _POWER_BANDS, "classifier": "logreg"}),
-    "psd-wavelet": Recipe("psd-wavelet", {"bands_hz": _POWER_BANDS, "classifier": "logreg", "logreg_c": 0.05}),
-    "eegnet": Recipe("eegnet", {"learning_rate": 3e-3}),
-    "convlstm": Recipe("convlstm", {"window_s": 1.0, "epochs": 60, "patience": 8}),
-}
-
-
-def make_settings(chosen: Mapping[str, Any]) -> Settings:
-    """The chosen recipe's settings, with the other choices laid over them."""
-    name = chosen.get("recipe", DEFAULT_RECIPE)
-    if not isinstance(name, str) or name not in RECIPES:
-        raise SettingsError(f"There is no recipe {name!r}.", f"Choose one of {listing(RECIPES)}.")
+def parse_settings(chosen: Mapping[str, Any]) -> Settings:
     try:
-        return msgspec.convert(RECIPES[name].defaults | dict(chosen), Settings)
-    except msgspec.ValidationError as error:
+        return msgspec.convert(msgspec.to_builtins(dict(chosen), enc_hook=_plain), Settings)
+    except (msgspec.ValidationError, TypeError) as error:
         raise SettingsError(
             f"A setting is wrong: {str(error).replace('$.', '')}.",
             f"The settings are {listing(Settings.__struct_fields__, 99)}.",
         ) from error
 
 
-def settings_with_prior(chosen: Mapping[str, Any], prior: Model | None) -> Settings:
-    """The user's settings, with the bands and delays that give the prior's weights their meaning."""
-    if prior is None:
-        return make_settings(chosen)
-    delays, inputs = prior.arrays["kernels"].shape[1], prior.arrays["spatial"].shape[2]
-    is_tangent = prior.manifest.features == "tangent" and prior.onnx is None and len(prior.layers()) == 1
-    if not is_tangent or inputs != delays * len(prior.manifest.channels):
-        raise ModelError(
-            f"{prior.name} cannot be a prior: it is no tangent model of up to 64 channels.",
-            "Make the prior with `rolandic train --recipe population`.",
-        )
-    settings = make_settings({"bands_hz": prior.manifest.bands_hz, "delays": delays, **chosen})
-    if settings.family != "tangent" or (settings.bands_hz, settings.delays) != (prior.manifest.bands_hz, delays):
-        raise ModelError(
-            "--prior needs the tangent recipe, with the prior's own bands and delays.",
-            "Leave out --recipe and --bands.",
-        )
-    return settings
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays as Python's."""
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"no setting takes a {type(value).__name__}")
+    return value.tolist()

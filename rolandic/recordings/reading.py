@@ -45,7 +45,40 @@ def read_recording(
     rate_hz: float | None = None,
     unit: str | None = None,
 ) -> Recording:
-    """Read any supported file. The keywords mean what the command line's options do."""
+    """Read EEG and its cues from a file of any supported format.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file. Its suffix names its format; see ``docs/recordings.md``.
+    classes : str or mapping, default=None
+        Which marker is which class, as ``"2=left,3=right"`` or ``{"2": "left", "3": "right"}``; or
+        which of the classes that the file knows to keep, as ``"left,right"``.
+    channels : str or sequence of str, default=None
+        The EEG channels to keep; by default all.
+    channel_names : str or sequence of str, default=None
+        Names for the file's first channels. The rest are left out.
+    rate_hz : float, default=None
+        The true sampling rate, where the file gives none or a false one.
+    unit : {"V", "mV", "uV", "nV"}, default=None
+        The true unit, likewise.
+
+    Returns
+    -------
+    recording : Recording
+        In µV. Its ``warnings`` tell of every guess and repair.
+
+    Raises
+    ------
+    RolandicError
+        If the file cannot be read, or lacks a channel asked for.
+
+    Examples
+    --------
+    >>> import rolandic
+    >>> rolandic.read_recording("run1.edf", channels="C3,Cz,C4").signal.shape
+    (16000, 3)
+    """
     return read_file(Path(path), SourceOptions.parse(classes, channels, channel_names, rate_hz, unit))
 
 
@@ -65,7 +98,8 @@ def read_file(path: Path, options: SourceOptions) -> Recording:
     if match := _PHYSIONET_NAME.fullmatch(path.name):
         contents.classes = physionet_classes(int(match[2]))
     subject, session = identify(path)
-    return replace(mend(contents, path.name, options), subject=subject, session=session, sha256=_sha256(path))
+    recording = mend(contents, path.name, options)
+    return replace(recording, subject=subject, session=session, sha256=_sha256(path), path=path.absolute())
 
 
 def identify(path: Path) -> tuple[str, str]:

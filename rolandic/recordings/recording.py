@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from math import ceil
+from pathlib import Path
 
 import numpy as np
 
@@ -48,10 +49,31 @@ class OnlineScore:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """``signal`` is (samples, channels) in µV: first ``channels``, then ``eog_channels``.
+    """EEG with its cues. Get one from `read_recording`.
 
-    Rows of NaN mark gaps, and the joins between cut trials: nothing is filtered across them.
-    ``classes`` maps markers to class names.
+    Attributes
+    ----------
+    signal : ndarray, shape (n_samples, n_channels + n_eog_channels)
+        In µV. Rows of NaN mark gaps, and the joins between cut trials: nothing is filtered across them.
+    channels, eog_channels : tuple of str
+        The names of the signal's columns: first EEG, then EOG.
+    rate_hz : float
+        The sampling rate.
+    cues : tuple of Cue
+        Each has a ``marker``, and an ``onset_s`` and ``duration_s`` in seconds from the first sample.
+    classes : dict of str to str
+        The class of each marker that has one.
+    subject : str
+        Who was recorded, where the file's name tells it. Otherwise its folder stands for the person.
+    warnings : tuple of str
+        What was guessed or repaired in reading it.
+
+    Examples
+    --------
+    >>> import rolandic
+    >>> run = rolandic.read_recording("run1.edf")
+    >>> run.rate_hz, run.channels[:3], run.cues[1].onset_s
+    (160.0, ('FC5', 'FC3', 'FC1'), 4.0)
     """
 
     signal: Array
@@ -72,6 +94,7 @@ class Recording:
     online_score: OnlineScore | None = None
     corrections: Corrections = field(default_factory=Corrections)
     file_classes: dict[str, str] = field(default_factory=dict)
+    path: Path | None = None
 
     @property
     def duration_s(self) -> float:
@@ -134,14 +157,17 @@ class Recording:
         return shlex.quote(",".join(f"{marker}={name}" for marker, name in zip(likely, names, strict=False)))
 
     def samples_of(self, names: Sequence[str]) -> Array:
-        return self.signal[:, find_channels(names, self.columns, self.name)]
+        return self._columns_at(find_channels(names, self.columns, self.name))
+
+    def _columns_at(self, positions: list[int]) -> Array:
+        return self.signal if positions == list(range(self.signal.shape[1])) else self.signal.take(positions, axis=1)
 
     def keeping(self, names: Sequence[str]) -> "Recording":
         """The same recording with only these EEG channels, and its EOG."""
         positions = find_channels(names, self.channels, self.name)
         eog = range(len(self.channels), len(self.columns))
         kept = tuple(self.channels[position] for position in positions)
-        return replace(self, signal=self.signal[:, [*positions, *eog]], channels=kept)
+        return replace(self, signal=self._columns_at([*positions, *eog]), channels=kept)
 
     def without(self, spans_s: Iterable[tuple[float, float]]) -> "Recording":
         """The same recording with these spans blanked and their cues removed."""

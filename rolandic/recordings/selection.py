@@ -29,6 +29,14 @@ class Files(Selection):
 
 
 @dataclass(frozen=True)
+class Loaded(Selection):
+    recordings: tuple[Recording, ...]
+
+    def load(self) -> list[Recording]:
+        return list(self.recordings)
+
+
+@dataclass(frozen=True)
 class DatasetPart(Selection):
     dataset: Dataset
     number: int

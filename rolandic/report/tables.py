@@ -95,28 +95,8 @@ def _online(online: OnlineResult) -> list[str]:
 
 
 def as_csv(evaluation: Evaluation) -> str:
-    """One row for each subject and recipe, failures included."""
-    plain = (
-        "experiment",
-        "recipe",
-        "subject",
-        "protocol",
-        "simulated",
-        "trials",
-        "accuracy",
-        "chance_threshold",
-        "kappa",
-        "auc",
-        "bits_per_minute",
-    )
-    online = [f"online_{name}" for name in OnlineResult.__struct_fields__]
-    file = io.StringIO()
-    writer = csv.DictWriter(file, [*plain, "interval_low", "interval_high", *online, "error"], lineterminator="\n")
+    rows, file = evaluation.rows(), io.StringIO()
+    writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
     writer.writeheader()
-    for each in (*evaluation.results, *evaluation.failures):
-        row = {name: getattr(each, name, None) for name in (*plain, "error")}
-        if isinstance(each, Result):
-            row |= {"interval_low": each.interval[0], "interval_high": each.interval[1]}
-            row |= {name: getattr(each.online, name.removeprefix("online_"), None) for name in online}
-        writer.writerow({name: spreadsheet_cell(value) for name, value in row.items()})
+    writer.writerows({name: spreadsheet_cell(value) for name, value in row.items()} for row in rows)
     return file.getvalue()

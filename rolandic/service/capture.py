@@ -12,7 +12,7 @@ from rolandic.dsp.ring import RingBuffer
 from rolandic.recordings.brainvision import BrainVisionWriter
 from rolandic.source import SourceOptions
 from rolandic.transport.clock import StreamClock
-from rolandic.transport.discovery import Found
+from rolandic.transport.discovery import DiscoveredStream
 from rolandic.transport.inlets import SignalInlet
 from rolandic.transport.liblsl import local_clock
 from rolandic.transport.markerfeed import Marker
@@ -27,7 +27,7 @@ _LONGEST_BLANK_S = 10.0
 class Capture:
     """Reads a stream, keeps its last seconds in view, and from `start_writing` on saves it."""
 
-    def __init__(self, stream: Found, options: SourceOptions) -> None:
+    def __init__(self, stream: DiscoveredStream, options: SourceOptions) -> None:
         self.inlet = inlet = SignalInlet(stream, options)
         named = {column: name for name, column in (inlet.layout.eeg | inlet.layout.eog).items()}
         self._columns = list(range(stream.channels))

@@ -10,10 +10,11 @@ import numpy as np
 from rolandic.arrays import Array
 from rolandic.channels import Layout, find_channels
 from rolandic.decoder.decisions import Command, Prediction, Trial
+from rolandic.decoder.engine import Engine, accepts_rate
 from rolandic.decoder.model import Model
 from rolandic.decoder.quality import OK
 from rolandic.service.config import DecoderConfig
-from rolandic.service.watched import WatchedDecoder
+from rolandic.service.preview import SignalPreview
 from rolandic.text import listing
 from rolandic.transport import messages
 from rolandic.transport.clock import StreamClock
@@ -37,7 +38,7 @@ class Source:
     speed: float = 1.0
 
 
-class Tally:
+class RunningTotals:
     """What outlasts a connection: the counters, and each topic's sequence."""
 
     def __init__(self) -> None:
@@ -46,8 +47,8 @@ class Tally:
 
 
 class LiveDecoder:
-    def __init__(self, model: Model, source: Source, config: DecoderConfig, tally: Tally) -> None:
-        self._source, self._config, self._tally, self._counters = source, config, tally, tally.counters
+    def __init__(self, model: Model, source: Source, config: DecoderConfig, totals: RunningTotals) -> None:
+        self._source, self._config, self._totals, self._counters = source, config, totals, totals.counters
         self._classes = config.source.classes
         self._scale = MICROVOLTS_PER[source.unit or "uV"]
         self._rate_hz = self._last_measured_hz = source.rate_hz
@@ -63,7 +64,9 @@ class LiveDecoder:
         present = self._source.layout.eeg | self._source.layout.eog
         names = list(present)
         found = find_channels(model.channels, names, f"The stream {self._source.name}")
-        self.decoder = WatchedDecoder(model, self._rate_hz, self._config.learn, self._config.signal)
+        preview = SignalPreview(model)
+        self.engine = Engine(model, self._rate_hz, self._config.learn, preview.add if self._config.signal else None)
+        self._preview = preview
         self._columns = np.array([present[names[position]] for position in found])
         self._index = StampIndex(self._rate_hz, self._source.speed)
 
@@ -73,12 +76,12 @@ class LiveDecoder:
 
     def restart(self, model: Model | None = None) -> list[messages.Message]:
         """Start afresh, as on a new stream. If the model does not fit the stream, nothing changes."""
-        old, old_index = self.decoder, self._index
+        old, old_index = self.engine, self._index
         self._start(model or old.model)
         return self._messages(old.finish(), old_index, old, 0.0)
 
     def finish(self) -> list[messages.Message]:
-        return self._messages(self.decoder.finish(), self._index, self.decoder, 0.0)
+        return self._messages(self.engine.finish(), self._index, self.engine, 0.0)
 
     def feed(self, samples: Array, stamps: Array, arrival: float, correction_s: float = 0.0) -> list[messages.Message]:
         out: list[messages.Message] = []
@@ -124,27 +127,27 @@ class LiveDecoder:
         self._index.add(stamps)
         if self._pending.waiting:
             self._place_cues()
-        decisions = self.decoder.push(samples)
+        decisions = self.engine.push(samples)
         if not decisions:
             return []
-        return self._messages(decisions, self._index, self.decoder, (perf_counter() - started) * 1000 / len(decisions))
+        return self._messages(decisions, self._index, self.engine, (perf_counter() - started) * 1000 / len(decisions))
 
     def _place_cues(self) -> None:
         for sample, text in self._pending.place(self._index):
-            if not self.decoder.cue(self._classes.get(text, text), sample / self._rate_hz):
+            if not self.engine.cue(self._classes.get(text, text), sample / self._rate_hz):
                 self._counters.ignored_markers += 1
 
     def _messages(
         self,
         decisions: Sequence[Prediction | Trial | Command],
         index: StampIndex,
-        decoder: WatchedDecoder,
+        engine: Engine,
         compute_ms: float,
     ) -> list[messages.Message]:
         out: list[messages.Message] = []
         counters, local = self._counters, self.clock.local
         for each in decisions:
-            timestamp = local(index.stamp_of(round(each.time_s * decoder.source_hz)))
+            timestamp = local(index.stamp_of(round(each.time_s * engine.source_hz)))
             if isinstance(each, Prediction):
                 counters.predictions += 1
                 self._note_quality(each.quality)
@@ -158,7 +161,7 @@ class LiveDecoder:
                         rest=each.rest,
                         compute_ms=compute_ms,
                         quality=each.quality,
-                        model=decoder.model_name,
+                        model=engine.model_name,
                     )
                 )
             elif isinstance(each, Trial):
@@ -168,7 +171,7 @@ class LiveDecoder:
                         seq=counters.trials,
                         timestamp=timestamp,
                         latency_ms=0.0,
-                        onset=local(index.stamp_of(round(each.onset_s * decoder.source_hz))),
+                        onset=local(index.stamp_of(round(each.onset_s * engine.source_hz))),
                         label=each.label,
                         probabilities=each.probabilities,
                         truth=each.truth,
@@ -188,8 +191,13 @@ class LiveDecoder:
                 )
         return out
 
+    @property
+    def has_preview(self) -> bool:
+        return self._preview.is_due
+
     def preview(self) -> messages.SignalMessage:
-        return self.decoder.take_preview(next(self._tally.signal_seq), self.clock.local(self._index.newest))
+        timestamp = self.clock.local(self._index.newest)
+        return self._preview.take(self.engine.frontend, next(self._totals.signal_seq), timestamp)
 
     def _note_quality(self, quality: str) -> None:
         self._fault = quality
@@ -201,7 +209,9 @@ class LiveDecoder:
         declared_hz = self._source.rate_hz
         error = abs(measured_hz / declared_hz - 1)
         # Further off than any device's clock, it is a recording played at another speed.
-        is_usable = error < _IMPLAUSIBLE_RATE_ERROR and not self._config.rate and self.decoder.accepts(measured_hz)
+        is_usable = (
+            error < _IMPLAUSIBLE_RATE_ERROR and not self._config.rate and accepts_rate(self.engine.model, measured_hz)
+        )
         out = []
         # One slow stretch is only poor reception.
         is_steady = abs(measured_hz / self._last_measured_hz - 1) < _GROSS_RATE_ERROR / 2
@@ -222,18 +232,18 @@ class LiveDecoder:
         found = [*self._source.layout.warnings, *self._notes.values()]
         if self.clock.doubt:
             found.append(f"Latency is measured from arrival, because {self.clock.doubt}.")
-        if self.decoder.gain != 1:
+        if self.engine.gain != 1:
             found.append(
                 f"Read in {self._source.unit or 'uV'}, the signal's scale is far from the training data's, "
-                f"so it is multiplied by {self.decoder.gain:.3g}; check the unit."
+                f"so it is multiplied by {self.engine.gain:.3g}; check the unit."
             )
         return found
 
     def fault(self) -> str | None:
         """Why there has been no label for a while."""
-        if self._bad_hops * self.decoder.timing.hop_s <= self.decoder.timing.window_s + _LASTING_FAULT_S:
+        if self._bad_hops * self.engine.timing.hop_s <= self.engine.timing.window_s + _LASTING_FAULT_S:
             return None
-        culprits = self.decoder.faulty_channels()
+        culprits = [self.engine.model.channels[index] for index in self.engine.frontend.channel_faults()]
         return (
             f"No labels, because the signal's quality is {self._fault}{f' on {listing(culprits)}' if culprits else ''}."
         )

@@ -43,7 +43,7 @@ class Outbox:
         #: Sent at QoS 0, and not yet known to have arrived.
         self.unconfirmed = 0
         self.dropped_at = -1e9
-        self.has_assured = asyncio.Event()
+        self.has_qos1 = asyncio.Event()
 
     def put(self, messages: list[Message]) -> None:
         for message in messages:
@@ -55,7 +55,7 @@ class Outbox:
                     self._drop(queue.popleft())
                 queue.append(message)
             if message.qos:
-                self.has_assured.set()
+                self.has_qos1.set()
 
     def take(self, queue: deque[DecisionMessage]) -> DecisionMessage | None:
         """The next message fit to send, with its latency as of now."""

@@ -10,7 +10,7 @@ import msgspec
 
 from rolandic.service.config import DecoderConfig
 from rolandic.service.decisionlog import DecisionLog
-from rolandic.service.live import Tally
+from rolandic.service.live import RunningTotals
 from rolandic.service.modelkeeper import ModelKeeper
 from rolandic.service.outbox import Outbox
 from rolandic.service.publisher import Publisher
@@ -37,14 +37,14 @@ class Pipeline:
         sweeper: Sweeper | None = None,
     ) -> None:
         self._config, self.keeper, self._log = config, keeper, log
-        self._tally = Tally()
-        self._told: tuple[str, str] | None = None
-        self._outbox = Outbox(config.budget, self._tally.counters, self._write_log if log else None)
+        self._totals = RunningTotals()
+        self._announced: tuple[str, str] | None = None
+        self._outbox = Outbox(config.budget, self._totals.counters, self._write_log if log else None)
         self._in_loop = asyncio.get_running_loop().call_soon_threadsafe
         self._worker = Worker(
-            config, keeper, discovery, self._tally, self._send, lambda: self._in_loop(self._announce), sweeper
+            config, keeper, discovery, self._totals, self._send, lambda: self._in_loop(self._announce), sweeper
         )
-        self.publisher = Publisher(broker, self._outbox, self._tally.counters, lambda: self._worker.id, self.status)
+        self.publisher = Publisher(broker, self._outbox, self._totals.counters, lambda: self._worker.id, self.status)
 
     @property
     def id(self) -> str:
@@ -69,14 +69,14 @@ class Pipeline:
                 self._outbox.abandon()
                 self.keeper.save()
 
-    def tend(self) -> None:
+    def housekeep(self) -> None:
         """Called every second or so."""
         self._outbox.expire()
         self._announce()
 
     def status(self) -> StatusMessage:
         status = self._condition()
-        status.counters, status.latency_ms = self._tally.counters, self._outbox.percentiles()
+        status.counters, status.latency_ms = self._totals.counters, self._outbox.percentiles()
         return status
 
     def _condition(self) -> StatusMessage:
@@ -111,8 +111,8 @@ class Pipeline:
 
     def _announce(self) -> None:
         status = self._condition()
-        if (status.state, status.reason) != self._told:
-            self._told = status.state, status.reason
+        if (status.state, status.reason) != self._announced:
+            self._announced = status.state, status.reason
             level = logging.WARNING if status.state == "degraded" else logging.INFO
             logger.log(level, "%s: %s. %s", self.id, status.state, status.reason)
             self.publisher.send_status()

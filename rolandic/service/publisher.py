@@ -47,7 +47,7 @@ class Publisher:
 
     def send_status(self) -> None:
         self._status_due = True
-        self._outbox.has_assured.set()
+        self._outbox.has_qos1.set()
 
     def close(self) -> None:
         """Have `run` send what is queued and a last status, and return."""
@@ -62,7 +62,7 @@ class Publisher:
         self._counters.broker_connections += 1
         self._publish_now, self._asked_at = immediate_publisher(client), None
         self.send_status()
-        tasks = [asyncio.create_task(job(client)) for job in (self._send_assured, _notice_loss)]
+        tasks = [asyncio.create_task(job(client)) for job in (self._send_qos1, _notice_loss)]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
@@ -77,9 +77,9 @@ class Publisher:
 
     def put(self, messages: list[Message]) -> None:
         self._outbox.put(messages)
-        self._send_plain()
+        self._send_qos0()
 
-    def _send_plain(self) -> None:
+    def _send_qos0(self) -> None:
         outbox, publish = self._outbox, self._publish_now
         # Whatever is written to a frozen broker comes out stale when it thaws, so write little.
         while publish and self._id and (self._asked_at is None or time.monotonic() - self._asked_at < _OVERDUE_S):
@@ -90,15 +90,15 @@ class Publisher:
             if decision:
                 outbox.sent(decision)
 
-    async def _send_assured(self, client: aiomqtt.Client) -> None:
+    async def _send_qos1(self, client: aiomqtt.Client) -> None:
         """Returns when closing, or when the decoder has found its id and needs a new will."""
         outbox, status_at = self._outbox, 0.0
         while self._id == self._current_id():
-            outbox.has_assured.clear()
+            outbox.has_qos1.clear()
             queue = outbox.commands or outbox.trials
             if message := outbox.take(queue):
                 try:
-                    await self._publish_assured(client, message)
+                    await self._publish_qos1(client, message)
                 except BaseException:
                     queue.appendleft(message)
                     raise
@@ -113,7 +113,7 @@ class Publisher:
             else:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(status_at - time.monotonic()):
-                        await outbox.has_assured.wait()
+                        await outbox.has_qos1.wait()
 
     async def _send_status(self, client: aiomqtt.Client) -> None:
         self._status_due, self._status_seq = False, self._status_seq + 1
@@ -123,16 +123,16 @@ class Publisher:
             status.state, status.reason = "offline", "The service was stopped."
             self._outbox.confirm(self._outbox.unconfirmed)  # whoever reads this has had those before it
             self._outbox.abandon()
-        await self._publish_assured(client, status)
+        await self._publish_qos1(client, status)
 
-    async def _publish_assured(self, client: aiomqtt.Client, message: Message) -> None:
+    async def _publish_qos1(self, client: aiomqtt.Client, message: Message) -> None:
         earlier, self._asked_at = self._outbox.unconfirmed, time.monotonic()
         # Until the stream is found there is no id, and nothing may be left behind under the stand-in.
         retain = message.kind == "status" and self._id is not None
         await client.publish(topic(self._id or UNASSIGNED, message.kind), _encode(message), 1, retain)
         self._asked_at = None
         self._outbox.confirm(earlier)
-        self._send_plain()
+        self._send_qos0()
 
 
 async def _notice_loss(client: aiomqtt.Client) -> None:

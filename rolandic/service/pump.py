@@ -20,7 +20,7 @@ class Pump:
         self.inlet, self._markers, self.live, self._emit = inlet, markers, live, emit
         self._pulled_at = self._heard_at = local_clock()
         self._chores_at, self._is_running, self.has_chores = 0.0, False, False
-        self._needed, self._patience_s = live.decoder.samples_needed, _PULL_S
+        self._needed, self._patience_s = live.engine.samples_needed, _PULL_S
 
     @property
     def silent_s(self) -> float:
@@ -42,22 +42,22 @@ class Pump:
     def step(self, wait: bool) -> None:
         """Decode what has come."""
         live, received = self.live, self._markers.received
-        samples, stamps = self.inlet.pull(self._patience_s if wait else 0.0, live.decoder.samples_needed)
+        samples, stamps = self.inlet.pull(self._patience_s if wait else 0.0, live.engine.samples_needed)
         self._pulled_at = now = local_clock()
         if self._is_running and received:
             live.mark([received.popleft() for _ in range(len(received))])
         self._emit(live.feed(samples, stamps, now, self.inlet.correction_s))
         if len(stamps):
             self._heard_at, self._is_running = now, True
-        self._needed, self._patience_s = live.decoder.samples_needed, _HOLDING_PULL_S if live.is_holding else _PULL_S
-        self.has_chores = now >= self._chores_at or live.decoder.has_preview
+        self._needed, self._patience_s = live.engine.samples_needed, _HOLDING_PULL_S if live.is_holding else _PULL_S
+        self.has_chores = now >= self._chores_at or live.has_preview
 
     def do_chores(self) -> None:
         """What no decision should have to wait for."""
         self._chores_at, self.has_chores = self._pulled_at + _CHORES_S, False
-        if self.live.decoder.has_preview:
+        if self.live.has_preview:
             self._emit([self.live.preview()])
-        self.live.decoder.catch_up()
+        self.live.engine.catch_up()
         self.inlet.refresh_correction()
 
     def report(self) -> StatusMessage:
@@ -73,5 +73,5 @@ class Pump:
             markers=self._markers.stream_name,
             simulated=self.inlet.is_simulated,
             latency_from="arrival" if self.live.clock.doubt else "stamps",
-            filter_delay_ms=self.live.decoder.delay_s * 1000,
+            filter_delay_ms=self.live.engine.delay_s * 1000,
         )

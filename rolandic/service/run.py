@@ -16,7 +16,7 @@ from rolandic.transport.embedded import embedded_broker
 from rolandic.transport.mqtt import Broker, parse_broker
 from rolandic.transport.ports import listen_on
 
-_TENDING_S = 0.5
+_HOUSEKEEPING_S = 0.5
 
 logger = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ async def serve(config: ServiceConfig, stopping: asyncio.Event, discovery: Disco
             await stack.enter_async_context(serving_metrics(listener, pipelines))
             logger.info("Metrics are at http://%s:%d/metrics", *listener.getsockname()[:2])
         outcomes = await asyncio.gather(
-            _tend(pipelines, log, stopping), *(each.run(stopping) for each in pipelines), return_exceptions=True
+            _housekeep(pipelines, log, stopping), *(each.run(stopping) for each in pipelines), return_exceptions=True
         )
         if log:
             log.write(log.take())
@@ -59,7 +59,7 @@ async def _broker(config: ServiceConfig, stack: AsyncExitStack) -> Broker:
     return broker
 
 
-async def _tend(pipelines: Sequence[Pipeline], log: DecisionLog | None, stopping: asyncio.Event) -> None:
+async def _housekeep(pipelines: Sequence[Pipeline], log: DecisionLog | None, stopping: asyncio.Event) -> None:
     hung_up = asyncio.Event()
     with suppress(AttributeError, NotImplementedError, RuntimeError):  # Windows has no SIGHUP
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hung_up.set)
@@ -73,9 +73,9 @@ async def _tend(pipelines: Sequence[Pipeline], log: DecisionLog | None, stopping
 
     while not stopping.is_set():
         with suppress(TimeoutError):
-            await asyncio.wait_for(stopping.wait(), _TENDING_S)
+            await asyncio.wait_for(stopping.wait(), _HOUSEKEEPING_S)
         must_reload = hung_up.is_set()
         hung_up.clear()
         await asyncio.to_thread(use_disk, log.take() if log else b"", must_reload)
         for pipeline in pipelines:
-            pipeline.tend()
+            pipeline.housekeep()

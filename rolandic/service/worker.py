@@ -10,13 +10,13 @@ from rolandic.channels import find_channels
 from rolandic.decoder.model import Model
 from rolandic.errors import ChannelError, RolandicError, StreamError
 from rolandic.service.config import DecoderConfig
-from rolandic.service.live import LiveDecoder, Source, Tally
+from rolandic.service.live import LiveDecoder, RunningTotals, Source
 from rolandic.service.lslout import LslOutput
 from rolandic.service.modelkeeper import ModelKeeper
 from rolandic.service.pump import Pump
 from rolandic.service.sweeper import Sweeper
 from rolandic.text import topic_level
-from rolandic.transport.discovery import Discovery, Found, choose_signal
+from rolandic.transport.discovery import DiscoveredStream, Discovery, choose_signal
 from rolandic.transport.inlets import SignalInlet, StreamLostError
 from rolandic.transport.markerfeed import MarkerFeed
 from rolandic.transport.messages import Message, State, StatusMessage
@@ -37,12 +37,12 @@ class Worker:
         config: DecoderConfig,
         keeper: ModelKeeper,
         discovery: Discovery,
-        tally: Tally,
+        totals: RunningTotals,
         send: Callable[[list[Message]], object],
         on_change: Callable[[], object],
         sweeper: Sweeper | None,
     ) -> None:
-        self._config, self._keeper, self._discovery, self._tally = config, keeper, discovery, tally
+        self._config, self._keeper, self._discovery, self._totals = config, keeper, discovery, totals
         self._send, self._on_change, self._sweeper = send, on_change, sweeper
         self._stream_name = config.stream
         self._silent_uid: str | None = None
@@ -60,16 +60,16 @@ class Worker:
             try:
                 self._connect(self._find())
             except StreamLostError as error:
-                self._tell("waiting", str(error))
+                self._report_state("waiting", str(error))
             except RolandicError as error:
-                self._tell("degraded", str(error))
+                self._report_state("degraded", str(error))
                 self._stopping.wait(_RETRY_S)
             except Exception as error:  # a fault of ours must not end this decoder, or touch the others
                 logger.exception("The decoder failed, and starts again.")
-                self._tell("degraded", f"The decoder failed, and starts again: {error!r}")
+                self._report_state("degraded", f"The decoder failed, and starts again: {error!r}")
                 self._stopping.wait(_RETRY_S)
 
-    def _find(self) -> Found:
+    def _find(self) -> DiscoveredStream:
         streams = self._discovery.look()
         fresh = [stream for stream in streams if stream.uid != self._silent_uid]
         try:
@@ -77,10 +77,10 @@ class Worker:
         except StreamError as error:
             raise StreamLostError(error.cause, error.remedy) from None
 
-    def _is_ours(self, stream: Found) -> bool:
+    def _is_ours(self, stream: DiscoveredStream) -> bool:
         return self._stream_name in (stream.name, stream.source_id)
 
-    def _connect(self, stream: Found) -> None:
+    def _connect(self, stream: DiscoveredStream) -> None:
         self.id = self.id or topic_level(stream.name)
         # From now on only this stream will do: another headset is another person.
         self._stream_name = self._stream_name or stream.name
@@ -91,28 +91,28 @@ class Worker:
                 raise
             self._keeper.accept(candidate)  # the old model cannot read this stream, so nothing is lost
 
-    def _decode(self, stream: Found, model: Model) -> None:
+    def _decode(self, stream: DiscoveredStream, model: Model) -> None:
         options = self._config.source.remembering(model.manifest.corrections)
         with closing(SignalInlet(stream, options)) as inlet:
             source = Source(
                 stream.name, inlet.layout, inlet.rate_hz, inlet.forced_unit or inlet.declared_unit, inlet.speed
             )
             find_channels(options.channels, list(inlet.layout.eeg), f"The stream {stream.name}")
-            live = LiveDecoder(model, source, self._config, self._tally)
+            live = LiveDecoder(model, source, self._config, self._totals)
             self._open_lsl_output(model)
             inlet.open()
-            self._tally.counters.stream_connections += 1
+            self._totals.counters.stream_connections += 1
             markers = MarkerFeed(self._discovery, inlet, self._config.markers)
             try:
                 self._pump(Pump(inlet, markers, live, self._emit))
             finally:
                 markers.stop()
                 self._emit(live.finish())
-                self._keeper.keep(live.decoder.model)
+                self._keeper.keep(live.engine.model)
 
     def _pump(self, pump: Pump) -> None:
         while not self._stopping.is_set():
-            if self._sweeper and pump.live.decoder.is_light and self._is_routine(pump):
+            if self._sweeper and pump.live.engine.is_light and self._is_routine(pump):
                 self._sweeper.take_over(partial(self._visit, pump))
                 continue
             pump.step(wait=True)
@@ -140,10 +140,10 @@ class Worker:
 
     def _do_chores(self, pump: Pump) -> None:
         pump.do_chores()
-        self._keeper.keep(pump.live.decoder.model)
+        self._keeper.keep(pump.live.engine.model)
         self._set_report(pump.report())
 
-    def _look_for_successor(self, stream: Found) -> None:
+    def _look_for_successor(self, stream: DiscoveredStream) -> None:
         """A hung program keeps its outlet, while its successor opens another of the same name."""
         if any(self._is_ours(each) and each.uid != stream.uid for each in self._discovery.look()):
             self._silent_uid = stream.uid
@@ -151,7 +151,7 @@ class Worker:
 
     def _swap_model(self, live: LiveDecoder) -> None:
         candidate = self._keeper.candidate
-        if candidate is None or (live.decoder.has_open_trial and self._keeper.waited_s() < _LONGEST_SWAP_DELAY_S):
+        if candidate is None or (live.engine.has_open_trial and self._keeper.waited_s() < _LONGEST_SWAP_DELAY_S):
             return
         try:
             self._emit(live.restart(candidate))
@@ -171,7 +171,7 @@ class Worker:
             if self._lsl_output:
                 self._lsl_output.send(out)
 
-    def _tell(self, state: State, reason: str) -> None:
+    def _report_state(self, state: State, reason: str) -> None:
         self._set_report(StatusMessage(seq=0, state=state, reason=reason, stream=self._stream_name))
 
     def _set_report(self, report: StatusMessage) -> None:

@@ -26,7 +26,7 @@ class AmbiguousStreamError(StreamError):
 
 
 @dataclass(frozen=True)
-class Found:
+class DiscoveredStream:
     name: str
     type: str
     channels: int
@@ -68,9 +68,9 @@ def text_of(getter: Callable[..., str], *arguments: str) -> str:
         return error.object.decode("latin-1")
 
 
-def find_streams(wait_s: float = _ROUND_S) -> list[Found]:
+def find_streams(wait_s: float = _ROUND_S) -> list[DiscoveredStream]:
     found = [
-        Found(
+        DiscoveredStream(
             text_of(info.name),
             text_of(info.type),
             info.channel_count(),
@@ -92,9 +92,9 @@ class Discovery:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._ended = -inf
-        self.latest: list[Found] = []
+        self.latest: list[DiscoveredStream] = []
 
-    def look(self, stale_s: float = 0.0) -> list[Found]:
+    def look(self, stale_s: float = 0.0) -> list[DiscoveredStream]:
         """The streams found by a round that ended no longer than ``stale_s`` ago."""
         asked = time.monotonic() - stale_s
         with self._lock:
@@ -104,7 +104,7 @@ class Discovery:
             return self.latest
 
 
-def choose_signal(streams: Sequence[Found], name: str | None) -> Found:
+def choose_signal(streams: Sequence[DiscoveredStream], name: str | None) -> DiscoveredStream:
     """The stream of that name or source id, or else the only EEG stream. It never guesses."""
     signals = [stream for stream in streams if stream.is_signal and not stream.is_markers]
     if name:
@@ -122,7 +122,9 @@ def choose_signal(streams: Sequence[Found], name: str | None) -> Found:
     return matches[0]
 
 
-def choose_markers(streams: Sequence[Found], signal: Found | None, name: str | None) -> Found:
+def choose_markers(
+    streams: Sequence[DiscoveredStream], signal: DiscoveredStream | None, name: str | None
+) -> DiscoveredStream:
     """The stream of that name, or the one named after the signal, or else the only marker stream."""
     if name or signal is None:
         matches = [stream for stream in streams if name in (stream.name, stream.source_id)]
@@ -138,6 +140,6 @@ def choose_markers(streams: Sequence[Found], signal: Found | None, name: str | N
     return matches[0]
 
 
-def _owner(markers: Found) -> str | None:
+def _owner(markers: DiscoveredStream) -> str | None:
     match = _COMPANION.fullmatch(markers.name)
     return match[1] if match else None

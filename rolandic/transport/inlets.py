@@ -13,7 +13,7 @@ from rolandic.errors import StreamError
 from rolandic.limits import check_source
 from rolandic.markers import markers_in_sample
 from rolandic.source import Declared, SourceOptions
-from rolandic.transport.discovery import Found, text_of
+from rolandic.transport.discovery import DiscoveredStream, text_of
 from rolandic.transport.liblsl import LostError, LslTimeoutError, pylsl
 from rolandic.units import common_unit
 
@@ -27,7 +27,7 @@ class StreamLostError(StreamError):
 
 
 class _Inlet:
-    def __init__(self, stream: Found) -> None:
+    def __init__(self, stream: DiscoveredStream) -> None:
         self.stream = stream
         # liblsl's own recovery ignores rate and labels, and can hang a pull for ever.
         self._inlet = pylsl.StreamInlet(stream.info, max_buflen=_BUFFER_S, recover=False)
@@ -73,7 +73,7 @@ class _Inlet:
 class SignalInlet(_Inlet):
     """An EEG stream, with its names, rate and unit mended as a file's would be."""
 
-    def __init__(self, stream: Found, options: SourceOptions) -> None:
+    def __init__(self, stream: DiscoveredStream, options: SourceOptions) -> None:
         super().__init__(stream)
         declared_unit = common_unit(self._described("unit"))
         fixes = options.corrections(Declared(tuple(self.labels), stream.rate_hz or None, declared_unit))

@@ -13,7 +13,7 @@ import msgspec
 from rolandic.errors import RolandicError
 from rolandic.markers import REST
 from rolandic.service.capture import Capture
-from rolandic.transport.discovery import CUE_STREAM, Found, choose_signal, find_streams
+from rolandic.transport.discovery import CUE_STREAM, DiscoveredStream, choose_signal, find_streams
 from rolandic.transport.liblsl import local_clock
 from rolandic.transport.markerfeed import Marker
 from rolandic.transport.outlets import marker_outlet
@@ -87,7 +87,7 @@ class Calibration:
                 return await self._requests.get()
         return None
 
-    async def _choose(self) -> Found:
+    async def _choose(self) -> DiscoveredStream:
         self._update(step="choose")
         while True:
             streams = [each for each in await asyncio.to_thread(find_streams) if each.is_signal]
@@ -100,7 +100,7 @@ class Calibration:
             if request and request.action == "choose" and (match := [s for s in streams if s.uid == request.value]):
                 return match[0]
 
-    async def _record(self, stream: Found) -> bool:
+    async def _record(self, stream: DiscoveredStream) -> bool:
         """The electrode check and the cues. False if the user goes back."""
         capture = await asyncio.to_thread(Capture, stream, self._protocol.source)
         await asyncio.to_thread(capture.inlet.open)
@@ -137,7 +137,7 @@ class Calibration:
             check = check_electrodes(recent, names, capture.inlet.rate_hz, capture.unit)
         self._update(electrodes=check, silent=is_silent)
 
-    async def _train_and_try(self, stream: Found) -> None:
+    async def _train_and_try(self, stream: DiscoveredStream) -> None:
         assert self._capture is not None
         self._update(step="training")
         recordings, self._recordings = self._recordings, []

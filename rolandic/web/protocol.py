@@ -9,7 +9,7 @@ from rolandic.decoder.manifest import Validation
 from rolandic.decoder.model import Model
 from rolandic.errors import SettingsError
 from rolandic.markers import REST
-from rolandic.models.settings import Settings
+from rolandic.models.recipes.family import Recipe
 from rolandic.recordings.brainvision import taken_parts
 from rolandic.source import SourceOptions
 from rolandic.transport.mqtt import Broker
@@ -35,8 +35,7 @@ class Protocol:
     imagery_s: float
     rest_s: float
     seed: int | None
-    settings: Settings
-    prior: Model | None
+    recipe: Recipe
     tune: bool
     broker: Broker | None
 

@@ -14,12 +14,13 @@ import msgspec
 from rolandic.decoder.manifest import Validation
 from rolandic.decoder.modelfile import save_model
 from rolandic.files import writing
+from rolandic.models.training.train import run_training
 from rolandic.recordings.reading import read_file
 from rolandic.service.config import DecoderConfig
 from rolandic.service.modelkeeper import ModelKeeper
 from rolandic.service.pipeline import Pipeline
 from rolandic.source import Corrections, SourceOptions
-from rolandic.transport.discovery import CUE_STREAM, Discovery, Found
+from rolandic.transport.discovery import CUE_STREAM, DiscoveredStream, Discovery
 from rolandic.transport.embedded import embedded_broker
 from rolandic.transport.ports import LOOPBACK
 from rolandic.web.dashboard import Relay
@@ -33,14 +34,12 @@ logger = logging.getLogger(__name__)
 
 def train_and_save(paths: list[Path], protocol: Protocol, corrections: Corrections) -> Validation:
     """``corrections`` are those made to the stream. The files hold their result, but the model must repeat them."""
-    from rolandic.models.training import run_training
-
     options = SourceOptions(classes={name: name for name in protocol.classes})
     recordings = [read_file(path, options) for path in paths if path.with_suffix(".eeg").stat().st_size]
-    end_s = protocol.settings.trial_end_s or min(protocol.imagery_s, _LONGEST_TRIAL_S)
-    settings = msgspec.structs.replace(protocol.settings, trial_end_s=end_s)
+    end_s = protocol.recipe.settings.trial_end_s or min(protocol.imagery_s, _LONGEST_TRIAL_S)
+    settings = msgspec.structs.replace(protocol.recipe.settings, trial_end_s=end_s)
     with_trials = [recording for recording in recordings if recording.trials()]
-    trained = run_training(with_trials, settings, protocol.prior, protocol.tune).model
+    trained = run_training(with_trials, replace(protocol.recipe, settings=settings), protocol.tune).model
     model = replace(trained, manifest=msgspec.structs.replace(trained.manifest, corrections=corrections))
     _set_aside(protocol.output)
     save_model(model, protocol.output)
@@ -61,7 +60,7 @@ def _set_aside(path: Path) -> None:
 
 
 @asynccontextmanager
-async def try_live(protocol: Protocol, stream: Found, tabs: Tabs) -> AsyncIterator[str]:
+async def try_live(protocol: Protocol, stream: DiscoveredStream, tabs: Tabs) -> AsyncIterator[str]:
     """Run the real service on the new model, and yield the command that does the same."""
     config = DecoderConfig(protocol.output, stream.source_id or stream.name, CUE_STREAM, id=stream.name)
     async with AsyncExitStack() as stack:

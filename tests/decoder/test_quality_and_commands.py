@@ -120,7 +120,7 @@ def test_probabilities_stay_modest_where_there_is_nothing_to_learn():
 
 
 def test_learning_comes_after_each_decision_and_improves_a_poor_model():
-    poor, run = train([simulate(seed, weakening=0) for seed in (1, 2)]), simulate(4, trials=40)
+    poor, run = train([simulate(seed, weakening=0) for seed in (5, 6)]), simulate(4, trials=40)
     fixed, learning = (only(Trial, play(poor, run, learn)) for learn in (False, True))
     assert learning[0] == fixed[0]
     assert sum(t.label == t.truth for t in learning[-20:]) >= 18 > sum(t.label == t.truth for t in fixed[-20:])

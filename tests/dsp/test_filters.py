@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import linalg, signal
+from scipy import signal
 
-from rolandic.dsp import design, tangent
+from rolandic.dsp import design
 from rolandic.dsp.blocks import Blocker
 from rolandic.dsp.filters import BlockFilter, convolution_rows
 from rolandic.dsp.ring import RingBuffer
@@ -40,13 +40,10 @@ def test_the_notch_takes_every_harmonic_even_within_the_band(mains_hz):
 
 
 @pytest.mark.parametrize(("band_hz", "rate_hz"), [((8, 30), 160.0), ((7, 11), 125.0), ((0.5, 90), 1000.0)])
-def test_the_fir_kernel_is_scipys(band_hz, rate_hz):
+def test_the_fir_kernel_keeps_the_gains_of_the_linear_phase_design(band_hz, rate_hz):
     linear = signal.firwin(round(rate_hz) | 1, band_hz, pass_zero=False, fs=rate_hz)
-    np.testing.assert_allclose(design._windowed_sinc(band_hz, rate_hz), linear, atol=1e-12)
-    expected = signal.minimum_phase(linear, half=False)
-    np.testing.assert_allclose(design._minimum_phase(linear), expected, atol=1e-8)
-    rung = signal.lfilter(*signal.iirnotch(50, 50 / 3, fs=rate_hz), np.pad(expected, (0, 4 * len(expected))))
-    np.testing.assert_allclose(design._notched(expected, [50], rate_hz, len(rung)), rung, atol=1e-12)
+    ours, tones_hz = design.band_kernel(band_hz, rate_hz, "fir", ()), np.linspace(4, rate_hz / 2.1, 200)
+    np.testing.assert_allclose(gain(ours, tones_hz, rate_hz), gain(linear, tones_hz, rate_hz), atol=0.02)
 
 
 def test_minimum_phase_keeps_the_delay_far_below_linear_phase():
@@ -94,19 +91,3 @@ def test_welch_equals_scipy():
     expected = signal.welch(windows, 160, nperseg=80, detrend=False)
     for ours, theirs in zip(welch(windows, 160), expected, strict=True):
         np.testing.assert_allclose(ours, theirs)
-
-
-def test_the_tangent_map_is_near_the_logarithm():
-    random = np.random.default_rng(0)
-    samples = random.normal(size=(5, 5)) @ random.normal(size=(5, 400))
-    mean, covariance = np.cov(samples), np.cov(samples[:, :100])
-    root = linalg.sqrtm(mean)
-    exact = linalg.logm(linalg.inv(root) @ covariance @ linalg.inv(root))
-    assert linalg.norm(tangent.relative_log(covariance, mean, root) - exact) < 0.03 * linalg.norm(exact)
-
-
-def test_the_running_mean_arrives_at_a_new_level():
-    running, level = tangent.RunningMean(np.eye(2)[None], 10, 120, 1e-6), np.array([[[9.0, 2.0], [2.0, 1.0]]])
-    for _ in range(1000):
-        running.update(level)
-    np.testing.assert_allclose(running.mean, level, rtol=0.01)

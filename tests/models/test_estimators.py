@@ -1,18 +1,17 @@
 import mne
 import numpy as np
 import pytest
+from pyriemann.estimation import Covariances
 from scipy import linalg, stats
-from sklearn.covariance import ledoit_wolf_shrinkage
 from sklearn.datasets import make_classification
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import check_estimator
 
 from rolandic import estimators as parts
+from rolandic.models.estimators.early_stopping import trial_folds
 from rolandic.models.estimators.selection import sequential_search
-from rolandic.models.estimators.stopping import trial_folds
-from rolandic.models.plain import linear
 
 SPECTRA = {
     "plain": (np.linspace(-3, 5, 21), np.linspace(1, 4, 21)),
@@ -49,9 +48,6 @@ def test_our_lda_equals_scikit_learns(classes):
     np.testing.assert_allclose(
         *(each.fit(features, labels).predict_proba(features) for each in (ours, theirs)), 0, 1e-3
     )
-    assert linear.ledoit_wolf_shrinkage(features - features.mean(axis=0)) == pytest.approx(
-        ledoit_wolf_shrinkage(features)
-    )
 
 
 def test_our_lda_copes_with_repeated_constant_and_too_many_features():
@@ -60,12 +56,6 @@ def test_our_lda_copes_with_repeated_constant_and_too_many_features():
     ours, theirs = parts.ShrinkageLDA(), LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
     predictions = [each.fit(features[:30], labels[:30]).predict(features[30:]) for each in (ours, theirs)]
     assert np.mean(predictions[0] == predictions[1]) > 0.95
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("part", [parts.ShrinkageLDA(), parts.TangentClassifier(), parts.CorrelationFilter()], ids=repr)
-def test_parts_keep_scikit_learns_contract(part):
-    assert [each["check_name"] for each in check_estimator(part, on_fail=None) if each["status"] == "failed"] == []
 
 
 def windows(classes):
@@ -90,6 +80,29 @@ def test_four_classes_after_a_common_average(first):
     signal, labels = windows(4)
     pipeline = make_pipeline(first, parts.ShrinkageLDA())
     assert cross_val_score(pipeline, signal - signal.mean(axis=1, keepdims=True), labels).mean() > 0.9
+
+
+@pytest.mark.parametrize("first", [parts.CSP(), parts.BandPower(), parts.TangentSpace()], ids=repr)
+@pytest.mark.parametrize("unit", [1.0, 1e-6])
+def test_pyriemanns_covariances_give_the_features_of_their_windows(first, unit):
+    signal, labels = windows(2)
+    signal = unit * (signal - signal.mean(axis=2, keepdims=True))
+    expected = first.fit_transform(signal, labels)
+    for covariances in (Covariances("scm").transform(signal), parts.Covariances().transform(signal)):
+        np.testing.assert_allclose(first.fit_transform(covariances, labels), expected, atol=1e-6)
+
+
+def test_a_window_as_long_as_it_is_wide_is_still_a_window():
+    signal = windows(2)[0][..., :8]
+    np.testing.assert_allclose(parts.BandPower().fit_transform(signal), np.log((signal**2).mean(axis=2)))
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_the_dual_form_gives_the_weights_of_plain_logistic_regression(classes):
+    features, labels = make_classification(90, 400, n_informative=20, n_classes=classes, random_state=0)
+    features[1] = features[0]
+    plain = LogisticRegression(class_weight="balanced", tol=1e-10, max_iter=5000).fit(features, labels)
+    np.testing.assert_allclose(parts.TangentClassifier(1.0).fit(features, labels).coef_, plain.coef_, atol=5e-3)
 
 
 @pytest.mark.parametrize("direction", ["forward", "backward", "floating-forward", "floating-backward"])

@@ -5,17 +5,29 @@ import re
 import shutil
 import signal
 import subprocess
-import sys
+from dataclasses import replace
 from statistics import fmean
 
+import msgspec
+import numpy as np
+import pandas
 import psutil
 import pytest
 
-from rolandic.models.evaluation.protocols import PROTOCOLS
+from rolandic import evaluate, read_recording, train
+from rolandic.decoder.manifest import Calibration
+from rolandic.models.evaluation.run import cache_key
+from rolandic.models.evaluation.scoring import Job, score
+from rolandic.models.recipes.table import choose_recipe
+from rolandic.models.training.protocols import PROTOCOLS
+from rolandic.recordings.selection import Selection
 from rolandic.recordings.simulated import simulate
+from rolandic.source import SourceOptions
+from tests.support.decisions import odds, trials_of
 from tests.support.processes import ROLANDIC, Child, free_port, wait_for
 from tests.support.writers import write_raw
 
+NOBODY = Selection("", SourceOptions())
 SIMULATED = ["evaluate", "--dataset", "simulated", "--jobs", "1", "--recipe", "csp-lda"]
 
 
@@ -34,26 +46,61 @@ def test_the_online_protocol_counts_commands(cli):
     assert 0.5 < online["seconds_to_command"] < 4 and online["rest_minutes"] > 2
 
 
-def test_csp_lda_is_evaluated_without_the_slow_imports(tmp_path):
-    files = [write_raw(simulate(seed, trials=8), tmp_path / f"{seed}.edf") for seed in (1, 2)]
-    command = [sys.executable, "-X", "importtime", "-m", "rolandic", "evaluate", *files, "--recipe", "csp-lda"]
-    done = subprocess.run([*command, "--no-cache"], capture_output=True, text=True, check=True)
-    imported = set(re.findall(r"\| +(\w+)", done.stderr))
-    assert "numpy" in imported and not imported & {"scipy", "sklearn", "mne"}
+def dropped_to_a_twentieth(signal):
+    signal[len(signal) // 3 :] /= 20
 
 
-def test_forked_workers_give_the_scores_of_one_process(cli):
+def in_millivolts_later(signal):
+    signal[len(signal) // 3 :] /= 1000
+
+
+def louder(signal):
+    signal *= 40
+
+
+def with_gaps(signal):
+    signal[:200] = signal[1500:1600] = signal[6000:6700] = np.nan
+
+
+@pytest.mark.parametrize("recipe", ["tangent", "csp-lda", "psd-wavelet"])
+@pytest.mark.parametrize("damage", [dropped_to_a_twentieth, in_millivolts_later, louder, with_gaps])
+def test_an_offline_score_is_the_live_score(recipe, damage):
+    *earlier, last = (simulate(seed, weakening=0.3, channels=("C3", "Cz", "C4")) for seed in (1, 2))
+    damage(last.signal)
+    result = score(Job(NOBODY, "", choose_recipe({"recipe": recipe}), "session"), [*earlier, last])
+    model = train(earlier, recipe)
+    uncalibrated = replace(model, manifest=msgspec.structs.replace(model.manifest, calibration=Calibration()))
+    live = trials_of(uncalibrated, last)
+    assert result.labels == [model.classes.index(trial.label) if trial.label else -1 for trial in live]
+    np.testing.assert_allclose(result.probabilities, odds(live), atol=1e-4)
+    assert (-1 in result.labels) == (damage is not louder)
+
+
+def test_the_library_gives_the_table_of_the_command_line(cli, runs, tmp_path):
+    files = [write_raw(run, tmp_path / f"{run.name}_raw.fif") for run in runs]
+    printed = cli("evaluate", *files, "--recipe", "csp-lda,tangent", "--jobs", "1", "--csv").out
+    expected = pandas.read_csv(io.StringIO(printed))
+    table = evaluate(map(read_recording, files), ["csp-lda", "tangent"], jobs=2)
+    assert list(table) == list(expected)
+    pandas.testing.assert_frame_equal(table.loc[:, "recipe":"interval_high"], expected.loc[:, "recipe":"interval_high"])
+
+
+def test_workers_give_the_scores_of_one_process(cli):
     command = ["evaluate", "--dataset=simulated", "--subjects=1-3", "--recipe=csp-lda", "--no-cache", "--json"]
-    forked = subprocess.run([*ROLANDIC, *command, "--jobs=2"], capture_output=True, check=True)
-    assert json.loads(forked.stdout) == cli(*command, "--jobs=1").json
+    parallel = subprocess.run([*ROLANDIC, *command, "--jobs=2"], capture_output=True, check=True)
+    assert json.loads(parallel.stdout) == cli(*command, "--jobs=1").json
 
 
 @pytest.mark.parametrize(("victim", "sign"), [("parent", "SIGINT"), ("parent", "SIGKILL"), ("worker", "SIGKILL")])
 def test_no_worker_outlives_an_evaluation(victim, sign):
     with Child(*ROLANDIC, "evaluate", "--dataset=simulated", "--subjects=all", "--no-cache", "--jobs=2") as child:
         parent = psutil.Process(child.process.pid)
-        wait_for(lambda: len(parent.children()) >= 2 and all(each.num_threads() > 1 for each in parent.children()[-2:]))
-        workers = parent.children()[-2:]
+
+        def watchful_workers():
+            return [each for each in parent.children() if "popen" in str(each.cmdline()) and each.num_threads() > 1]
+
+        wait_for(lambda: len(watchful_workers()) == 2)
+        workers = watchful_workers()
         (parent if victim == "parent" else workers[0]).send_signal(getattr(signal, sign))
         code = child.process.wait(60)
         wait_for(lambda: not any(map(is_at_work, workers)))
@@ -75,6 +122,17 @@ def test_results_are_kept_by_data_and_settings(cli, monkeypatch):
     assert cli(*command).json == first
     for change in (["--set", "components=2"], ["--runs", "1,4"], ["--no-cache"]):
         assert "ZeroDivisionError" in cli(*command, *change, code=2).err
+
+
+def test_the_key_of_a_kept_result_covers_the_recording_the_prior_and_the_libraries(run, model, monkeypatch):
+    job = Job(NOBODY, "", choose_recipe({}, model))
+    changes = {"is_cut": True, "file_classes": {"7": "feet"}, "simulated": False, "flat_channels": ("C3",)}
+    keys = [cache_key(job, [replace(run, **{name: value})]) for name, value in changes.items()]
+    moved_prior = replace(model, arrays=model.arrays | {"reference": 2 * model.arrays["reference"]})
+    keys += [cache_key(job, [run]), cache_key(replace(job, recipe=choose_recipe({}, moved_prior)), [run])]
+    assert cache_key(job, [replace(run)]) in keys
+    monkeypatch.setattr("rolandic.models.evaluation.run.library_versions", lambda: {"scikit-learn": "99"})
+    assert len({*keys, cache_key(job, [run])}) == len(keys) + 1
 
 
 def test_a_bad_subject_stops_nothing_and_names_stay_text(cli, tmp_path, monkeypatch):

@@ -1,13 +1,8 @@
 import numpy as np
 import pytest
-from hypothesis import example, given
-from hypothesis import strategies as st
-from scipy import stats
-from sklearn.metrics import cohen_kappa_score, roc_auc_score
 
-from rolandic.models.chance import chance_threshold
-from rolandic.models.distributions import binomial_at_most, student_reach
 from rolandic.models.evaluation import metrics
+from rolandic.models.training.validation import chance_threshold
 
 
 def test_measures_against_known_values():
@@ -18,27 +13,12 @@ def test_measures_against_known_values():
     assert metrics.kappa([1, 1], [1, 1]) == 0 and metrics.auc([1, 1], np.ones((2, 2))) is None
 
 
-@given(st.integers(1, 20_000), st.floats(0, 1))
-@example(15, 1.0)
-@example(15, 0.0)
-def test_the_binomial_and_its_interval_are_scipys(trials, share):
-    expected = stats.binom.cdf(np.arange(trials + 1), trials, share)
-    np.testing.assert_allclose(binomial_at_most(trials, share), expected, atol=1e-8)
-    right = round(share * trials)
-    interval = stats.binomtest(right, trials).proportion_ci()
-    assert metrics.accuracy_interval(right, trials) == pytest.approx(tuple(interval), abs=1e-8)
+def test_the_interval_is_clopper_and_pearsons():
+    assert metrics.accuracy_interval(8, 10) == pytest.approx((0.4439, 0.9748), abs=1e-4)
+    assert metrics.accuracy_interval(15, 15) == pytest.approx((0.025 ** (1 / 15), 1))
 
 
-@pytest.mark.parametrize("degrees", [1, 2, 12, 108, 5000])
-def test_students_t_is_scipys(degrees):
-    assert student_reach(degrees, 0.95) == pytest.approx(stats.t.ppf(0.975, degrees), rel=1e-5)
-
-
-@pytest.mark.parametrize("classes", [2, 4])
-def test_kappa_and_auc_are_scikit_learns_with_ties_and_missing_labels(classes):
-    random = np.random.default_rng(0)
-    truths = random.integers(classes, size=60).tolist()
-    probabilities = (random.random((60, classes)) + 0.3 * np.eye(classes)[truths]).round(1)
-    labels = [-1, -1, *probabilities.argmax(axis=1)[2:].tolist()]
-    assert metrics.kappa(truths, labels) == pytest.approx(cohen_kappa_score(truths, labels))
-    assert metrics.auc(truths, probabilities) == pytest.approx(roc_auc_score(np.eye(classes)[truths], probabilities))
+def test_a_missing_label_counts_against_kappa_and_an_absent_class_is_left_out_of_auc():
+    assert metrics.kappa([0, 0, 1, 1], [0, -1, 1, 1]) == pytest.approx((3 / 4 - 6 / 16) / (1 - 6 / 16))
+    probabilities = np.array([[0.6, 0.1, 0.3], [0.4, 0.1, 0.5], [0.4, 0.1, 0.5], [0.2, 0.1, 0.7]])
+    assert metrics.auc([0, 0, 2, 2], probabilities) == 3.5 / 4

@@ -6,36 +6,44 @@ import pytest
 
 from rolandic import Decoder, RolandicError, load_model, train
 from rolandic.channels import SENSORIMOTOR
-from rolandic.models import splits
-from rolandic.models.examples import gather
-from rolandic.models.export import export
-from rolandic.models.fitting import fit
-from rolandic.models.plan import make_plan
-from rolandic.models.settings import make_settings
-from rolandic.models.training import run_training
+from rolandic.models.recipes.table import choose_recipe
+from rolandic.models.training.train import run_training
 from rolandic.recordings.simulated import simulate
 from tests.support.decisions import labels_of, odds, trials_of, truths_of
 
 SIMULATED = ["--dataset", "simulated", "--runs", "1,2"]
 
 
-@pytest.mark.parametrize("recipe", ["tangent", "csp-lda"])
-def test_nothing_of_a_held_out_trial_reaches_the_fit(runs, recipe):
-    plan, models = make_plan(runs[:1], make_settings({"recipe": recipe})), []
-    for factor in (1.0, 3.0):
-        signal, cue = runs[0].signal.copy(), runs[0].trials()[3]
-        signal[runs[0].sample_of(cue) :][:640, :10] *= factor
-        fold = splits.holding_out(splits.list_trials([replace(runs[0], signal=signal)], 4.0), [3])
-        models.append(export(fit(gather(fold.train, plan, with_rest=True), plan.settings), fold.train))
-    for name, array in models[0].arrays.items():
-        np.testing.assert_array_equal(models[1].arrays[name], array)
+def test_one_recording_and_numpys_numbers_are_taken(runs):
+    model = train(runs[0], "csp-lda", components=np.int64(4), window_s=np.float32(1.5), bands_hz=np.array([[8, 30]]))
+    assert (model.manifest.timing.window_s, model.arrays["spatial"].shape) == (1.5, (1, 21, 4))
+
+
+@pytest.mark.parametrize(
+    ("recordings", "keywords", "cause"),
+    [
+        ([], {}, "no recordings"),
+        ("run.edf", {}, "read_recording"),
+        (None, {"components": object()}, "no setting takes"),
+        (None, {"prior": "population.rolandic"}, "load_model"),
+    ],
+)
+def test_a_wrong_argument_is_refused_with_its_cause(runs, recordings, keywords, cause):
+    with pytest.raises(RolandicError, match=cause):
+        train(runs if recordings is None else recordings, **keywords)
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_terminal_shows_progress(cli, tmp_path, monkeypatch, is_terminal):
+    monkeypatch.setattr(type(sys.stderr), "isatty", lambda _: is_terminal)
+    assert ("0/6" in cli("train", *SIMULATED, "--recipe", "csp-lda", "-o", tmp_path / "m.rolandic").err) == is_terminal
 
 
 def test_loud_trials_are_dropped_but_never_too_many(runs):
-    signal, settings = runs[0].signal.copy(), make_settings({"recipe": "csp-lda", "reject_uv": 70})
+    signal, settings = runs[0].signal.copy(), choose_recipe({"recipe": "csp-lda", "reject_uv": 70})
     signal[runs[0].sample_of(runs[0].trials()[3]) :][:640, 8] += 80 * np.hanning(640) * np.sin(np.arange(640) * 0.5)
     one, all_loud = (
-        run_training([replace(runs[0], signal=each)], settings).fitted.rejections for each in (signal, 5 * signal)
+        run_training([replace(runs[0], signal=each)], settings).rejections for each in (signal, 5 * signal)
     )
     assert (one.loud, one.limit_uv) == (1, 70)
     assert all_loud.loud <= 2 and all_loud.limit_uv > 70

@@ -2,7 +2,8 @@ import re
 import tomllib
 from pathlib import Path
 
-from rolandic.models.settings import RECIPES, Settings, make_settings
+from rolandic.models.recipes.table import choose_recipe, recipe_names
+from rolandic.models.settings import Settings
 from rolandic.service.config import make_config
 
 ROOT = Path(__file__).parents[2]
@@ -26,7 +27,7 @@ def test_the_fault_table_names_tests_that_exist():
 
 def test_every_recipe_and_setting_is_described():
     page = PAGES[ROOT / "docs/models.md"]
-    assert [name for name in (*RECIPES, *Settings.__struct_fields__[1:]) if f"`{name}`" not in page] == []
+    assert [name for name in (*recipe_names(), *Settings.__struct_fields__[1:]) if f"`{name}`" not in page] == []
 
 
 def test_the_example_configs_load(tmp_path):
@@ -35,5 +36,5 @@ def test_the_example_configs_load(tmp_path):
         for name in ("models", "operation")
     )
     (path := tmp_path / "lab.toml").write_text(service)
-    assert make_settings(tomllib.loads(settings)).recipe == "fbcsp-lda"
+    assert choose_recipe(tomllib.loads(settings)).name == "fbcsp-lda"
     assert len(make_config({}, path).decoder) == 2

@@ -1,23 +1,29 @@
 """Every recipe: the file equals the fitted estimator, and live equals offline."""
 
+import runpy
+import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import special
 
 from rolandic import Prediction, load_model, save_model
-from rolandic.models.examples import gather
-from rolandic.models.export import export
-from rolandic.models.fitting import fit
-from rolandic.models.plan import make_plan
-from rolandic.models.runs import filter_recording
-from rolandic.models.settings import RECIPES, make_settings
+from rolandic.models.recipes.table import choose_recipe, recipe_names
+from rolandic.models.training.export import export
+from rolandic.models.training.fit import fit
+from rolandic.models.training.plan import make_plan
+from rolandic.models.training.runs import RunCache, filter_recording
+from rolandic.models.training.windows import gather
 from rolandic.recordings.playback import play
 from tests.conftest import require
 from tests.support.decisions import labels_of, odds, only, trials_of, truths_of
 from tests.support.live import Device, serving, unique
+from tests.support.writers import write_raw
 
+RECIPES = list(recipe_names())
+EXAMPLE = Path(__file__).parents[2] / "examples/own_method.py"
 EXTRAS = {"csp-forest": "skl2onnx", "csp-xgboost": "xgboost", "eegnet": "torch", "convlstm": "torch"}
 CHANNELS = ["FC3", "C3", "CP3", "Cz", "FC4", "C4", "CP4", "CPz"]
 pytestmark = pytest.mark.xdist_group("recipes")
@@ -30,8 +36,8 @@ def trained(runs, tmp_path_factory, pytestconfig):
     def train(recipe):
         require(pytestconfig, EXTRAS.get(recipe, "sklearn"))
         if recipe not in made:
-            plan = make_plan(runs, make_settings({"recipe": recipe, "channels": CHANNELS, "epochs": 12}))
-            fitted = fit(gather(runs, plan, with_rest=True), plan.settings)
+            plan = make_plan(runs, choose_recipe({"recipe": recipe, "channels": CHANNELS, "epochs": 12}))
+            fitted = fit(gather(runs, plan, RunCache(), with_rest=True), plan.recipe)
             save_model(export(fitted, runs), path := folder / f"{recipe}.rolandic")
             made[recipe] = fitted, path
         return made[recipe]
@@ -42,14 +48,28 @@ def trained(runs, tmp_path_factory, pytestconfig):
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_the_saved_model_equals_the_fitted_estimator(trained, run, recipe):
     fitted, path = trained(recipe)
-    model, filtered = load_model(path), filter_recording(run, fitted.space.plan)
+    model, filtered = load_model(path), filter_recording(run, fitted.data.space.plan, fitted.data.amplitude_uv)
     expected = special.softmax(fitted.score_run(filtered, np.flatnonzero(filtered.is_good))[0], axis=1)
     np.testing.assert_allclose(odds(p for p in only(Prediction, play(model, run)) if p.label), expected, atol=1e-4)
     assert np.equal(labels_of(model, run), truths_of(run)).sum() >= 5
 
 
 def test_every_recipe_decides_live_as_it_does_offline(trained, run, broker, subscriber, tmp_path):
-    paths, name = {recipe: trained(recipe)[1] for recipe in RECIPES}, unique("recipes")
+    assert_live_as_offline({recipe: trained(recipe)[1] for recipe in RECIPES}, run, broker, subscriber, tmp_path)
+
+
+@pytest.mark.needs("torch", "skl2onnx")
+def test_the_examples_own_svm_and_network_decide_live_as_offline(runs, run, broker, subscriber, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["", *(str(write_raw(each, tmp_path / f"{each.name}.edf")) for each in runs)])
+    runpy.run_path(str(EXAMPLE))
+    paths = {name: tmp_path / f"{name}.rolandic" for name in ("svm", "network")}
+    assert [labels_of(load_model(path), run) for path in paths.values()] == [truths_of(run)] * 2
+    assert_live_as_offline(paths, run, broker, subscriber, tmp_path)
+
+
+def assert_live_as_offline(paths, run, broker, subscriber, tmp_path):
+    name = unique("recipes")
     entries = (f"[[decoder]]\nmodel = '{path}'\nstream = '{name}-{recipe}'\n" for recipe, path in paths.items())
     (config := tmp_path / "all.toml").write_text("".join(entries))
     with serving("--config", config, "--broker", broker.url), ExitStack() as devices:

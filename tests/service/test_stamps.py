@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from rolandic.channels import lay_out
 from rolandic.service.config import DecoderConfig
-from rolandic.service.live import LiveDecoder, Source, Tally
+from rolandic.service.live import LiveDecoder, RunningTotals, Source
 from rolandic.transport.markerfeed import Marker
 from rolandic.transport.timeline import GapFinder
 from tests.support.decisions import truths_of
@@ -20,7 +20,7 @@ START = 1000.0
 
 
 def live_decoder(model, rate_hz=160.0):
-    tally = Tally()
+    tally = RunningTotals()
     source = Source("test", lay_out(model.channels), rate_hz)
     return LiveDecoder(model, source, DecoderConfig(Path("unused")), tally), tally.counters
 

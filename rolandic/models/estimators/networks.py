@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Callable
 from copy import deepcopy
 from typing import Any, Self
 
@@ -10,12 +11,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from rolandic.arrays import Array
 from rolandic.errors import import_extra
-from rolandic.models.estimators.stopping import ProbabilityClassifier, train_until_no_gain, trial_folds
+from rolandic.models.estimators.base import ProbabilityClassifier, TakesWindows
+from rolandic.models.estimators.early_stopping import train_until_no_gain, trial_folds
 
 _BATCH = 32
 
+#: Takes the numbers of channels, samples and classes, and returns a `torch.nn.Module`.
+NetworkFactory = Callable[[int, int, int], Any]
 
-class _Network(ProbabilityClassifier):
+
+class _Network(ProbabilityClassifier, TakesWindows):
+    _SMALLEST_BATCH = 1
+
     def __init__(
         self,
         dropout: float = 0.25,
@@ -34,10 +41,11 @@ class _Network(ProbabilityClassifier):
         raise NotImplementedError
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Trains on windows and their labels. Windows with one entry in ``groups`` are held out together."""
         torch = import_extra("torch", "deep")
         architectures = import_extra("rolandic.models.estimators.architectures", "deep")
-        self.classes_, targets = np.unique(y, return_inverse=True)
-        windows, truths = torch.as_tensor(np.asarray(X, np.float32)), torch.as_tensor(targets)
+        signal, targets = self._labelled_windows(X, y)
+        windows, truths = torch.as_tensor(signal.astype(np.float32)), torch.as_tensor(targets)
         train, held = map(torch.as_tensor, trial_folds(targets, groups, self.random_state)[0])
         self.shape_ = tuple(windows.shape[1:])
         with torch.random.fork_rng(devices=[]):
@@ -51,6 +59,8 @@ class _Network(ProbabilityClassifier):
                 network.train()
                 total = 0.0
                 for batch in train[torch.randperm(len(train))].split(_BATCH):
+                    if len(batch) < self._SMALLEST_BATCH:
+                        continue
                     optimiser.zero_grad()
                     loss = criterion(network(windows[batch]), truths[batch])
                     loss.backward()
@@ -70,11 +80,13 @@ class _Network(ProbabilityClassifier):
             return torch.cat([self.network_.eval()(batch) for batch in windows.split(_BATCH)])
 
     def predict_proba(self, X: Any) -> Array:
+        """Probabilities shaped (n_windows, n_classes), in the order of ``classes_``."""
         check_is_fitted(self)
-        windows = import_extra("torch", "deep").as_tensor(np.asarray(X, np.float32))
+        windows = import_extra("torch", "deep").as_tensor(self._windows(X, reset=False).astype(np.float32))
         return np.asarray(self._logits(windows).softmax(dim=1))
 
     def to_onnx(self) -> bytes:
+        """The network as a serialised ONNX graph, from one window to its probabilities."""
         torch, file = import_extra("torch", "deep"), io.BytesIO()
         import_extra("onnx", "deep")
         with warnings.catch_warnings():
@@ -85,7 +97,45 @@ class _Network(ProbabilityClassifier):
 
 
 class EEGNet(_Network):
-    """EEGNet-8,2 (Lawhern et al. 2018). Its temporal filters span half a second at ``rate_hz``."""
+    """EEGNet-8,2, a compact convolutional network.
+
+    ``X`` is band-passed EEG in any unit, shaped (n_windows, n_channels, n_samples). Needs the extra ``deep``.
+
+    Parameters
+    ----------
+    rate_hz : float, default=160
+        The sampling rate. The temporal filters span half a second.
+    dropout : float, default=0.25
+        The share of activations dropped in training.
+    learning_rate : float, default=0.003
+        Adam's step.
+    epochs : int, default=150
+        The most passes over the data.
+    patience : int, default=15
+        Passes without a lower loss on a fifth of the trials, held out, after which the best weights are kept.
+    random_state : int, default=0
+        Seeds the weights, the batches and the trials held out.
+
+    Attributes
+    ----------
+    network_ : torch.nn.Module
+        The fitted network, which gives logits.
+    curves_ : dict of str to list of float
+        The ``training`` and ``validation`` log loss after each pass.
+
+    References
+    ----------
+    Lawhern et al. (2018). EEGNet: a compact convolutional neural network for EEG-based
+    brain-computer interfaces. Journal of Neural Engineering 15(5).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rolandic.estimators import EEGNet
+    >>> windows, labels = np.random.default_rng(0).normal(size=(40, 3, 160)), np.arange(40) % 2
+    >>> EEGNet(epochs=2).fit(windows, labels).predict_proba(windows).shape
+    (40, 2)
+    """
 
     def __init__(
         self,
@@ -104,7 +154,70 @@ class EEGNet(_Network):
 
 
 class ConvLSTM(_Network):
-    """Cuts a window into 5 frames, for convolutional LSTMs (Shi et al. 2015) of 16 and 32 filters."""
+    """Cuts a window into 5 frames, for convolutional LSTMs of 16 and 32 filters.
+
+    ``X`` is band-passed EEG in any unit, shaped (n_windows, n_channels, n_samples). Needs the extra ``deep``.
+
+    Parameters
+    ----------
+    dropout : float, default=0.25
+        The share of activations dropped in training.
+    learning_rate : float, default=0.001
+        Adam's step.
+    epochs : int, default=150
+        The most passes over the data.
+    patience : int, default=15
+        Passes without a lower loss on a fifth of the trials, held out, after which the best weights are kept.
+    random_state : int, default=0
+        Seeds the weights, the batches and the trials held out.
+
+    Attributes
+    ----------
+    network_ : torch.nn.Module
+        The fitted network, which gives logits.
+    curves_ : dict of str to list of float
+        The ``training`` and ``validation`` log loss after each pass.
+
+    References
+    ----------
+    Shi et al. (2015). Convolutional LSTM network: a machine learning approach for precipitation
+    nowcasting. NeurIPS.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rolandic.estimators import ConvLSTM
+    >>> windows, labels = np.random.default_rng(0).normal(size=(40, 3, 160)), np.arange(40) % 2
+    >>> ConvLSTM(epochs=2).fit(windows, labels).predict_proba(windows).shape
+    (40, 2)
+    """
 
     def _build(self, architectures: Any, channels: int, samples: int, classes: int) -> Any:
         return architectures.ConvLstmNet(channels, samples, classes, self.dropout)
+
+
+class OwnNetwork(_Network):
+    """Trains the module that a user's ``factory`` builds, on windows whose channels have unit variance."""
+
+    _SMALLEST_BATCH = 2  # or a batch norm over features would fail
+
+    def __init__(
+        self,
+        factory: NetworkFactory,
+        learning_rate: float = 1e-3,
+        epochs: int = 150,
+        patience: int = 15,
+        random_state: int = 0,
+    ) -> None:
+        super().__init__(0.0, learning_rate, epochs, patience, random_state)
+        self.factory = factory
+
+    def _build(self, architectures: Any, channels: int, samples: int, classes: int) -> Any:
+        torch, network = import_extra("torch", "deep"), self.factory(channels, samples, classes)
+        if not isinstance(network, torch.nn.Module):
+            raise TypeError(f"the factory returned a {type(network).__name__}, not a torch.nn.Module")
+        with torch.no_grad():
+            shape = tuple(network.eval()(torch.zeros(2, channels, samples)).shape)
+        if shape != (2, classes):
+            raise ValueError(f"it turns windows shaped {(2, channels, samples)} into {shape}, not {(2, classes)}")
+        return network

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rolandic.arrays import Array, Indices, Mask
 from rolandic.dsp.spd import shrink
-from rolandic.models.estimators.stopping import trial_folds
+from rolandic.models.estimators.early_stopping import trial_folds
 
 _SHRINKAGE = 0.1
 _MOST_CANDIDATES = 40
@@ -22,6 +22,11 @@ Subset = frozenset[int]
 
 
 class _Selector(SelectorMixin, BaseEstimator):
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
     def _keep(self, chosen: Any) -> Self:
         self.support_: Mask = np.isin(np.arange(self.n_features_in_), list(chosen))
         return self
@@ -32,14 +37,46 @@ class _Selector(SelectorMixin, BaseEstimator):
 
 
 class MostInformative(_Selector):
-    """Keeps the ``share`` of the features with the most mutual information with the class."""
+    """Keeps the features that have the most mutual information with the class.
+
+    ``X`` is shaped (n_windows, n_features).
+
+    Parameters
+    ----------
+    share : float, default=0.5
+        The share of the features to keep, rounded up.
+    random_state : int, default=0
+        Seeds the estimate.
+
+    Attributes
+    ----------
+    support_ : ndarray of bool, shape (n_features,)
+        Which features are kept.
+    scores_ : ndarray, shape (n_features,)
+        Each feature's mutual information, in nats.
+
+    References
+    ----------
+    Ang, Chin, Zhang and Guan (2008). Filter bank common spatial pattern (FBCSP) in brain-computer
+    interface. IJCNN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rolandic.estimators import MostInformative
+    >>> features, labels = np.random.default_rng(0).normal(size=(100, 10)), np.arange(100) % 2
+    >>> features[:, [2, 7]] += 2 * labels[:, None]
+    >>> MostInformative(share=0.2).fit(features, labels).get_support(indices=True).tolist()
+    [2, 7]
+    """
 
     def __init__(self, share: float = 0.5, random_state: int = 0) -> None:
         self.share = share
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
-        features, labels = validate_data(self, X, y)
+        """Chooses from features and their labels, shaped (n_windows,)."""
+        features, labels = validate_data(self, X, y, ensure_min_samples=2)
         # Overlapping windows are each other's nearest neighbours, so the estimate must look past them.
         neighbours = max(3, min(15, len(labels) // 10))
         self.scores_ = mutual_info_classif(features, labels, n_neighbors=neighbours, random_state=self.random_state)
@@ -47,13 +84,38 @@ class MostInformative(_Selector):
 
 
 class CorrelationFilter(_Selector):
-    """Keeps up to ``max_features``, most telling first, skipping any that repeats one already kept."""
+    """Keeps features in the order of their F statistic, skipping any that repeats one already kept.
+
+    ``X`` is shaped (n_windows, n_features).
+
+    Parameters
+    ----------
+    max_correlation : float, default=0.9
+        A feature is skipped if its absolute correlation with a kept one is higher.
+    max_features : int, default=40
+        The most to keep.
+
+    Attributes
+    ----------
+    support_ : ndarray of bool, shape (n_features,)
+        Which features are kept.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rolandic.estimators import CorrelationFilter
+    >>> features, labels = np.random.default_rng(0).normal(size=(100, 10)), np.arange(100) % 2
+    >>> features[:, [2, 7]] += 2 * labels[:, None]
+    >>> CorrelationFilter(max_features=2).fit(features, labels).get_support(indices=True).tolist()
+    [2, 7]
+    """
 
     def __init__(self, max_correlation: float = 0.9, max_features: int = _MOST_CANDIDATES) -> None:
         self.max_correlation = max_correlation
         self.max_features = max_features
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Chooses from features and their labels, shaped (n_windows,)."""
         features, labels = validate_data(self, X, y)
         with np.errstate(invalid="ignore", divide="ignore"):
             correlation = np.abs(np.atleast_2d(np.corrcoef(features.T)))
@@ -66,9 +128,38 @@ class CorrelationFilter(_Selector):
 
 
 class SequentialSelector(_Selector):
-    """Sequential search for ``n_features`` (Pudil et al. 1994), judged by the cross-validated
-    likelihood of an LDA. ``direction`` is ``forward``, ``backward``, ``floating-forward`` or
-    ``floating-backward``. Windows with the same entry in ``groups`` stay in one fold."""
+    """Sequential search for features, judged by the cross-validated likelihood of an LDA.
+
+    ``X`` is shaped (n_windows, n_features), and should be standardised.
+
+    Parameters
+    ----------
+    n_features : int, default=8
+        How many to keep.
+    direction : {"forward", "backward", "floating-forward", "floating-backward"}, default="floating-forward"
+        Whether to add or to remove features. A floating search also undoes earlier steps.
+    random_state : int, default=0
+        Seeds the folds.
+
+    Attributes
+    ----------
+    support_ : ndarray of bool, shape (n_features,)
+        Which features are kept.
+
+    References
+    ----------
+    Pudil, Novovičová and Kittler (1994). Floating search methods in feature selection. Pattern
+    Recognition Letters 15(11).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rolandic.estimators import SequentialSelector
+    >>> features, labels = np.random.default_rng(0).normal(size=(100, 10)), np.arange(100) % 2
+    >>> features[:, [2, 7]] += 2 * labels[:, None]
+    >>> SequentialSelector(n_features=2).fit(features, labels).get_support(indices=True).tolist()
+    [2, 7]
+    """
 
     def __init__(self, n_features: int = 8, direction: str = "floating-forward", random_state: int = 0) -> None:
         self.n_features = n_features
@@ -76,6 +167,7 @@ class SequentialSelector(_Selector):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Chooses from features and their labels. Windows with one entry in ``groups`` stay in one fold."""
         features, labels = validate_data(self, X, y)
         if self.direction.removeprefix("floating-") not in ("forward", "backward"):
             raise ValueError(f"unknown direction {self.direction!r}")
@@ -111,11 +203,11 @@ def sequential_search(merit: Callable[[Subset], float], total: int, wanted: int,
 
 def _lda_merit(features: Array, targets: Indices, folds: list[tuple[Indices, Indices]]) -> Callable[[Subset], float]:
     """Class means and covariances are found once; each subset then only slices them."""
-    prepared = []
+    prepared, floor = [], 1e-12 * (features.var(axis=0).mean() or 1.0) * np.eye(features.shape[1])
     for train, test in folds:
         means = np.array([features[train][targets[train] == each].mean(axis=0) for each in range(targets.max() + 1)])
         residuals = features[train] - means[targets[train]]
-        covariance = shrink(residuals.T @ residuals / len(train), _SHRINKAGE) + 1e-12 * np.eye(features.shape[1])
+        covariance = shrink(residuals.T @ residuals / len(train), _SHRINKAGE) + floor
         prepared.append((means, covariance, features[test], targets[test]))
 
     @cache

@@ -3,30 +3,62 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
-import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import TransformerMixin
 
 from rolandic.arrays import Array
 from rolandic.dsp.spectral import psd_wavelet_features
+from rolandic.models.estimators.base import TakesWindows
 
 _LEVELS = ("A3", "D3", "D2", "D1")
 
 
-class PsdWavelet(TransformerMixin, BaseEstimator):
-    """(windows, channels, samples) → for each channel, the log of its band powers and of the
-    energy and spread of each level of a three-level db4 decomposition."""
+class PsdWavelet(TransformerMixin, TakesWindows):
+    """For each channel, the log of its band powers, and of the energy and spread of its wavelet levels.
+
+    ``X`` is shaped (n_windows, n_channels, n_samples). The powers are Welch's, from half-overlapping
+    half seconds; the wavelet is db4, in three levels. The result is shaped (n_windows, n_channels ×
+    (n_bands + 8)).
+
+    Parameters
+    ----------
+    rate_hz : float
+        The sampling rate.
+    bands_hz : sequence of (float, float), default=((8, 12), (12, 30))
+        Each band's lower edge, and the upper edge that it stops short of.
+
+    References
+    ----------
+    Welch (1967). The use of fast Fourier transform for the estimation of power spectra. IEEE
+    Transactions on Audio and Electroacoustics 15(2).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rolandic.estimators import PsdWavelet
+    >>> windows = np.random.default_rng(0).normal(size=(40, 3, 320))
+    >>> PsdWavelet(rate_hz=160).fit_transform(windows).shape
+    (40, 30)
+    """
 
     def __init__(self, rate_hz: float, bands_hz: Sequence[tuple[float, float]] = ((8, 12), (12, 30))) -> None:
         self.rate_hz = rate_hz
         self.bands_hz = bands_hz
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        return tags
+
     def fit(self, X: Any, y: Any = None) -> Self:
-        self.is_fitted_ = True
+        """Only checks ``X``."""
+        self._windows(X, reset=True)
         return self
 
     def transform(self, X: Any) -> Array:
-        return psd_wavelet_features(np.asarray(X, float), self.rate_hz, self.bands_hz)
+        """Features shaped (n_windows, n_channels × (n_bands + 8))."""
+        return psd_wavelet_features(self._windows(X, reset=False), self.rate_hz, self.bands_hz)
 
     def describe_features(self, channels: Sequence[str], bands: Sequence[str]) -> list[str]:
+        """A name for each feature, from the names of the channels and bands."""
         kinds = [*bands, *(f"{level} {measure}" for measure in ("energy", "spread") for level in _LEVELS)]
         return [f"{channel} {kind}" for channel in channels for kind in kinds]

@@ -3,39 +3,67 @@
 from typing import Any, Self
 
 import numpy as np
-from scipy import optimize, special
-from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.linear_model import LogisticRegression
+from scipy import linalg, optimize, special
 from sklearn.utils.validation import check_is_fitted
 
 from rolandic.arrays import Array, Indices
-from rolandic.dsp.spd import inverse_sqrt, map_eigenvalues, shrink
+from rolandic.dsp.spd import invsqrtm, logm, shrink, sqrtm
 from rolandic.dsp.tangent import geometric_mean, to_matrices, to_vectors
-from rolandic.models.estimators.linear import ScoringClassifier
-from rolandic.models.plain.csp import as_covariances
+from rolandic.models.estimators.base import ScoringClassifier, logistic_regression
+from rolandic.models.estimators.covariances import TakesCovariances
 
 _ROUGH_SHARE = 0.1  # of the weights' prior variance is left free of the neighbours
 _PRIOR_WEIGHT = 0.7  # below 1, because the person's own trials repeat part of what the prior knows
 _TRUST_SPREAD = 0.5
 
 
-class TangentSpace(TransformerMixin, BaseEstimator):
-    """Windows or `Covariances` → tangent vectors at the mean of the training data.
+class TangentSpace(TakesCovariances):
+    """Tangent vectors at the Riemannian mean of the training data.
 
-    For windows in no order. The ``tangent`` recipe instead follows the stream with a running mean.
+    ``X`` is as for `CSP`: windows or their covariances. The result is shaped (n_windows, n_bands ×
+    n_channels × (n_channels + 1) / 2), and does not depend on the signal's unit. This is for windows
+    in no order; the ``tangent`` recipe instead follows the stream with a running mean.
+
+    Parameters
+    ----------
+    shrinkage : float, default=0.001
+        From 0 to 1: how far each covariance is blended with a scaled identity.
+
+    Attributes
+    ----------
+    reference_ : ndarray, shape (n_bands, n_channels, n_channels)
+        The mean, in the square of the signal's unit.
+
+    References
+    ----------
+    Barachant, Bonnet, Congedo and Jutten (2012). Multiclass brain-computer interface classification
+    by Riemannian geometry. IEEE Transactions on Biomedical Engineering 59(4).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rolandic.estimators import TangentSpace
+    >>> space = TangentSpace().fit([np.eye(2), 4 * np.eye(2)])
+    >>> space.reference_.round(6).tolist()
+    [[[2.0, 0.0], [0.0, 2.0]]]
+    >>> space.transform([2 * np.e * np.eye(2)]).round(6).tolist()
+    [[1.0, 0.0, 1.0]]
     """
 
     def __init__(self, shrinkage: float = 0.001) -> None:
         self.shrinkage = shrinkage
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        self.reference_ = geometric_mean(shrink(as_covariances(X), self.shrinkage))
+        """Finds the mean."""
+        self.reference_ = geometric_mean(shrink(self._covariances(self._windows(X, reset=True)), self.shrinkage))
         return self
 
     def transform(self, X: Any) -> Array:
+        """The upper triangle of each whitened covariance's logarithm, weighted to keep distances."""
         check_is_fitted(self)
-        whitener = inverse_sqrt(self.reference_)
-        return to_vectors(map_eigenvalues(whitener @ shrink(as_covariances(X), self.shrinkage) @ whitener, np.log))
+        covariances = shrink(self._covariances(self._windows(X, reset=False)), self.shrinkage)
+        whitener = invsqrtm(self.reference_)
+        return to_vectors(logm(whitener @ covariances @ whitener))
 
 
 def scalp_smoother(positions_cm: Array, width_cm: float, delays: int = 1) -> Array:
@@ -43,15 +71,48 @@ def scalp_smoother(positions_cm: Array, width_cm: float, delays: int = 1) -> Arr
     distances = np.linalg.norm(positions_cm[:, None] - positions_cm, axis=2)
     kernel = np.nan_to_num(np.exp(-0.5 * (distances / width_cm) ** 2)) * (1 - _ROUGH_SHARE)
     np.fill_diagonal(kernel, 1.0)
-    return np.asarray(np.kron(np.eye(delays), map_eigenvalues(kernel, np.sqrt)))
+    return np.asarray(np.kron(np.eye(delays), sqrtm(kernel)))
 
 
 class TangentClassifier(ScoringClassifier):
-    """Logistic regression on tangent vectors.
+    """Logistic regression on tangent vectors, with weights that are smooth over the scalp.
 
-    ``smoother`` (channels, channels) makes neighbouring electrodes share their weights: a source
-    in the cortex shows on several, while noise in a few dozen trials does not. ``prior``
-    (classes, features) is added to the fit, weighted by how well it predicts the training trials.
+    ``X`` is shaped (n_windows, n_features), as `TangentSpace` gives it. Classes count equally.
+
+    Parameters
+    ----------
+    C : float, default=0.1
+        The inverse of the L2 penalty.
+    smoother : ndarray, shape (n_channels, n_channels), default=None
+        A symmetric matrix that makes neighbouring electrodes share their weights: a source in the
+        cortex shows on several, while noise in a few dozen trials does not.
+    prior : ndarray, shape (n_classes, n_features), default=None
+        Weights from other people. They are added to the fit, by how well they predict these trials.
+
+    Attributes
+    ----------
+    coef_ : ndarray, shape (n_classes, n_features), or (1, n_features) for two classes
+        The weights.
+    intercept_ : ndarray, shape (n_classes,) or (1,)
+        The offsets.
+    trust_ : float
+        With a prior, the most probable factor on its scores.
+
+    References
+    ----------
+    Barachant, Bonnet, Congedo and Jutten (2012). Multiclass brain-computer interface classification
+    by Riemannian geometry. IEEE Transactions on Biomedical Engineering 59(4).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from rolandic.estimators import TangentClassifier, TangentSpace
+    >>> windows, labels = np.random.default_rng(0).normal(size=(60, 8, 160)), np.arange(60) % 2
+    >>> windows[labels == 1, 5] *= 2
+    >>> pipeline = make_pipeline(TangentSpace(), TangentClassifier()).fit(windows[:40], labels[:40])
+    >>> pipeline.score(windows[40:], labels[40:])
+    1.0
     """
 
     def __init__(self, C: float = 0.1, smoother: Array | None = None, prior: Array | None = None) -> None:
@@ -60,10 +121,10 @@ class TangentClassifier(ScoringClassifier):
         self.prior = prior
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        features, targets = self._encode(X, y)
-        regression = LogisticRegression(C=self.C, class_weight="balanced", max_iter=1000)
-        regression.fit(self._smooth(features), targets)
-        self.coef_, self.intercept_ = self._smooth(regression.coef_), regression.intercept_
+        """Finds the weights. Windows with one entry in ``groups`` count as one trial in judging the prior."""
+        features, targets = self._labelled_features(X, y)
+        coef, self.intercept_ = _fit_weights(self._smooth(features), targets, self.C)
+        self.coef_ = self._smooth(coef)
         if self.prior is not None:
             trials = np.arange(len(targets)) if groups is None else np.asarray(groups)
             self.trust_ = _trust(features @ self.prior.T, targets, trials)
@@ -75,6 +136,20 @@ class TangentClassifier(ScoringClassifier):
         if self.smoother is None:
             return vectors
         return to_vectors(self.smoother @ to_matrices(vectors, len(self.smoother)) @ self.smoother)
+
+
+def _fit_weights(features: Array, targets: Indices, C: float) -> tuple[Array, Array]:
+    """The weights and intercepts."""
+    regression = logistic_regression(C)
+    if len(features) > features.shape[1] / 2:
+        regression.fit(features, targets)
+        return regression.coef_, regression.intercept_
+    # The dual form: the weights lie in the span of the windows, so it is enough to search there.
+    gram = features @ features.T
+    coordinates = linalg.cholesky(gram + 1e-10 * (np.trace(gram) or 1.0) / len(gram) * np.eye(len(gram)), lower=True)
+    regression.fit(coordinates, targets)
+    dual = linalg.solve_triangular(coordinates, regression.coef_.T, trans="T", lower=True)
+    return dual.T @ features, regression.intercept_
 
 
 def _trust(scores: Array, targets: Indices, trials: Indices) -> float:

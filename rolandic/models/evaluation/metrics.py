@@ -1,41 +1,32 @@
 """Measures of a set of trials."""
 
-from collections import Counter
 from collections.abc import Sequence
 from math import log2
 
 import numpy as np
+from scipy import stats
+from sklearn.metrics import cohen_kappa_score, roc_auc_score
 
 from rolandic.arrays import Array
-from rolandic.models.distributions import binomial_upper_bound
-
-_RISK_EACH_WAY = 0.025
 
 
 def accuracy_interval(right: int, trials: int) -> tuple[float, float]:
     """The exact (Clopper-Pearson) 95 % interval."""
-    most_wrong, most_right = (binomial_upper_bound(count, trials, _RISK_EACH_WAY) for count in (trials - right, right))
-    return 1 - most_wrong, most_right
+    low, high = stats.binomtest(right, trials).proportion_ci()
+    return float(low), float(high)
 
 
 def kappa(truths: Sequence[int], labels: Sequence[int]) -> float:
-    """Cohen's: the agreement beyond what the two sets of class frequencies give by chance."""
-    labelled = Counter(labels)
-    expected = sum(labelled[truth] for truth in truths) / len(truths) ** 2
-    return float((np.mean(np.equal(truths, labels)) - expected) / (1 - expected)) if expected < 1 else 0.0
+    """Cohen's, or 0 where chance alone would agree always."""
+    return float(cohen_kappa_score(truths, labels)) if len({*truths, *labels}) > 1 else 0.0
 
 
 def auc(truths: Sequence[int], probabilities: Array) -> float | None:
     """The mean over classes of one against the rest."""
-    if len(set(truths)) < 2:
+    present = sorted(set(truths))
+    if len(present) < 2:
         return None
-    areas = []
-    for each in set(truths):
-        is_own = np.equal(truths, each)
-        own, others = probabilities[is_own, each], np.sort(probabilities[~is_own, each])
-        beaten = np.searchsorted(others, own, "left") + np.searchsorted(others, own, "right")  # a tie counts half
-        areas.append(beaten.mean() / 2 / len(others))
-    return float(np.mean(areas))
+    return float(roc_auc_score(np.equal.outer(truths, present), probabilities[:, present]))
 
 
 def bits_per_decision(accuracy: float, classes: int) -> float:

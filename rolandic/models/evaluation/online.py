@@ -10,8 +10,8 @@ from rolandic.decoder.quality import GAP, OK
 from rolandic.markers import REST
 from rolandic.models.evaluation.metrics import bits_per_decision
 from rolandic.models.evaluation.results import OnlineResult
-from rolandic.models.runs import RESPONSE_S, SETTLING_S, rest_spans_s
-from rolandic.models.splits import TrialRef
+from rolandic.models.training.splits import TrialRef
+from rolandic.models.training.windows import RESPONSE_S, SETTLING_S, rest_spans_s
 from rolandic.recordings.playback import play
 from rolandic.recordings.recording import Recording
 

@@ -1,15 +1,30 @@
 """What an evaluation finds, for one subject and over many."""
 
 from collections.abc import Sequence
-from math import sqrt
-from statistics import fmean, stdev
+from statistics import fmean
+from typing import Any
 
 from msgspec import Struct
+from scipy import stats
 
-from rolandic.models.chance import chance_threshold
-from rolandic.models.distributions import student_reach
+from rolandic.models.training.validation import chance_threshold
 
 RESPONDER_ACCURACY = 0.6
+
+
+_PLAIN_COLUMNS = (
+    "experiment",
+    "recipe",
+    "subject",
+    "protocol",
+    "simulated",
+    "trials",
+    "accuracy",
+    "chance_threshold",
+    "kappa",
+    "auc",
+    "bits_per_minute",
+)
 
 
 class OnlineResult(Struct):
@@ -81,6 +96,21 @@ class Evaluation(Struct):
     results: list[Result]
     failures: list[Failure]
 
+    def rows(self) -> list[dict[str, Any]]:
+        """One for each subject and recipe, failures included, and all with the same keys."""
+        rows = []
+        outcomes: list[Result | Failure] = [*self.results, *self.failures]
+        for each in outcomes:
+            low, high = getattr(each, "interval", (None, None))
+            online = getattr(each, "online", None)
+            rows.append(
+                {name: getattr(each, name, None) for name in _PLAIN_COLUMNS}
+                | {"interval_low": low, "interval_high": high}
+                | {f"online_{name}": getattr(online, name, None) for name in OnlineResult.__struct_fields__}
+                | {"error": getattr(each, "error", None)}
+            )
+        return rows
+
 
 def collect(outcomes: Sequence[Result | Failure]) -> Evaluation:
     results = [each for each in outcomes if isinstance(each, Result)]
@@ -97,7 +127,7 @@ def _summarise(results: list[Result]) -> Summary:
     accuracies = [result.accuracy for result in results]
     accuracy, trials, interval = (fmean(accuracies), sum(result.trials for result in results), results[0].interval)
     if len(results) > 1:
-        reach = student_reach(len(results) - 1, 0.95) * stdev(accuracies) / sqrt(len(results))
+        reach = float(stats.t.ppf(0.975, len(results) - 1) * stats.sem(accuracies))
         interval = max(0.0, accuracy - reach), min(1.0, accuracy + reach)
     responders = [each for each in accuracies if each >= RESPONDER_ACCURACY]
     return Summary(

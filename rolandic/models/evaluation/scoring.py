@@ -1,28 +1,24 @@
 """Evaluates one recipe on one subject."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from rolandic.arrays import Array
 from rolandic.decoder.classifiers import softmax
-from rolandic.decoder.model import Model
-from rolandic.errors import ModelError
 from rolandic.markers import REST
-from rolandic.models import splits
-from rolandic.models.chance import chance_level, chance_threshold
 from rolandic.models.evaluation import metrics
 from rolandic.models.evaluation.online import OnlineTally
-from rolandic.models.evaluation.protocols import held_out_groups
 from rolandic.models.evaluation.results import Result
-from rolandic.models.examples import gather
-from rolandic.models.fitting import fit
-from rolandic.models.plan import make_plan
-from rolandic.models.runs import training_session
-from rolandic.models.settings import Settings
-from rolandic.models.tuning import tune
-from rolandic.models.validation import score_trials
+from rolandic.models.recipes.family import Recipe
+from rolandic.models.training import splits
+from rolandic.models.training.fit import fit
+from rolandic.models.training.plan import make_plan
+from rolandic.models.training.protocols import held_out_groups
+from rolandic.models.training.runs import RunCache
+from rolandic.models.training.train import one_blas_thread, run_training
+from rolandic.models.training.validation import chance_level, chance_threshold, score_trials, tune
+from rolandic.models.training.windows import gather
 from rolandic.recordings.recording import Recording
 from rolandic.recordings.selection import Selection
 
@@ -36,14 +32,12 @@ class Job:
 
     selection: Selection
     experiment: str
-    settings: Settings
+    recipe: Recipe
     protocol: str = "auto"
     folds: int = 5
     others: tuple[Selection, ...] = ()
-    prior: Model | None = None
     tune: bool = False
     shuffle_labels: bool = False
-    cache: Path | None = None
 
     @property
     def subject(self) -> str:
@@ -53,21 +47,20 @@ class Job:
 def score(job: Job, recordings: list[Recording]) -> Result:
     splits.require_distinct(recordings)
     if job.shuffle_labels:
-        random = np.random.default_rng(job.settings.seed)
+        random = np.random.default_rng(job.recipe.settings.seed)
         recordings = [_shuffled(recording, random) for recording in recordings]
-    whole = make_plan(recordings, job.settings, job.prior)
+    whole = make_plan(recordings, job.recipe)
     trials = splits.list_trials(recordings, whole.timing.trial_end_s)
-    protocol, groups = held_out_groups(job.protocol, trials, job.subject, job.settings.seed, job.folds)
+    protocol, groups = held_out_groups(job.protocol, trials, job.subject, job.recipe.settings.seed, job.folds)
     tested = list(dict.fromkeys(trials[index].recording for group in groups for index in group))
-    seen_by_prior = {each.sha256 for each in job.prior.manifest.training_data} if job.prior else set()
-    if any(each.sha256 and each.sha256 in seen_by_prior for each in tested):
-        raise ModelError("The prior was trained on these very recordings.", "Use a prior made without this subject.")
+    splits.require_new_to_prior(job.recipe.prior, tested, as_new_people=protocol == "subject")
 
     outcomes: list[Outcome] = []
-    tally = OnlineTally()
-    with training_session():
-        for fold in splits.folds_of(trials, groups):
-            outcomes += _play(job, fold, tally) if protocol == "online" else _score_fold(job, fold)
+    tally, cache = OnlineTally(), RunCache()
+    with one_blas_thread():
+        for held in groups:
+            fold = splits.holding_out(trials, held)
+            outcomes += _play(job, fold, cache, tally) if protocol == "online" else _score_fold(job, fold, cache)
     result = _measure(job, protocol, whole.classes, outcomes, tested)
     if protocol == "online":
         result.online = tally.result(len(set(whole.classes) - {REST}))
@@ -83,9 +76,9 @@ def _shuffled(recording: Recording, random: np.random.Generator) -> Recording:
     return replace(recording, cues=tuple(swapped.get(id(cue), cue) for cue in recording.cues))
 
 
-def _score_fold(job: Job, fold: splits.Fold) -> list[Outcome]:
-    plan = make_plan(fold.train, job.settings, job.prior)
-    plan = tune(fold.train, plan) if job.tune else plan
+def _score_fold(job: Job, fold: splits.Fold, cache: RunCache) -> list[Outcome]:
+    plan = make_plan(fold.train, job.recipe)
+    plan = tune(fold.train, plan, cache) if job.tune else plan
     return [
         (
             plan.classes[trial.target],
@@ -93,14 +86,12 @@ def _score_fold(job: Job, fold: splits.Fold) -> list[Outcome]:
             if len(trial.scores)
             else None,
         )
-        for trial in score_trials(fit(gather(fold.train, plan), plan.settings), fold)
+        for trial in score_trials(fit(gather(fold.train, plan, cache), plan.recipe), fold, cache)
     ]
 
 
-def _play(job: Job, fold: splits.Fold, tally: OnlineTally) -> list[Outcome]:
-    from rolandic.models.training import run_training  # only this protocol needs SciPy
-
-    model = run_training(fold.train, job.settings, job.prior, job.tune).model
+def _play(job: Job, fold: splits.Fold, cache: RunCache, tally: OnlineTally) -> list[Outcome]:
+    model = run_training(fold.train, job.recipe, job.tune, cache=cache).model
     played = [pair for recording, refs in fold.test.items() for pair in tally.play(model, recording, refs)]
     return [(truth, trial.probabilities if trial.label else None) for truth, trial in played]
 
@@ -118,7 +109,7 @@ def _measure(
     return Result(
         subject=job.subject,
         experiment=job.experiment,
-        recipe=job.settings.recipe,
+        recipe=job.recipe.name,
         protocol=protocol,
         simulated=any(each.simulated for each in tested),
         trials=len(truths),

@@ -19,7 +19,7 @@ from rolandic.recordings.formats.graz import interpret_gdf
 from rolandic.units import MICROVOLTS_PER, parse_unit
 
 _OPENERS = {".vhdr": "brainvision", ".set": "eeglab", ".dat": "bci2k", ".gz": "fif"}
-_PIECE_VALUES = 2**22
+_PIECE_VALUES = 2**20
 _CUT_SHORT = "The file is cut short or was not closed; what it holds is used."
 _NOTICES = {
     "does not match the file size": _CUT_SHORT,

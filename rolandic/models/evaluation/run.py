@@ -1,0 +1,202 @@
+"""Evaluates recipes on subjects: one job for each pair, spread over processes, with its result kept."""
+
+import hashlib
+import platform
+import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import joblib
+import msgspec
+from tqdm import tqdm
+
+import rolandic
+from rolandic.decoder.model import Model
+from rolandic.errors import RecordingError, RolandicError, SettingsError
+from rolandic.files import write_atomically
+from rolandic.models.estimators.networks import NetworkFactory
+from rolandic.models.evaluation import scoring
+from rolandic.models.evaluation.results import Evaluation, Failure, Result, collect
+from rolandic.models.evaluation.scoring import Job
+from rolandic.models.evaluation.workers import in_processes, on_cluster
+from rolandic.models.recipes.family import Recipe
+from rolandic.models.recipes.table import recipe_from_keywords
+from rolandic.models.training import splits
+from rolandic.models.training.export import library_versions
+from rolandic.models.training.plan import without_unused_channels
+from rolandic.models.training.protocols import parse_protocol
+from rolandic.recordings.recording import Recording
+from rolandic.recordings.selection import Loaded, Selection
+from rolandic.source import SourceOptions
+
+if TYPE_CHECKING:
+    import pandas
+
+
+def evaluate(
+    recordings: Recording | Iterable[Recording],
+    recipe: str | Sequence[str] | None = None,
+    *,
+    protocol: str = "auto",
+    folds: int = 5,
+    prior: Model | None = None,
+    tune: bool = False,
+    network: NetworkFactory | None = None,
+    shuffle_labels: bool = False,
+    jobs: int = 1,
+    **settings: Any,
+) -> "pandas.DataFrame":
+    """Score recipes, or your own method, on trials that they were not trained on.
+
+    The signal path is the decoder's, so these are the scores that it would get live.
+
+    Parameters
+    ----------
+    recordings : Recording or iterable of Recording
+        Of one subject or several. Where a file's name tells no subject, its folder stands for one.
+    recipe : str or sequence of str, default=None
+        One recipe or several; by default ``"tangent"``.
+    protocol : {"auto", "run", "kfold", "holdout", "session", "subject", "online"}, default="auto"
+        What is held out; see ``docs/models.md``. ``"online"`` also counts commands.
+    folds : int, default=5
+        For ``"kfold"``.
+    prior, tune, network, **settings
+        As for `train`, and so is ``classifier``.
+    shuffle_labels : bool, default=False
+        A control that must fall to chance.
+    jobs : int, default=1
+        How many processes to use; -1 is one for each core.
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        One row for each subject and recipe, with the columns of ``rolandic evaluate --csv``: among
+        them ``accuracy`` (a share), its 95 % interval, ``chance_threshold``, ``kappa`` and ``auc``.
+        A subject that cannot be scored gives a warning, and a row with its ``error``.
+
+    Raises
+    ------
+    RolandicError
+        If the settings do not serve, or no subject can be scored.
+
+    References
+    ----------
+    Müller-Putz, Scherer, Brunner, Leeb and Pfurtscheller (2008). Better than random? A closer look
+    on BCI results. International Journal of Bioelectromagnetism 10(1).
+
+    Examples
+    --------
+    >>> import rolandic
+    >>> runs = [rolandic.read_recording(f"run{number}.edf") for number in (1, 2, 3)]
+    >>> table = rolandic.evaluate(runs, ["tangent", "csp-lda"])
+    >>> table[["recipe", "protocol", "trials"]]
+        recipe protocol  trials
+    0  tangent      run      36
+    1  csp-lda      run      36
+    """
+    import pandas
+
+    names = recipe if isinstance(recipe, Iterable) and not isinstance(recipe, str) else [recipe]
+    recipes = [recipe_from_keywords(name, prior, network, settings) for name in dict.fromkeys(names)]
+    if not recipes or folds < 2 or not jobs:
+        raise SettingsError("There is nothing to do.", "Give at least one recipe, two folds and one job.")
+    subjects = _by_subject(splits.as_recordings(recordings))
+    work = make_jobs({"recordings": subjects}, recipes, parse_protocol(protocol), folds, tune, shuffle_labels)
+    evaluation = run_jobs(work, jobs)
+    problems = [f"{each.subject}, {each.recipe}: {each.error}" for each in evaluation.failures]
+    if not evaluation.results:
+        raise RecordingError("Nothing could be evaluated.", problems[0])
+    for problem in problems:
+        warnings.warn(problem, stacklevel=2)
+    return pandas.DataFrame(evaluation.rows())
+
+
+def _by_subject(recordings: list[Recording]) -> list[Selection]:
+    subjects: dict[str, list[Recording]] = {}
+    for recording in recordings:
+        subjects.setdefault(splits.subject_of(recording), []).append(recording)
+    labels = [Path(subject).name or "unnamed" for subject in subjects]
+    if len(set(labels)) < len(labels):  # folders of one name are told apart by their paths
+        labels = list(subjects)
+    return [Loaded(label, SourceOptions(), tuple(own)) for label, own in zip(labels, subjects.values(), strict=True)]
+
+
+def make_jobs(
+    experiments: dict[str, list[Selection]],
+    recipes: Sequence[Recipe],
+    protocol: str,
+    folds: int,
+    tune: bool,
+    shuffle_labels: bool,
+) -> list[Job]:
+    jobs = []
+    for experiment, subjects in experiments.items():
+        if protocol == "subject" and len(subjects) < 2:
+            raise SettingsError(
+                "Leaving one subject out needs several.", "Give more --subjects, or one folder of files for each."
+            )
+        for subject in subjects:
+            others = tuple(each for each in subjects if each is not subject and protocol == "subject")
+            jobs += [Job(subject, experiment, each, protocol, folds, others, tune, shuffle_labels) for each in recipes]
+    return jobs
+
+
+def run_jobs(
+    jobs: Sequence[Job],
+    workers: int,
+    scheduler: str | None = None,
+    cache_folder: Path | None = None,
+    show_progress: bool = False,
+) -> Evaluation:
+    work = partial(run_job, cache_folder=cache_folder)
+    outcomes = on_cluster(work, jobs, scheduler) if scheduler else in_processes(work, jobs, workers)
+    return collect(
+        list(tqdm(outcomes, total=len(jobs), unit="job", leave=False, disable=None if show_progress else True))
+    )
+
+
+def run_job(job: Job, cache_folder: Path | None) -> Result | Failure:
+    """One bad subject is reported, and stops nothing."""
+    try:
+        recordings = _load(job.selection, job.recipe)
+        for other in job.others:
+            with suppress(RolandicError):  # that subject's own job reports it
+                recordings += _load(other, job.recipe)
+        return _cached_score(job, recordings, cache_folder) if cache_folder else scoring.score(job, recordings)
+    except Exception as error:
+        reason = str(error) if isinstance(error, RolandicError) else repr(error)
+        return Failure(job.subject, job.experiment, job.recipe.name, reason)
+
+
+def _load(selection: Selection, recipe: Recipe) -> list[Recording]:
+    recordings = [replace(recording, subject=selection.subject) for recording in selection.load()]
+    for recording in recordings:
+        recording.require_trials()
+    return without_unused_channels(recordings, recipe.settings)
+
+
+def _cached_score(job: Job, recordings: list[Recording], folder: Path) -> Result:
+    entry = folder / f"{cache_key(job, recordings)}.json"
+    with suppress(OSError, msgspec.DecodeError):
+        return msgspec.json.decode(entry.read_bytes(), type=Result)
+    result = scoring.score(job, recordings)
+    with suppress(RolandicError):
+        write_atomically(entry, msgspec.json.encode(result))
+    return result
+
+
+def cache_key(job: Job, recordings: list[Recording]) -> str:
+    """A digest of whole objects, so that a field added to one is never forgotten. The code stands for the family."""
+    asked = {**vars(job), "selection": job.subject, "others": (), "recipe": {**vars(job.recipe), "family": None}}
+    versions = platform.python_version(), library_versions(), _code_digest()
+    return str(joblib.hash((asked, recordings, versions), "sha1"))
+
+
+@cache
+def _code_digest() -> bytes:
+    sources = sorted(Path(rolandic.__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()

@@ -1,0 +1,1 @@
+"""A module for each family of recipes, and the `table` that lists them."""

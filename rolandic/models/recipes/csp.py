@@ -1,0 +1,36 @@
+"""Common spatial patterns, in one band or a bank of them."""
+
+from sklearn.pipeline import Pipeline
+
+from rolandic.models.estimators.csp import CSP
+from rolandic.models.recipes.classifiers import SHARE_AND_CLASSIFIER, scale_select_classify
+from rolandic.models.recipes.family import Export, Family
+from rolandic.models.settings import Settings
+from rolandic.models.training.features import CovarianceInputs, InputSpace
+
+
+def _pipeline(settings: Settings, space: InputSpace) -> Pipeline:
+    return scale_select_classify(settings, CSP(settings.components, settings.shrinkage, settings.eigensolver))
+
+
+def _export(pipeline: Pipeline, space: InputSpace) -> Export:
+    csp = pipeline[0]
+    return Export(csp.filters_, csp.patterns_, csp.describe_features(space.plan.channels, space.plan.band_names))
+
+
+FAMILY = Family(
+    summary="The power of common spatial patterns.",
+    recipes={
+        "csp-lda": {},
+        "csp-logreg": {"classifier": "logreg"},
+        "fbcsp-lda": {"bands_hz": [(low, low + 4) for low in range(7, 31, 4)], "components": 4, "feature_share": 0.5},
+        "csp-mlp": {"components": 12, "classifier": "mlp"},
+        "csp-forest": {"classifier": "forest"},
+        "csp-xgboost": {"classifier": "xgboost", "trees": 800, "learning_rate": 0.08},
+    },
+    inputs=CovarianceInputs,
+    features="log-power",
+    pipeline=_pipeline,
+    search_space=lambda _: {"components": (2, 4, 6), "shrinkage": (0.005, 0.05, 0.3), **SHARE_AND_CLASSIFIER},
+    export=_export,
+)

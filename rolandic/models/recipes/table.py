@@ -1,0 +1,92 @@
+"""Every recipe by its name, and the choice of one."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+from sklearn.base import clone, is_classifier
+
+from rolandic.decoder.model import Model
+from rolandic.errors import ModelError, SettingsError
+from rolandic.models.estimators.networks import NetworkFactory, OwnNetwork
+from rolandic.models.recipes.family import Family, Recipe
+from rolandic.models.settings import DEFAULT_RECIPE, parse_settings
+from rolandic.text import listing
+
+_MODULES = [
+    "rolandic.models.recipes.tangent",
+    "rolandic.models.recipes.csp",
+    "rolandic.models.recipes.bandpower",
+    "rolandic.models.recipes.psd_wavelet",
+    "rolandic.models.recipes.networks",
+]
+_RECIPE_FOR_OWN_NETWORKS = "eegnet"
+
+
+def families() -> list[Family]:
+    return [import_module(name).FAMILY for name in _MODULES]
+
+
+def recipe_names() -> dict[str, Family]:
+    return {name: family for family in families() for name in family.recipes}
+
+
+def choose_recipe(chosen: Mapping[str, Any], prior: Model | None = None) -> Recipe:
+    """The recipe that ``chosen`` names, with its other settings laid over that recipe's own."""
+    name = chosen.get("recipe", DEFAULT_RECIPE)
+    if not isinstance(name, str) or not (family := recipe_names().get(name)):
+        raise SettingsError(f"There is no recipe {name!r}.", f"Choose one of {listing(recipe_names())}.")
+    required = _required_by(prior, family) if prior is not None else {}
+    settings = parse_settings({**family.recipes[name], **required, **chosen})
+    if any(getattr(settings, key) != value for key, value in required.items()):
+        raise ModelError(f"--prior needs the prior's own {listing(required)}.", "Leave out --bands and such settings.")
+    return Recipe(family, settings, prior)
+
+
+def _required_by(prior: Model, family: Family) -> dict[str, Any]:
+    if not isinstance(prior, Model):
+        raise SettingsError(f"The prior is a {type(prior).__name__}, not a model.", "Open it with load_model.")
+    if family.prior_settings is None:
+        takers = [name for name, each in recipe_names().items() if each.prior_settings]
+        raise ModelError(f"--prior needs one of the recipes {listing(takers)}.", "Leave out --recipe.")
+    return family.prior_settings(prior)
+
+
+def recipe_from_keywords(
+    name: str | None, prior: Model | None, network: NetworkFactory | None, keywords: Mapping[str, Any]
+) -> Recipe:
+    """As `train` and `evaluate` take it: ``classifier`` may be an estimator, and ``network`` a factory."""
+    chosen = dict(keywords)
+    own = None if isinstance(chosen.get("classifier"), str) else chosen.pop("classifier", None)
+    if sum(each is not None for each in (own, network, prior)) > 1:
+        raise SettingsError("A classifier of your own, a network and a prior exclude each other.", "Give only one.")
+    if network is not None:
+        return _with_network(choose_recipe({"recipe": name or _RECIPE_FOR_OWN_NETWORKS, **chosen}), network)
+    recipe = choose_recipe({"recipe": DEFAULT_RECIPE if name is None else name, **chosen}, prior)
+    return recipe if own is None else _with_classifier(recipe, own)
+
+
+def _with_classifier(recipe: Recipe, classifier: Any) -> Recipe:
+    if isinstance(classifier, type) or not hasattr(classifier, "__sklearn_tags__") or not is_classifier(classifier):
+        raise SettingsError(
+            f"{classifier!r} is not a scikit-learn classifier.",
+            "Give an instance, as in classifier=SVC(). A factory of a PyTorch module goes in network=.",
+        )
+    own = clone(classifier)
+    unseeded = [key for key, value in own.get_params().items() if key.endswith("random_state") and value is None]
+    own.set_params(**dict.fromkeys(unseeded, recipe.settings.seed))
+    return replace(recipe, own_classifier=own, own_name=f"{recipe.name}+{type(own).__name__}")
+
+
+def _with_network(recipe: Recipe, factory: NetworkFactory) -> Recipe:
+    if not callable(factory) or (hasattr(factory, "state_dict") and not isinstance(factory, type)):
+        raise SettingsError(
+            "network= takes a factory, since each fold needs a new module.",
+            "Give a function or class that takes (channels, samples, classes) and returns a torch.nn.Module.",
+        )
+    if recipe.family is not recipe_names()[_RECIPE_FOR_OWN_NETWORKS]:
+        raise SettingsError(f"A network takes samples, which {recipe.name} does not give.", "Leave out the recipe.")
+    settings = recipe.settings
+    network = OwnNetwork(factory, settings.learning_rate, settings.epochs, settings.patience, settings.seed)
+    return replace(recipe, own_classifier=network, own_name="own-network")

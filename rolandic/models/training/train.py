@@ -1,0 +1,155 @@
+"""Recordings in, a validated and calibrated model out."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from functools import cache as remembered
+from typing import Any
+
+import msgspec
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from rolandic.decoder.manifest import Validation
+from rolandic.decoder.model import Model
+from rolandic.models.estimators.networks import NetworkFactory
+from rolandic.models.recipes.family import Recipe
+from rolandic.models.recipes.table import recipe_from_keywords
+from rolandic.models.training import protocols, splits, validation
+from rolandic.models.training.commands import calibrate, choose_command_rule
+from rolandic.models.training.export import export
+from rolandic.models.training.fit import fit
+from rolandic.models.training.plan import Plan, make_plan, without_unused_channels
+from rolandic.models.training.runs import RunCache
+from rolandic.models.training.validation import ScoredStream, ScoredTrial
+from rolandic.models.training.windows import Rejections, gather
+from rolandic.recordings.recording import Recording
+
+
+@dataclass(frozen=True)
+class Training:
+    model: Model
+    rejections: Rejections
+
+
+def train(
+    recordings: Recording | Iterable[Recording],
+    recipe: str | None = None,
+    *,
+    prior: Model | None = None,
+    tune: bool = False,
+    network: NetworkFactory | None = None,
+    **settings: Any,
+) -> Model:
+    """Train a model, score it on held-out trials, and set its command threshold by them.
+
+    Parameters
+    ----------
+    recordings : Recording or iterable of Recording
+        From `read_recording`, with cues of at least two classes.
+    recipe : str, default=None
+        One of those in ``docs/models.md``; by default ``"tangent"``.
+    prior : Model, default=None
+        A ``"population"`` model to start from, made without these recordings.
+    tune : bool, default=False
+        Whether to search the recipe's settings inside the training data.
+    network : callable, default=None
+        Your own network: a factory that takes ``(n_channels, n_samples, n_classes)`` and returns a
+        `torch.nn.Module`. That maps filtered windows, shaped (batch, n_channels, n_samples) and
+        with unit variance in each channel, to logits shaped (batch, n_classes).
+    **settings
+        Those of a settings file, such as ``window_s`` or ``bands_hz``. ``classifier`` may also be
+        your own scikit-learn classifier, which takes the place of the recipe's. A clone of it is
+        given the recipe's features, shaped (n_windows, n_features).
+
+    Returns
+    -------
+    model : Model
+        For `Decoder` and `save_model`. ``model.manifest.validation`` holds its held-out score.
+
+    Raises
+    ------
+    RolandicError
+        If the recordings or settings do not serve, or your method cannot be stored without pickle.
+
+    References
+    ----------
+    Barachant, Bonnet, Congedo and Jutten (2012). Multiclass brain-computer interface classification
+    by Riemannian geometry. IEEE Transactions on Biomedical Engineering 59(4).
+
+    Examples
+    --------
+    >>> import rolandic
+    >>> from sklearn.svm import LinearSVC
+    >>> runs = [rolandic.read_recording(name) for name in ("run1.edf", "run2.edf")]
+    >>> rolandic.train(runs).classes
+    ('left', 'right')
+    >>> rolandic.train(runs, "csp-lda", components=4, classifier=LinearSVC()).manifest.recipe
+    'csp-lda+LinearSVC'
+    """
+    chosen = recipe_from_keywords(recipe, prior, network, settings)
+    return run_training(without_unused_channels(splits.as_recordings(recordings), chosen.settings), chosen, tune).model
+
+
+def run_training(
+    recordings: Sequence[Recording],
+    recipe: Recipe,
+    tune: bool = False,
+    show_progress: bool = False,
+    cache: RunCache | None = None,
+) -> Training:
+    splits.require_distinct(splits.as_recordings(recordings))
+    splits.require_new_to_prior(recipe.prior, recordings, recipe.is_population)
+    plan, cache = make_plan(recordings, recipe), cache or RunCache()
+    trials = splits.list_trials(recordings, plan.timing.trial_end_s)
+    protocol, groups = protocols.validation_groups(trials, recipe.is_population, recipe.settings.seed)
+    fits = 1 + len(groups) + tune * validation.TUNING_FOLDS * validation.TUNING_REPEATS
+    # None shows the bar only on a terminal.
+    with one_blas_thread(), tqdm(total=fits, unit="fit", leave=False, disable=None if show_progress else True) as bar:
+        plan, tuned_score = _tune_with_hold_out(trials, plan, cache, bar.update) if tune else (plan, None)
+        # First, so that a method that cannot be stored fails before the folds are spent on it.
+        training = _fit_all(recordings, plan, cache)
+        bar.update()
+        scored, streams = [], []
+        for held in groups:
+            fold_trials, fold_streams = _score_fold(splits.holding_out(trials, held), plan, cache)
+            scored += fold_trials
+            streams += fold_streams
+            bar.update()
+        calibration = calibrate(scored, streams)
+        manifest = msgspec.structs.replace(
+            training.model.manifest,
+            validation=tuned_score or validation.summarise(scored, protocol),
+            calibration=calibration,
+            commands=choose_command_rule(streams, calibration, plan),
+        )
+    return replace(training, model=replace(training.model, manifest=manifest))
+
+
+def _fit_all(recordings: Sequence[Recording], plan: Plan, cache: RunCache) -> Training:
+    data = gather(recordings, plan, cache, with_rest=True)
+    return Training(export(fit(data, plan.recipe), recordings), data.rejections)
+
+
+def _score_fold(fold: splits.Fold, plan: Plan, cache: RunCache) -> tuple[list[ScoredTrial], list[ScoredStream]]:
+    return validation.score_streams(fit(gather(fold.train, plan, cache, with_rest=True), plan.recipe), fold, cache)
+
+
+def _tune_with_hold_out(
+    trials: list[splits.TrialRef], plan: Plan, cache: RunCache, on_fold: Callable[[], object]
+) -> tuple[Plan, Validation]:
+    fold = splits.holding_out(trials, protocols.hold_out_group(trials, plan.settings.seed))
+    tuned = validation.tune(fold.train, plan, cache, on_fold)
+    scored = validation.score_trials(fit(gather(fold.train, tuned, cache), tuned.recipe), fold, cache)
+    return tuned, validation.summarise(scored, "hold-out unseen by the search")
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """More only wait for each other on small matrices."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
+    return limit
+
+
+@remembered
+def _thread_pools() -> Any:
+    return ThreadpoolController()

@@ -1,0 +1,97 @@
+"""Who is a subject, and what may not be trained on."""
+
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+import pytest
+
+from rolandic import RolandicError, evaluate, load_model, read_recording, save_model, train
+from rolandic.models.recipes.table import choose_recipe
+from rolandic.models.training import splits
+from rolandic.models.training.export import export
+from rolandic.models.training.fit import fit
+from rolandic.models.training.plan import make_plan
+from rolandic.models.training.runs import RunCache
+from rolandic.models.training.windows import gather
+from rolandic.recordings.simulated import simulate
+from tests.support.writers import write_raw
+
+CHANNELS = ("FC3", "C3", "Cz", "FC4", "C4")
+
+
+@pytest.mark.parametrize("recipe", ["tangent", "csp-lda"])
+def test_nothing_of_a_held_out_trial_reaches_the_fit(runs, recipe):
+    plan, models = make_plan(runs[:1], choose_recipe({"recipe": recipe})), []
+    for factor in (1.0, 3.0):
+        signal, cue = runs[0].signal.copy(), runs[0].trials()[3]
+        signal[runs[0].sample_of(cue) :][:640, :10] *= factor
+        fold = splits.holding_out(splits.list_trials([replace(runs[0], signal=signal)], 4.0), [3])
+        models.append(export(fit(gather(fold.train, plan, RunCache(), with_rest=True), plan.recipe), fold.train))
+    assert models[0].manifest.amplitude_uv == models[1].manifest.amplitude_uv
+    for name, array in models[0].arrays.items():
+        np.testing.assert_array_equal(models[1].arrays[name], array)
+
+
+@pytest.fixture(scope="module")
+def people(tmp_path_factory):
+    """Two folders of three runs each."""
+    root, files = tmp_path_factory.mktemp("people"), {}
+    for first_seed, name in ((10, "a"), (20, "b")):
+        (root / name).mkdir()
+        runs = [simulate(first_seed + run, 8, channels=CHANNELS) for run in range(3)]
+        files[name] = [write_raw(run, root / name / f"{number}_raw.fif") for number, run in enumerate(runs)]
+    return files
+
+
+def test_a_folder_is_one_subject_for_train_and_evaluate_alike(cli, people, tmp_path):
+    population = ["--recipe", "population", "-o", tmp_path / "m.rolandic"]
+    by_another_way = people["a"][2].parent / "../a" / people["a"][2].name
+    one_person, both = [*people["a"][:2], by_another_way], [*people["a"], *people["b"]]
+    assert "leave one run out" in cli("train", *one_person, *population).out
+    assert "needs several" in cli("evaluate", *one_person, "--protocol", "subject", code=2).err
+    assert "leave one subject out" in cli("train", *both, *population).out
+
+    table = evaluate(map(read_recording, both), "population", protocol="subject")
+    assert table.subject.tolist() == ["a", "b"] and table.trials.tolist() == [24, 24]
+    assert table.accuracy.mean() == pytest.approx(load_model(population[-1]).manifest.validation.accuracy)
+
+
+def test_a_prior_made_from_the_same_recordings_is_refused(cli, people, tmp_path):
+    save_model(train(map(read_recording, people["a"]), "population"), prior := tmp_path / "prior.rolandic")
+    output = ["-o", tmp_path / "m.rolandic"]
+    for command in (["train", *output], ["evaluate", "--jobs", "1"]):
+        assert "prior was trained on 1_raw.fif" in cli(*command, *people["a"][1:], "--prior", prior, code=2).err
+        cli(*command, *people["b"], "--prior", prior)
+
+
+def test_a_prior_from_before_fingerprints_is_known_by_its_files(people):
+    recordings = list(map(read_recording, people["a"]))
+    prior = train(recordings, "population")
+    files = tuple(msgspec.structs.replace(each, fingerprints="") for each in prior.manifest.training_data)
+    with pytest.raises(RolandicError, match="prior was trained on"):
+        train(recordings, prior=replace(prior, manifest=msgspec.structs.replace(prior.manifest, training_data=files)))
+
+
+def test_a_recording_is_known_again_in_another_file_unit_and_choice_of_channels(model, runs, tmp_path):
+    copy = read_recording(write_raw(runs[0], tmp_path / "copy_raw.fif"), channels="C4,C3")
+    for twin in (runs[0], copy, replace(runs[0], signal=runs[0].signal * 1e-6)):
+        with pytest.raises(RolandicError, match="prior was trained on"):
+            train(twin, prior=model)
+        with pytest.raises(RolandicError, match="the same recording"):
+            train([*runs, twin])
+
+
+def test_flat_channels_do_not_make_recordings_twins(runs):
+    splits.require_distinct([replace(run, signal=run.signal * (np.arange(21) > 3)) for run in runs])
+
+
+def test_someone_in_the_prior_is_not_scored_as_a_new_person():
+    def run_of(subject, seed):
+        return replace(simulate(seed, 8, channels=CHANNELS), name=f"{subject}_run-{seed}_eeg.edf", subject=subject)
+
+    prior, later = train([run_of("sub-1", 1), run_of("sub-2", 2)], "population"), [run_of("sub-1", 3)]
+    assert train(later, prior=prior).manifest.validation.accuracy > 0.8
+    with pytest.warns(UserWarning, match="sub-1, who therefore cannot be scored as a new person"):
+        table = evaluate([*later, run_of("sub-3", 4)], prior=prior, protocol="subject")
+    assert table.subject[table.error.isna()].tolist() == ["sub-3"]
