@@ -1,35 +1,36 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 
 .PHONY: demo test lint benchmarks schemas
 
-demo: .venv/with-demo
+demo: $(VENV)/with-demo
 	$(BIN)/rolandic demo $(ARGS)
 
-test: .venv/with-test
+test: $(VENV)/with-test
 	$(BIN)/python -m pytest -q -n 3 --dist loadgroup $(ARGS)
 
-lint: .venv/with-lint
+lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/hadolint Dockerfile
 
-benchmarks: .venv/with-test
+benchmarks: $(VENV)/with-test
 	$(BIN)/python -m benchmarks $(ARGS)
 
-schemas: .venv/with-demo
+schemas: $(VENV)/with-demo
 	for kind in prediction trial command status signal; do $(BIN)/rolandic schema $$kind > docs/schemas/$$kind.json; done
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/with-demo: pyproject.toml | $(BIN)/pip
+$(VENV)/with-demo: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/with-%: pyproject.toml | $(BIN)/pip
+$(VENV)/with-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@
