@@ -1,10 +1,12 @@
 """Turns a classifier that is not linear into an ONNX graph from features to probabilities."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn import linear_model
+from sklearn.pipeline import Pipeline
 
 from rolandic.arrays import Array
 from rolandic.errors import import_extra
@@ -44,10 +46,17 @@ def classifier_graph(classifier: Any, matrix: Array, offset: Array, examples: Ar
 
 def _converted(classifier: Any, width: int) -> Any:
     example, opsets = np.zeros((1, width), np.float32), {"": _OPSET, "ai.onnx.ml": _ML_OPSET}
+    last = classifier = getattr(classifier, "best_estimator_", classifier)
+    while isinstance(last, Pipeline):
+        last = last[-1]
     with warnings.catch_warnings():
         # The converter reads attributes that scikit-learn has deprecated, which no user can change.
         warnings.filterwarnings("ignore", "Attribute `.*` was deprecated", FutureWarning)
-        return _skl2onnx().to_onnx(classifier, example, options={"zipmap": False}, target_opset=opsets)
+        convert = partial(_skl2onnx().to_onnx, classifier, example, target_opset=opsets)
+        # Only some converters wrap their scores in dictionaries, and the others refuse the option against it.
+        model = convert(options={id(last): {}})
+        is_wrapped = any(node.op_type == "ZipMap" for node in model.graph.node)
+        return convert(options={id(last): {"zipmap": False}}) if is_wrapped else model
 
 
 def _skl2onnx() -> Any:
