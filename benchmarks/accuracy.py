@@ -1,124 +1,104 @@
-"""Accuracy on real recordings, beside MNE's CSP+LDA and pyRiemann's tangent space."""
+"""Trial accuracy on every real imagery set, beside pyRiemann and MNE on the same folds, channels and trial span."""
 
-import sys
 from collections.abc import Sequence
 from statistics import fmean
 
 import joblib
 import mne
+import numpy as np
 
-from benchmarks.common import PEERS, SUBJECTS, physionet_folder, report
-from rolandic import Decoder, Model, Prediction, Recording, Trial, read_recording, train
-from rolandic.arrays import Array, Indices
-from rolandic.channels import SENSORIMOTOR
-from rolandic.models.evaluation.results import Result
+from benchmarks.common import SUBJECTS, mean_and_interval, report
+from benchmarks.imagery import IMAGINED, MOVED, PEOPLE, person, physionet
+from benchmarks.peers import pipelines
+from rolandic import Model, Recording
+from rolandic.arrays import Array
 from rolandic.models.evaluation.scoring import Job, score
-from rolandic.models.settings import settings_with_prior
+from rolandic.models.recipes.table import choose_recipe
+from rolandic.models.training.plan import Plan, make_plan
+from rolandic.models.training.protocols import held_out_groups
+from rolandic.models.training.splits import TrialRef, list_trials
 from rolandic.recordings.selection import Selection
 from rolandic.source import SourceOptions
 
-EXPERIMENTS = ((3, 7, 11), (4, 8, 12))
-FEW_CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
-XDF_NAMES = "C3,C4,Cz,FC1,FC2,FC5,FC6,CP1,CP2,CP5,CP6"
+OURS = "default"
+
+#: For each contender, whether each held-out trial was right.
+Outcomes = dict[str, Array]
 
 
-def peer_scores(runs: list[tuple[Array, Indices]]) -> dict[str, float]:
-    import offline
-    import pipelines
-
-    made = {"MNE CSP+LDA": pipelines.csp_lda(), "pyRiemann": pipelines.tangent_space()}
-    return {name: offline.leave_one_run_out(pipeline, runs) for name, pipeline in made.items()}
+def ours(recordings: list[Recording], protocol: str = "run", prior: Model | None = None, **settings: object) -> Array:
+    result = score(Job(Selection("", SourceOptions()), "", choose_recipe(settings, prior), protocol), recordings)
+    return np.equal(result.labels, result.truths).astype(float)
 
 
-def load(subject: int, runs: Sequence[int]) -> list[Recording]:
-    return [
-        read_recording(physionet_folder() / f"S{subject:03}/S{subject:03}R{run:02}.edf", channels=SENSORIMOTOR)
-        for run in runs
-    ]
+def zero_phase(recording: Recording, plan: Plan, bands_hz: Sequence[tuple[float, float]]) -> Array:
+    """(bands, channels, samples). Each stretch between gaps is filtered by itself, without its first sample,
+    which some amplifiers get wrong."""
+    signal = recording.samples_of(plan.channels).astype(float).T
+    filtered = np.zeros((len(bands_hz), *signal.shape))
+    is_whole = np.isfinite(signal).all(axis=0)
+    for start, end in np.flatnonzero(np.diff(is_whole, prepend=False, append=False)).reshape(-1, 2):
+        for band, out in zip(bands_hz, filtered, strict=True):
+            if end - start > recording.rate_hz:
+                piece = np.s_[:, start + 1 : end]
+                out[piece] = mne.filter.filter_data(signal[piece], recording.rate_hz, *band, verbose="ERROR")
+    return filtered
 
 
-def ours(recordings: list[Recording], protocol: str = "run", prior: Model | None = None, **settings: object) -> Result:
-    job = Job(Selection("", SourceOptions()), "", settings_with_prior(settings, prior), protocol, prior=prior)
-    return score(job, recordings)
+def peer_epochs(trials: list[TrialRef], plan: Plan, bands_hz: Sequence[tuple[float, float]]) -> Array:
+    """(trials, bands, channels, samples), over the span that our own trials have."""
+    filtered = {each: zero_phase(each, plan, bands_hz) for each in {trial.recording for trial in trials}}
+    first, last = (
+        round(s * trials[0].recording.rate_hz) for s in (plan.settings.trial_start_s, plan.timing.trial_end_s)
+    )
+    epochs = np.zeros((len(trials), len(bands_hz), len(plan.channels), last - first))
+    for epoch, trial in zip(epochs, trials, strict=True):
+        piece = filtered[trial.recording][..., trial.recording.sample_of(trial.cue) :][..., first:last]
+        epoch[..., : piece.shape[-1]] = piece
+    return epochs
 
 
-def uncalibrated(model: Model, recordings: list[Recording], learn: bool) -> tuple[float, float]:
-    """Accuracy and share of good windows through `Decoder`. With ``learn`` the model carries on from run to run."""
-    decisions = []
-    for recording in recordings:
-        decoder = Decoder(model, channels=recording.channels, learn=learn)
-        for cue in recording.cues:
-            decoder.cue(recording.announce(cue), cue.onset_s)
-        decisions += decoder.push(recording.signal) + decoder.finish()
-        model = decoder.model
-    right = fmean(each.label == each.truth for each in decisions if isinstance(each, Trial))
-    return right, fmean(each.quality == "ok" for each in decisions if isinstance(each, Prediction))
+def with_peers(recordings: list[Recording], protocol: str) -> Outcomes:
+    plan = make_plan(recordings, choose_recipe({}))
+    trials = list_trials(recordings, plan.timing.trial_end_s)
+    truths = np.array([trial.truth for trial in trials])
+    groups = [sorted(held) for held in held_out_groups(protocol, trials, "", plan.settings.seed, 5)[1]]
+    outcomes = {OURS: ours(recordings, protocol)}
+    for label, bands_hz in (("our bands", plan.settings.bands_hz), ("8-30 Hz", ((8, 30),))):
+        epochs = peer_epochs(trials, plan, bands_hz)
+        for name, make in (("pyRiemann", pipelines.tangent_space), ("MNE CSP+LDA", pipelines.csp_lda)):
+            right = []
+            for held in groups:
+                pipeline = pipelines.in_each_band(make(), len(bands_hz))
+                pipeline.fit(np.delete(epochs, held, axis=0), np.delete(truths, held))
+                right += (pipeline.predict(epochs[held]) == truths[held]).tolist()
+            outcomes[f"{name}, {label}"] = np.array(right, float)
+    return outcomes
 
 
-def one_subject(subject: int) -> dict[str, float]:
-    sys.path.insert(0, str(PEERS))
-    import offline
-
-    others = [each for other in SUBJECTS if other != subject for runs in EXPERIMENTS for each in load(other, runs)]
-    population, rows = train(others, "population"), []
-    for runs in EXPERIMENTS:
-        own = load(subject, runs)
-        right, good = uncalibrated(population, own, learn=False)
-        rows.append(
-            peer_scores(offline.physionet_runs(physionet_folder(), subject, runs))
-            | {
-                "default": ours(own).accuracy,
-                "default with --prior": ours(own, prior=population).accuracy,
-                "8 channels": ours(own, channels=FEW_CHANNELS).accuracy,
-                "8 channels with --prior": ours(own, prior=population, channels=FEW_CHANNELS).accuracy,
-                "population, no calibration": right,
-                "population with --learn": uncalibrated(population, own, learn=True)[0],
-                "good windows": good,
-            }
-        )
-    return {name: fmean(row[name] for row in rows) for name in rows[0]}
+def compare(title: str, outcomes: Outcomes) -> None:
+    report(f"{title}, {OURS}", f"{outcomes[OURS].mean():.3f}, n = {len(outcomes[OURS])}")
+    for name in [name for name in outcomes if name != OURS]:
+        lead = mean_and_interval(outcomes[OURS] - outcomes[name], "+.3f")
+        report(f"{title}, {name}", f"{outcomes[name].mean():.3f}; the default leads by {lead}")
 
 
-def physionet() -> None:
-    rows = joblib.Parallel(-1)(joblib.delayed(one_subject)(subject) for subject in SUBJECTS)
-    means = {name: fmean(row[name] for row in rows) for name in rows[0]}
-    best = max(means["MNE CSP+LDA"], means["pyRiemann"])
-    bars = {
-        "default": best + 0.02,
-        "default with --prior": best + 0.04,
-        "population, no calibration": means["MNE CSP+LDA"],
-        "good windows": 0.95,
-    }
-    for name, mean in means.items():
-        report(f"PhysioNet, {name}", f"{mean:.3f}", name in bars and f"{bars[name]:.3f}", mean >= bars.get(name, 0))
-    report("PhysioNet, good windows by subject", " ".join(f"{row['good windows']:.3f}" for row in rows))
+def compare_subjects(subjects: Sequence[Sequence[Outcomes]]) -> None:
+    """Pairs by subject, each with the mean of their experiments."""
+    means = {name: [fmean(each[name].mean() for each in own) for own in subjects] for name in subjects[0][0]}
+    compare("PhysioNet", {name: np.array(values) for name, values in means.items()})
 
 
-def openbci() -> None:
-    sys.path.insert(0, str(PEERS))
-    import offline
+def physionet_with_peers(subject: int) -> list[Outcomes]:
+    return [with_peers(physionet(subject, runs), "run") for runs in (MOVED, IMAGINED)]
 
-    paths = [physionet_folder().parent / f"imagery/xdf/run00{run}.xdf" for run in range(3, 9)]
-    recordings = [read_recording(path, classes="1=rest,2=left,3=right", channel_names=XDF_NAMES) for path in paths]
-    runs = []
-    for each in recordings:
-        raw = mne.io.RawArray(
-            each.signal.T * 1e-6, mne.create_info(list(each.channels), each.rate_hz, "eeg"), verbose="ERROR"
-        )
-        raw.set_annotations(mne.Annotations([cue.onset_s for cue in each.cues], 0, [cue.marker for cue in each.cues]))
-        runs.append(offline.epochs_of(raw, {"1": 1, "2": 2, "3": 3}, end_s=5.0))
-    for name, accuracy in peer_scores(runs).items():
-        report(f"OpenBCI, {name}", f"{accuracy:.3f}")
-    result = ours(recordings, "online")
-    online = result.online
-    report("OpenBCI, default", f"{result.accuracy:.3f}", "0.85", result.accuracy >= 0.85)
-    report("first command right", f"{online.hits / online.trials:.3f}", "0.70", online.hits >= 0.7 * online.trials)
-    report("first command wrong", f"{online.wrong / online.trials:.3f}", "0.10", online.wrong <= 0.1 * online.trials)
-    false_rate = online.false_commands / online.rest_minutes
-    report("false commands a minute of rest", f"{false_rate:.2f}", "2", false_rate <= 2)
-    report("time to command, good windows", f"{online.seconds_to_command:.1f} s, {online.good_windows:.3f}")
+
+def person_with_peers(name: str) -> Outcomes:
+    return with_peers(person(name), PEOPLE[name][2])
 
 
 def run() -> None:
-    openbci()
-    physionet()
+    parallel = joblib.Parallel(-1)
+    compare_subjects(parallel(map(joblib.delayed(physionet_with_peers), SUBJECTS)))
+    for name, outcomes in zip(PEOPLE, parallel(map(joblib.delayed(person_with_peers), PEOPLE)), strict=True):
+        compare(name, outcomes)

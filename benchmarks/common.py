@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 import psutil
+from scipy import stats
 
 from rolandic import save_model, train
 from rolandic.arrays import Array
@@ -50,6 +51,12 @@ def stream_signal() -> Array:
 
 def report(measure: str, value: object, bar: object = None, holds: object = None) -> None:
     print(f"{measure}: {value}" + (f"  [{bar}: {'met' if holds else 'MISSED'}]" if bar else ""), flush=True)
+
+
+def mean_and_interval(pairs: Array, form: str) -> str:
+    """Of paired differences or ratios, with Student's 95 % interval."""
+    mean, reach = pairs.mean(), stats.t.ppf(0.975, len(pairs) - 1) * stats.sem(pairs)
+    return f"{mean:{form}} ({mean - reach:{form}} to {mean + reach:{form}})"
 
 
 def timed(command: Sequence[object]) -> tuple[float, float]:

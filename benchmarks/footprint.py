@@ -19,14 +19,19 @@ def launch(broker: Mosquitto, subscriber: Subscriber) -> tuple[float, float]:
         return status["_arrival"] - start, resident_mb(service)
 
 
+def launch_peer(broker: Mosquitto, subscriber: Subscriber) -> tuple[float, float]:
+    start = local_clock()
+    with Child(sys.executable, PEERS / "mne_script.py", "bench", broker.port, "csp_lda") as peer:
+        connected = subscriber.wait("prediction", decoder="peer-connected", after=start)[0]
+        subscriber.wait("prediction", decoder="peer", count=30, after=start)
+        return connected["timestamp"] - start, resident_mb(peer)
+
+
 def run() -> None:
     model = model_file("tangent")
     with Mosquitto() as broker, Subscriber(broker.port) as subscriber, Headsets(["bench"]):
         seconds, memory = map(median, zip(*(launch(broker, subscriber) for _ in range(ROUNDS)), strict=True))
-        with Child(sys.executable, PEERS / "mne_script.py", "bench", broker.port, "csp_lda") as peer:
-            start = local_clock()
-            peer_s = subscriber.wait("prediction", decoder="peer")[0]["_arrival"] - start
-            peer_mb = resident_mb(peer)
+        peer_s, peer_mb = map(median, zip(*(launch_peer(broker, subscriber) for _ in range(ROUNDS)), strict=True))
         with Child(*ROLANDIC, "serve", model, "--stream", "bench", "--broker-port", port := free_port()) as service:
             wait_for(lambda: "decoding" in service.output)
             with Subscriber(port) as listener:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import PEERS, RESULTS, ROOT, Headsets, cpu_share, model_file, report
+from benchmarks.common import PEERS, RESULTS, ROOT, Headsets, cpu_share, mean_and_interval, model_file, report
 from rolandic.report.style import as_png, colour, new_figure
 from rolandic.transport.liblsl import local_clock
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, free_port
@@ -40,7 +40,7 @@ def contenders(broker: Mosquitto) -> dict[str, list[object]]:
 
 
 def run() -> None:
-    latencies, shares, reported = defaultdict(list), defaultdict(list), []
+    latencies, rounds, shares, reported = defaultdict(list), defaultdict(list), defaultdict(list), []
     with Mosquitto() as broker, Subscriber(broker.port, "rolandic/+/prediction") as subscriber:
         commands = contenders(broker)
         with Headsets(["bench"]) as headset:
@@ -52,12 +52,15 @@ def run() -> None:
                     messages = subscriber.of("prediction", after=start)
                     child.stop()
                 latencies[name] += headset.latencies_ms(messages).tolist()
+                rounds[name].append(np.median(headset.latencies_ms(messages)))
                 reported += [each["latency_ms"] for each in messages if name == OURS]
         hop_ms = broker_hop_ms(broker, subscriber)
 
     medians = {name: np.median(values) for name, values in latencies.items()}
     for name, values in latencies.items():
-        spread = f"median {medians[name]:.2f} ms ({medians[name] / medians[RELAY]:.2f} × relay)"
+        spread = (
+            f"median {medians[name]:.2f} ms, {mean_and_interval(np.divide(rounds[name], rounds[RELAY]), '.2f')} × relay"
+        )
         spread += f", p99 {np.percentile(values, 99):.2f} ms"
         report(name, f"{spread}, {np.mean(shares[name]):.1%} of a core, {len(values)} decisions")
     ratio, best_peer = medians[OURS] / medians[RELAY], min(v for k, v in medians.items() if k.startswith(("MNE", "ez")))

@@ -39,3 +39,10 @@ def run() -> None:
                 f"{long_s / short_s:.1f} × the time, {long_mb / short_mb:.1f} × the memory"
             )
             report(command[0], figures, "about linear", long_s / short_s < 12 and long_mb / short_mb <= 10)
+            if command[0] == "train":
+                report(
+                    "train, an hour",
+                    f"{long_s:.1f} s, {long_mb:.0f} MB",
+                    "30 s, 1500 MB",
+                    long_s < 30 and long_mb < 1500,
+                )

@@ -4,19 +4,26 @@ import sys
 import time
 
 import pipelines
+from mne_lsl.lsl import local_clock
 from mne_lsl.stream import StreamLSL
 from mqtt_out import publisher
 
+HOP, HOP_S, POLL_S = 16, 0.1, 0.0002
+
 name, port, kind = sys.argv[1:]
-pipeline = pipelines.fitted_on_noise(getattr(pipelines, kind)())
-publish = publisher(port)
+pipeline, started = getattr(pipelines, kind)(), local_clock()
+pipelines.fitted_on_noise(pipeline)
+fitting_s, publish = local_clock() - started, publisher(port)
 # Acquiring in this loop saves the second poll that its background thread would add.
 stream = StreamLSL(2, name=name).connect(acquisition_delay=None, timeout=10)
 stream.pick(pipelines.CHANNELS).filter(8, 30)
+publisher(port, "peer-connected")(local_clock() - fitting_s, [])  # a real script would load its model
 while True:
     stream.acquire()
-    if stream.n_new_samples < 16:
-        time.sleep(0.0005)
+    if stream.n_new_samples < HOP:
+        time.sleep(POLL_S)
         continue
     window, stamps = stream.get_data()
     publish(float(stamps[-1]), pipeline.predict_proba(window[None])[0].tolist())
+    # MNE-LSL cannot wait for samples. Sleeping until they are due keeps polling out of its CPU time.
+    time.sleep(max(0.0, stamps[-1] + HOP_S - POLL_S - local_clock()))

@@ -1,6 +1,9 @@
 """The usual pipelines, as MNE's and pyRiemann's documentation builds them."""
 
-from sklearn.pipeline import Pipeline, make_pipeline
+import numpy as np
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline, make_pipeline, make_union
+from sklearn.preprocessing import FunctionTransformer
 
 CHANNELS = [row + column for row in ("FC", "C", "CP") for column in "531z246"]
 
@@ -22,8 +25,12 @@ def tangent_space() -> Pipeline:
     return make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression(max_iter=1000))
 
 
+def in_each_band(pipeline: Pipeline, bands: int) -> Pipeline:
+    """For (trials, bands, channels, samples): the pipeline's features from every band, and then its classifier."""
+    picks = [FunctionTransformer(np.take, kw_args={"indices": band, "axis": 1}) for band in range(bands)]
+    return make_pipeline(make_union(*(make_pipeline(pick, clone(pipeline[:-1])) for pick in picks)), pipeline[-1])
+
+
 def fitted_on_noise(pipeline: Pipeline) -> Pipeline:
     """The weights do not affect the time that a decision takes."""
-    import numpy as np
-
     return pipeline.fit(np.random.default_rng(0).standard_normal((40, len(CHANNELS), 320)), np.arange(40) % 2)

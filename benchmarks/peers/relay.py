@@ -1,36 +1,26 @@
-"""The limit: LSL to MQTT with no decoding, one message for each hop. Usage: relay.py STREAM,STREAM PORT"""
+"""The floor: LSL to MQTT with no decoding, one message for each hop. Usage: relay.py STREAM,STREAM PORT
 
-import asyncio
-import json
-import socket
+Each stream's thread writes to a socket of its own, with no queue or event loop between.
+"""
+
 import sys
 import threading
-from collections.abc import Callable
 
-import aiomqtt
 import pylsl
+from mqtt_out import publisher
 
 HOP = 16
 
 
-def read(name: str, hand_over: Callable[[str, float], object]) -> None:
+def relay(name: str, port: str) -> None:
+    publish = publisher(port, name)
     inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name)[0], recover=False)
     while True:
         _, stamps = inlet.pull_chunk(1.0, 1024, min_samples=HOP, as_numpy=True)
         if len(stamps):
-            hand_over(name, float(stamps[-1]))
+            publish(float(stamps[-1]), [])
 
 
-async def main(names: str, port: str) -> None:
-    queue: asyncio.Queue[tuple[str, float]] = asyncio.Queue()
-    loop, no_delay = asyncio.get_running_loop(), [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
-    async with aiomqtt.Client("127.0.0.1", int(port), socket_options=no_delay) as client:
-        for name in names.split(","):
-            arguments = name, lambda *heard: loop.call_soon_threadsafe(queue.put_nowait, heard)
-            threading.Thread(target=read, args=arguments, daemon=True).start()
-        while True:
-            name, stamp = await queue.get()
-            await client.publish(f"rolandic/{name}/prediction", json.dumps({"timestamp": stamp}))
-
-
-asyncio.run(main(*sys.argv[1:]))
+for stream in sys.argv[1].split(","):
+    threading.Thread(target=relay, args=(stream, sys.argv[2]), daemon=True).start()
+threading.Event().wait()

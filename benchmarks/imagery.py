@@ -1,0 +1,36 @@
+"""The real imagery recordings that the accuracy benchmarks use."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from benchmarks.common import physionet_folder
+from rolandic import Recording, read_recording
+from rolandic.channels import SENSORIMOTOR
+
+MOVED, IMAGINED = (3, 7, 11), (4, 8, 12)
+
+_XDF = {"classes": "1=rest,2=left,3=right", "channel_names": "C3,C4,Cz,FC1,FC2,FC5,FC6,CP1,CP2,CP5,CP6"}
+_CUT = {"classes": "1=left,2=right", "channel_names": "C3,Cz,C4", "rate_hz": 250}
+#: Each is one person: the files under imagery/, how to read them, and what is held out.
+PEOPLE: dict[str, tuple[str, dict[str, Any], str]] = {
+    "xdf": ("xdf/run00[3-8].xdf", _XDF, "run"),
+    "lab p1": ("lab/p1/*-run?.edf", {}, "run"),
+    "lab p2": ("lab/p2/*-run?.edf", {}, "run"),
+    "daisy": ("daisy/*.fif", {"classes": "1=right,2=left"}, "run"),
+    "graz": ("gdf/graz.gdf", {}, "kfold"),
+    "B04": ("epochs_mat/B04*.mat", _CUT, "session"),
+    "B06": ("epochs_mat/B06*.mat", _CUT, "session"),
+}
+
+
+def imagery(pattern: str, **options: Any) -> list[Recording]:
+    return [read_recording(path, **options) for path in sorted((physionet_folder().parent / "imagery").glob(pattern))]
+
+
+def person(name: str) -> list[Recording]:
+    return imagery(PEOPLE[name][0], **PEOPLE[name][1])
+
+
+def physionet(subject: int, runs: Sequence[int]) -> list[Recording]:
+    paths = [physionet_folder() / f"S{subject:03}/S{subject:03}R{run:02}.edf" for run in runs]
+    return [read_recording(path, channels=SENSORIMOTOR) for path in paths]

@@ -1,0 +1,44 @@
+"""What other people's recordings add on PhysioNet. Each subject's population model is made of the other twelve."""
+
+import joblib
+import numpy as np
+
+from benchmarks.accuracy import OURS, Outcomes, compare_subjects, ours
+from benchmarks.common import SUBJECTS
+from benchmarks.imagery import IMAGINED, MOVED, physionet
+from rolandic import Decoder, Model, Recording, Trial, train
+from rolandic.arrays import Array
+
+FEW_CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
+
+
+def uncalibrated(model: Model, recordings: list[Recording], learn: bool) -> Array:
+    """Through `Decoder`. With ``learn`` the model carries on from run to run."""
+    decisions = []
+    for recording in recordings:
+        decoder = Decoder(model, channels=recording.channels, learn=learn)
+        for cue in recording.cues:
+            decoder.cue(recording.announce(cue), cue.onset_s)
+        decisions += decoder.push(recording.signal) + decoder.finish()
+        model = decoder.model
+    return np.array([each.label == each.truth for each in decisions if isinstance(each, Trial)], float)
+
+
+def with_others(subject: int) -> list[Outcomes]:
+    others = [each for other in SUBJECTS if other != subject for each in physionet(other, MOVED + IMAGINED)]
+    population = train(others, "population")
+    return [
+        {
+            OURS: ours(own),
+            "default with --prior": ours(own, prior=population),
+            "8 channels": ours(own, channels=FEW_CHANNELS),
+            "8 channels with --prior": ours(own, prior=population, channels=FEW_CHANNELS),
+            "population, no calibration": uncalibrated(population, own, learn=False),
+            "population with --learn": uncalibrated(population, own, learn=True),
+        }
+        for own in (physionet(subject, runs) for runs in (MOVED, IMAGINED))
+    ]
+
+
+def run() -> None:
+    compare_subjects(joblib.Parallel(-1)(map(joblib.delayed(with_others), SUBJECTS)))
