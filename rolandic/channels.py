@@ -34,6 +34,12 @@ def electrode(label: str) -> str | None:
     return _OLD_NAMES.get(name, name)
 
 
+def motor_side(label: str) -> str | None:
+    """``left`` or ``right`` for an electrode over that side's motor cortex."""
+    match = re.fullmatch(r"(?:FC|FCC|C|CCP|CP)([1-6])h?", electrode(label) or "")
+    return ("right", "left")[int(match[1]) % 2] if match else None
+
+
 def normalise_name(label: str) -> str:
     return electrode(label) or label.strip()
 
@@ -84,13 +90,19 @@ def are_anonymous(labels: Sequence[str]) -> bool:
 
 def find_channels(wanted: Sequence[str], present: Sequence[str], source: str) -> list[int]:
     """The position of each wanted channel among those present, however either is spelt."""
-    positions = {_key(name): index for index, name in reversed(list(enumerate(present)))}
-    if missing := [name for name in wanted if _key(name) not in positions]:
+    positions = locate_channels(wanted, present)
+    if missing := [name for name, position in zip(wanted, positions, strict=True) if position is None]:
         raise ChannelError(
             f"{source} has no usable channel {listing(missing)}. It has {listing(present, 64)}.",
             "Name its channels with --channel-names, or train on channels that it has with --channels.",
         )
-    return [positions[_key(name)] for name in wanted]
+    return [position for position in positions if position is not None]
+
+
+def locate_channels(wanted: Sequence[str], present: Sequence[str]) -> list[int | None]:
+    """Like `find_channels`, but with None for each that is absent."""
+    positions = {_key(name): index for index, name in reversed(list(enumerate(present)))}
+    return [positions.get(_key(name)) for name in wanted]
 
 
 def _key(name: str) -> str:

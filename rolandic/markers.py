@@ -8,6 +8,7 @@ from rolandic.errors import SettingsError
 from rolandic.text import split_commas
 
 REST = "rest"
+SWITCH = "switch"
 UNLABELLED_CUE = "cue"
 CLASS_NAMES = ("left", "right", "hands", "feet", "tongue", REST)
 GRAZ_CLASSES = {"769": "left", "770": "right", "771": "feet", "772": "tongue", "783": UNLABELLED_CUE}

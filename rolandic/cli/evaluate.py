@@ -3,7 +3,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from rolandic.cli.inputs import Inputs
-from rolandic.cli.options import AsJson, TrainingFlags, option
+from rolandic.cli.options import AsJson, IdleFiles, TrainingFlags, option
 from rolandic.cli.terminal import show, show_json, show_table, tell
 from rolandic.errors import RecordingError, SettingsError
 from rolandic.text import listing, split_commas
@@ -26,6 +26,7 @@ def command(
     experiments: Annotated[
         str | None, option("--experiments", "PhysioNet's, as in left-right-moved; default: all six.", "NAMES")
     ] = None,
+    idle: IdleFiles = None,
     folds: Annotated[int, option("--folds", "For kfold.", "N", min=2)] = 5,
     shuffle_labels: Annotated[bool, option("--shuffle-labels", "A control that must fall to chance.")] = False,
     jobs: Annotated[int | None, option("--jobs", "Processes to use; default: one for each core.", "N", min=1)] = None,
@@ -39,7 +40,7 @@ def command(
 ) -> None:
     """Compare recipes on trials that they were not trained on."""
     from rolandic.files import cache_folder, writing
-    from rolandic.models.evaluation.run import make_jobs, run_jobs
+    from rolandic.models.evaluation.run import make_jobs, run_jobs, with_idle
     from rolandic.models.recipes.table import recipe_names
     from rolandic.models.training.protocols import parse_protocol
 
@@ -56,6 +57,7 @@ def command(
     work = make_jobs(
         _experiments(inputs, options, experiments), recipes, protocol, folds, training.tune, shuffle_labels
     )
+    work = with_idle(work, inputs.load_idle(idle, options))
     evaluation = run_jobs(work, jobs or -1, scheduler, cache, show_progress=True)
     for failure in evaluation.failures:
         tell(f"warning: {failure.subject}, {failure.experiment}, {failure.recipe}: {failure.error}")

@@ -41,6 +41,15 @@ class Inputs:
                 warn(recording.name, recording.warnings)
                 yield recording
 
+    @staticmethod
+    def load_idle(paths: list[Path] | None, options: "SourceOptions") -> list["Recording"]:
+        from rolandic.recordings.selection import Files
+
+        recordings = Files("", options, tuple(paths or ())).load()
+        for recording in recordings:
+            warn(recording.name, recording.warnings)
+        return recordings
+
     def select(
         self, options: "SourceOptions", usual_sessions: str, runs: Sequence[int] = (), in_order: bool = False
     ) -> list["Selection"]:

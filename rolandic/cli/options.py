@@ -43,6 +43,9 @@ StreamName = Annotated[
 MarkersName = Annotated[
     str | None, option("--markers", "The marker stream's name; default: found by itself.", "NAME", True)
 ]
+IdleFiles = Annotated[
+    list[Path] | None, option("--idle", "An uncued recording of doing nothing, for the threshold; repeatable.", "FILE")
+]
 DataFolder = Annotated[Path | None, option("--data", "The folder of the datasets.", "DIR", True)]
 
 
@@ -133,6 +136,7 @@ class TrainingFlags:
     false_commands: Annotated[
         float | None, option("--false-commands", "The false commands a minute of rest to allow (1).", "RATE")
     ] = None
+    switch: Annotated[bool, option("--switch", "Make any imagery one command, switch. One class is enough.")] = False
     seed: Annotated[int | None, option("--seed", "Seeds every random choice.", "N")] = None
 
     def load_prior(self) -> "Model | None":
@@ -155,6 +159,7 @@ class TrainingFlags:
             "reject_uv": self.reject,
             "eigensolver": self.eigensolver,
             "false_commands_per_minute": self.false_commands,
+            "switch": self.switch or None,
             "seed": self.seed,
         }
         chosen = (read_toml(self.config) if self.config else {}) | dict(map(_assignment, self.set or ()))

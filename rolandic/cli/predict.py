@@ -18,23 +18,30 @@ def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> N
     model = load_model(model_path)
     trials: list[dict[str, Any]] = []
     commands: list[dict[str, Any]] = []
-    simulated = False
+    simulated, minutes = False, 0.0
     for recording in inputs.load(inputs.source.parse().remembering(model.manifest.corrections), "E"):
         _check(model, recording)
         _decode(model, recording, trials, commands)
         simulated |= recording.simulated
+        minutes += recording.duration_s / 60
     scored = [trial["label"] == trial["truth"] for trial in trials if trial["truth"] is not None]
     accuracy = sum(scored) / len(scored) if scored else None
     if as_json:
         show_json({"accuracy": accuracy, "trials": trials, "commands": commands, "simulated": simulated})
         return
-    show_table(["file", "onset", "truth", "prediction", "", "probabilities"], map(_trial_row, trials))
-    show()
+    if trials:
+        show_table(["file", "onset", "truth", "prediction", "", "probabilities"], map(_trial_row, trials))
+        show()
     show_table(
         ["file", "time", "command", "confidence"],
         ([c["file"], f"{c['time']:.1f}", c["label"], f"{c['confidence']:.2f}"] for c in commands),
     )
     show()
+    if not trials:
+        show(
+            f"{len(commands)} commands in {minutes:.1f} minutes without cues{' of simulated EEG' if simulated else ''}"
+        )
+        return
     score = (
         "unknown: no trial has a true class"
         if accuracy is None
@@ -50,23 +57,26 @@ def _check(model: "Model", recording: "Recording") -> None:
     if was_trained_on(model, recording):
         warn(recording.name, ["This file was in the model's training data, so its accuracy says nothing of new data."])
     announced = {recording.announce(cue) for cue in recording.cues}
-    if UNLABELLED_CUE not in announced and not any(map(model.class_of, announced)):
-        others = sorted(set(recording.classes.values()) - {REST})
+    if UNLABELLED_CUE in announced or any(map(model.class_of, announced)) or announced <= {REST}:
+        return
+    problem = f"has no cues of the model's classes, {listing(model.classes)}"
+    if others := sorted(set(recording.classes.values()) - {REST}):
         raise RecordingError(
-            f"{recording.name} has no cues of the model's classes, {listing(model.classes)}"
-            f"{f'; its own are {listing(others)}' if others else ''}. {recording.describe_markers()}",
+            f"{recording.name} {problem}; its own are {listing(others)}. {recording.describe_markers()}",
             "Use a run with cues of those classes, or map its markers with --classes.",
         )
+    warn(recording.name, [f"It {problem}. {recording.describe_markers()} To score trials, map them with --classes."])
 
 
 def _decode(
     model: "Model", recording: "Recording", trials: list[dict[str, Any]], commands: list[dict[str, Any]]
 ) -> None:
     from rolandic.decoder.decisions import Command, Trial
-    from rolandic.recordings.playback import play
+    from rolandic.recordings.playback import Playback
 
     rejected = {recording.sample_of(cue) for cue in recording.cues if cue.rejected}
-    for each in play(model, recording):
+    playback = Playback(model, recording)
+    for each in playback:
         if isinstance(each, Trial):
             trials.append(
                 {
@@ -83,6 +93,7 @@ def _decode(
             commands.append(
                 {"file": recording.name, "time": each.time_s, "label": each.label, "confidence": each.confidence}
             )
+    warn(recording.name, playback.warnings())
 
 
 def _trial_row(trial: dict[str, Any]) -> list[str]:

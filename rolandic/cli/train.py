@@ -1,13 +1,18 @@
 from typing import TYPE_CHECKING, Annotated
 
 from rolandic.cli.inputs import Inputs
-from rolandic.cli.options import OutputModel, RecipeName, TrainingFlags, option
+from rolandic.cli.options import IdleFiles, OutputModel, RecipeName, TrainingFlags, option
 from rolandic.cli.terminal import show, tell
 from rolandic.errors import ModelError
 from rolandic.text import listing
 
 if TYPE_CHECKING:
+    from rolandic.models.training.commands import Control
+    from rolandic.models.training.counting import CommandCount
     from rolandic.models.training.train import Training
+
+_SWITCH_ADVANTAGE = 0.3  # in the share of intentions, with a wrong command counted against a hit
+_USABLE_HITS = 0.4
 
 
 def command(
@@ -15,6 +20,7 @@ def command(
     output: OutputModel,
     training: TrainingFlags,
     recipe: RecipeName = None,
+    idle: IdleFiles = None,
     min_accuracy: Annotated[
         float, option("--min-accuracy", "Save no model that scores less.", "SHARE", min=0, max=1)
     ] = 0.0,
@@ -28,8 +34,9 @@ def command(
     chosen = training.parse(recipe, options, prior)
     require_model_place(output)
     recordings = without_unused_channels(list(inputs.load(options, "T")), chosen.settings)
+    idling = inputs.load_idle(idle, options)
     tell(f"Training {chosen.name} on {listing((each.name for each in recordings), 6)}.")
-    result = run_training(recordings, chosen, training.tune, show_progress=True)
+    result = run_training(recordings, chosen, training.tune, show_progress=True, idle=idling)
     describe(result, list(chosen.family.search_space(chosen.settings)) if training.tune else [])
     validation = result.model.manifest.validation
     if validation and validation.accuracy < min_accuracy:
@@ -56,6 +63,8 @@ def describe(result: "Training", searched: list[str]) -> None:
         f"dropped     {dropped.loud} trials {limit}, {dropped.unclean} with no clean window, "
         f"{dropped.marked} marked as rejected"
     )
+    if dropped.unusable:
+        tell(f"warning: Not used, for having no good window: {listing(dropped.unusable)}. Look with `rolandic plot`.")
     if score := manifest.validation:
         show(
             f"accuracy    {score.accuracy:.3f} on {score.trials} trials, {score.protocol}; "
@@ -64,11 +73,30 @@ def describe(result: "Training", searched: list[str]) -> None:
         )
         if score.accuracy <= score.chance_threshold:
             tell("warning: This model is no better than chance. More trials or --prior may help.")
-    rule = manifest.commands
+    _describe_commands(result.control)
+
+
+def _describe_commands(control: "Control") -> None:
+    rule, count, as_switch = control.rule, control.count, control.as_switch
+    show(f"commands    {_outcomes(count)}, on those held-out trials")
     if rule.false_per_minute is None:
-        show(f"commands    threshold {rule.threshold:.2f}, a default: the recordings have no rest to set it by")
+        show(f"threshold   {rule.threshold:.2f}, a default: the recordings have no rest to set it by")
+    elif rule.from_idle:
+        show(f"threshold   {rule.threshold:.2f}; {rule.false_per_minute:.1f} false commands a minute of idling")
     else:
         show(
-            f"commands    threshold {rule.threshold:.2f}; "
-            f"{rule.false_per_minute:.1f} false commands a minute of held-out rest"
+            f"threshold   {rule.threshold:.2f}; {rule.false_per_minute:.1f} false commands a minute of the pauses "
+            "between trials. Idling can give more: set it with --idle"
         )
+    worth_it = max(_USABLE_HITS * count.trials, count.hits - count.wrong + _SWITCH_ADVANTAGE * count.trials)
+    if as_switch and as_switch.hits >= worth_it:
+        show(f"advice      one button would serve better. --switch gives {_outcomes(as_switch)}")
+
+
+def _outcomes(count: "CommandCount") -> str:
+    trials, seconds = max(1, count.trials), count.seconds_to_command
+    return (
+        f"{count.hits} hits of {count.trials} ({count.hits / trials:.0%})"
+        f"{'' if seconds is None else f' after {seconds:.1f} s'}, {count.wrong} wrong, "
+        f"{count.false} false in {count.rest_s / 60:.1f} minutes between them"
+    )

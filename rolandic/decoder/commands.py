@@ -1,40 +1,120 @@
 """Turns a run of uncertain windows into one command for each intention."""
 
 from math import exp
+from operator import mul
+from typing import Protocol
 
-from rolandic.decoder.manifest import CommandRule
-from rolandic.markers import REST
+from rolandic.decoder.manifest import Manifest, Recentring, StateModel
 
-_RELEASE_SHARE = 0.6  # of the threshold
+#: A command is held until the evidence for all actions together has fallen below this.
+REARM_BELOW = 0.4
+#: Above this, a window counts as decoded imagery.
+IMAGERY_ABOVE = 0.5
+
+_REST_S, _INTENTION_S = 5.0, 4.0  # their mean lengths in busy use; the lengths are memoryless, so there is no rhythm
+_LARGEST_LOG_RATIO = 4.0  # no single window is surer than this
+_RECENT_S = 40.0
+_BUSY_SHARE = 1.5  # times the usual share of imagery
+_LEAST_ACTIVITY = 0.05
+_CHANCE_IMBALANCE = 0.4
+
+
+class Trigger(Protocol):
+    #: For each command. A new dictionary after each window.
+    evidence: dict[str, float]
+    active: str | None
+    rest: float | None
+
+    def step(self, scores: list[float], rest_score: float | None) -> bool:
+        """Take a good window. True if `active` has just become a command to send."""
+
+    def skip(self) -> None:
+        """Take a window that tells nothing. An intention already sent is not sent again."""
+
+
+class StateFilter:
+    """A hidden Markov model's forward filter, over rest and each action (Rabiner 1989).
+
+    Rest is the normal state: the less imagery it has decoded lately, the less it expects. It also
+    undoes what the features' running mean absorbs when the user does one thing for minutes.
+    """
+
+    def __init__(self, states: StateModel, hop_s: float, smoothing_s: float, recentring: Recentring) -> None:
+        self._states, self._hop_s, self._memory_s = states, hop_s, recentring.memory_s
+        self._rows = list(zip(states.weights, states.offsets, strict=True))
+        actions = len(self._rows)
+        # Windows overlap, so only `smoothing_s` of them together count as one observation.
+        self._temper = hop_s / max(hop_s, smoothing_s)
+        self._beginning, self._staying = hop_s / _REST_S / actions, exp(-hop_s / _INTENTION_S)
+        self._shares, self._shares_weight_s = [states.usual_share / actions] * actions, recentring.start_s
+        self._recent_share = states.usual_share
+        #: The probability of each action; the remainder is rest.
+        self.beliefs = [0.0] * actions
+
+    def step(self, scores: list[float]) -> None:
+        """``scores`` are the classes' and then that of rest."""
+        activity = self._recent_share / (_BUSY_SHARE * self._states.usual_share)
+        beginning = (1 - sum(self.beliefs)) * self._beginning * min(1.0, max(_LEAST_ACTIVITY, activity))
+        priors = [belief * self._staying + beginning for belief in self.beliefs]
+        logs = [
+            sum(map(mul, weights, scores)) + offset + drift
+            for (weights, offset), drift in zip(self._rows, self._corrections(), strict=True)
+        ]
+        top = max(0.0, *logs)
+        odds = [
+            prior * exp(self._temper * max(log - top, -_LARGEST_LOG_RATIO))
+            for prior, log in zip([*priors, max(0.0, 1 - sum(priors))], [*logs, 0.0], strict=True)
+        ]
+        total = sum(odds)
+        self.beliefs = [each / total for each in odds[:-1]]
+        self._count()
+
+    def skip(self) -> None:
+        self.beliefs = [belief * self._staying for belief in self.beliefs]
+
+    def _corrections(self) -> list[float]:
+        states, total, actions = self._states, sum(self._shares), len(self._shares)
+        idle = -states.idle_drift * max(0.0, 1 - total / states.usual_share)
+        even = total / actions
+        lead, allowed = max(self._shares) - even, _CHANCE_IMBALANCE * (total - even)
+        if lead <= allowed:
+            return [idle] * actions
+        pull = states.class_drift * (1 - allowed / lead) / (1 - _CHANCE_IMBALANCE)
+        return [idle + pull * (share - even) for share in self._shares]
+
+    def _count(self) -> None:
+        """The shares forget as the running mean does."""
+        is_imagery = sum(self.beliefs) > IMAGERY_ABOVE
+        self._recent_share += (is_imagery - self._recent_share) * self._hop_s / _RECENT_S
+        self._shares_weight_s = min(self._shares_weight_s + self._hop_s, self._memory_s)
+        uptake = min(1.0, self._hop_s / self._shares_weight_s)
+        self._shares = [share * (1 - uptake) for share in self._shares]
+        if is_imagery:
+            self._shares[self.beliefs.index(max(self.beliefs))] += uptake
 
 
 class CommandTrigger:
-    """Smooths each class's probability, and fires when one passes the threshold. That class
-    cannot fire again until its evidence has fallen well below the threshold."""
+    """Fires when a command's evidence passes the threshold, and not again before the user has rested."""
 
-    def __init__(self, rule: CommandRule, classes: tuple[str, ...], hop_s: float) -> None:
-        self._threshold = rule.threshold
-        self._uptake = 1 - exp(-hop_s / rule.smoothing_s) if rule.smoothing_s else 1.0
-        self._actions = [index for index, name in enumerate(classes) if name != REST]
-        self._held: int | None = None
-        self.evidence = [0.0] * len(classes)
+    def __init__(self, manifest: Manifest, states: StateModel) -> None:
+        self._rule, self._names, self._knows_rest = manifest.commands, manifest.command_names, states.knows_rest
+        self._filter = StateFilter(states, manifest.timing.hop_s, self._rule.smoothing_s, manifest.recentring)
+        self.evidence = dict.fromkeys(self._names, 0.0)
+        self.active: str | None = None
+        self.rest: float | None = None
 
-    def step(self, probabilities: list[float], intent: float) -> int | None:
-        """The class to command, if any. ``intent`` is the probability that the user is not at rest."""
-        evidence, best = self.evidence, self._actions[0]
-        for index in self._actions:
-            evidence[index] += self._uptake * (intent * probabilities[index] - evidence[index])
-            if evidence[index] > evidence[best]:
-                best = index
-        if self._held is not None and evidence[self._held] < _RELEASE_SHARE * self._threshold:
-            self._held = None
-        if best == self._held or evidence[best] <= self._threshold:
-            return None
-        self._held = best
-        return best
+    def step(self, scores: list[float], rest_score: float | None) -> bool:
+        self._filter.step([*scores, rest_score or 0.0])
+        intent = min(1.0, sum(self._filter.beliefs))
+        evidence = [intent] if self._rule.switch else self._filter.beliefs
+        self.evidence = dict(zip(self._names, evidence, strict=True))
+        self.rest = 1 - intent if self._knows_rest else None
+        if intent < REARM_BELOW:
+            self.active = None
+        elif self.active is None and max(evidence) > self._rule.threshold:
+            self.active = self._names[evidence.index(max(evidence))]
+            return True
+        return False
 
     def skip(self) -> None:
-        """A bad window: evidence starts over, but an intention already sent is not sent again."""
-        for index in self._actions:
-            if index != self._held:
-                self.evidence[index] = 0.0
+        self._filter.skip()

@@ -24,6 +24,10 @@ class Prediction(Decision, frozen=True):
         The state of the signal in the window.
     rest : float or None
         The probability that the user intends nothing, if the model knows rest.
+    evidence : dict of str to float
+        For each command, from 0 to 1, how sure it is that the user intends it now. Made for feedback.
+    active : str or None
+        The command that was sent and is still being held. None where there is no label.
 
     Examples
     --------
@@ -38,6 +42,8 @@ class Prediction(Decision, frozen=True):
     probabilities: dict[str, float]
     quality: str
     rest: float | None
+    evidence: dict[str, float] = {}
+    active: str | None = None
 
 
 class Trial(Decision, frozen=True):
@@ -83,7 +89,7 @@ class Command(Decision, frozen=True):
     time_s : float
         The time of the newest sample used, in seconds from the first.
     label : str
-        What to do.
+        What to do: a class, or ``"switch"`` from a model trained as one.
     confidence : float
         The evidence for it, from 0 to 1, as it passed the threshold.
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rolandic.arrays import Array
-from rolandic.channels import find_channels
+from rolandic.decoder.electrodes import ChannelPicker
 from rolandic.decoder.engine import Decisions, Engine
 from rolandic.decoder.model import Model
 from rolandic.errors import StreamError
@@ -23,7 +23,8 @@ class Decoder:
     model : Model
         From `train` or `load_model`.
     channels : sequence of str, default=None
-        The names of the samples' columns. By default they are ``model.channels``.
+        The names of the samples' columns. By default they are ``model.channels``. Up to a quarter of
+        those may be absent, and are then predicted from the others.
     rate_hz : float, default=None
         The samples' rate, by default the model's.
     learn : bool, default=False
@@ -44,9 +45,11 @@ class Decoder:
         self, model: Model, *, channels: Sequence[str] | None = None, rate_hz: float | None = None, learn: bool = False
     ) -> None:
         self._engine = Engine(model, model.rate_hz if rate_hz is None else rate_hz, learn)
-        self._width = len(model.channels if channels is None else channels)
-        columns = find_channels(model.channels, model.channels if channels is None else channels, "The source")
-        self._columns = None if columns == list(range(self._width)) else np.array(columns)
+        channels = model.channels if channels is None else tuple(channels)
+        self._width = len(channels)
+        self._pick = (
+            None if channels == model.channels else ChannelPicker.for_model(model.manifest, channels, "The source")
+        )
 
     @property
     def model(self) -> Model:
@@ -101,7 +104,7 @@ class Decoder:
         except ValueError:
             chunk = np.array(None)
         if chunk.ndim == 2 and chunk.shape[1] == self._width and chunk.dtype.kind in "fiu":
-            return chunk if self._columns is None else chunk.take(self._columns, axis=1)
+            return self._pick(chunk) if self._pick else chunk
         if chunk.size == 0:
             return np.empty((0, len(self._engine.model.channels)))
         raise StreamError(

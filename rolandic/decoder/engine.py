@@ -1,24 +1,26 @@
 """The second half of the signal path: filtered blocks in, decisions out."""
 
 from collections.abc import Callable
-from math import exp, inf, isfinite
+from math import inf, isfinite
 
 import numpy as np
 
 from rolandic.arrays import Array
 from rolandic.decoder.classifiers import Dense, classifier_for, softmax
-from rolandic.decoder.commands import CommandTrigger
+from rolandic.decoder.commands import CommandTrigger, Trigger
 from rolandic.decoder.decisions import Command, Prediction, Trial
 from rolandic.decoder.features import FEATURE_KINDS
+from rolandic.decoder.format1 import AveragingTrigger, ScaleWatch
 from rolandic.decoder.frontend import FILLING, Frontend
 from rolandic.decoder.learning import Learner
 from rolandic.decoder.model import Model
 from rolandic.decoder.quality import ARTIFACT, OK
-from rolandic.decoder.scale import ScaleWatch
+from rolandic.decoder.readings import Meter
 from rolandic.decoder.trials import TrialPool, Window
+from rolandic.decoder.watch import NEW_SCALE, SignalWatch
 from rolandic.errors import StreamError
 from rolandic.limits import MAX_RATE_HZ
-from rolandic.markers import CLASS_NAMES, REST, UNLABELLED_CUE, normalise_marker
+from rolandic.markers import CLASS_NAMES, UNLABELLED_CUE, normalise_marker
 
 Decisions = list[Prediction | Trial | Command]
 
@@ -34,14 +36,7 @@ class Engine:
     ) -> None:
         manifest = model.manifest
         self.source_hz, self.timing = checked_rate(model, source_hz), manifest.timing
-        self.frontend = Frontend(
-            manifest.timing,
-            model.arrays["kernels"],
-            self.source_hz,
-            len(model.channels),
-            len(manifest.channels),
-            ScaleWatch(manifest.amplitude_uv),
-        )
+        self.frontend = _frontend(model, self.source_hz)
         self._model, self._on_window = model, on_window
         self._classes = model.classes
         self._calibration = manifest.calibration
@@ -49,7 +44,8 @@ class Engine:
         self._classifier = classifier_for(model)
         self._rest_weights = model.arrays.get("rest_weights")
         self._rest_bias = float(model.arrays["rest_bias"][0]) if self._rest_weights is not None else 0.0
-        self._trigger = CommandTrigger(manifest.commands, model.classes, manifest.timing.hop_s)
+        states = manifest.commands.states
+        self._trigger: Trigger = CommandTrigger(manifest, states) if states else AveragingTrigger(manifest)
         self._trials = TrialPool(manifest.timing)
         self._learner = Learner(model) if learn else None
         self._lessons: list[tuple[Array, int]] = []
@@ -81,6 +77,11 @@ class Engine:
     def has_open_trial(self) -> bool:
         return self._trials.due_s < inf
 
+    @property
+    def is_settling(self) -> bool:
+        """Whether commands wait, because it is adapting to a new scale or a moved cap."""
+        return self.frontend.watch.problem == NEW_SCALE or self._features.is_settling
+
     def cue(self, marker: object, time_s: float | None) -> bool:
         onset = self.frontend.blocker.received if time_s is None else time_s * self.source_hz
         if not isfinite(onset):
@@ -99,8 +100,8 @@ class Engine:
             self._close_trials(blocker.end_of(frontend.hops + 1) / self.source_hz, decisions)
         for quality in frontend.push(samples):
             self._features.add(frontend.filtered, frontend.hops)
-            if frontend.scale.gain != self.gain:
-                self.gain = frontend.scale.gain
+            if frontend.watch.gain != self.gain:
+                self.gain = frontend.watch.gain
                 self._features.rescale(self.gain)
             if quality != FILLING:
                 if self._lessons:
@@ -132,20 +133,20 @@ class Engine:
         if quality != OK:
             self._trigger.skip()
             self._trials.history.append(Window(end_s, quality, [], None))
-            decisions.append(Prediction(time_s, None, self._even_odds(), quality, None))
+            decisions.append(Prediction(time_s, None, self._even_odds(), quality, None, self._no_evidence()))
             return
         self._trials.history.append(Window(end_s, OK, scores, features if self._learner else None))
-        probabilities = softmax(scores, self._calibration.window)
-        named = dict(zip(self._classes, probabilities, strict=False))
-        label = self._classes[scores.index(max(scores))]
-        rest, intent = named.get(REST), 1.0
-        if self._rest_weights is not None:
-            log_odds = self._calibration.rest * (float(features.dot(self._rest_weights)) + self._rest_bias)
-            intent = 1 / (1 + exp(min(500.0, log_odds)))
-            rest = 1 - intent
-        decisions.append(Prediction(time_s, label, named, OK, rest))
-        if (action := self._trigger.step(probabilities, intent)) is not None:
-            decisions.append(Command(time_s, self._classes[action], self._trigger.evidence[action]))
+        named = dict(zip(self._classes, softmax(scores, self._calibration.window), strict=False))
+        label, trigger = self._classes[scores.index(max(scores))], self._trigger
+        if self._features.is_settling:
+            trigger.skip()
+            decisions.append(Prediction(time_s, label, named, OK, None, self._no_evidence()))
+            return
+        rest_score = None if self._rest_weights is None else float(features.dot(self._rest_weights)) + self._rest_bias
+        fires = trigger.step(scores, rest_score)
+        decisions.append(Prediction(time_s, label, named, OK, trigger.rest, trigger.evidence, trigger.active))
+        if fires and trigger.active:
+            decisions.append(Command(time_s, trigger.active, trigger.evidence[trigger.active]))
 
     def _close_trials(self, next_end_s: float, decisions: Decisions) -> None:
         while self._trials.due_s < next_end_s:
@@ -171,8 +172,20 @@ class Engine:
             self._learner.learn(*self._lessons.pop(0))
             self._classifier = Dense(self._learner.model.layers())
 
+    def _no_evidence(self) -> dict[str, float]:
+        return dict.fromkeys(self._trigger.evidence, 0.0)
+
     def _even_odds(self) -> dict[str, float]:
         return dict.fromkeys(self._classes, 1 / len(self._classes))
+
+
+def _frontend(model: Model, source_hz: float) -> Frontend:
+    manifest, kernels = model.manifest, model.arrays["kernels"]
+    common = manifest.timing, kernels, source_hz, len(model.channels), manifest.channels
+    if manifest.signal is None:
+        return Frontend(*common, ScaleWatch(manifest), None)
+    watch = SignalWatch(Meter(manifest.timing, kernels, len(manifest.channels)), manifest.signal)
+    return Frontend(*common, watch, model.arrays["covariance"])
 
 
 def slowest_rate_hz(model: Model) -> float:

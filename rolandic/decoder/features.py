@@ -23,6 +23,8 @@ class Features(ABC):
 
     #: Whether a window's features take well under a millisecond.
     is_light = False
+    #: Whether they are still adapting to a signal that has changed.
+    is_settling = False
 
     def __init__(self, manifest: Manifest, arrays: dict[str, Array]) -> None:
         self._manifest = manifest
@@ -83,9 +85,8 @@ class LogPower(Features):
 
 def running_mean(reference: Array, recentring: Recentring, timing: Timing) -> RunningMean:
     interval_s = HOPS_PER_RECENTRING * timing.hop_s
-    return RunningMean(
-        reference, recentring.start_s / interval_s, recentring.memory_s / interval_s, recentring.shrinkage
-    )
+    weights = recentring.start_s / interval_s, recentring.memory_s / interval_s
+    return RunningMean(reference, *weights, recentring.shrinkage, recentring.resettles)
 
 
 class Tangent(Features):
@@ -97,6 +98,7 @@ class Tangent(Features):
         self._reference = arrays["reference"]
         self._scatters = np.zeros((self._timing.window_hops, self._reference.size))
         self._slots = [row.reshape(self._reference.shape) for row in self._scatters]
+        self._start_mean()
         self.rescale(1.0)
 
     @staticmethod
@@ -105,6 +107,10 @@ class Tangent(Features):
 
     def rescale(self, gain: float) -> None:
         self._weights = np.full(len(self._slots), gain**2 / self._timing.window)
+        if self._manifest.format_version == 1:
+            self._start_mean()
+
+    def _start_mean(self) -> None:
         self._due: Array | None = None
         self._mean = running_mean(self._reference, self._manifest.recentring, self._timing)
         self._root = sqrtm(self._reference)
@@ -124,6 +130,7 @@ class Tangent(Features):
         if self._due is not None:
             self._mean.update(self._due)
             self._root, self._due = sqrtm(self._mean.mean), None
+            self.is_settling = self._mean.is_settling
 
 
 class Samples(Features):

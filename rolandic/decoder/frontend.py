@@ -1,74 +1,129 @@
-"""The first half of the signal path, which training and decoding share: resample, filter, watch, judge."""
+"""The first half of the signal path, which training and decoding share: resample, filter, mend, judge, watch."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from math import ceil
 
 import numpy as np
 
 from rolandic.arrays import Array
+from rolandic.decoder.electrodes import Electrodes
 from rolandic.decoder.manifest import Timing
-from rolandic.decoder.quality import ARTIFACT, GAP, OK, QualityGate, monitor_rows
-from rolandic.decoder.scale import ScaleWatch
+from rolandic.decoder.quality import ARTIFACT, FLAT, GAP, OK, QualityGate, monitor_rows
+from rolandic.decoder.watch import Watch
 from rolandic.dsp.blocks import Blocker
 from rolandic.dsp.filters import BlockFilter, convolution_rows
-from rolandic.units import amplitude
 
 FILLING = "filling"
 
 _RINGING_HOPS = 3  # the band-pass still rings after an artifact has ended
 _LARGEST_ENERGY = 1e40
-_HOPS_TO_MEASURE = 10
+_RECOVERY_S = 2.0
 
 
 class Frontend:
-    """Filters a stream hop by hop, and tells the quality of the window that each hop ends."""
+    """Filters a stream hop by hop, and tells the quality of the window that each hop ends.
+
+    The stream has ``channels`` columns, of which the first are ``electrodes``. Given the training signal's
+    ``covariance``, it carries on without those that fail.
+    """
 
     def __init__(
-        self, timing: Timing, kernels: Array, source_hz: float, channels: int, eeg_channels: int, scale: ScaleWatch
+        self,
+        timing: Timing,
+        kernels: Array,
+        source_hz: float,
+        channels: int,
+        electrodes: Sequence[str],
+        watch: Watch,
+        covariance: Array | None,
     ) -> None:
+        self._timing, self._eeg = timing, len(electrodes)
         self.blocker = Blocker(source_hz, timing.rate_hz, timing.hop, channels)
         bands = convolution_rows(kernels, timing.hop)
         self._filter = BlockFilter([bands, monitor_rows(timing.rate_hz, timing.hop)], channels)
         #: The latest block, as (bands, hop, delays × channels).
         self.filtered = self._filter.output[: len(bands)].reshape(len(kernels), timing.hop, -1)
-        self._monitors = self._filter.output[len(bands) :, :eeg_channels]
-        self._gate = QualityGate(timing.hop, eeg_channels)
-        self.scale = scale
-        self._rate_hz, self._window_hops = timing.rate_hz, timing.window_hops
+        self._monitors = self._filter.output[len(bands) :, : self._eeg]
+        self._gate = QualityGate(timing.hop, self._eeg)
+        self._filter_hops = ceil(kernels.shape[-1] / timing.hop)
+        recovery = max(self._filter_hops + _RINGING_HOPS, round(_RECOVERY_S / timing.hop_s))
+        self.electrodes = None if covariance is None else Electrodes(electrodes, channels, covariance, recovery)
+        self.watch = watch
         self._fault, self._faulty_until = OK, 0
-        self._is_missing = np.zeros(eeg_channels, bool)
+        self._is_missing = self._none_missing = np.zeros(self._eeg, bool)
         self.hops = 0
         self._hops_since_gap = 0
+        #: Whether some electrodes, and not all, have ever been flat or missing.
+        self.has_met_failure = False
 
     def push(self, samples: Array) -> Iterator[str]:
         """Yield the window's quality after each hop, when `filtered` holds that hop's block."""
+        window_hops, watch = self._timing.window_hops, self.watch
         for block in self.blocker.push(samples):
             self.hops += 1
             # One product finds NaN, infinity and values that would overflow when squared.
             if np.vdot(block, block) < _LARGEST_ENERGY:
-                self._filter.step(block)
-                self._hops_since_gap += 1
-                verdict = self._gate.judge(self._monitors)
+                self._is_missing = self._none_missing
+                verdict = self._take(block)
             else:
-                self._filter.restart()
-                self._hops_since_gap = 0
-                self._is_missing[:] = ~np.isfinite(block[:, : len(self._is_missing)]).all(axis=0)
-                verdict = GAP
+                verdict = self._take_broken(block)
             if verdict != OK:
-                self._fault = verdict
-                spoilt = self._window_hops + (_RINGING_HOPS if verdict == ARTIFACT else 0)
-                self._faulty_until = max(self._faulty_until, self.hops + spoilt)
-            if self.hops >= self.scale.next_check and self._hops_since_gap >= _HOPS_TO_MEASURE:
-                recent = self._filter.history.latest()[:, : len(self._is_missing)]
-                self.scale.check(amplitude(recent, self._rate_hz), self.hops)
-            if self.hops < self._window_hops:
+                self._spoil(verdict)
+            # A signal that is not all there says nothing of its scale.
+            if verdict not in (GAP, FLAT) and watch.observe(self._filter, self.hops, self._hops_since_gap):
+                self._gate = QualityGate(self._timing.hop, self._eeg)
+            if self.hops < window_hops:
                 yield FILLING
             elif self.hops < self._faulty_until:
                 yield self._fault
             else:
-                yield ARTIFACT if self.scale.is_lost else OK
+                yield ARTIFACT if watch.problem else OK
+
+    def _take(self, block: Array) -> str:
+        self._filter.step(block)
+        self._hops_since_gap += 1
+        electrodes = self.electrodes
+        if electrodes and (electrodes.any_failed or self._is_missing is not self._none_missing):
+            electrodes.note(self._is_missing | self._gate.flat_channels(self._monitors), self.hops)
+            electrodes.mend(self.filtered, self._monitors)
+        verdict = self._gate.judge(self._monitors, block[-1])
+        if verdict == FLAT:
+            is_flat = self._gate.flat_channels(self._monitors)
+            self.has_met_failure |= not is_flat.all()
+            if electrodes:
+                electrodes.note(is_flat | self._is_missing, self.hops)
+        return FLAT if electrodes and electrodes.problem else verdict
+
+    def _take_broken(self, block: Array) -> str:
+        is_broken = ~(np.abs(block) < np.sqrt(_LARGEST_ENERGY / block.size)).all(axis=0)
+        self._is_missing = is_broken[: self._eeg]
+        if not is_broken[self._eeg :].any() and not self._is_missing.all():
+            self.has_met_failure = True
+            if self.electrodes and self.electrodes.can_spare(self._is_missing):
+                return self._take(np.where(is_broken, 0.0, block))
+            if self.electrodes:
+                self.electrodes.note(self._is_missing, self.hops)
+        self._filter.restart()
+        self._hops_since_gap = 0
+        return GAP
+
+    def _spoil(self, verdict: str) -> None:
+        ringing = 0 if verdict != ARTIFACT else self._filter_hops if self._gate.was_giant else _RINGING_HOPS
+        self._fault = verdict
+        self._faulty_until = max(self._faulty_until, self.hops + self._timing.window_hops + ringing)
+
+    @property
+    def problem(self) -> str | None:
+        """A lasting reason for having no decision, where one is known."""
+        return (self.electrodes.problem if self.electrodes else None) or self.watch.problem
+
+    def failed_channels(self) -> dict[int, str]:
+        """The electrodes that are not in use, and why."""
+        failed = np.flatnonzero(self.electrodes.is_failed).tolist() if self.electrodes else []
+        return {channel: GAP if self._is_missing[channel] else FLAT for channel in failed}
 
     def channel_faults(self) -> dict[int, str]:
-        """The EEG channels that spoilt the latest block, and how."""
+        """The electrodes that spoilt the latest block, and how."""
         if not self._hops_since_gap:
             return dict.fromkeys(np.flatnonzero(self._is_missing).tolist(), GAP)
         return self._gate.culprits()

@@ -5,14 +5,17 @@ from typing import Annotated, Any
 from msgspec import Meta, Struct
 
 from rolandic.limits import MAX_CHANNELS, MAX_CLASSES, MAX_RATE_HZ, SLOWEST_EEG_HZ
+from rolandic.markers import REST, SWITCH
 from rolandic.source import Corrections
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
 Seconds = Annotated[float, Meta(ge=0, le=60)]
 Share = Annotated[float, Meta(ge=0, le=1)]
 Positive = Annotated[float, Meta(gt=0, le=1e9)]
+Bounded = Annotated[float, Meta(ge=-1e15, le=1e15)]
+Logarithm = Annotated[float, Meta(ge=-200, le=200)]
 
 
 class Timing(Struct, frozen=True):
@@ -45,6 +48,16 @@ class Recentring(Struct, frozen=True):
     memory_s: Positive = 120.0
     start_s: Positive = 10.0
     shrinkage: Annotated[float, Meta(ge=1e-6, le=1)] = 0.001
+    #: Whether it forgets at once when the signal has moved far and for good, as after refitting the cap.
+    resettles: bool = False
+
+
+class SignalProfile(Struct, frozen=True):
+    """What a second of the training signal is usually like; see `Reading`."""
+
+    levels: tuple[Logarithm, ...]
+    tilt: Logarithm
+    correlation: Share
 
 
 class Calibration(Struct, frozen=True):
@@ -55,11 +68,30 @@ class Calibration(Struct, frozen=True):
     rest: Positive = 1.0
 
 
+class StateModel(Struct, frozen=True):
+    """Turns a window's scores into each action's log-likelihood against rest."""
+
+    #: For each action, one weight on each class's score and a last one on the score of rest.
+    weights: tuple[tuple[Bounded, ...], ...]
+    offsets: tuple[Bounded, ...]
+    knows_rest: bool
+    #: The share of the time that held-out training runs were decoded as imagery.
+    usual_share: Annotated[float, Meta(ge=0.01, le=1)]
+    #: How far a running mean that has met only rest, or only one action, moves the log-likelihoods.
+    idle_drift: Bounded = 0.0
+    class_drift: Bounded = 0.0
+
+
 class CommandRule(Struct, frozen=True):
     threshold: Share = 0.8
     smoothing_s: Seconds = 1.0
     #: Measured on rest that the classifier was not fitted to; None where there was none.
     false_per_minute: float | None = None
+    #: Whether that rest was idle recordings, and not the pauses between trials.
+    from_idle: bool = False
+    switch: bool = False
+    #: None in format 1.
+    states: StateModel | None = None
 
 
 class Validation(Struct, frozen=True):
@@ -86,6 +118,8 @@ class Manifest(Struct, frozen=True, kw_only=True):
     eog_channels: Annotated[tuple[Name, ...], Meta(max_length=MAX_CHANNELS)] = ()
     timing: Timing
     amplitude_uv: Positive
+    #: None in format 1.
+    signal: SignalProfile | None = None
     #: One of `FEATURE_KINDS`.
     features: Name
     bands_hz: Annotated[tuple[tuple[float, float], ...], Meta(min_length=1, max_length=64)]
@@ -103,3 +137,11 @@ class Manifest(Struct, frozen=True, kw_only=True):
     curves: dict[str, list[float]] = {}
     versions: dict[str, str] = {}
     created: str = ""
+
+    @property
+    def actions(self) -> tuple[str, ...]:
+        return tuple(name for name in self.classes if name != REST)
+
+    @property
+    def command_names(self) -> tuple[str, ...]:
+        return (SWITCH,) if self.commands.switch else self.actions

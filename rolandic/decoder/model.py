@@ -80,6 +80,7 @@ class Model:
         for name, array in self.arrays.items():
             _require(array.size > 0 and np.abs(array).max() < _LARGEST_VALUE, f"{name} is empty or not finite")
         self._check_signal_path()
+        self._check_states()
         if "rest_weights" in self.arrays:
             self._require_shape("rest_weights", self.feature_shape())
             self._require_shape("rest_bias", (1,))
@@ -96,12 +97,24 @@ class Model:
         _require(timing.hop_s >= 0.004, "its hop is too short")
         sizes = [bands * delays * timing.hop * (taps + timing.hop), taps * len(self.channels), timing.window * size]
         sizes.append(bands * timing.hop * max(size, delays * len(self.channels)))
+        if self.manifest.signal:
+            self._require_shape("covariance", (bands, *[delays * len(self.channels)] * 2))
+            _require(np.einsum("bii->bi", self.arrays["covariance"]).min() > 0, "its covariance has no variance")
+            _require(len(self.manifest.signal.levels) == bands + 1, "it lacks a level for each band")
+            sizes.append(round(timing.rate_hz + timing.hop) * (bands * delays + 2) * len(self.channels))
         if self.manifest.features == "tangent":
             self._require_shape("reference", (bands, size, size))
             _require(size <= _LARGEST_TANGENT_SIZE, "its covariances are too large")
             _require(np.linalg.eigvalsh(self.arrays["reference"]).min() > 0, "its reference is no covariance")
             sizes.append(timing.window_hops * bands * size**2)
         _require(max(sizes) <= _LARGEST_WORKING_ARRAY, "running it would take too much memory")
+
+    def _check_states(self) -> None:
+        rule, actions = self.manifest.commands, len(self.manifest.actions)
+        _require(rule.states or not rule.switch, "its switch has no states")
+        if rule.states:
+            fits = [len(row) for row in rule.states.weights] == [len(self.classes) + 1] * actions
+            _require(fits and len(rule.states.offsets) == actions, "its states do not fit its classes")
 
     def _check_layers(self) -> None:
         shape = self.feature_shape()

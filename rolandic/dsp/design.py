@@ -8,7 +8,6 @@ from scipy import signal
 
 from rolandic.arrays import Array
 
-_FIR_LENGTH_S = 1.0
 _BUTTERWORTH_ORDER = 4
 _NOTCH_WIDTH_HZ = 3.0
 _LONGEST_RESPONSE_S = 6.0
@@ -20,14 +19,16 @@ def mains_harmonics(mains_hz: Sequence[float], rate_hz: float) -> list[float]:
 
 
 @lru_cache(maxsize=64)
-def band_kernel(band_hz: tuple[float, float], rate_hz: float, kind: str, mains_hz: tuple[float, ...]) -> Array:
+def band_kernel(
+    band_hz: tuple[float, float], rate_hz: float, kind: str, mains_hz: tuple[float, ...], fir_s: float = 1.0
+) -> Array:
     """The impulse response of a causal band-pass with the mains notches folded in."""
     length, tones = round(_LONGEST_RESPONSE_S * rate_hz), mains_harmonics(mains_hz, rate_hz)
     if kind == "butterworth":
         sections = signal.butter(_BUTTERWORTH_ORDER, band_hz, "bandpass", fs=rate_hz, output="sos")
         response = signal.sosfilt(sections, signal.unit_impulse(length))
     else:
-        linear_phase = signal.firwin(round(_FIR_LENGTH_S * rate_hz) | 1, band_hz, pass_zero=False, fs=rate_hz)
+        linear_phase = signal.firwin(round(fir_s * rate_hz) | 1, band_hz, pass_zero=False, fs=rate_hz)
         response = np.pad(signal.minimum_phase(linear_phase, half=False), (0, length - len(linear_phase)))
     for tone in tones:
         response = signal.lfilter(*signal.iirnotch(tone, tone / _NOTCH_WIDTH_HZ, fs=rate_hz), response)

@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from rolandic.arrays import Array
+from rolandic.arrays import Array, Mask
+from rolandic.dsp.spd import shrink
+
+_RIDGE = 0.001
 
 
 def common_average(channels: int) -> Array:
@@ -14,3 +17,13 @@ def eog_regression(covariance: Array, eeg_channels: int) -> Array:
     eeg, eog = slice(eeg_channels), slice(eeg_channels, None)
     leakage = np.linalg.lstsq(covariance[eog, eog], covariance[eog, eeg])[0]
     return np.vstack([np.eye(eeg_channels), -leakage])
+
+
+def prediction_from_others(covariance: Array, is_lost: Mask) -> Array:
+    """Keeps the other columns, and puts in each lost one its least-squares prediction from them."""
+    kept, lost = np.flatnonzero(~is_lost), np.flatnonzero(is_lost)
+    rows = covariance[..., kept, :]
+    matrix = np.zeros_like(covariance)
+    matrix[..., kept, kept] = 1
+    matrix[..., kept[:, None], lost] = np.linalg.solve(shrink(rows[..., kept], _RIDGE), rows[..., lost])
+    return matrix

@@ -10,6 +10,9 @@ from rolandic.dsp.spd import expm, invsqrtm, logm, shrink, sqrtm
 
 _MOST_MEAN_ITERATIONS = 100
 _LEAST_WEIGHT = 3.0  # `relative_log` reaches -2, and a step must leave the mean positive
+_STEPS_FOR_DRIFT = 4
+# The mean square logarithm that must last, in each dimension and in all. Imagery moves only a few dimensions.
+_DRIFT_EACH, _DRIFT_IN_ALL = 0.25, 14.0
 
 
 @cache
@@ -86,14 +89,33 @@ class RunningMean:
 
     ``start`` counts as ``start_weight`` updates, and no more than ``memory`` are remembered.
     ``shrinkage`` keeps it invertible where the signal lacks a dimension, as after CAR.
+    With ``resettles`` it forgets its past while its steps keep to one direction.
     """
 
-    def __init__(self, start: Array, start_weight: float, memory: float, shrinkage: float) -> None:
-        self._weight, self._memory, self._shrinkage = start_weight, memory, shrinkage
+    def __init__(
+        self, start: Array, start_weight: float, memory: float, shrinkage: float, resettles: bool = False
+    ) -> None:
+        self._weight, self._memory, self._shrinkage, self._resettles = start_weight, memory, shrinkage, resettles
+        self._drift, self._scatter = np.zeros_like(start), 0.0
+        self._drift_limit = max(_DRIFT_EACH * start.size / start.shape[-1], _DRIFT_IN_ALL)
         self.mean = start
+        self.is_settling = False
 
     def update(self, covariance: Array) -> None:
-        self._weight = max(_LEAST_WEIGHT, min(self._weight + 1, self._memory))
-        # `relative_log`, carried back from the whitened space, where the roots cancel.
-        pull = self.mean @ np.linalg.solve(shrink(covariance, self._shrinkage) + self.mean, self.mean)
-        self.mean = self.mean + (2 * self.mean - 4 * pull) / self._weight
+        # `relative_log` in other coordinates, in which the roots cancel.
+        step = _twice_identity(covariance.shape[-1]) - 4 * np.linalg.solve(
+            shrink(covariance, self._shrinkage) + self.mean, self.mean
+        )
+        self.is_settling = self._resettles and self._lasting_square(step) > self._drift_limit
+        self._weight = max(_LEAST_WEIGHT, 0 if self.is_settling else min(self._weight + 1, self._memory))
+        self.mean = self.mean + self.mean @ step / self._weight
+
+    def _lasting_square(self, step: Array) -> float:
+        """The squared length of the recent steps' mean, less what their scatter alone would give it."""
+        self._drift += (step - self._drift) / _STEPS_FOR_DRIFT
+        self._scatter += (_squared_length(step) - self._scatter) / _STEPS_FOR_DRIFT
+        return _squared_length(self._drift) - self._scatter / (2 * _STEPS_FOR_DRIFT - 1)
+
+
+def _squared_length(steps: Array) -> float:
+    return float(np.vdot(steps, steps.swapaxes(-1, -2)))

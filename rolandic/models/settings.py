@@ -27,11 +27,12 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     rate_hz: Annotated[float, Meta(ge=64, le=1000)] | None = None
     bands_hz: Annotated[tuple[tuple[Hertz, Hertz], ...], Meta(min_length=1, max_length=32)] = ((8.0, 30.0),)
     filter: Literal["fir", "butterworth"] = "fir"
+    fir_s: Annotated[float, Meta(ge=0.25, le=4)] = 1.0
     notch_hz: tuple[Annotated[float, Meta(ge=10, le=500)], ...] = (50.0, 60.0)
     car: bool | None = None
     eog_regression: bool = False
     reject_uv: Amount = 200.0
-    window_s: Annotated[float, Meta(ge=0.2, le=10)] = 2.0
+    window_s: Annotated[float, Meta(ge=0.2, le=10)] = 1.0
     hop_s: Annotated[float, Meta(ge=0.01, le=1)] = 0.1
     stride_s: Annotated[float, Meta(ge=0.01, le=60)] = 0.3
     trial_start_s: Annotated[float, Meta(ge=0, le=30)] = 0.5
@@ -61,9 +62,10 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     epochs: Count = 150
     patience: Count = 15
 
+    switch: bool = False
     false_commands_per_minute: Amount = 1.0
-    min_confidence: Annotated[float, Meta(ge=0.1, le=0.99)] = 0.67  # twice as likely right as not
-    command_smoothing_s: Annotated[float, Meta(ge=0, le=10)] = 1.0
+    min_confidence: Annotated[float, Meta(ge=0.1, le=0.99)] = 0.5
+    command_smoothing_s: Annotated[float, Meta(ge=0, le=10)] = 0.7
     seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
 
     def __post_init__(self) -> None:

@@ -1,24 +1,50 @@
-"""Plays a recording through a `Decoder`, exactly as the service would receive it from `replay`."""
+"""Plays a recording through the decoder, exactly as the service would receive it from `replay`."""
 
 from collections.abc import Iterator
 
-from rolandic.channels import find_channels
 from rolandic.decoder.decisions import Command, Prediction, Trial
-from rolandic.decoder.decoder import Decoder
+from rolandic.decoder.electrodes import ChannelPicker
+from rolandic.decoder.engine import Engine
 from rolandic.decoder.model import Model
 from rolandic.recordings.recording import Recording
+from rolandic.text import listing
 
-_CHUNK_S = 10.0
+_CHUNK_S = 1.0
+
+
+class Playback:
+    def __init__(self, model: Model, recording: Recording, learn: bool = False) -> None:
+        self._recording, self._channels = recording, model.channels
+        self._pick = ChannelPicker.for_model(model.manifest, recording.columns, recording.name)
+        self._engine = Engine(model, recording.rate_hz, learn)
+        #: When each was first seen.
+        self._failed_at_s: dict[int, float] = {}
+        self._stopped_at_s: dict[str, float] = {}
+
+    def __iter__(self) -> Iterator[Prediction | Trial | Command]:
+        recording, engine, frontend = self._recording, self._engine, self._engine.frontend
+        cues = list(reversed(recording.cues))
+        step = round(_CHUNK_S * recording.rate_hz)
+        for start in range(0, len(recording.signal), step):
+            while cues and recording.sample_of(cues[-1]) < start + step:
+                cue = cues.pop()
+                engine.cue(recording.announce(cue), recording.sample_of(cue) / recording.rate_hz)
+            yield from engine.push(self._pick(recording.signal[start : start + step]))
+            if frontend.problem and not engine.is_settling:
+                self._stopped_at_s.setdefault(frontend.problem, start / recording.rate_hz)
+            for channel in () if frontend.problem else frontend.failed_channels():
+                self._failed_at_s.setdefault(channel, start / recording.rate_hz)
+        yield from engine.finish()
+
+    def warnings(self) -> list[str]:
+        """What the service's status would have said."""
+        found = [f"Labels first stop at {time_s:.0f} s: {problem}." for problem, time_s in self._stopped_at_s.items()]
+        if failed := [f"{self._channels[index]} at {time_s:.0f} s" for index, time_s in self._failed_at_s.items()]:
+            found.append(f"Not working, and so predicted from the other electrodes: {listing(failed)}.")
+        if self._engine.gain != 1:
+            found.append(f"Its scale is not the training data's, so it is multiplied by {self._engine.gain:.2g}.")
+        return found
 
 
 def play(model: Model, recording: Recording, learn: bool = False) -> Iterator[Prediction | Trial | Command]:
-    find_channels(model.channels, recording.columns, recording.name)
-    decoder = Decoder(model, channels=recording.columns, rate_hz=recording.rate_hz, learn=learn)
-    cues = list(reversed(recording.cues))
-    step = round(_CHUNK_S * recording.rate_hz)
-    for start in range(0, len(recording.signal), step):
-        while cues and recording.sample_of(cues[-1]) < start + step:
-            cue = cues.pop()
-            decoder.cue(recording.announce(cue), recording.sample_of(cue) / recording.rate_hz)
-        yield from decoder.push(recording.signal[start : start + step])
-    yield from decoder.finish()
+    return iter(Playback(model, recording, learn))

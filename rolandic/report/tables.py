@@ -57,7 +57,7 @@ def tables(evaluation: Evaluation) -> list[Table]:
         if each.online and each.subjects > 1
     ]
     if online:
-        header = ["hits", "wrong", "false/min of rest", "s to command", "bits/min", "good windows"]
+        header = ["hits", "wrong", "false/min of rest", "false/min idle", "s to command", "bits/min", "good windows"]
         found.append(Table("Commands", ["experiment", "recipe", "subject", *header], online))
     if recorded := {each.subject: each.recorded_outcomes for each in results if each.recorded_outcomes}:
         rows = [
@@ -90,7 +90,8 @@ def _online(online: OnlineResult) -> list[str]:
         f"{count} of {online.trials} ({count / max(1, online.trials):.0%})" for count in (online.hits, online.wrong)
     )
     false_rate = online.false_commands / online.rest_minutes if online.rest_minutes else None
-    rates = (false_rate, online.seconds_to_command, online.bits_per_minute)
+    idle_rate = online.idle_commands / online.idle_minutes if online.idle_minutes else None
+    rates = (false_rate, idle_rate, online.seconds_to_command, online.bits_per_minute)
     return [*shares, *(_number(value, 2) for value in rates), f"{online.good_windows:.1%}"]
 
 

@@ -8,8 +8,9 @@ from time import perf_counter
 import numpy as np
 
 from rolandic.arrays import Array
-from rolandic.channels import Layout, find_channels
+from rolandic.channels import Layout
 from rolandic.decoder.decisions import Command, Prediction, Trial
+from rolandic.decoder.electrodes import ChannelPicker
 from rolandic.decoder.engine import Engine, accepts_rate
 from rolandic.decoder.model import Model
 from rolandic.decoder.quality import OK
@@ -24,6 +25,7 @@ from rolandic.units import MICROVOLTS_PER
 
 _BACKLOG_S = 3.0  # beyond the budget: up to here a backlog still yields its trials
 _NOTABLE_RATE_ERROR, _GROSS_RATE_ERROR, _IMPLAUSIBLE_RATE_ERROR = 0.02, 0.1, 0.45
+_FALSE_UNIT = 100.0
 _LASTING_FAULT_S = 1.0  # beyond the window that any blink spoils
 
 
@@ -62,12 +64,10 @@ class LiveDecoder:
 
     def _start(self, model: Model) -> None:
         present = self._source.layout.eeg | self._source.layout.eog
-        names = list(present)
-        found = find_channels(model.channels, names, f"The stream {self._source.name}")
+        pick = ChannelPicker.for_model(model.manifest, present, f"The stream {self._source.name}")
         preview = SignalPreview(model)
         self.engine = Engine(model, self._rate_hz, self._config.learn, preview.add if self._config.signal else None)
-        self._preview = preview
-        self._columns = np.array([present[names[position]] for position in found])
+        self._preview, self._pick, self._channels = preview, pick, model.channels
         self._index = StampIndex(self._rate_hz, self._source.speed)
 
     @property
@@ -95,7 +95,7 @@ class LiveDecoder:
                 self._notes["jump"] = "The stream's stamps have jumped back."
             newest = float(piece.stamps[-1])
             self.clock.observe(newest, arrival, correction_s)
-            chosen = piece.samples.take(self._columns, axis=1)
+            chosen = self._pick(piece.samples)
             if arrival - self.clock.local(newest) > self._config.budget + _BACKLOG_S:
                 chosen = np.full(chosen.shape, np.nan)  # far too old to be worth decoding
             elif self._scale != 1.0:
@@ -120,7 +120,7 @@ class LiveDecoder:
             self._place_cues()
             return self.restart()
         stamps = self._index.stamps_for_gap(piece)
-        return self._decode(np.full((len(stamps), len(self._columns)), np.nan), stamps)
+        return self._decode(np.full((len(stamps), len(self._channels)), np.nan), stamps)
 
     def _decode(self, samples: Array, stamps: Array) -> list[messages.Message]:
         started = perf_counter()
@@ -159,6 +159,8 @@ class LiveDecoder:
                         label=each.label,
                         probabilities=each.probabilities,
                         rest=each.rest,
+                        evidence=each.evidence,
+                        active=each.active,
                         compute_ms=compute_ms,
                         quality=each.quality,
                         model=engine.model_name,
@@ -232,18 +234,29 @@ class LiveDecoder:
         found = [*self._source.layout.warnings, *self._notes.values()]
         if self.clock.doubt:
             found.append(f"Latency is measured from arrival, because {self.clock.doubt}.")
-        if self.engine.gain != 1:
+        if not 1 / _FALSE_UNIT < (gain := self.engine.gain) < _FALSE_UNIT:
             found.append(
                 f"Read in {self._source.unit or 'uV'}, the signal's scale is far from the training data's, "
-                f"so it is multiplied by {self.engine.gain:.3g}; check the unit."
+                f"so it is multiplied by {gain:.3g}; check the unit."
             )
+        elif gain != 1:
+            found.append(f"The signal's scale is not the training data's, so it is multiplied by {gain:.2g}.")
+        if self.failed_channels and not self.engine.frontend.problem:
+            found.append(f"Not working, and so predicted from the other electrodes: {listing(self.failed_channels)}.")
+        if self.engine.is_settling:
+            found.append("The signal has changed. Commands wait a few seconds while the decoder is settling.")
         return found
+
+    @property
+    def failed_channels(self) -> list[str]:
+        return [self._channels[index] for index in self.engine.frontend.failed_channels()]
 
     def fault(self) -> str | None:
         """Why there has been no label for a while."""
-        if self._bad_hops * self.engine.timing.hop_s <= self.engine.timing.window_s + _LASTING_FAULT_S:
+        timing, frontend = self.engine.timing, self.engine.frontend
+        if self._bad_hops * timing.hop_s <= timing.window_s + _LASTING_FAULT_S or self.engine.is_settling:
             return None
-        culprits = [self.engine.model.channels[index] for index in self.engine.frontend.channel_faults()]
-        return (
-            f"No labels, because the signal's quality is {self._fault}{f' on {listing(culprits)}' if culprits else ''}."
-        )
+        culprits = self.failed_channels or [self._channels[index] for index in frontend.channel_faults()]
+        where = f" on {listing(culprits)}" if culprits and not frontend.watch.problem else ""
+        why = f": {frontend.problem}" if frontend.problem else ""
+        return f"No labels, because the signal's quality is {self._fault}{where}{why}."

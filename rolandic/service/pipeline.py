@@ -83,6 +83,7 @@ class Pipeline:
         status = msgspec.structs.replace(self._worker.report, budget_ms=self._config.budget * 1000)
         if model := self.keeper.model:
             status.model, status.classes = model.name, list(model.classes)
+            status.commands = list(model.manifest.command_names)
             status.window_s = model.manifest.timing.window_s
             status.filter_delay_ms = status.filter_delay_ms or model.manifest.timing.filter_delay_s * 1000
         else:

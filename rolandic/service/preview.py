@@ -36,8 +36,9 @@ class SignalPreview:
 
     def take(self, frontend: Frontend, seq: int, timestamp: float) -> SignalMessage:
         traces = np.concatenate(self._blocks, axis=1).sum(axis=0)
-        usual = ARTIFACT if frontend.scale.is_lost else OK
-        qualities = [self._faults.get(index, usual) for index in range(len(self._channels))]
+        usual = ARTIFACT if frontend.watch.problem else OK
+        faults = self._faults | frontend.failed_channels()
+        qualities = [faults.get(index, usual) for index in range(len(self._channels))]
         self._blocks.clear()
         self._faults = {}
         return SignalMessage(
@@ -45,6 +46,6 @@ class SignalPreview:
             timestamp=timestamp,
             rate_hz=self._timing.rate_hz / self._step,
             channels=list(self._channels),
-            samples_uv=(traces.T * frontend.scale.gain).round(1).tolist(),
+            samples_uv=(traces.T * frontend.watch.gain).round(1).tolist(),
             channel_quality=qualities,
         )

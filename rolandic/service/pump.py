@@ -69,6 +69,8 @@ class Pump:
             state="degraded" if fault else "decoding",
             reason=fault or "",
             warnings=self.live.warnings() + ([problem] if problem else []),
+            failed_channels=self.live.failed_channels,
+            settling=self.live.engine.is_settling,
             stream=name,
             markers=self._markers.stream_name,
             simulated=self.inlet.is_simulated,

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 
-from rolandic.channels import find_channels
+from rolandic.channels import find_channels, locate_channels
 from rolandic.decoder.model import Model
 from rolandic.errors import ChannelError, RolandicError, StreamError
 from rolandic.service.config import DecoderConfig
@@ -97,7 +97,8 @@ class Worker:
             source = Source(
                 stream.name, inlet.layout, inlet.rate_hz, inlet.forced_unit or inlet.declared_unit, inlet.speed
             )
-            find_channels(options.channels, list(inlet.layout.eeg), f"The stream {stream.name}")
+            others = [name for name in options.channels if locate_channels([name], model.channels) == [None]]
+            find_channels(others, list(inlet.layout.eeg), f"The stream {stream.name}")
             live = LiveDecoder(model, source, self._config, self._totals)
             self._open_lsl_output(model)
             inlet.open()

@@ -39,6 +39,11 @@ class PredictionMessage(DecisionMessage, kw_only=True):
     label: str | None
     probabilities: Probabilities
     rest: Annotated[float | None, Meta(description="The probability that the user intends nothing.")]
+    evidence: Annotated[
+        dict[str, Annotated[float, Meta(ge=0, le=1)]],
+        Meta(description="For each command, how sure it is that the user intends it now. For feedback."),
+    ] = {}
+    active: Annotated[str | None, Meta(description="The command that was sent and is still being held.")] = None
     compute_ms: float
     quality: Quality
     model: str
@@ -112,6 +117,9 @@ class StatusMessage(Message, kw_only=True):
     markers: str | None = None
     model: str | None = None
     classes: list[str] = []
+    commands: Annotated[list[str], Meta(description="The labels that commands can have.")] = []
+    failed_channels: Annotated[list[str], Meta(description="Electrodes that are flat, railed or absent.")] = []
+    settling: Annotated[bool, Meta(description="Commands wait while it adapts to a changed signal.")] = False
     simulated: bool = False
     counters: Counters = msgspec.field(default_factory=Counters)
     latency_ms: Annotated[Percentiles | None, Meta(description="Over the last 600 predictions sent.")] = None

@@ -1,76 +1,71 @@
 """Counts commands as a user would meet them, by playing held-out recordings through `Decoder`."""
 
 from dataclasses import dataclass, field
-from math import inf
-from statistics import median
+
+import numpy as np
 
 from rolandic.decoder.decisions import Command, Prediction, Trial
 from rolandic.decoder.model import Model
 from rolandic.decoder.quality import GAP, OK
-from rolandic.markers import REST
 from rolandic.models.evaluation.metrics import bits_per_decision
 from rolandic.models.evaluation.results import OnlineResult
+from rolandic.models.training.counting import CommandCount
+from rolandic.models.training.spans import Span, intentions, within
 from rolandic.models.training.splits import TrialRef
-from rolandic.models.training.windows import RESPONSE_S, SETTLING_S, rest_spans_s
 from rolandic.recordings.playback import play
 from rolandic.recordings.recording import Recording
 
 
 @dataclass
 class OnlineTally:
-    trials: int = 0
-    wrong: int = 0
-    false_commands: int = 0
-    rest_s: float = 0.0
+    cued: CommandCount = field(default_factory=CommandCount)
+    idle: CommandCount = field(default_factory=CommandCount)
     total_s: float = 0.0
     windows: int = 0
     good_windows: int = 0
-    hit_delays_s: list[float] = field(default_factory=list)
+    choices: int = 2
 
     def play(self, model: Model, recording: Recording, refs: list[TrialRef]) -> list[tuple[str, Trial]]:
         """Add a recording's held-out part, and return its trials with their true classes."""
-        decisions = list(play(model, recording))
-        start_s, end_s = refs[0].span_s[0], min(refs[-1].span_s[1], recording.duration_s)
-        commands = [each for each in decisions if isinstance(each, Command)]
-        qualities = [
-            each.quality for each in decisions if isinstance(each, Prediction) and start_s <= each.time_s < end_s
-        ]
-        self.windows += sum(quality != GAP for quality in qualities)
-        self.good_windows += qualities.count(OK)
-        self.total_s += end_s - start_s
-        trial_end_s = model.manifest.timing.trial_end_s
-        for ref in refs:
-            if ref.truth != REST:
-                self._add_trial(ref, commands, trial_end_s)
-        for first_s, last_s in rest_spans_s(recording, trial_end_s):
-            if start_s <= first_s < end_s:
-                self.rest_s += last_s - first_s
-                self.false_commands += sum(first_s <= command.time_s < last_s for command in commands)
+        span_s = refs[0].span_s[0], min(refs[-1].span_s[1], recording.duration_s)
+        self.total_s += span_s[1] - span_s[0]
+        self.choices = max(2, len(model.manifest.command_names))
         truths = {recording.sample_of(ref.cue): ref.truth for ref in refs}
-        trials = [(round(each.onset_s * recording.rate_hz), each) for each in decisions if isinstance(each, Trial)]
-        return [(truths[sample], trial) for sample, trial in trials if sample in truths]
+        trials = self._count(self.cued, model, recording, span_s)
+        return [(truths[at], each) for each in trials if (at := round(each.onset_s * recording.rate_hz)) in truths]
 
-    def _add_trial(self, ref: TrialRef, commands: list[Command], trial_end_s: float) -> None:
-        onset_s = ref.cue.onset_s
-        later = (cue.onset_s for cue in ref.recording.cues if cue.onset_s > onset_s and ref.recording.has_class(cue))
-        last_s = min(onset_s + trial_end_s + RESPONSE_S, next(later, inf) + SETTLING_S)
-        first = next((each for each in commands if onset_s + SETTLING_S <= each.time_s < last_s), None)
-        self.trials += 1
-        if first and first.label == ref.truth:
-            self.hit_delays_s.append(first.time_s - onset_s)
-        elif first:
-            self.wrong += 1
+    def play_idle(self, model: Model, recording: Recording) -> None:
+        self._count(self.idle, model, recording, (0.0, recording.duration_s))
 
-    def result(self, actions: int) -> OnlineResult:
-        hits = len(self.hit_delays_s)
-        sent = hits + self.wrong + self.false_commands
+    def _count(self, count: CommandCount, model: Model, recording: Recording, span_s: Span) -> list[Trial]:
+        decisions, timing = list(play(model, recording)), model.manifest.timing
+        held = [each for each in decisions if span_s[0] <= each.time_s < span_s[1]]
+        windows = [each for each in held if isinstance(each, Prediction) and each.quality != GAP]
+        self.windows += len(windows)
+        self.good_windows += sum(each.quality == OK for each in windows)
+        # A trial that is not held out is not scored, but its commands are not false either.
+        meant = [
+            each if span_s[0] <= each.onset_s < span_s[1] else each._replace(truth=None)
+            for each in intentions(recording, timing.trial_end_s)
+        ]
+        is_inside = within(np.array([each.time_s for each in windows]), (each[:2] for each in meant))
+        commands = [(each.time_s, each.label) for each in held if isinstance(each, Command)]
+        count.add(commands, meant, int(np.sum(~is_inside)) * timing.hop_s)
+        return [each for each in decisions if isinstance(each, Trial)]
+
+    def result(self) -> OnlineResult:
+        cued = self.cued
+        sent = cued.hits + cued.wrong + cued.false
         return OnlineResult(
-            self.trials,
-            hits,
-            self.wrong,
-            self.false_commands,
-            self.rest_s / 60,
-            median(self.hit_delays_s) if hits else None,
-            bits_per_decision(hits / max(1, sent), actions) * sent * 60 / self.total_s,
+            cued.trials,
+            cued.hits,
+            cued.wrong,
+            cued.false,
+            cued.rest_s / 60,
+            cued.seconds_to_command,
+            bits_per_decision(cued.hits / max(1, sent), self.choices) * sent * 60 / (self.total_s or 1.0),
             self.good_windows / max(1, self.windows),
+            self.idle.false,
+            self.idle.rest_s / 60,
+            cued.hit_delays_s,
         )

@@ -1,7 +1,7 @@
 """What an evaluation finds, for one subject and over many."""
 
 from collections.abc import Sequence
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any
 
 from msgspec import Struct
@@ -28,7 +28,7 @@ _PLAIN_COLUMNS = (
 
 
 class OnlineResult(Struct):
-    """Commands, as a user would meet them. Only a trial's first command counts."""
+    """Commands, as a user would meet them. Only a trial's first command counts; rest is all other time."""
 
     trials: int
     hits: int
@@ -38,6 +38,12 @@ class OnlineResult(Struct):
     seconds_to_command: float | None
     bits_per_minute: float
     good_windows: float
+    idle_commands: int = 0
+    idle_minutes: float = 0.0
+    hit_delays_s: list[float] = []
+
+
+_ONLINE_COLUMNS = [name for name in OnlineResult.__struct_fields__ if name != "hit_delays_s"]
 
 
 class Result(Struct, kw_only=True):
@@ -106,7 +112,7 @@ class Evaluation(Struct):
             rows.append(
                 {name: getattr(each, name, None) for name in _PLAIN_COLUMNS}
                 | {"interval_low": low, "interval_high": high}
-                | {f"online_{name}": getattr(online, name, None) for name in OnlineResult.__struct_fields__}
+                | {f"online_{name}": getattr(online, name, None) for name in _ONLINE_COLUMNS}
                 | {"error": getattr(each, "error", None)}
             )
         return rows
@@ -155,13 +161,17 @@ def _mean(values: Sequence[float | None]) -> float | None:
 def _pool_online(parts: list[OnlineResult]) -> OnlineResult | None:
     if not parts:
         return None
+    delays_s = [delay for part in parts for delay in part.hit_delays_s]
     return OnlineResult(
         sum(part.trials for part in parts),
         sum(part.hits for part in parts),
         sum(part.wrong for part in parts),
         sum(part.false_commands for part in parts),
         sum(part.rest_minutes for part in parts),
-        _mean([part.seconds_to_command for part in parts]),
+        median(delays_s) if delays_s else None,
         fmean(part.bits_per_minute for part in parts),
         fmean(part.good_windows for part in parts),
+        sum(part.idle_commands for part in parts),
+        sum(part.idle_minutes for part in parts),
+        delays_s,
     )

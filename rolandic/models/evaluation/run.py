@@ -25,13 +25,14 @@ from rolandic.models.evaluation.scoring import Job
 from rolandic.models.evaluation.workers import in_processes, on_cluster
 from rolandic.models.recipes.family import Recipe
 from rolandic.models.recipes.table import recipe_from_keywords
-from rolandic.models.training import splits
+from rolandic.models.training import spans, splits
 from rolandic.models.training.export import library_versions
 from rolandic.models.training.plan import without_unused_channels
 from rolandic.models.training.protocols import parse_protocol
 from rolandic.recordings.recording import Recording
 from rolandic.recordings.selection import Loaded, Selection
 from rolandic.source import SourceOptions
+from rolandic.text import listing
 
 if TYPE_CHECKING:
     import pandas
@@ -46,6 +47,7 @@ def evaluate(
     prior: Model | None = None,
     tune: bool = False,
     network: NetworkFactory | None = None,
+    idle: Recording | Iterable[Recording] | None = None,
     shuffle_labels: bool = False,
     jobs: int = 1,
     **settings: Any,
@@ -66,6 +68,9 @@ def evaluate(
         For ``"kfold"``.
     prior, tune, network, **settings
         As for `train`, and so is ``classifier``.
+    idle : Recording or iterable of Recording, default=None
+        For ``"online"``: uncued recordings, of which one half sets the threshold and the other tests it.
+        Uncued recordings among ``recordings`` are only tested.
     shuffle_labels : bool, default=False
         A control that must fall to chance.
     jobs : int, default=1
@@ -106,7 +111,7 @@ def evaluate(
         raise SettingsError("There is nothing to do.", "Give at least one recipe, two folds and one job.")
     subjects = _by_subject(splits.as_recordings(recordings))
     work = make_jobs({"recordings": subjects}, recipes, parse_protocol(protocol), folds, tune, shuffle_labels)
-    evaluation = run_jobs(work, jobs)
+    evaluation = run_jobs(with_idle(work, splits.as_recordings(idle) if idle else []), jobs)
     problems = [f"{each.subject}, {each.recipe}: {each.error}" for each in evaluation.failures]
     if not evaluation.results:
         raise RecordingError("Nothing could be evaluated.", problems[0])
@@ -145,6 +150,24 @@ def make_jobs(
     return jobs
 
 
+def with_idle(jobs: list[Job], idle: Sequence[Recording]) -> list[Job]:
+    """Gives each job the idle recordings of its subject. A single subject gets them all."""
+    if idle and any(job.protocol != "online" for job in jobs):
+        raise SettingsError("Idle recordings serve only commands.", "Add --protocol online, or leave out --idle.")
+    spans.require_uncued(idle)
+    own: dict[str, list[Recording]] = {job.subject: [] for job in jobs}
+    for recording in idle:
+        told = splits.subject_of(recording)
+        owners = [name for name in own if len(own) == 1 or told in (name, str(Path(name).resolve()))]
+        if not (owners := owners or [name for name in own if name == Path(told).name]):
+            raise SettingsError(
+                f"The idle recording {recording.name} belongs to none of the subjects {listing(own)}.",
+                "Put it in its subject's folder.",
+            )
+        own[owners[0]].append(recording)
+    return [replace(job, idle=tuple(own[job.subject])) for job in jobs]
+
+
 def run_jobs(
     jobs: Sequence[Job],
     workers: int,
@@ -162,21 +185,22 @@ def run_jobs(
 def run_job(job: Job, cache_folder: Path | None) -> Result | Failure:
     """One bad subject is reported, and stops nothing."""
     try:
-        recordings = _load(job.selection, job.recipe)
+        recordings = _load(job.selection, job)
         for other in job.others:
             with suppress(RolandicError):  # that subject's own job reports it
-                recordings += _load(other, job.recipe)
+                recordings += _load(other, job)
         return _cached_score(job, recordings, cache_folder) if cache_folder else scoring.score(job, recordings)
     except Exception as error:
         reason = str(error) if isinstance(error, RolandicError) else repr(error)
         return Failure(job.subject, job.experiment, job.recipe.name, reason)
 
 
-def _load(selection: Selection, recipe: Recipe) -> list[Recording]:
+def _load(selection: Selection, job: Job) -> list[Recording]:
     recordings = [replace(recording, subject=selection.subject) for recording in selection.load()]
     for recording in recordings:
-        recording.require_trials()
-    return without_unused_channels(recordings, recipe.settings)
+        if not (job.protocol == "online" and spans.is_uncued(recording)):
+            recording.require_trials()
+    return without_unused_channels(recordings, job.recipe.settings)
 
 
 def _cached_score(job: Job, recordings: list[Recording], folder: Path) -> Result:

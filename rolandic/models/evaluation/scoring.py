@@ -1,21 +1,23 @@
 """Evaluates one recipe on one subject."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle, permutations
 
 import numpy as np
 
 from rolandic.arrays import Array
 from rolandic.decoder.classifiers import softmax
-from rolandic.markers import REST
+from rolandic.decoder.model import Model
 from rolandic.models.evaluation import metrics
 from rolandic.models.evaluation.online import OnlineTally
 from rolandic.models.evaluation.results import Result
 from rolandic.models.recipes.family import Recipe
-from rolandic.models.training import splits
+from rolandic.models.training import spans, splits
+from rolandic.models.training.filtering import RunCache
 from rolandic.models.training.fit import fit
 from rolandic.models.training.plan import make_plan
 from rolandic.models.training.protocols import held_out_groups
-from rolandic.models.training.runs import RunCache
 from rolandic.models.training.train import one_blas_thread, run_training
 from rolandic.models.training.validation import chance_level, chance_threshold, score_trials, tune
 from rolandic.models.training.windows import gather
@@ -28,7 +30,7 @@ Outcome = tuple[str, dict[str, float] | None]
 
 @dataclass(frozen=True)
 class Job:
-    """``others`` are the subjects to train on when one is left out."""
+    """``others`` are the subjects to train on when one is left out. ``idle`` is for the threshold."""
 
     selection: Selection
     experiment: str
@@ -38,6 +40,7 @@ class Job:
     others: tuple[Selection, ...] = ()
     tune: bool = False
     shuffle_labels: bool = False
+    idle: tuple[Recording, ...] = ()
 
     @property
     def subject(self) -> str:
@@ -45,7 +48,12 @@ class Job:
 
 
 def score(job: Job, recordings: list[Recording]) -> Result:
-    splits.require_distinct(recordings)
+    """Under the online protocol, ``recordings`` without cues are a test of idling, which no model sees."""
+    splits.require_distinct([*recordings, *job.idle])
+    uncued = [each for each in recordings if job.protocol == "online" and spans.is_uncued(each)]
+    recordings = [each for each in recordings if each not in uncued] or recordings
+    if job.recipe.settings.switch:
+        recordings = spans.with_rest_as_class(recordings)
     if job.shuffle_labels:
         random = np.random.default_rng(job.recipe.settings.seed)
         recordings = [_shuffled(recording, random) for recording in recordings]
@@ -58,12 +66,16 @@ def score(job: Job, recordings: list[Recording]) -> Result:
     outcomes: list[Outcome] = []
     tally, cache = OnlineTally(), RunCache()
     with one_blas_thread():
-        for held in groups:
+        for held, (for_threshold, for_test) in zip(groups, cycle(permutations(_halves(job.idle)))):
             fold = splits.holding_out(trials, held)
-            outcomes += _play(job, fold, cache, tally) if protocol == "online" else _score_fold(job, fold, cache)
+            if protocol == "online":
+                model = run_training(fold.train, job.recipe, job.tune, cache=cache, idle=for_threshold).model
+                outcomes += _play(model, fold, [*uncued, *for_test], tally)
+            else:
+                outcomes += _score_fold(job, fold, cache)
     result = _measure(job, protocol, whole.classes, outcomes, tested)
     if protocol == "online":
-        result.online = tally.result(len(set(whole.classes) - {REST}))
+        result.online = tally.result()
     return result
 
 
@@ -90,8 +102,16 @@ def _score_fold(job: Job, fold: splits.Fold, cache: RunCache) -> list[Outcome]:
     ]
 
 
-def _play(job: Job, fold: splits.Fold, cache: RunCache, tally: OnlineTally) -> list[Outcome]:
-    model = run_training(fold.train, job.recipe, job.tune, cache=cache).model
+def _halves(idle: Sequence[Recording]) -> list[list[Recording]]:
+    """The folds take turns to set the threshold by one, and count false commands in the other."""
+    if len(idle) != 1:
+        return [list(idle[::2]), list(idle[1::2])]
+    return [[replace(idle[0], signal=half, cues=())] for half in np.array_split(idle[0].signal, 2)]
+
+
+def _play(model: Model, fold: splits.Fold, idle: list[Recording], tally: OnlineTally) -> list[Outcome]:
+    for recording in idle:
+        tally.play_idle(model, recording)
     played = [pair for recording, refs in fold.test.items() for pair in tally.play(model, recording, refs)]
     return [(truth, trial.probabilities if trial.label else None) for truth, trial in played]
 

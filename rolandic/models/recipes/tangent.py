@@ -23,19 +23,26 @@ _SETTINGS = {
     "car": False,  # whitening undoes any reference, so CAR would only cost a dimension
     "shrinkage": 0.001,
     "classifier": "logreg",
-    "logreg_c": 0.1,
+    "logreg_c": 0.05,
+    "fir_s": 0.5,  # bands this wide need no sharper edges, and it halves the lag
+    "stride_s": 0.5,
 }
+_REST_C_SHARE = 0.2  # imagery weakens the rhythms broadly, so a simple detector carries over best
 
 
 def _pipeline(settings: Settings, space: InputSpace) -> Pipeline:
-    return make_pipeline(FunctionTransformer(), _classifier(settings, space, _prior_coefficients(space)))
+    classifier = TangentClassifier(settings.logreg_c, _smoother(settings, space), _prior_coefficients(space))
+    return make_pipeline(FunctionTransformer(), classifier)
 
 
-def _classifier(settings: Settings, space: InputSpace, prior: Array | None = None) -> TangentClassifier:
-    smoother = None
-    if settings.smoothing_cm and space.keeps_channels:
-        smoother = scalp_smoother(positions_cm(space.plan.channels), settings.smoothing_cm, space.plan.delays)
-    return TangentClassifier(settings.logreg_c, smoother, prior)
+def _rest_detector(settings: Settings, space: InputSpace) -> TangentClassifier:
+    return TangentClassifier(_REST_C_SHARE * settings.logreg_c, _smoother(settings, space))
+
+
+def _smoother(settings: Settings, space: InputSpace) -> Array | None:
+    if not (settings.smoothing_cm and space.keeps_channels):
+        return None
+    return scalp_smoother(positions_cm(space.plan.channels), settings.smoothing_cm, space.plan.delays)
 
 
 def _search_space(settings: Settings) -> SearchSpace:
@@ -101,12 +108,12 @@ FAMILY = Family(
     summary="Covariances in the tangent space, for one person or for many.",
     recipes={
         "tangent": _SETTINGS,
-        "population": _SETTINGS | {"logreg_c": 0.002, "memory_start_s": 2.0, "stride_s": 0.5},
+        "population": _SETTINGS | {"logreg_c": 0.002, "memory_start_s": 2.0},
     },
     inputs=TangentInputs,
     features="tangent",
     pipeline=_pipeline,
-    rest_detector=_classifier,
+    rest_detector=_rest_detector,
     search_space=_search_space,
     export=_export,
     prior_settings=_prior_settings,

@@ -1,105 +1,146 @@
-"""Sets the scale of the probabilities and the command threshold from held-out scores."""
+"""Sets the command threshold from held-out scores, and counts the commands that it gives there."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special, stats
 
-from rolandic.arrays import Array, Indices
-from rolandic.decoder.commands import CommandTrigger
-from rolandic.decoder.manifest import Calibration, CommandRule
-from rolandic.models.estimators.base import for_each_class
-from rolandic.models.training.plan import Plan
-from rolandic.models.training.validation import ScoredStream, ScoredTrial
+from rolandic.arrays import Array, Indices, Mask
+from rolandic.decoder.commands import REARM_BELOW
+from rolandic.decoder.manifest import CommandRule, Manifest, StateModel
+from rolandic.decoder.model import Model
+from rolandic.errors import RecordingError, SettingsError
+from rolandic.markers import SWITCH
+from rolandic.models.settings import Settings
+from rolandic.models.training import spans
+from rolandic.models.training.counting import CommandCount
+from rolandic.models.training.states import beliefs, fit_states
+from rolandic.models.training.validation import ScoredStream
+from rolandic.recordings.recording import Recording
+from rolandic.text import listing
 
-_LOG_SCALES = (np.log(0.02), np.log(20.0))
-_LEAST_REST_S = 10.0
-_HOPS_FOR_THRESHOLD = 60_000
-
-
-def calibrate(trials: Sequence[ScoredTrial], streams: Sequence[ScoredStream]) -> Calibration:
-    decided = [trial for trial in trials if len(trial.scores)]
-    if not decided:
-        return Calibration()
-    targets = np.array([trial.target for trial in decided])
-    windows = np.concatenate([trial.scores for trial in decided])
-    pooled = np.array([trial.scores.mean(axis=0) for trial in decided])
-    window_targets = np.repeat(targets, [len(trial.scores) for trial in decided])
-    return Calibration(
-        _best_scale(windows, window_targets, len(decided)),
-        _best_scale(pooled, targets, len(decided)),
-        _rest_scale(streams, len(decided)),
-    )
+_THRESHOLDS = special.expit(np.arange(-0.4, 12, 0.05))
+# The log-odds of the threshold that gives most people one false command a minute, what a switch adds to it
+# by summing the actions, and how it falls with the logarithm of the rate.
+_USUAL_LOG_ODDS, _FOR_SWITCH, _PER_LOG_RATE = 1.1, 0.4, 1.3
+_DOUBT = 0.2  # how improbable a count must be to move the threshold from the usual one
+_LEAST_REST_S, _LEAST_IDLE_S = 10.0, 20.0
+_MOST_HOPS = 60_000
 
 
-def _rest_scores_in_trials(streams: Sequence[ScoredStream]) -> Array:
-    return np.concatenate([stream.rest_scores[stream.is_trial] for stream in streams])
+@dataclass(frozen=True)
+class Control:
+    """The rule, what it gives on the held-out trials, and what a switch would give there."""
+
+    rule: CommandRule
+    count: CommandCount
+    as_switch: CommandCount | None
 
 
-def _rest_scale(streams: Sequence[ScoredStream], trials: int) -> float:
-    imagery = _rest_scores_in_trials(streams)
-    rest = np.concatenate([stream.rest_scores[stream.is_rest & (stream.lingering < 0)] for stream in streams])
-    scores = np.concatenate([imagery, rest])
-    if not len(rest) or not np.isfinite(scores).all():
-        return 1.0
-    return _best_scale(for_each_class(scores), np.repeat([0, 1], [len(imagery), len(rest)]), trials)
+class _Trace:
+    """A stream's evidence, from which the commands at any threshold can be read off."""
+
+    def __init__(self, stream: ScoredStream, believed: Array, names: Sequence[str]) -> None:
+        hops = np.flatnonzero(stream.is_good)
+        intent = believed[hops].sum(axis=1)
+        evidence = intent[:, None] if len(names) == 1 else believed[hops]
+        # Between two rests, the command falls on the first high that passes the threshold.
+        stretch = np.cumsum(intent < REARM_BELOW)
+        highest = np.maximum.accumulate(evidence.max(axis=1) + 2 * stretch)
+        rises = np.flatnonzero(np.diff(highest, prepend=-1) > 0)
+        self._hops, self._labels = hops[rises], np.array(names, object)[evidence[rises].argmax(axis=1)]
+        self._from = np.append(-1, highest)[rises] - 2 * stretch[rises]
+        self._to = highest[rises] - 2 * stretch[rises]
+        self._times_s = stream.ends_s[self._hops]
+
+    def _fires(self, threshold: float | Array) -> Mask:
+        fires: Mask = (self._from <= threshold) & (threshold < self._to)
+        return fires
+
+    def commands(self, threshold: float) -> list[tuple[float, str]]:
+        fires = self._fires(threshold)
+        return list(zip(self._times_s[fires].tolist(), self._labels[fires], strict=True))
+
+    def counts(self, is_counted: Mask) -> Indices:
+        """For each of the thresholds, the commands at these hops."""
+        counts: Indices = (self._fires(_THRESHOLDS[:, None]) & is_counted[self._hops]).sum(axis=1)
+        return counts
 
 
-def _best_scale(scores: Array, targets: Indices, trials: int) -> float:
-    """Temperature scaling. Targets are softened as in Platt's method: a few right trials prove no certainty."""
-    classes = scores.shape[1]
-    softened = (np.eye(classes)[targets] * trials + 1) / (trials + classes)
-
-    def loss(log_scale: float) -> float:
-        return float(-(softened * special.log_softmax(np.exp(log_scale) * scores, axis=1)).sum())
-
-    return float(np.exp(optimize.minimize_scalar(loss, bounds=_LOG_SCALES, method="bounded").x))
+class _Played(NamedTuple):
+    stream: ScoredStream
+    believed: Array
+    meant: list[spans.Intention]
+    #: The good hops outside the trials, and those of them at which the person surely rested.
+    is_outside: Mask
+    is_rest: Mask
 
 
-def choose_command_rule(streams: Sequence[ScoredStream], calibration: Calibration, plan: Plan) -> CommandRule:
-    """The lowest threshold at which, and above which, held-out rest gives few enough commands."""
-    smoothing_s, hop_s = plan.settings.command_smoothing_s, plan.timing.hop_s
-    streams = streams[:: 1 + sum(len(stream.is_good) for stream in streams) // _HOPS_FOR_THRESHOLD]
-    rest_s = sum(int(stream.is_rest.sum()) for stream in streams) * hop_s
-    if rest_s < _LEAST_REST_S or not any(stream.is_trial.any() for stream in streams):
-        return CommandRule(smoothing_s=smoothing_s)
-    steps = [_steps(stream, calibration) for stream in streams]
-    # Evidence is the class's probability times that of not resting, so the floor follows the latter.
-    lowest = plan.settings.min_confidence * special.expit(
-        -calibration.rest * np.median(_rest_scores_in_trials(streams))
-    )
-    chosen = CommandRule(1.0, smoothing_s, 0.0)
-    for percent in range(99, round(100 * lowest) - 1, -1):
-        threshold = percent / 100
-        rule = CommandRule(threshold, smoothing_s)
-        rate = 60 * sum(_false_commands(each, CommandTrigger(rule, plan.classes, hop_s)) for each in steps) / rest_s
-        if rate > plan.settings.false_commands_per_minute:
-            break
-        chosen = CommandRule(threshold, smoothing_s, rate)
-    return chosen
+def plan_control(
+    model: Model, settings: Settings, cued: dict[Recording, ScoredStream], idle: dict[Recording, ScoredStream]
+) -> Control:
+    manifest, smoothing_s = model.manifest, settings.command_smoothing_s
+    sampled = list(cued.items())[:: 1 + sum(len(each.is_good) for each in cued.values()) // _MOST_HOPS]
+    states = fit_states(model, [stream for _, stream in sampled], smoothing_s)
+    if settings.switch and not states.knows_rest:
+        raise SettingsError(
+            f"A switch tells imagery from rest, and {manifest.recipe} has learned no rest from these recordings.",
+            "Use recordings with pauses of 4 s or with rest cues. For a network, add rest to --classes.",
+        )
+    if idle and sum(each.is_good.sum() for each in idle.values()) * manifest.timing.hop_s < _LEAST_IDLE_S:
+        raise RecordingError(
+            f"{listing(each.name for each in idle)} has under {_LEAST_IDLE_S:g} s of good signal.",
+            "Give --idle a longer or cleaner recording; three minutes serve well.",
+        )
+    tasks, idling = ([_play(manifest, states, smoothing_s, *pair) for pair in each] for each in (sampled, idle.items()))
+
+    def control(is_switch: bool) -> tuple[CommandRule, CommandCount]:
+        names = (SWITCH,) if is_switch else manifest.actions
+        threshold, rate = _threshold(idling or tasks, bool(idling), names, settings, manifest.timing.hop_s)
+        count = CommandCount()
+        for each in tasks:
+            commands = _Trace(each.stream, each.believed, names).commands(threshold)
+            count.add(commands, each.meant, int(each.is_outside.sum()) * manifest.timing.hop_s)
+        return CommandRule(threshold, smoothing_s, rate, bool(idling), is_switch, states), count
+
+    could_switch = states.knows_rest and not settings.switch and len(manifest.actions) > 1
+    return Control(*control(settings.switch), control(True)[1] if could_switch else None)
 
 
-Steps = list[tuple[bool, bool, int, list[float], float]]
+def _play(
+    manifest: Manifest, states: StateModel, smoothing_s: float, recording: Recording, stream: ScoredStream
+) -> _Played:
+    meant = spans.intentions(recording, manifest.timing.trial_end_s)
+    is_rest = is_outside = stream.is_good & ~spans.within(stream.ends_s, (each[:2] for each in meant))
+    # Where rest has cues of its own, other pauses may hold the next trial's preparation.
+    if meant and spans.has_rest_cues(recording):
+        is_rest = is_outside & spans.within(stream.ends_s, spans.rest_spans_s(recording, manifest.timing.trial_end_s))
+    return _Played(stream, beliefs(manifest, states, stream, smoothing_s), meant, is_outside, is_rest)
 
 
-def _steps(stream: ScoredStream, calibration: Calibration) -> Steps:
-    probabilities = special.softmax(calibration.window * stream.scores, axis=1)
-    columns = (
-        stream.is_good,
-        stream.is_rest,
-        stream.lingering,
-        probabilities,
-        special.expit(-calibration.rest * stream.rest_scores),
-    )
-    return list(zip(*(column.tolist() for column in columns), strict=True))
+def _threshold(
+    played: list[_Played], is_idle: bool, names: Sequence[str], settings: Settings, hop_s: float
+) -> tuple[float, float | None]:
+    """The threshold, and the false commands a minute that it gives.
 
-
-def _false_commands(steps: Steps, trigger: CommandTrigger) -> int:
-    count = 0
-    for is_good, is_rest, lingering, probabilities, intent in steps:
-        if not is_good:
-            trigger.skip()
-        # A late answer to the last trial is not false: raising the threshold would only make more of them.
-        elif trigger.step(probabilities, intent) not in (None, lingering):
-            count += is_rest
-    return count
+    A few minutes of rest hold too few false commands to find a threshold by. So this starts from the usual one,
+    and moves it only as far as their count shows it to be wrong. Idle recordings must keep to the rate strictly.
+    """
+    rate = settings.false_commands_per_minute
+    with np.errstate(divide="ignore"):
+        log_odds = _USUAL_LOG_ODDS + _FOR_SWITCH * (len(names) == 1) - _PER_LOG_RATE * np.log(rate)
+    lowest = int(np.searchsorted(_THRESHOLDS, settings.min_confidence - 1e-9))
+    chosen = int(np.clip(np.searchsorted(_THRESHOLDS, special.expit(min(log_odds, 7.0))), lowest, None))
+    minutes = sum(int(each.is_rest.sum()) for each in played) * hop_s / 60
+    if 60 * minutes < _LEAST_REST_S:
+        return float(_THRESHOLDS[chosen]), None
+    counts = np.sum([_Trace(each.stream, each.believed, names).counts(each.is_rest) for each in played], axis=0)
+    fewest, most = stats.poisson.ppf([_DOUBT, 1 - _DOUBT], rate * minutes)
+    most = rate * minutes if is_idle else most
+    while chosen > lowest and counts[chosen] < fewest:
+        chosen -= 1
+    too_many = np.flatnonzero(counts > most)
+    chosen = min(max(chosen, int(too_many.max(initial=-1)) + 1), len(counts) - 1)
+    return float(_THRESHOLDS[chosen]), float(counts[chosen] / minutes)

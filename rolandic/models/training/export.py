@@ -23,6 +23,7 @@ from rolandic.models.training.graphs import classifier_graph
 from rolandic.models.training.plan import Plan
 from rolandic.models.training.splits import fingerprints
 from rolandic.recordings.recording import Recording
+from rolandic.units import amplitude
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "pywavelets", "torch", "xgboost", "xgboost-cpu", "onnx")
 _PROBES_AT_ONCE = 512
@@ -31,11 +32,12 @@ _CHECKED_WINDOWS = 100
 _TOLERANCE, _SHARE_WITHIN_TOLERANCE = 0.01, 0.95
 
 
-def export(fitted: Fitted, recordings: Sequence[Recording]) -> Model:
+def export(fitted: Fitted, recordings: Sequence[Recording], idle: Sequence[Recording] = ()) -> Model:
     space, plan = fitted.data.space, fitted.data.space.plan
     own = fitted.recipe.family.export(fitted.pipeline, space)
     spatial = np.array([space.spatial] * len(plan.kernels)) if own.filters is None else space.spatial @ own.filters
     arrays = {"kernels": plan.kernels, "spatial": spatial, "reference": space.reference, "patterns": own.patterns}
+    arrays["covariance"] = fitted.data.usual.covariance
     if fitted.rest_detector is not None:
         arrays |= {"rest_weights": fitted.rest_detector.coef_[0], "rest_bias": fitted.rest_detector.intercept_}
     inputs = fitted.data.inputs
@@ -44,7 +46,7 @@ def export(fitted: Fitted, recordings: Sequence[Recording]) -> Model:
         for number, (weights, bias) in enumerate(_dense_layers(fitted, features) if fitted.is_dense else []):
             arrays |= {f"weights_{number}": weights, f"bias_{number}": bias}
         model = Model(
-            _manifest(fitted, recordings, _chosen_features(fitted, own)),
+            _manifest(fitted, recordings, idle, _chosen_features(fitted, own)),
             {name: np.array(array, float, order="C") for name, array in arrays.items() if array is not None},
             None if fitted.is_dense else _graph(fitted, features),
             fitted.recipe.name,
@@ -122,9 +124,12 @@ def _chosen_features(fitted: Fitted, own: Export) -> dict[str, float]:
     return {name: float(weight) for name, weight in pairs if name}
 
 
-def _manifest(fitted: Fitted, recordings: Sequence[Recording], chosen_features: dict[str, float]) -> Manifest:
+def _manifest(
+    fitted: Fitted, recordings: Sequence[Recording], idle: Sequence[Recording], chosen_features: dict[str, float]
+) -> Manifest:
     recipe, plan = fitted.recipe, fitted.data.space.plan
     files = [TrainingFile(each.name, each.sha256, " ".join(fingerprints(each, plan.channels))) for each in recordings]
+    files += [TrainingFile(each.name, each.sha256) for each in idle]
     return Manifest(
         recipe=recipe.name,
         classes=plan.classes,
@@ -132,7 +137,8 @@ def _manifest(fitted: Fitted, recordings: Sequence[Recording], chosen_features: 
         channels=plan.channels,
         eog_channels=plan.eog_channels,
         timing=plan.timing,
-        amplitude_uv=fitted.data.amplitude_uv,
+        amplitude_uv=_amplitude_uv(recordings, plan),
+        signal=fitted.data.usual.profile,
         features=recipe.family.features,
         bands_hz=recipe.settings.bands_hz,
         recentring=fitted.data.space.recentring,
@@ -145,6 +151,11 @@ def _manifest(fitted: Fitted, recordings: Sequence[Recording], chosen_features: 
         versions={"rolandic": __version__} | library_versions(),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
     )
+
+
+def _amplitude_uv(recordings: Sequence[Recording], plan: Plan) -> float:
+    sizes = [amplitude(each.samples_of(plan.channels), each.rate_hz) for each in recordings]
+    return float(np.median([size for size in sizes if size > 0] or [1.0]))
 
 
 def _marker_map(recordings: Sequence[Recording], plan: Plan) -> dict[str, str]:

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -62,7 +61,8 @@ class InputSpace(ABC):
     @property
     def recentring(self) -> Recentring:
         settings = self.plan.settings
-        return Recentring(settings.memory_s, settings.memory_start_s, max(settings.shrinkage, _LEAST_SHRINKAGE))
+        shrinkage = max(settings.shrinkage, _LEAST_SHRINKAGE)
+        return Recentring(settings.memory_s, settings.memory_start_s, shrinkage, resettles=True)
 
     def _in_batches(self, hops: Indices, values_per_window: int) -> Iterator[Indices]:
         step = max(1, _BATCH_VALUES // values_per_window)
@@ -143,17 +143,10 @@ class TangentInputs(InputSpace):
         """The states of the running mean that these hops meet, and which of them each hop meets."""
         steps, covariances = run.recentring_windows
         covariances = self._project(covariances)
-        # It starts afresh when the scale is mended.
-        restarts = [0, *(np.flatnonzero(np.diff(run.gains)) + 1).tolist(), len(run.gains)]
-        means: list[Array] = []
-        since_hops: list[int] = []
-        for first, end in pairwise(restarts):
-            running = running_mean(start, self.recentring, self.plan.timing)
+        running = running_mean(start, self.recentring, self.plan.timing)
+        means = [running.mean]
+        for covariance in covariances[: np.searchsorted(steps, hops.max(initial=0))]:
+            running.update(covariance)
             means.append(running.mean)
-            since_hops.append(first)
-            for index in range(*np.searchsorted(steps, [first, min(end, hops.max(initial=0))])):
-                running.update(covariances[index])
-                means.append(running.mean)
-                since_hops.append(steps[index] + 1)
-        met, which = np.unique(np.searchsorted(since_hops, hops, "right") - 1, return_inverse=True)
+        met, which = np.unique(np.searchsorted(steps, hops), return_inverse=True)
         return np.array([means[index] for index in met]).reshape(-1, *self.reference.shape), which

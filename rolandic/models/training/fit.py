@@ -57,9 +57,9 @@ class Fitted:
         return np.asarray(np.log(probabilities + PROBABILITY_FLOOR))
 
     def score_run(self, run: Run, hops: Indices) -> tuple[Array, Array]:
-        """The class scores and the log-odds of rest at these ascending hops. Without a detector, those are -inf."""
+        """The class scores and the log-odds of rest at these ascending hops. Without a detector, those are 0."""
         scores = np.zeros((len(hops), len(self.data.space.plan.classes)))
-        rest, start = np.full(len(hops), -np.inf), 0
+        rest, start = np.zeros(len(hops)), 0
         for inputs in self.data.space.batches(run, hops):
             features, batch = self.features(inputs), slice(start, start := start + len(inputs))
             scores[batch] = self.scores(features)

@@ -95,7 +95,7 @@ def _classes(recordings: Sequence[Recording]) -> tuple[str, ...]:
         raise RecordingError(
             f"Training needs 2 to {MAX_CLASSES} classes with at least {MIN_TRIALS_PER_CLASS} trials each, "
             f"and has {found}.",
-            "Add recordings, or choose the classes with --classes.",
+            "Add recordings, or choose the classes with --classes. A single class trains against rest with --switch.",
         )
     return tuple(sorted(counts, key=lambda name: ((*CLASS_NAMES, name).index(name), name)))
 
@@ -145,7 +145,7 @@ def _kernels(recipe: Recipe, rate_hz: float, slowest_hz: float, channels: int) -
             f"A band reaches {highest_hz:g} Hz, which a rate of {min(rate_hz, slowest_hz):g} Hz cannot hold.",
             "Lower it with --bands, or give the true rate with --rate.",
         )
-    kernels = [design.band_kernel(band, rate_hz, settings.filter, settings.notch_hz) for band in bands]
+    kernels = [design.band_kernel(band, rate_hz, settings.filter, settings.notch_hz, settings.fir_s) for band in bands]
     return design.kernel_bank(kernels, delays, max(1, round(_DELAY_S * rate_hz)))
 
 

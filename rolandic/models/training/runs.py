@@ -1,41 +1,17 @@
-"""Recordings after the decoder's own front end: resampled, filtered, watched and judged."""
+"""A filtered recording, and the covariances of its windows."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from rolandic.arrays import Array, Indices, Mask
 from rolandic.decoder.features import HOPS_PER_RECENTRING
-from rolandic.decoder.frontend import Frontend
-from rolandic.decoder.quality import OK
-from rolandic.decoder.scale import ScaleWatch
 from rolandic.models.training.plan import Plan
-from rolandic.recordings.recording import Recording
-from rolandic.units import amplitude
 
-_CACHE_BYTES = 2**29
 _SAMPLED_WINDOWS = 64
 _WINDOWS_AT_ONCE = 12
-
-
-class _LoggedScaleWatch(ScaleWatch):
-    def __init__(self, expected_uv: float) -> None:
-        super().__init__(expected_uv)
-        self._log: list[tuple[float, int, float, bool]] = []
-
-    def check(self, amplitude: float, hops: int) -> None:
-        super().check(amplitude, hops)
-        self._log.append((amplitude, hops, self.gain, self.is_lost))
-
-    def agrees_with(self, expected_uv: float) -> bool:
-        """Whether a watch that expected this amplitude would have done just the same."""
-        other = _LoggedScaleWatch(expected_uv)
-        for measured, hops, *_ in self._log:
-            other.check(measured, hops)
-        return other._log == self._log
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +23,6 @@ class Run:
     is_good: Mask
     gains: Array
     ends_s: Array
-    scale: _LoggedScaleWatch
     _memo: dict[Hashable, Array] = field(default_factory=dict)
 
     def once(self, key: Hashable, compute: Callable[[], Array]) -> Array:
@@ -94,39 +69,3 @@ class Run:
     def good_hops(self, first_end_s: float, last_end_s: float) -> Indices:
         hops = np.arange(np.searchsorted(self.ends_s, first_end_s), np.searchsorted(self.ends_s, last_end_s, "right"))
         return hops[self.is_good[hops]]
-
-
-def filter_recording(recording: Recording, plan: Plan, expected_uv: float) -> Run:
-    samples = recording.samples_of(plan.channels + plan.eog_channels)
-    scale = _LoggedScaleWatch(expected_uv)
-    frontend = Frontend(plan.timing, plan.kernels, recording.rate_hz, samples.shape[1], len(plan.channels), scale)
-    (bands, hop, width), hops = frontend.filtered.shape, frontend.blocker.blocks_in(len(samples))
-    filtered = np.empty((bands, hops, hop, width), np.float32)  # as precise as the recording, at half the memory
-    is_good, gains = np.empty(hops, bool), np.empty(hops)
-    for index, quality in enumerate(frontend.push(samples)):
-        filtered[:, index], is_good[index], gains[index] = frontend.filtered, quality == OK, scale.gain
-    ends_s = np.array([frontend.blocker.end_of(blocks + 1) for blocks in range(hops)]) / recording.rate_hz
-    return Run(plan, filtered.reshape(bands, -1, width), is_good, gains, ends_s, scale)
-
-
-class RunCache:
-    """Lets the folds of one training or evaluation share their runs. An entry ends with its recording."""
-
-    def __init__(self) -> None:
-        self._runs: WeakKeyDictionary[Recording, Run] = WeakKeyDictionary()
-        self._amplitudes: WeakKeyDictionary[Recording, dict[tuple[str, ...], float]] = WeakKeyDictionary()
-
-    def amplitude_uv(self, recording: Recording, plan: Plan) -> float:
-        known = self._amplitudes.setdefault(recording, {})
-        if plan.channels not in known:
-            known[plan.channels] = amplitude(recording.samples_of(plan.channels), recording.rate_hz)
-        return known[plan.channels]
-
-    def run(self, recording: Recording, plan: Plan, expected_uv: float) -> Run:
-        run = self._runs.get(recording)
-        if run is None or not (run.plan.filters_like(plan) and run.scale.agrees_with(expected_uv)):
-            run = filter_recording(recording, plan, expected_uv)
-            # Folds go round the recordings in order, so evicting the oldest would evict the next one needed.
-            if sum(each.filtered.nbytes for each in self._runs.values()) < _CACHE_BYTES:
-                self._runs[recording] = run
-        return run

@@ -15,12 +15,13 @@ from rolandic.decoder.model import Model
 from rolandic.models.estimators.networks import NetworkFactory
 from rolandic.models.recipes.family import Recipe
 from rolandic.models.recipes.table import recipe_from_keywords
-from rolandic.models.training import protocols, splits, validation
-from rolandic.models.training.commands import calibrate, choose_command_rule
+from rolandic.models.training import protocols, spans, splits, validation
+from rolandic.models.training.calibration import calibrate
+from rolandic.models.training.commands import Control, plan_control
 from rolandic.models.training.export import export
+from rolandic.models.training.filtering import RunCache
 from rolandic.models.training.fit import fit
 from rolandic.models.training.plan import Plan, make_plan, without_unused_channels
-from rolandic.models.training.runs import RunCache
 from rolandic.models.training.validation import ScoredStream, ScoredTrial
 from rolandic.models.training.windows import Rejections, gather
 from rolandic.recordings.recording import Recording
@@ -30,6 +31,7 @@ from rolandic.recordings.recording import Recording
 class Training:
     model: Model
     rejections: Rejections
+    control: Control
 
 
 def train(
@@ -39,6 +41,7 @@ def train(
     prior: Model | None = None,
     tune: bool = False,
     network: NetworkFactory | None = None,
+    idle: Recording | Iterable[Recording] | None = None,
     **settings: Any,
 ) -> Model:
     """Train a model, score it on held-out trials, and set its command threshold by them.
@@ -46,7 +49,7 @@ def train(
     Parameters
     ----------
     recordings : Recording or iterable of Recording
-        From `read_recording`, with cues of at least two classes.
+        From `read_recording`, with cues of at least two classes, or of one with ``switch=True``.
     recipe : str, default=None
         One of those in ``docs/models.md``; by default ``"tangent"``.
     prior : Model, default=None
@@ -57,8 +60,10 @@ def train(
         Your own network: a factory that takes ``(n_channels, n_samples, n_classes)`` and returns a
         `torch.nn.Module`. That maps filtered windows, shaped (batch, n_channels, n_samples) and
         with unit variance in each channel, to logits shaped (batch, n_classes).
+    idle : Recording or iterable of Recording, default=None
+        The same person doing nothing, with no cues. These set the command threshold, and nothing else.
     **settings
-        Those of a settings file, such as ``window_s`` or ``bands_hz``. ``classifier`` may also be
+        Those of a settings file, such as ``switch`` or ``bands_hz``. ``classifier`` may also be
         your own scikit-learn classifier, which takes the place of the recipe's. A clone of it is
         given the recipe's features, shaped (n_windows, n_features).
 
@@ -88,7 +93,8 @@ def train(
     'csp-lda+LinearSVC'
     """
     chosen = recipe_from_keywords(recipe, prior, network, settings)
-    return run_training(without_unused_channels(splits.as_recordings(recordings), chosen.settings), chosen, tune).model
+    cued = without_unused_channels(splits.as_recordings(recordings), chosen.settings)
+    return run_training(cued, chosen, tune, idle=splits.as_recordings(idle) if idle else ()).model
 
 
 def run_training(
@@ -97,9 +103,12 @@ def run_training(
     tune: bool = False,
     show_progress: bool = False,
     cache: RunCache | None = None,
+    idle: Sequence[Recording] = (),
 ) -> Training:
-    splits.require_distinct(splits.as_recordings(recordings))
+    splits.require_distinct(splits.as_recordings([*recordings, *idle]))
     splits.require_new_to_prior(recipe.prior, recordings, recipe.is_population)
+    spans.require_uncued(idle)
+    recordings = spans.with_rest_as_class(recordings) if recipe.settings.switch else recordings
     plan, cache = make_plan(recordings, recipe), cache or RunCache()
     trials = splits.list_trials(recordings, plan.timing.trial_end_s)
     protocol, groups = protocols.validation_groups(trials, recipe.is_population, recipe.settings.seed)
@@ -108,31 +117,36 @@ def run_training(
     with one_blas_thread(), tqdm(total=fits, unit="fit", leave=False, disable=None if show_progress else True) as bar:
         plan, tuned_score = _tune_with_hold_out(trials, plan, cache, bar.update) if tune else (plan, None)
         # First, so that a method that cannot be stored fails before the folds are spent on it.
-        training = _fit_all(recordings, plan, cache)
+        model, rejections, idling = _fit_all(recordings, plan, cache, idle)
         bar.update()
-        scored, streams = [], []
+        scored: list[ScoredTrial] = []
+        streams: dict[Recording, ScoredStream] = {}
         for held in groups:
-            fold_trials, fold_streams = _score_fold(splits.holding_out(trials, held), plan, cache)
-            scored += fold_trials
-            streams += fold_streams
+            scored += _score_fold(splits.holding_out(trials, held), plan, cache, streams)
             bar.update()
-        calibration = calibrate(scored, streams)
-        manifest = msgspec.structs.replace(
-            training.model.manifest,
-            validation=tuned_score or validation.summarise(scored, protocol),
-            calibration=calibration,
-            commands=choose_command_rule(streams, calibration, plan),
-        )
-    return replace(training, model=replace(training.model, manifest=manifest))
+        control = plan_control(model, plan.settings, streams, idling)
+    manifest = msgspec.structs.replace(
+        model.manifest,
+        validation=tuned_score or validation.summarise(scored, protocol),
+        calibration=calibrate(scored),
+        commands=control.rule,
+    )
+    return Training(replace(model, manifest=manifest), rejections, control)
 
 
-def _fit_all(recordings: Sequence[Recording], plan: Plan, cache: RunCache) -> Training:
-    data = gather(recordings, plan, cache, with_rest=True)
-    return Training(export(fit(data, plan.recipe), recordings), data.rejections)
+def _fit_all(
+    recordings: Sequence[Recording], plan: Plan, cache: RunCache, idle: Sequence[Recording]
+) -> tuple[Model, Rejections, dict[Recording, ScoredStream]]:
+    fitted = fit(gather(recordings, plan, cache, with_rest=True), plan.recipe)
+    idling = {each: validation.score_idle(fitted, each, cache) for each in idle}
+    return export(fitted, recordings, idle), fitted.data.rejections, idling
 
 
-def _score_fold(fold: splits.Fold, plan: Plan, cache: RunCache) -> tuple[list[ScoredTrial], list[ScoredStream]]:
-    return validation.score_streams(fit(gather(fold.train, plan, cache, with_rest=True), plan.recipe), fold, cache)
+def _score_fold(
+    fold: splits.Fold, plan: Plan, cache: RunCache, streams: dict[Recording, ScoredStream]
+) -> list[ScoredTrial]:
+    fitted = fit(gather(fold.train, plan, cache, with_rest=True), plan.recipe)
+    return validation.score_streams(fitted, fold, cache, streams)
 
 
 def _tune_with_hold_out(

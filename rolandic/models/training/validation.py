@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Self
 
 import msgspec
 import numpy as np
@@ -13,15 +13,19 @@ from scipy import stats
 from rolandic.arrays import Array, Indices, Mask
 from rolandic.decoder.manifest import Validation
 from rolandic.errors import SettingsError
+from rolandic.markers import REST
+from rolandic.models.training.filtering import RunCache
 from rolandic.models.training.fit import Fitted, fit
 from rolandic.models.training.plan import Plan
 from rolandic.models.training.protocols import stratified_groups
-from rolandic.models.training.runs import Run, RunCache
+from rolandic.models.training.runs import Run
+from rolandic.models.training.spans import within
 from rolandic.models.training.splits import Fold, TrialRef, holding_out, list_trials
-from rolandic.models.training.windows import RESPONSE_S, Epoch, epochs, gather, rest_spans_s
+from rolandic.models.training.windows import Epoch, epochs, gather, rest_hops
 from rolandic.recordings.recording import Recording
 
 TUNING_FOLDS, TUNING_REPEATS = 4, 2
+RESTING, UNKNOWN = -1, -2
 
 _SIGNIFICANCE = 0.05
 
@@ -38,17 +42,25 @@ class ScoredTrial:
         return bool(len(self.scores)) and int(self.scores.mean(axis=0).argmax()) == self.target
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ScoredStream:
-    """Every hop of a recording's held-out part, in order. ``lingering`` is the class of the
-    trial that may still cause a command, or -1."""
+    """A recording, hop by hop. ``scores`` has a column for each class and a last one for rest, and ``targets``
+    the class of each window in a trial, `RESTING`, or `UNKNOWN`. Each fold fills in its own held-out part."""
 
+    ends_s: Array
     is_good: Mask
-    is_trial: Mask
-    is_rest: Mask
-    lingering: Indices
     scores: Array
-    rest_scores: Array
+    targets: Indices
+
+    @classmethod
+    def empty(cls, run: Run) -> Self:
+        hops, columns = len(run.ends_s), len(run.plan.classes) + 1
+        return cls(run.ends_s, np.zeros(hops, bool), np.zeros((hops, columns)), np.full(hops, UNKNOWN))
+
+    def fill(self, fitted: Fitted, run: Run, is_held: Mask) -> None:
+        hops = np.flatnonzero(is_held & run.is_good)
+        self.is_good[hops] = True
+        self.scores[hops] = np.column_stack(fitted.score_run(run, hops))
 
 
 def _held_out(recording: Recording, refs: list[TrialRef], run: Run, plan: Plan) -> list[Epoch]:
@@ -59,7 +71,7 @@ def _held_out(recording: Recording, refs: list[TrialRef], run: Run, plan: Plan) 
 def score_trials(fitted: Fitted, fold: Fold, cache: RunCache) -> list[ScoredTrial]:
     plan, scored = fitted.data.space.plan, []
     for recording, refs in fold.test.items():
-        run = cache.run(recording, plan, fitted.data.amplitude_uv)
+        run = cache.run(recording, plan, fitted.data.usual)
         held = _held_out(recording, refs, run, plan)
         hops = np.unique(np.concatenate([np.empty(0, int), *(each.hops for each in held)]))
         scores = fitted.score_run(run, hops)[0]
@@ -67,33 +79,31 @@ def score_trials(fitted: Fitted, fold: Fold, cache: RunCache) -> list[ScoredTria
     return scored
 
 
-def score_streams(fitted: Fitted, fold: Fold, cache: RunCache) -> tuple[list[ScoredTrial], list[ScoredStream]]:
-    """Like `score_trials`, but also scores the windows between the trials."""
-    plan, trials, streams = fitted.data.space.plan, [], []
+def score_streams(
+    fitted: Fitted, fold: Fold, cache: RunCache, streams: dict[Recording, ScoredStream]
+) -> list[ScoredTrial]:
+    """Like `score_trials`, but also scores the windows between the trials, into ``streams``."""
+    plan, trials = fitted.data.space.plan, []
     for recording, refs in fold.test.items():
-        run = cache.run(recording, plan, fitted.data.amplitude_uv)
-        is_held = _within(run.ends_s, [ref.span_s for ref in refs])
+        run = cache.run(recording, plan, fitted.data.usual)
+        stream = streams.setdefault(recording, ScoredStream.empty(run))
+        is_held = within(run.ends_s, [ref.span_s for ref in refs])
+        for hops in rest_hops(recording, run, plan):
+            stream.targets[hops[is_held[hops]]] = RESTING
         held = _held_out(recording, refs, run, plan)
-        is_trial, lingering = np.zeros(len(is_held), bool), np.full(len(is_held), -1)
         for each in held:
-            is_held[each.hops] = is_trial[each.hops] = True
-            last_s = each.cue.onset_s + plan.timing.trial_end_s + RESPONSE_S
-            lingering[_within(run.ends_s, [(each.cue.onset_s, last_s)])] = each.target
-        is_good = is_held & run.is_good
-        scores, rest_scores = np.zeros((len(is_good), len(plan.classes))), np.zeros(len(is_good))
-        scores[is_good], rest_scores[is_good] = fitted.score_run(run, np.flatnonzero(is_good))
-        is_rest = is_good & _within(run.ends_s, rest_spans_s(recording, plan.timing.trial_end_s))
-        trials += [ScoredTrial(each.target, scores[each.hops]) for each in held]
-        columns: tuple[Any, ...] = (is_good, is_trial, is_rest, lingering, scores, rest_scores)
-        streams.append(ScoredStream(*(column[is_held] for column in columns)))
-    return trials, streams
+            is_held[each.hops] = True
+            stream.targets[each.hops] = RESTING if plan.classes[each.target] == REST else each.target
+        stream.fill(fitted, run, is_held)
+        trials += [ScoredTrial(each.target, stream.scores[each.hops, :-1]) for each in held]
+    return trials
 
 
-def _within(times_s: Array, spans_s: Sequence[tuple[float, float]]) -> Mask:
-    inside = np.zeros(len(times_s), bool)
-    for span_s in spans_s:
-        inside[slice(*np.searchsorted(times_s, span_s, "right"))] = True
-    return inside
+def score_idle(fitted: Fitted, recording: Recording, cache: RunCache) -> ScoredStream:
+    run = cache.run(recording, fitted.data.space.plan, fitted.data.usual)
+    stream = ScoredStream.empty(run)
+    stream.fill(fitted, run, run.is_good)
+    return stream
 
 
 def summarise(trials: Sequence[ScoredTrial], protocol: str) -> Validation:

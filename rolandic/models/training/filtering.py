@@ -1,0 +1,121 @@
+"""Passes recordings through the decoder's own front end, and lets folds share the result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from rolandic.arrays import Array
+from rolandic.decoder.electrodes import ChannelPicker
+from rolandic.decoder.frontend import Frontend
+from rolandic.decoder.manifest import SignalProfile
+from rolandic.decoder.quality import OK
+from rolandic.decoder.readings import Meter, Reading
+from rolandic.decoder.watch import Judge, SignalWatch
+from rolandic.dsp.spd import mean_variance, shrink
+from rolandic.models.training.plan import Plan
+from rolandic.models.training.runs import Run
+from rolandic.recordings.recording import Recording
+
+_CACHE_BYTES = 2**29
+_LEAST_SHRINKAGE = 1e-9
+
+
+class UsualSignal(NamedTuple):
+    """What the front end knows of the training signal. ``covariance`` is (bands, width, width)."""
+
+    profile: SignalProfile
+    covariance: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _Survey:
+    """What a first pass finds, with no training signal to go by. ``usual`` is None without a good window."""
+
+    plan: Plan
+    readings: list[Reading]
+    has_failure: bool
+    usual: UsualSignal | None
+
+    def passes_untouched(self, profile: SignalProfile) -> bool:
+        """Whether a front end with this profile would do just as the first pass did."""
+        judge = Judge(profile, len(self.plan.channels))
+        return not (self.has_failure or any(judge.take(each) or judge.problem or judge.shift for each in self.readings))
+
+
+def _filter(recording: Recording, plan: Plan, usual: UsualSignal | None) -> tuple[Run, Frontend, list[Reading]]:
+    names = plan.channels + plan.eog_channels
+    if recording.columns == names:
+        samples = recording.signal
+    else:
+        samples = ChannelPicker(plan.channels, plan.eog_channels, recording.columns, recording.name)(recording.signal)
+    profile, covariance = usual or (None, None)
+    watch = SignalWatch(Meter(plan.timing, plan.kernels, len(plan.channels)), profile)
+    frontend = Frontend(plan.timing, plan.kernels, recording.rate_hz, len(names), plan.channels, watch, covariance)
+    (bands, hop, width), hops = frontend.filtered.shape, frontend.blocker.blocks_in(len(samples))
+    filtered = np.empty((bands, hops, hop, width), np.float32)  # as precise as the recording, at half the memory
+    is_good, gains = np.empty(hops, bool), np.empty(hops)
+    for index, quality in enumerate(frontend.push(samples)):
+        filtered[:, index], is_good[index], gains[index] = frontend.filtered, quality == OK, watch.gain
+    ends_s = np.array([frontend.blocker.end_of(blocks + 1) for blocks in range(hops)]) / recording.rate_hz
+    return Run(plan, filtered.reshape(bands, -1, width), is_good, gains, ends_s), frontend, watch.readings
+
+
+def _usual_of(run: Run, readings: list[Reading]) -> UsualSignal | None:
+    if not run.is_good.any():
+        return None
+    covariances = run.sample_covariances()
+    powers = mean_variance(covariances) + np.finfo(float).tiny
+    covariance = shrink((covariances / powers).mean(axis=0) * np.median(powers, axis=0), _LEAST_SHRINKAGE)
+    # Trials cut shorter than a reading give none, here or live; any levels will do then.
+    return UsualSignal(_median_profile(readings or [Reading([0.0] * (len(covariance) + 1), 0.0, 0.0)]), covariance)
+
+
+def _median_profile(parts: Sequence[Reading | SignalProfile]) -> SignalProfile:
+    rows = [[*each.levels, each.tilt, each.correlation] for each in parts]
+    *levels, tilt, correlation = np.quantile(rows, 0.5, axis=0, method="lower").tolist()
+    return SignalProfile(tuple(levels), tilt, correlation)
+
+
+class RunCache:
+    """Lets the folds of one training or evaluation share their runs. An entry ends with its recording."""
+
+    def __init__(self) -> None:
+        self._surveys: WeakKeyDictionary[Recording, _Survey] = WeakKeyDictionary()
+        #: Each with the usual signal that it was filtered by, or None if it is the first pass.
+        self._runs: WeakKeyDictionary[Recording, tuple[Run, UsualSignal | None]] = WeakKeyDictionary()
+
+    def usual_signal(self, recordings: Sequence[Recording], plan: Plan) -> UsualSignal | None:
+        """None if no recording has a good window."""
+        parts = [usual for each in recordings if (usual := self._survey(each, plan).usual)]
+        if not parts:
+            return None
+        profile = _median_profile([part.profile for part in parts])
+        scales = [np.exp(np.mean(profile.levels) - np.mean(part.profile.levels)) for part in parts]
+        scaled = [part.covariance * scale for part, scale in zip(parts, scales, strict=True)]
+        return UsualSignal(profile, np.mean(scaled, axis=0))
+
+    def run(self, recording: Recording, plan: Plan, usual: UsualSignal) -> Run:
+        needed = None if self._survey(recording, plan).passes_untouched(usual.profile) else usual
+        run, used = self._runs.get(recording, (None, None))
+        if run is None or used is not needed:
+            run = _filter(recording, plan, needed)[0]
+            self._keep(recording, run, needed)
+        return run
+
+    def _survey(self, recording: Recording, plan: Plan) -> _Survey:
+        survey = self._surveys.get(recording)
+        if survey is None or not survey.plan.filters_like(plan):
+            run, frontend, readings = _filter(recording, plan, None)
+            survey = _Survey(plan, readings, frontend.has_met_failure, _usual_of(run, readings))
+            self._surveys[recording] = survey
+            self._keep(recording, run, None)
+        return survey
+
+    def _keep(self, recording: Recording, run: Run, usual: UsualSignal | None) -> None:
+        self._runs.pop(recording, None)
+        # Folds go round the recordings in order, so evicting the oldest would evict the next one needed.
+        if sum(each.filtered.nbytes for each, _ in self._runs.values()) < _CACHE_BYTES:
+            self._runs[recording] = run, usual

@@ -1,0 +1,91 @@
+"""Fits the decoder's model of rest and the actions to held-out scores, and runs it over them."""
+
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from rolandic.arrays import Array
+from rolandic.decoder.commands import IMAGERY_ABOVE, StateFilter
+from rolandic.decoder.manifest import Manifest, StateModel
+from rolandic.decoder.model import Model
+from rolandic.markers import REST
+from rolandic.models.training.validation import RESTING, ScoredStream
+
+# In standard deviations. A few dozen trials can show none by bad luck, and no command would ever come.
+_LEAST_SEPARATION = 1.3
+_LEAST_SPREAD = 0.05  # of all scores' deviation, for classifiers that answer alike throughout a class
+_IDLE_MARGIN = 1.1  # false commands hide a little of the idling
+_FEWEST_REST_WINDOWS = 10
+_LEAST_SHARE = 0.05
+
+
+def fit_states(model: Model, streams: Sequence[ScoredStream], smoothing_s: float) -> StateModel:
+    """Each state's scores are taken as Gaussian. The actions lie evenly around rest, and equally far below it."""
+    manifest = model.manifest
+    scores = np.concatenate([each.scores[each.is_good] for each in streams])
+    targets = np.concatenate([each.targets[each.is_good] for each in streams])
+    actions = [manifest.classes.index(name) for name in manifest.actions]
+    in_actions = [scores[targets == action] if (targets == action).any() else 0 * scores[:1] for action in actions]
+    contrasts = np.eye(scores.shape[1])[actions]
+    weights, offsets, class_drift = _tell_actions(in_actions, contrasts - contrasts.mean(axis=0))
+
+    knows_rest = REST in manifest.classes or "rest_weights" in model.arrays
+    knows_rest &= int(np.sum(targets == RESTING)) >= _FEWEST_REST_WINDOWS
+    idle_drift = 0.0
+    if knows_rest:
+        is_class = REST in manifest.classes
+        axis = np.eye(scores.shape[1])[manifest.classes.index(REST) if is_class else -1]
+        axis = axis - is_class * contrasts.mean(axis=0)
+        resting = scores[targets == RESTING] @ axis
+        slope, middle = _tell_rest(resting, [each @ axis for each in in_actions])
+        weights, offsets = weights - slope * axis, offsets + slope * middle
+        idle_drift = _IDLE_MARGIN * slope * max(0.0, resting.mean() - (scores @ axis).mean())
+
+    plain = StateModel(tuple(map(tuple, weights.tolist())), tuple(offsets.tolist()), knows_rest, usual_share=0.01)
+    intents = np.concatenate([beliefs(manifest, plain, each, smoothing_s)[each.is_good].sum(1) for each in streams])
+    recentres = "reference" in model.arrays
+    return msgspec.structs.replace(
+        plain,
+        usual_share=max(_LEAST_SHARE, float(np.mean(intents > IMAGERY_ABOVE))),
+        idle_drift=float(idle_drift) * recentres,
+        class_drift=class_drift * recentres,
+    )
+
+
+def _tell_actions(in_actions: list[Array], contrasts: Array) -> tuple[Array, Array, float]:
+    """Weights and offsets by which the class scores favour each action, and what one unit of share moves them."""
+    count = len(contrasts)
+    if count == 1:
+        return contrasts, np.zeros(1), 0.0
+    centred = [each @ contrasts.T for each in in_actions]
+    means = np.array([each.mean(axis=0) for each in centred])
+    centre = means.mean(axis=0)
+    spread = _pooled_deviation(centred) / np.sqrt(count - 1)
+    # Each action raises its own score by this much, so two lie √2 times as far apart.
+    rise = max(float(np.trace(means - centre)) / (count - 1), _LEAST_SEPARATION * spread / np.sqrt(2))
+    slope = rise / spread**2
+    return slope * contrasts, -slope * (centre + rise * (1 - 1 / count) / 2), float(slope * rise)
+
+
+def _tell_rest(resting: Array, in_actions: list[Array]) -> tuple[float, float]:
+    """The slope of the log-likelihood along the score of rest, and the score that favours neither."""
+    at_rest, in_imagery = float(resting.mean()), float(np.mean([each.mean() for each in in_actions]))
+    spread = _pooled_deviation([resting, *in_actions])
+    return max(at_rest - in_imagery, _LEAST_SEPARATION * spread) / spread**2, (at_rest + in_imagery) / 2
+
+
+def _pooled_deviation(groups: Sequence[Array]) -> float:
+    overall = np.concatenate(groups).var(axis=0).sum()
+    variance = max(np.mean([group.var(axis=0).sum() for group in groups]), _LEAST_SPREAD**2 * overall)
+    return max(float(np.sqrt(variance)), 1e-9)
+
+
+def beliefs(manifest: Manifest, states: StateModel, stream: ScoredStream, smoothing_s: float) -> Array:
+    """(hops, actions): what the decoder would believe after each hop."""
+    state = StateFilter(states, manifest.timing.hop_s, smoothing_s, manifest.recentring)
+    found = []
+    for is_good, scores in zip(stream.is_good.tolist(), stream.scores.tolist(), strict=True):
+        state.step(scores) if is_good else state.skip()
+        found.append(state.beliefs)
+    return np.array(found).reshape(-1, len(states.offsets))
