@@ -8,14 +8,13 @@ from rolandic.decoder.manifest import Manifest, Recentring, StateModel
 
 #: A command is held until the evidence for all actions together has fallen below this.
 REARM_BELOW = 0.4
-#: Above this, a window counts as decoded imagery.
-IMAGERY_ABOVE = 0.5
 
-_REST_S, _INTENTION_S = 5.0, 4.0  # their mean lengths in busy use; the lengths are memoryless, so there is no rhythm
-_LARGEST_LOG_RATIO = 4.0  # no single window is surer than this
-_RECENT_S = 40.0
-_BUSY_SHARE = 1.5  # times the usual share of imagery
-_LEAST_ACTIVITY = 0.05
+_IMAGERY_ABOVE = 0.8
+_REST_S, _INTENTION_S = 2.0, 4.0  # their mean lengths in the busiest use; they are memoryless, so there is no rhythm
+_LARGEST_LOG_RATIO = 6.0  # no single window is surer than this
+_RECENT_S = 15.0
+_BUSY_SHARE = 2.0  # times the usual share of imagery
+_LEAST_ACTIVITY = 0.1
 _CHANCE_IMBALANCE = 0.4
 
 
@@ -48,14 +47,14 @@ class StateFilter:
         self._beginning, self._staying = hop_s / _REST_S / actions, exp(-hop_s / _INTENTION_S)
         self._shares, self._shares_weight_s = [states.usual_share / actions] * actions, recentring.start_s
         self._recent_share = states.usual_share
+        self._in_use = [0.0] * actions  # the beliefs, were the user known to be busy with it
         #: The probability of each action; the remainder is rest.
         self.beliefs = [0.0] * actions
 
     def step(self, scores: list[float]) -> None:
         """``scores`` are the classes' and then that of rest."""
-        activity = self._recent_share / (_BUSY_SHARE * self._states.usual_share)
-        beginning = (1 - sum(self.beliefs)) * self._beginning * min(1.0, max(_LEAST_ACTIVITY, activity))
-        priors = [belief * self._staying + beginning for belief in self.beliefs]
+        beginning = (1 - sum(self._in_use)) * self._beginning
+        priors = [belief * self._staying + beginning for belief in self._in_use]
         logs = [
             sum(map(mul, weights, scores)) + offset + drift
             for (weights, offset), drift in zip(self._rows, self._corrections(), strict=True)
@@ -66,11 +65,19 @@ class StateFilter:
             for prior, log in zip([*priors, max(0.0, 1 - sum(priors))], [*logs, 0.0], strict=True)
         ]
         total = sum(odds)
-        self.beliefs = [each / total for each in odds[:-1]]
+        self._in_use = [each / total for each in odds[:-1]]
         self._count()
+        # Kept out of the counts: an intention missed for caution would otherwise breed more caution.
+        activity = min(1.0, max(_LEAST_ACTIVITY, self._recent_share / (_BUSY_SHARE * self._states.usual_share)))
+        total = activity * (total - odds[-1]) + odds[-1]
+        self.beliefs = [activity * each / total for each in odds[:-1]]
 
     def skip(self) -> None:
-        self.beliefs = [belief * self._staying for belief in self.beliefs]
+        self._in_use = [belief * self._staying for belief in self._in_use]
+
+    @property
+    def is_imagery(self) -> bool:
+        return sum(self._in_use) > _IMAGERY_ABOVE
 
     def _corrections(self) -> list[float]:
         states, total, actions = self._states, sum(self._shares), len(self._shares)
@@ -84,13 +91,13 @@ class StateFilter:
 
     def _count(self) -> None:
         """The shares forget as the running mean does."""
-        is_imagery = sum(self.beliefs) > IMAGERY_ABOVE
+        is_imagery = self.is_imagery
         self._recent_share += (is_imagery - self._recent_share) * self._hop_s / _RECENT_S
         self._shares_weight_s = min(self._shares_weight_s + self._hop_s, self._memory_s)
         uptake = min(1.0, self._hop_s / self._shares_weight_s)
         self._shares = [share * (1 - uptake) for share in self._shares]
         if is_imagery:
-            self._shares[self.beliefs.index(max(self.beliefs))] += uptake
+            self._shares[self._in_use.index(max(self._in_use))] += uptake
 
 
 class CommandTrigger:

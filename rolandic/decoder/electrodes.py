@@ -9,8 +9,10 @@ from rolandic.arrays import Array, Mask
 from rolandic.channels import find_channels, locate_channels, motor_side
 from rolandic.decoder.manifest import Manifest
 from rolandic.dsp.spatial import prediction_from_others
+from rolandic.dsp.spd import sqrtm
 
 _MOST_FAILED = 0.25
+_NOISE_SIZE = 0.7  # a typical window has less power than the mean one
 
 
 def why_too_many(channels: Sequence[str], is_failed: Mask) -> str | None:
@@ -60,6 +62,7 @@ class Electrodes:
         self._failed_until = np.zeros(len(names), int)
         self.is_failed = np.zeros(len(names), bool)
         self.any_failed = False
+        self._random = np.random.default_rng(0)
         #: Why there can be no decision, if there cannot.
         self.problem: str | None = None
 
@@ -79,10 +82,13 @@ class Electrodes:
         if self.any_failed and not self.problem:
             is_lost = np.pad(is_failed, (0, self._channels - len(is_failed)))
             self._for_bands = prediction_from_others(self._covariance, np.resize(is_lost, self._covariance.shape[1]))
+            missed = np.eye(self._covariance.shape[1]) - self._for_bands
+            self._unexplained = _NOISE_SIZE * sqrtm(missed.swapaxes(1, 2) @ self._covariance @ missed)
             eeg = slice(len(is_failed))
             self._for_monitors = prediction_from_others(self._covariance[:, eeg, eeg].sum(axis=0), is_failed)
 
     def mend(self, filtered: Array, monitors: Array) -> None:
         if self.any_failed and not self.problem:
-            filtered[:] = filtered @ self._for_bands
+            # A prediction has less power than its channel had. Noise fills in for it (Little and Rubin 2002).
+            filtered[:] = filtered @ self._for_bands + self._random.standard_normal(filtered.shape) @ self._unexplained
             monitors[:] = monitors @ self._for_monitors

@@ -16,12 +16,11 @@ OFF_SCALE = "the signal's size is far from what it was, as when the electrodes a
 NEW_SCALE = "the signal's size has changed, and is being measured"
 
 # Shifts are in the natural logarithm of power: twice the amplitude is 1.39.
-_LEAST_SHIFT = 0.7
+_LEAST_SHIFT, _LEAST_NEW_SHIFT = 0.7, 0.85
 _MOST_SPREAD = 1.5
 _LARGEST_SHIFT = 2 * log(8)  # people and headsets differ by less
 _SHIFT_RANGE = (2 * log(1e-12), 2 * log(1e9))
-_EARLY_READINGS, _READINGS_FOR_STEP, _READINGS_REMEMBERED = 20, 5, 60
-
+_READINGS_TO_MEASURE, _READINGS_FOR_STEP, _READINGS_REMEMBERED = 20, 5, 60
 
 
 class Watch(Protocol):
@@ -62,73 +61,67 @@ class Judge:
     """
 
     def __init__(self, profile: SignalProfile, channels: int) -> None:
-        self._profile = profile
-        self._natural_shifts = [-2 * log(factor) for factor in MICROVOLTS_PER.values()]
-        self._early_shifts: list[float] = []
-        self._first_shift = 0.0
-        self._usual, self._remembered = [0.0] * len(profile.levels), 0
-        self._changes: deque[list[float]] = deque(maxlen=_READINGS_FOR_STEP)
         self._noise = NoiseTest(profile, channels)
+        self._natural_shifts = [-2 * log(factor) for factor in MICROVOLTS_PER.values()]
+        self._first_shift: float | None = None
+        # The levels that the signal usually has, and the shift that goes with them.
+        self._usual, self._usual_shift = list(profile.levels), 0.0
+        self._changes: deque[list[float]] = deque(maxlen=_READINGS_FOR_STEP)
+        self._measured: list[list[float]] | None = []
         #: How much more power the stream has than it should.
         self.shift = 0.0
         self.problem: str | None = None
 
     def take(self, reading: Reading) -> bool:
         """True if the signal is now another."""
-        was_away = self.problem in (NOT_EEG, OFF_SCALE)
-        self.problem, has_stepped = None, False
+        was_away, before = self.problem in (NOT_EEG, OFF_SCALE), self.shift
+        change = [level - usual for level, usual in zip(reading.levels, self._usual, strict=True)]
+        self.problem = None
         if self._noise.take(reading):
             self.problem = NOT_EEG
             self._changes.clear()
-        elif len(self._early_shifts) < _EARLY_READINGS:
-            self._find_first_scale(reading.levels)
+        elif self._measured is None:
+            self._look_for_step(change)
         else:
-            has_stepped = self._follow_scale(reading.levels)
+            self._measure(self._measured, change)
+        has_stepped = self._first_shift is not None and abs(self.shift - before) > _LEAST_SHIFT
         return has_stepped or (was_away and self.problem not in (NOT_EEG, OFF_SCALE))
 
-    def _find_first_scale(self, levels: list[float]) -> None:
-        shift = median(level - usual for level, usual in zip(levels, self._profile.levels, strict=True))
-        if not _SHIFT_RANGE[0] < shift < _SHIFT_RANGE[1]:
-            self.problem = OFF_SCALE
-            return
-        self._early_shifts.append(shift)
-        typical = median_low(self._early_shifts)
-        self.shift = self._first_shift = self._snapped(typical)
-        if abs(shift - typical) < _LEAST_SHIFT:
-            self._remember([level + typical - shift for level in levels], 1)
-
-    def _follow_scale(self, levels: list[float]) -> bool:
-        change = [level - usual for level, usual in zip(levels, self._usual, strict=True)]
+    def _look_for_step(self, change: list[float]) -> None:
         if not self._changes and not _is_step(change):
-            self._remember(levels, _READINGS_REMEMBERED)
-            return False
+            self._usual = [usual + each / _READINGS_REMEMBERED for usual, each in zip(self._usual, change, strict=True)]
+            return
         self._changes.append(change)
-        # The first reading straddles the step.
-        lasting = [fmean(band) for band in zip(*(list(self._changes)[1:] or [change]), strict=True)]
+        later = list(self._changes)[1:] or [change]  # the first reading straddles the step
+        lasting = [fmean(band) for band in zip(*later, strict=True)]
         if not (_is_step(lasting) and abs(median(change)) > _LEAST_SHIFT):
             self._changes.clear()
-            return False
-        self.problem = NEW_SCALE
-        return len(self._changes) == _READINGS_FOR_STEP and self._step(median(lasting))
-
-    def _step(self, size: float) -> bool:
-        shift = self.shift + size
-        if min(abs(shift - known) for known in (self._first_shift, *self._natural_shifts)) > _LARGEST_SHIFT:
+        elif len(self._changes) < _READINGS_FOR_STEP:
+            self.problem = NEW_SCALE
+        elif not self._is_plausible(self._usual_shift + median(lasting)):
             self.problem = OFF_SCALE
-            return False
-        shift = self._snapped(shift, self._first_shift)
-        self._usual = [usual + size for usual in self._usual]
-        self.shift, self.problem = shift, None
-        self._changes.clear()
-        return True
+        else:
+            self._changes.clear()
+            self._measured = later[:-1]
+            self._measure(self._measured, change)
 
-    def _snapped(self, shift: float, *others: float) -> float:
-        """A shift near none, or near that of a unit, is most likely just that."""
-        return next((known for known in (*others, *self._natural_shifts) if abs(shift - known) < _LEAST_SHIFT), shift)
+    def _measure(self, measured: list[list[float]], change: list[float]) -> None:
+        """A scale is used at once, and refined for a while: it may yet turn out to be a burst of noise."""
+        if not _SHIFT_RANGE[0] < self._usual_shift + median(change) < _SHIFT_RANGE[1]:
+            self.problem = OFF_SCALE
+            return
+        measured.append(change)
+        shift = self._usual_shift + median_low(map(median, measured))
+        # A shift near the last one, or near that of a unit, is most likely just that.
+        known = (self._usual_shift, self._first_shift or 0.0, *self._natural_shifts)
+        self.shift = next((each for each in known if abs(shift - each) < _LEAST_NEW_SHIFT), shift)
+        if len(measured) == _READINGS_TO_MEASURE:
+            self._usual = [usual + median(band) for usual, *band in zip(self._usual, *measured, strict=True)]
+            self._first_shift = self.shift if self._first_shift is None else self._first_shift
+            self._usual_shift, self._measured = self.shift, None
 
-    def _remember(self, levels: list[float], most: int) -> None:
-        self._remembered = min(self._remembered + 1, most)
-        self._usual = [old + (new - old) / self._remembered for old, new in zip(self._usual, levels, strict=True)]
+    def _is_plausible(self, shift: float) -> bool:
+        return min(abs(shift - known) for known in (self._first_shift or 0.0, *self._natural_shifts)) < _LARGEST_SHIFT
 
 
 def _is_step(change: list[float]) -> bool:

@@ -10,6 +10,7 @@ from rolandic.recordings.recording import Recording
 from rolandic.text import listing
 
 _CHUNK_S = 1.0
+_NOTABLE_S = 3.0  # many files end in a second of padding
 
 
 class Playback:
@@ -17,9 +18,8 @@ class Playback:
         self._recording, self._channels = recording, model.channels
         self._pick = ChannelPicker.for_model(model.manifest, recording.columns, recording.name)
         self._engine = Engine(model, recording.rate_hz, learn)
-        #: When each was first seen.
         self._failed_at_s: dict[int, float] = {}
-        self._stopped_at_s: dict[str, float] = {}
+        self._stopped_at_s: dict[str, list[float]] = {}
 
     def __iter__(self) -> Iterator[Prediction | Trial | Command]:
         recording, engine, frontend = self._recording, self._engine, self._engine.frontend
@@ -31,14 +31,18 @@ class Playback:
                 engine.cue(recording.announce(cue), recording.sample_of(cue) / recording.rate_hz)
             yield from engine.push(self._pick(recording.signal[start : start + step]))
             if frontend.problem and not engine.is_settling:
-                self._stopped_at_s.setdefault(frontend.problem, start / recording.rate_hz)
+                self._stopped_at_s.setdefault(frontend.problem, []).append(start / recording.rate_hz)
             for channel in () if frontend.problem else frontend.failed_channels():
                 self._failed_at_s.setdefault(channel, start / recording.rate_hz)
         yield from engine.finish()
 
     def warnings(self) -> list[str]:
         """What the service's status would have said."""
-        found = [f"Labels first stop at {time_s:.0f} s: {problem}." for problem, time_s in self._stopped_at_s.items()]
+        found = [
+            f"No labels for {len(times_s) * _CHUNK_S:.0f} s, first at {times_s[0]:.0f} s: {problem}."
+            for problem, times_s in self._stopped_at_s.items()
+            if len(times_s) * _CHUNK_S >= _NOTABLE_S
+        ]
         if failed := [f"{self._channels[index]} at {time_s:.0f} s" for index, time_s in self._failed_at_s.items()]:
             found.append(f"Not working, and so predicted from the other electrodes: {listing(failed)}.")
         if self._engine.gain != 1:

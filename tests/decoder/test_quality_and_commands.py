@@ -3,8 +3,6 @@ import pytest
 
 from rolandic import Command, Decoder, Prediction, Trial, read_recording, train
 from rolandic.channels import SENSORIMOTOR
-from rolandic.decoder.commands import CommandTrigger
-from rolandic.decoder.manifest import CommandRule
 from rolandic.recordings.playback import play
 from rolandic.recordings.simulated import SimulatedBrain, simulate
 from tests.support.decisions import labels_of, odds, only, trials_of, truths_of
@@ -99,12 +97,6 @@ def test_each_intention_gives_one_command_and_rest_gives_none(model):
     assert [(each.label, plan[int(each.time_s // 6)]) for each in commands] == [
         (name, name) for name in ("left", "right", "left")
     ]
-
-
-def test_evidence_that_hovers_at_the_threshold_fires_once():
-    trigger = CommandTrigger(CommandRule(0.7, 0.0), ("left", "right"), 0.1)
-    fired = [trigger.step([p, 1 - p], 1.0) for p in (0.6, 0.75, 0.65, 0.75, 0.65, 0.4, 0.75)]
-    assert fired == [None, 0, None, None, None, None, 0]
 
 
 def test_a_lower_rate_of_false_commands_gives_a_higher_threshold():

@@ -15,6 +15,7 @@ from sklearn.utils.validation import has_fit_parameter
 from rolandic.arrays import Array, Indices
 from rolandic.decoder.classifiers import PROBABILITY_FLOOR
 from rolandic.errors import ModelError, RolandicError
+from rolandic.markers import REST
 from rolandic.models.estimators.base import for_each_class
 from rolandic.models.estimators.classifiers import Perceptron
 from rolandic.models.recipes.family import Recipe
@@ -80,8 +81,9 @@ def fit(data: TrainingSet, recipe: Recipe) -> Fitted:
         if not (is_dense or hasattr(pipeline, "predict_proba") or hasattr(pipeline, "decision_function")):
             raise TypeError("it has neither predict_proba nor decision_function, and commands need more than labels")
     if family.rest_detector and len(data.rest_inputs) >= _FEWEST_REST_WINDOWS:
-        features = pipeline[0].transform(np.concatenate([data.inputs, data.rest_inputs]))
-        is_rest = np.arange(len(features)) >= len(data.inputs)
+        imagery = data.inputs[np.array(data.space.plan.classes)[data.targets] != REST]
+        features = pipeline[0].transform(np.concatenate([imagery, data.rest_inputs]))
+        is_rest = np.arange(len(features)) >= len(imagery)
         detector = family.rest_detector(recipe.settings, data.space).fit(features, is_rest)
     return Fitted(recipe, data, pipeline, detector, is_dense)
 

@@ -90,9 +90,7 @@ def within(times_s: Array, spans_s: Iterable[Span]) -> Mask:
 
 def is_uncued(recording: Recording) -> bool:
     """Whether nothing in it asks for imagery. Markers of unknown meaning might."""
-    return all(recording.announce(cue) == REST for cue in recording.cues) or (
-        bool(recording.asked_classes) and not intentions(recording, _USUAL_TRIAL_S)
-    )
+    return all(recording.announce(cue) == REST for cue in recording.cues)
 
 
 def require_uncued(idle: Sequence[Recording]) -> None:

@@ -1,12 +1,12 @@
 """Fits the decoder's model of rest and the actions to held-out scores, and runs it over them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import msgspec
 import numpy as np
 
 from rolandic.arrays import Array
-from rolandic.decoder.commands import IMAGERY_ABOVE, StateFilter
+from rolandic.decoder.commands import StateFilter
 from rolandic.decoder.manifest import Manifest, StateModel
 from rolandic.decoder.model import Model
 from rolandic.markers import REST
@@ -15,7 +15,7 @@ from rolandic.models.training.validation import RESTING, ScoredStream
 # In standard deviations. A few dozen trials can show none by bad luck, and no command would ever come.
 _LEAST_SEPARATION = 1.3
 _LEAST_SPREAD = 0.05  # of all scores' deviation, for classifiers that answer alike throughout a class
-_IDLE_MARGIN = 1.1  # false commands hide a little of the idling
+_IDLE_MARGIN = 1.15  # false commands hide a little of the idling
 _FEWEST_REST_WINDOWS = 10
 _LEAST_SHARE = 0.05
 
@@ -34,7 +34,7 @@ def fit_states(model: Model, streams: Sequence[ScoredStream], smoothing_s: float
     knows_rest &= int(np.sum(targets == RESTING)) >= _FEWEST_REST_WINDOWS
     idle_drift = 0.0
     if knows_rest:
-        is_class = REST in manifest.classes
+        is_class = "rest_weights" not in model.arrays
         axis = np.eye(scores.shape[1])[manifest.classes.index(REST) if is_class else -1]
         axis = axis - is_class * contrasts.mean(axis=0)
         resting = scores[targets == RESTING] @ axis
@@ -42,12 +42,12 @@ def fit_states(model: Model, streams: Sequence[ScoredStream], smoothing_s: float
         weights, offsets = weights - slope * axis, offsets + slope * middle
         idle_drift = _IDLE_MARGIN * slope * max(0.0, resting.mean() - (scores @ axis).mean())
 
-    plain = StateModel(tuple(map(tuple, weights.tolist())), tuple(offsets.tolist()), knows_rest, usual_share=0.01)
-    intents = np.concatenate([beliefs(manifest, plain, each, smoothing_s)[each.is_good].sum(1) for each in streams])
+    plain = StateModel(tuple(map(tuple, weights.tolist())), tuple(offsets.tolist()), knows_rest, usual_share=1.0)
+    decoded = [state.is_imagery for each in streams for state in _filter(manifest, plain, each, smoothing_s)]
     recentres = "reference" in model.arrays
     return msgspec.structs.replace(
         plain,
-        usual_share=max(_LEAST_SHARE, float(np.mean(intents > IMAGERY_ABOVE))),
+        usual_share=max(_LEAST_SHARE, float(np.mean(decoded))),
         idle_drift=float(idle_drift) * recentres,
         class_drift=class_drift * recentres,
     )
@@ -83,9 +83,15 @@ def _pooled_deviation(groups: Sequence[Array]) -> float:
 
 def beliefs(manifest: Manifest, states: StateModel, stream: ScoredStream, smoothing_s: float) -> Array:
     """(hops, actions): what the decoder would believe after each hop."""
-    state = StateFilter(states, manifest.timing.hop_s, smoothing_s, manifest.recentring)
-    found = []
-    for is_good, scores in zip(stream.is_good.tolist(), stream.scores.tolist(), strict=True):
-        state.step(scores) if is_good else state.skip()
-        found.append(state.beliefs)
+    found = [state.beliefs for state in _filter(manifest, states, stream, smoothing_s)]
     return np.array(found).reshape(-1, len(states.offsets))
+
+
+def _filter(manifest: Manifest, states: StateModel, stream: ScoredStream, smoothing_s: float) -> Iterator[StateFilter]:
+    state = StateFilter(states, manifest.timing.hop_s, smoothing_s, manifest.recentring)
+    for is_good, scores in zip(stream.is_good.tolist(), stream.scores.tolist(), strict=True):
+        if is_good:
+            state.step(scores)
+        else:
+            state.skip()
+        yield state

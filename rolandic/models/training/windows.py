@@ -8,7 +8,6 @@ import numpy as np
 from rolandic.arrays import Array, Indices
 from rolandic.decoder.trials import window_ends
 from rolandic.errors import RecordingError
-from rolandic.markers import REST
 from rolandic.models.training.features import InputSpace
 from rolandic.models.training.filtering import RunCache, UsualSignal
 from rolandic.models.training.plan import Plan
@@ -65,7 +64,7 @@ def gather(recordings: Sequence[Recording], plan: Plan, cache: RunCache, with_re
         raise _no_good_window(recordings)
     space = plan.recipe.family.inputs(plan, usable_runs)
     stride = max(1, round(plan.settings.stride_s / plan.timing.hop_s))
-    with_rest = with_rest and REST not in plan.classes and plan.recipe.family.rest_detector is not None
+    with_rest = with_rest and plan.recipe.family.rest_detector is not None
     inputs, rest_inputs, used, peaks_uv = [], [], [], []
     unusable: list[str] = []
     marked = unclean = 0
