@@ -15,7 +15,7 @@ _LARGEST_LOG_RATIO = 6.0  # no single window is surer than this
 _RECENT_S = 15.0
 _BUSY_SHARE = 2.0  # times the usual share of imagery
 _LEAST_ACTIVITY = 0.1
-_CHANCE_IMBALANCE = 0.4
+_CHANCE_IMBALANCE = 0.3  # between the actions; less is not corrected
 
 
 class Trigger(Protocol):
@@ -81,7 +81,8 @@ class StateFilter:
 
     def _corrections(self) -> list[float]:
         states, total, actions = self._states, sum(self._shares), len(self._shares)
-        idle = -states.idle_drift * max(0.0, 1 - total / states.usual_share)
+        idleness = (states.usual_share - total) / (states.usual_share - states.idle_share)
+        idle = -states.idle_drift * min(1.0, max(0.0, idleness))
         even = total / actions
         lead, allowed = max(self._shares) - even, _CHANCE_IMBALANCE * (total - even)
         if lead <= allowed:

@@ -77,6 +77,8 @@ class StateModel(Struct, frozen=True):
     knows_rest: bool
     #: The share of the time that held-out training runs were decoded as imagery.
     usual_share: Annotated[float, Meta(ge=0.01, le=1)]
+    #: That share in their rest alone.
+    idle_share: Share = 0.0
     #: How far a running mean that has met only rest, or only one action, moves the log-likelihoods.
     idle_drift: Bounded = 0.0
     class_drift: Bounded = 0.0

@@ -100,7 +100,7 @@ class Model:
         if self.manifest.signal:
             self._require_shape("covariance", (bands, *[delays * len(self.channels)] * 2))
             _require(np.einsum("bii->bi", self.arrays["covariance"]).min() > 0, "its covariance has no variance")
-            _require(len(self.manifest.signal.levels) == bands + 1, "it lacks a level for each band")
+            _require(len(self.manifest.signal.levels) == bands + 2, "it lacks a level for each band")
             sizes.append(round(timing.rate_hz + timing.hop) * (bands * delays + 2) * len(self.channels))
         if self.manifest.features == "tangent":
             self._require_shape("reference", (bands, size, size))
@@ -115,6 +115,7 @@ class Model:
         if rule.states:
             fits = [len(row) for row in rule.states.weights] == [len(self.classes) + 1] * actions
             _require(fits and len(rule.states.offsets) == actions, "its states do not fit its classes")
+            _require(rule.states.idle_share < rule.states.usual_share, "it expects more imagery at rest than in use")
 
     def _check_layers(self) -> None:
         shape = self.feature_shape()

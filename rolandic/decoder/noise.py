@@ -27,7 +27,10 @@ class NoiseTest:
         is_white = usual.tilt > _TILT[2] and reading.tilt < _TILT[limit]
         is_shared = 1 - reading.correlation < _SHARED_SIGNAL[limit] * (1 - usual.correlation)
         seems_noise = is_unrelated or is_white or is_shared
-        self._readings_against = self._readings_against + 1 if seems_noise != self._is_noise else 0
+        if seems_noise != self._is_noise:
+            self._readings_against += 1
+        else:
+            self._readings_against = 0 if self._is_noise else max(0, self._readings_against - 2)
         needed = _READINGS_TO_TRUST if self._is_noise else 1 if is_unrelated and self._is_dense else _READINGS_TO_DOUBT
         if self._readings_against >= needed:
             self._is_noise, self._readings_against = seems_noise, 0

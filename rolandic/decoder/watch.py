@@ -18,6 +18,7 @@ NEW_SCALE = "the signal's size has changed, and is being measured"
 # Shifts are in the natural logarithm of power: twice the amplitude is 1.39.
 _LEAST_SHIFT, _LEAST_NEW_SHIFT = 0.7, 0.85
 _MOST_SPREAD = 1.5
+_SHIFT_FOR_NEW_LIMITS = 2.0  # the quality gate takes a smaller one in its stride
 _LARGEST_SHIFT = 2 * log(8)  # people and headsets differ by less
 _SHIFT_RANGE = (2 * log(1e-12), 2 * log(1e9))
 _READINGS_TO_MEASURE, _READINGS_FOR_STEP, _READINGS_REMEMBERED = 20, 5, 60
@@ -84,7 +85,7 @@ class Judge:
             self._look_for_step(change)
         else:
             self._measure(self._measured, change)
-        has_stepped = self._first_shift is not None and abs(self.shift - before) > _LEAST_SHIFT
+        has_stepped = self._first_shift is not None and abs(self.shift - before) > _SHIFT_FOR_NEW_LIMITS
         return has_stepped or (was_away and self.problem not in (NOT_EEG, OFF_SCALE))
 
     def _look_for_step(self, change: list[float]) -> None:

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rolandic import Decoder, Prediction, RolandicError, load_model, save_model
-from tests.fixtures.make import probe_signal
+from tests.fixtures.make import probe_signal, rest_and_commands
 from tests.support.decisions import odds, only
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
@@ -34,13 +34,23 @@ def npy(array):
     return file.getvalue()
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize(
     "recipe", ["tangent", "csp-mlp", "psd-wavelet", pytest.param("eegnet", marks=pytest.mark.needs("onnxruntime"))]
 )
-def test_a_stored_model_of_format_1_decides_as_it_did(recipe):
-    path = FIXTURES / f"format-1-{recipe}.rolandic"
+def test_a_stored_model_decides_as_it_did(recipe, version):
+    path = FIXTURES / f"format-{version}-{recipe}.rolandic"
     found = odds(only(Prediction, Decoder(load_model(path)).push(probe_signal())))[::10]
     np.testing.assert_allclose(found, json.loads(path.with_suffix(".json").read_text()), atol=1e-4)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_model_commands_as_it_did(version, tmp_path):
+    save_model(load_model(FIXTURES / f"format-{version}-tangent.rolandic"), resaved := tmp_path / "again.rolandic")
+    found = rest_and_commands(load_model(resaved))
+    expected = json.loads((FIXTURES / f"format-{version}-tangent-commands.json").read_text())
+    assert found["commands"] == expected["commands"] != []
+    np.testing.assert_allclose(found["rest"], expected["rest"], atol=1e-4)
 
 
 def test_a_model_survives_saving(csp_model, run, tmp_path):

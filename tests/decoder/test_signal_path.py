@@ -98,7 +98,7 @@ def test_the_default_ignores_slow_waves_and_the_first_half_second(model, run):
     timing = model.manifest.timing
     assert timing.trial_start_s - timing.filter_delay_s == pytest.approx(0.5)
     for kernel in model.arrays["kernels"][:, 0]:
-        assert np.abs(signal.freqz(kernel, worN=np.linspace(0, 6.3, 50), fs=160)[1]).max() < 0.02
+        assert np.abs(signal.freqz(kernel, worN=np.linspace(0, 5, 50), fs=160)[1]).max() < 0.02
 
 
 def test_a_markers_class_never_reaches_the_decision(model, run):

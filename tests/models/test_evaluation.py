@@ -73,7 +73,7 @@ def test_an_offline_score_is_the_live_score(recipe, damage):
     live = trials_of(uncalibrated, last)
     assert result.labels == [model.classes.index(trial.label) if trial.label else -1 for trial in live]
     np.testing.assert_allclose(result.probabilities, odds(live), atol=1e-4)
-    assert (-1 in result.labels) == (damage is not louder)
+    assert (-1 in result.labels) == (damage in (dropped_to_a_twentieth, with_gaps))
 
 
 def test_the_library_gives_the_table_of_the_command_line(cli, runs, tmp_path):

@@ -4,12 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rolandic import Decoder, RolandicError, load_model, train
+from rolandic import Decoder, RolandicError, Trial, load_model, train
 from rolandic.channels import SENSORIMOTOR
 from rolandic.models.recipes.table import choose_recipe
 from rolandic.models.training.train import run_training
+from rolandic.recordings.playback import play
 from rolandic.recordings.simulated import simulate
-from tests.support.decisions import labels_of, odds, trials_of, truths_of
+from tests.support.decisions import labels_of, odds, only, trials_of, truths_of
 
 SIMULATED = ["--dataset", "simulated", "--runs", "1,2"]
 
@@ -116,3 +117,15 @@ def test_a_missing_extra_names_its_install_line(runs, monkeypatch):
 def test_only_a_linear_model_can_learn(runs):
     with pytest.raises(RolandicError, match="linear recipe"):
         Decoder(train(runs[:1], "csp-mlp", epochs=2), learn=True)
+
+
+def test_probabilities_stay_modest_where_there_is_nothing_to_learn():
+    model = train([simulate(seed, weakening=0) for seed in (1, 2, 3)])
+    assert odds(trials_of(model, simulate(4, weakening=0))).max(axis=1).mean() < 0.65
+
+
+def test_learning_comes_after_each_decision_and_improves_a_poor_model():
+    poor, run = train([simulate(seed, weakening=0) for seed in (5, 6)]), simulate(4, trials=40)
+    fixed, learning = (only(Trial, play(poor, run, learn)) for learn in (False, True))
+    assert learning[0] == fixed[0]
+    assert sum(t.label == t.truth for t in learning[-20:]) >= 18 > sum(t.label == t.truth for t in fixed[-20:])

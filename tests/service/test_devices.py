@@ -37,6 +37,7 @@ SOUND = {
     "markers-on-unix-time": {"marker_clock": lambda stamp: stamp + UNIX, "speed": 2},
 }
 FAULTY = {
+    "no-left": {"labels": [name.replace("3", "7").replace("1", "9") for name in NAMES], "markers": None},
     "no-c3": {"labels": [name.replace("C3", "P3") for name in NAMES], "markers": None},
     "no-markers": {"markers": None},
 }
@@ -77,7 +78,8 @@ def test_a_device_gives_the_clean_files_labels(heard, model, device):
         ("everything-at-once", "decoding", "multiplied by 1e+06"),
         ("future-stamps", "decoding", "lie in the future"),
         ("markers-on-unix-time", "decoding", "another clock"),
-        ("no-c3", "degraded", "no usable channel FC3, C3"),
+        ("no-c3", "decoding", "predicted from the other electrodes: FC3, C3"),
+        ("no-left", "degraded", "no usable channel FC3, FC1"),
         ("no-markers", "decoding", "no marker stream"),
         ("absent", "waiting", "no stream named"),
         ("twins", "waiting", "Several streams match"),
@@ -91,4 +93,4 @@ def test_status_says_what_is_wrong(heard, device, state, reason):
 
 def test_labels_need_no_markers_and_no_stream_is_guessed(heard):
     assert heard.wait("prediction", has_label, decoder="/no-markers", count=300)
-    assert not heard.of("prediction", "/twins") and not heard.of("prediction", "/no-c3")
+    assert not heard.of("prediction", "/twins") and not heard.of("prediction", "/no-left")

@@ -2,11 +2,13 @@
 
 import signal
 import time
-from dataclasses import replace
 
+import numpy as np
 import psutil
 import pytest
 
+from rolandic import save_model, train
+from rolandic.recordings.simulated import simulate
 from rolandic.service.outbox import TRIALS_KEPT, Outbox
 from rolandic.transport.liblsl import local_clock
 from rolandic.transport.messages import CommandMessage, Counters, TrialMessage
@@ -37,7 +39,7 @@ def test_an_outlet_dies_returns_changed_and_hangs(model_file, run, broker, subsc
         with Device(name, run, **options):
             labels_flow(subscriber)
         subscriber.wait("status", says("", "waiting"), after=local_clock())
-        with Device(name, run.keeping(run.channels[1:]), **options):
+        with Device(name, run.keeping(run.channels[6:]), **options):
             subscriber.wait("status", says("no usable channel FC5", "degraded"))
         with Device(name, run.keeping(run.channels[::-1]), **options) as hanging:
             labels_flow(subscriber)
@@ -58,12 +60,38 @@ def test_a_marker_stream_appears_later(model_file, run, broker, subscriber):
     assert trial["truth"] is None
 
 
-def test_a_flat_electrode_is_named(model_file, run, broker, subscriber):
-    name, damaged = unique("headset"), run.signal.copy()
-    damaged[1600:, run.channels.index("C4")] = 0
-    with serving(model_file, "--stream", name, "--broker", broker.url), Device(name, replace(run, signal=damaged)):
-        subscriber.wait("status", says("flat on C4", "degraded"))
+def test_failed_electrodes_are_named_and_taken_back(model_file, broker, subscriber):
+    name, run = unique("headset"), simulate(3, trials=14)
+    run.signal[1600:12800, run.channels.index("C4")] = 187_500
+    run.signal[8000:12800, :6] = 0
+    with serving(model_file, "--stream", name, "--broker", broker.url), Device(name, run):
+        assert subscriber.wait("status", says("predicted from", "decoding"))[0]["failed_channels"] == ["C4"]
+        labels_flow(subscriber)
+        (stopped,) = subscriber.wait("status", says("more than a quarter", "degraded"))[:1]
+        assert stopped["failed_channels"] == [*run.channels[:6], "C4"]
+        subscriber.wait("status", lambda each: each["seq"] > stopped["seq"] and not each["failed_channels"])
+        labels_flow(subscriber)
+
+
+def test_status_tells_of_settling_and_of_a_headset_taken_off(model_file, broker, subscriber):
+    name, run = unique("headset"), simulate(3, trials=6)
+    run.signal[2400:] *= 4
+    run.signal[4800:] = np.random.default_rng(0).normal(0, 25, run.signal[4800:].shape)
+    with serving(model_file, "--stream", name, "--broker", broker.url), Device(name, run, speed=3):
+        assert subscriber.wait("status", says("settling", "decoding"))[0]["settling"]
+        assert not subscriber.wait("status", says("multiplied by 0.2", "decoding"))[0]["settling"]
+        subscriber.wait("status", says("does not look like EEG", "degraded"))
         assert subscriber.of("prediction")[-1]["label"] is None
+
+
+def test_a_switch_is_sent_with_its_evidence(runs, run, broker, subscriber, tmp_path):
+    save_model(train(runs, switch=True), path := tmp_path / "switch.rolandic")
+    with serving(path, "--stream", name := unique("headset"), "--broker", broker.url), Device(name, run):
+        command = subscriber.wait("command")[0]
+        (same,) = subscriber.wait("prediction", lambda each: each["timestamp"] == command["timestamp"])
+        assert subscriber.wait("status", says("", "decoding"))[0]["commands"] == ["switch"]
+    assert (command["label"], same["active"]) == ("switch", "switch") and same["label"] in ("left", "right")
+    assert same["evidence"] == {"switch": command["confidence"]}
 
 
 def test_the_replays_faults_are_survived(model_file, run_file, broker, subscriber):

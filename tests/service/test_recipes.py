@@ -3,6 +3,7 @@
 import runpy
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,9 @@ from scipy import special
 from rolandic import Prediction, load_model, save_model
 from rolandic.models.recipes.table import choose_recipe, recipe_names
 from rolandic.models.training.export import export
+from rolandic.models.training.filtering import RunCache
 from rolandic.models.training.fit import fit
 from rolandic.models.training.plan import make_plan
-from rolandic.models.training.runs import RunCache, filter_recording
 from rolandic.models.training.windows import gather
 from rolandic.recordings.playback import play
 from tests.conftest import require
@@ -48,10 +49,20 @@ def trained(runs, tmp_path_factory, pytestconfig):
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_the_saved_model_equals_the_fitted_estimator(trained, run, recipe):
     fitted, path = trained(recipe)
-    model, filtered = load_model(path), filter_recording(run, fitted.data.space.plan, fitted.data.amplitude_uv)
+    model, filtered = load_model(path), RunCache().run(run, fitted.data.space.plan, fitted.data.usual)
     expected = special.softmax(fitted.score_run(filtered, np.flatnonzero(filtered.is_good))[0], axis=1)
     np.testing.assert_allclose(odds(p for p in only(Prediction, play(model, run)) if p.label), expected, atol=1e-4)
     assert np.equal(labels_of(model, run), truths_of(run)).sum() >= 5
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_every_recipe_carries_on_without_two_electrodes(trained, run, recipe):
+    fitted, path = trained(recipe)
+    model, damaged = load_model(path), replace(run, signal=run.signal * ~np.isin(run.channels, ["FC3", "CP4"]))
+    filtered = RunCache().run(damaged, fitted.data.space.plan, fitted.data.usual)
+    expected = special.softmax(fitted.score_run(filtered, np.flatnonzero(filtered.is_good))[0], axis=1)
+    np.testing.assert_allclose(odds(p for p in only(Prediction, play(model, damaged)) if p.label), expected, atol=1e-3)
+    assert np.equal(labels_of(model, damaged), truths_of(run)).sum() >= 5
 
 
 def test_every_recipe_decides_live_as_it_does_offline(trained, run, broker, subscriber, tmp_path):

@@ -65,7 +65,7 @@ def test_no_window_spans_a_gap(model, run, length_s):
     messages = stream(live, run, keep=lambda time: not 24.99 < time < 24.99 + length_s)
     labelled = [each.timestamp - START for each in messages["prediction"] + messages["command"] if each.label]
     assert counters.gaps == 1
-    assert not [time for time in labelled if 25 <= time < 25 + length_s + 1.99]
+    assert not [time for time in labelled if 25 <= time < 25 + length_s + model.manifest.timing.window_s - 0.01]
     assert labels(messages)[-2:] == truths_of(run)[-2:]
 
 

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from pathlib import Path
 from typing import TypeVar
 
 import joblib
@@ -22,21 +23,23 @@ _PARENT_CHECK_S = 0.5
 def in_processes(work: Callable[[Task], Outcome], tasks: Sequence[Task], workers: int) -> Iterator[Outcome]:
     """The outcomes, in the order of the tasks. ``workers`` is as joblib's ``n_jobs``."""
     workers = max(1, min(joblib.effective_n_jobs(workers), len(tasks)))
-    parallel = joblib.Parallel(workers, return_as="generator", initializer=_end_with_parent, initargs=(os.getpid(),))
+    parent = os.getpid(), Path.cwd()  # joblib reuses its workers, unless these differ
+    parallel = joblib.Parallel(workers, return_as="generator", initializer=_follow_parent, initargs=parent)
     try:
         yield from parallel(joblib.delayed(work)(task) for task in tasks)
     except BrokenExecutor as error:
         raise SettingsError("A worker was killed, perhaps for want of memory.", "Lower --jobs.") from error
 
 
-def _end_with_parent(parent_id: int) -> None:
-    """Leave Ctrl-C to the parent, and never outlive it."""
+def _follow_parent(parent_id: int, folder: Path) -> None:
+    """Work where the parent does, leave Ctrl-C to it, and never outlive it."""
 
     def watch() -> None:
         while os.name != "posix" or os.getppid() == parent_id:  # only there does an orphan get a new parent
             time.sleep(_PARENT_CHECK_S)
         os._exit(1)
 
+    os.chdir(folder)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

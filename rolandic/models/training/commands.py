@@ -24,7 +24,7 @@ from rolandic.text import listing
 _THRESHOLDS = special.expit(np.arange(-0.4, 12, 0.05))
 # The log-odds of the threshold that gives most people one false command a minute, what a switch adds to it
 # by summing the actions, and how it falls with the logarithm of the rate.
-_USUAL_LOG_ODDS, _FOR_SWITCH, _PER_LOG_RATE = 1.1, 0.2, 1.3
+_USUAL_LOG_ODDS, _FOR_SWITCH, _PER_LOG_RATE = 1.1, 0.1, 1.3
 _DOUBT = 0.15  # how improbable a count must be to move the threshold from the usual one
 _LEAST_REST_S, _LEAST_IDLE_S = 10.0, 20.0
 _MOST_HOPS = 60_000

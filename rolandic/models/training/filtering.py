@@ -70,7 +70,7 @@ def _usual_of(run: Run, readings: list[Reading]) -> UsualSignal | None:
     powers = mean_variance(covariances) + np.finfo(float).tiny
     covariance = shrink((covariances / powers).mean(axis=0) * np.median(powers, axis=0), _LEAST_SHRINKAGE)
     # Trials cut shorter than a reading give none, here or live; any levels will do then.
-    return UsualSignal(_median_profile(readings or [Reading([0.0] * (len(covariance) + 1), 0.0, 0.0)]), covariance)
+    return UsualSignal(_median_profile(readings or [Reading([0.0] * (len(covariance) + 2), 0.0, 0.0)]), covariance)
 
 
 def _median_profile(parts: Sequence[Reading | SignalProfile]) -> SignalProfile:

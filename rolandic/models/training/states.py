@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import msgspec
 import numpy as np
 
-from rolandic.arrays import Array
+from rolandic.arrays import Array, Mask
 from rolandic.decoder.commands import StateFilter
 from rolandic.decoder.manifest import Manifest, StateModel
 from rolandic.decoder.model import Model
@@ -15,9 +15,10 @@ from rolandic.models.training.validation import RESTING, ScoredStream
 # In standard deviations. A few dozen trials can show none by bad luck, and no command would ever come.
 _LEAST_SEPARATION = 1.3
 _LEAST_SPREAD = 0.05  # of all scores' deviation, for classifiers that answer alike throughout a class
-_IDLE_MARGIN = 1.15  # false commands hide a little of the idling
 _FEWEST_REST_WINDOWS = 10
 _LEAST_SHARE = 0.05
+_SHARE_DECODED = 2 / 3  # of the imagery that the running mean takes in
+_MOST_IDLE_SHARE = 0.5  # of the usual share; any nearer, and the two could not be told apart
 
 
 def fit_states(model: Model, streams: Sequence[ScoredStream], smoothing_s: float) -> StateModel:
@@ -40,16 +41,24 @@ def fit_states(model: Model, streams: Sequence[ScoredStream], smoothing_s: float
         resting = scores[targets == RESTING] @ axis
         slope, middle = _tell_rest(resting, [each @ axis for each in in_actions])
         weights, offsets = weights - slope * axis, offsets + slope * middle
-        idle_drift = _IDLE_MARGIN * slope * max(0.0, resting.mean() - (scores @ axis).mean())
+        idle_drift = slope * max(0.0, resting.mean() - (scores @ axis).mean())
 
     plain = StateModel(tuple(map(tuple, weights.tolist())), tuple(offsets.tolist()), knows_rest, usual_share=1.0)
-    decoded = [state.is_imagery for each in streams for state in _filter(manifest, plain, each, smoothing_s)]
+
+    def imagery_share(parts: Sequence[tuple[Mask, Array]]) -> float:
+        decoded = [state.is_imagery for part in parts for state in _filter(manifest, plain, smoothing_s, *part)]
+        return sum(decoded) / max(1, len(decoded))
+
+    usual_share = max(_LEAST_SHARE, imagery_share([(each.is_good, each.scores) for each in streams]))
+    pauses = scores[targets == RESTING]
+    idle_share = imagery_share([(np.ones(len(pauses), bool), pauses)])
     recentres = "reference" in model.arrays
     return msgspec.structs.replace(
         plain,
-        usual_share=max(_LEAST_SHARE, float(np.mean(decoded))),
+        usual_share=usual_share,
+        idle_share=min(idle_share, _MOST_IDLE_SHARE * usual_share),
         idle_drift=float(idle_drift) * recentres,
-        class_drift=class_drift * recentres,
+        class_drift=class_drift * recentres / _SHARE_DECODED,
     )
 
 
@@ -83,15 +92,17 @@ def _pooled_deviation(groups: Sequence[Array]) -> float:
 
 def beliefs(manifest: Manifest, states: StateModel, stream: ScoredStream, smoothing_s: float) -> Array:
     """(hops, actions): what the decoder would believe after each hop."""
-    found = [state.beliefs for state in _filter(manifest, states, stream, smoothing_s)]
+    found = [state.beliefs for state in _filter(manifest, states, smoothing_s, stream.is_good, stream.scores)]
     return np.array(found).reshape(-1, len(states.offsets))
 
 
-def _filter(manifest: Manifest, states: StateModel, stream: ScoredStream, smoothing_s: float) -> Iterator[StateFilter]:
+def _filter(
+    manifest: Manifest, states: StateModel, smoothing_s: float, is_good: Mask, scores: Array
+) -> Iterator[StateFilter]:
     state = StateFilter(states, manifest.timing.hop_s, smoothing_s, manifest.recentring)
-    for is_good, scores in zip(stream.is_good.tolist(), stream.scores.tolist(), strict=True):
-        if is_good:
-            state.step(scores)
+    for is_scored, row in zip(is_good.tolist(), scores.tolist(), strict=True):
+        if is_scored:
+            state.step(row)
         else:
             state.skip()
         yield state

@@ -105,9 +105,9 @@ def run_training(
     cache: RunCache | None = None,
     idle: Sequence[Recording] = (),
 ) -> Training:
+    spans.require_uncued(idle)
     splits.require_distinct(splits.as_recordings([*recordings, *idle]))
     splits.require_new_to_prior(recipe.prior, recordings, recipe.is_population)
-    spans.require_uncued(idle)
     recordings = spans.with_rest_as_class(recordings) if recipe.settings.switch else recordings
     plan, cache = make_plan(recordings, recipe), cache or RunCache()
     trials = splits.list_trials(recordings, plan.timing.trial_end_s)

@@ -3,7 +3,7 @@
 import { dot, line, prepare } from "./canvas.js";
 
 const [UP, DOWN, LEFT, RIGHT] = [[0, -1], [0, 1], [-1, 0], [1, 0]];
-const NAMED = new Map(Object.entries({ left: LEFT, right: RIGHT, up: UP, hands: UP, tongue: UP, down: DOWN, feet: DOWN }));
+const NAMED = new Map(Object.entries({ left: LEFT, right: RIGHT, switch: RIGHT, up: UP, hands: UP, tongue: UP, down: DOWN, feet: DOWN }));
 const REACH = 4;
 const TRAIL = 6;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");

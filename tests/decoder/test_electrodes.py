@@ -1,0 +1,87 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sklearn.linear_model import LinearRegression
+
+from rolandic import Command, Decoder, Prediction, RolandicError, load_model, train
+from rolandic.channels import SENSORIMOTOR
+from rolandic.dsp.spatial import prediction_from_others
+from rolandic.recordings.playback import Playback
+from rolandic.recordings.simulated import simulate
+from tests.decoder.test_model_file import SMALL
+from tests.support.decisions import labels_of, odds, only, truths_of
+
+EIGHT = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
+
+
+def failing(run, names, value, span=np.s_[1600:]):
+    signal = run.signal.copy()
+    signal[span, np.isin(run.channels, names)] = value
+    return replace(run, signal=signal)
+
+
+def played(model, recording):
+    playback = Playback(model, recording)
+    return list(playback), " ".join(playback.warnings())
+
+
+def test_the_prediction_is_least_squares():
+    random, is_lost = np.random.default_rng(0), np.array([False, True, False, False, True])
+    signal = random.normal(size=(500, 5)) @ (np.eye(5) + 0.4)
+    expected = LinearRegression(fit_intercept=False).fit(signal[:, ~is_lost], signal[:, is_lost])
+    mended = np.where(is_lost, 1e9, signal) @ prediction_from_others(signal.T @ signal, is_lost)
+    np.testing.assert_allclose(mended[:, is_lost], expected.predict(signal[:, ~is_lost]), atol=0.02)
+    np.testing.assert_array_equal(mended[:, ~is_lost], signal[:, ~is_lost])
+
+
+@pytest.mark.parametrize("value", [0, 187_500, np.nan, np.inf])
+@pytest.mark.parametrize("rate_hz", [160.0, 250.0])
+def test_it_carries_on_without_a_quarter_of_the_electrodes(model, csp_model, value, rate_hz):
+    run, names = simulate(3, trials=6, rate_hz=rate_hz), ["FC5", "C3", "Cz", "C4", "CP6"]
+    for each in (model, csp_model):
+        decisions, warnings = played(each, failing(run, names, value))
+        assert all(p.label for p in only(Prediction, decisions) if p.time_s > 13)
+        assert labels_of(each, failing(run, names, value)) == truths_of(run)
+        assert all(f"{name} at " in warnings for name in names)
+        assert len(only(Command, decisions)) >= 4
+
+
+def test_an_absent_channel_is_like_a_dead_one(model, run):
+    kept = [name for name in SENSORIMOTOR if name not in ("C3", "FC4")]
+    absent = Decoder(model, channels=kept).push(run.keeping(kept).signal)
+    assert absent == Decoder(model).push(failing(run, ["C3", "FC4"], np.nan, np.s_[:]).signal)
+    assert labels_of(model, run.keeping(kept)) == truths_of(run)
+    with pytest.raises(RolandicError, match="no usable channel FC5, FC3"):
+        Decoder(model, channels=SENSORIMOTOR[6:])
+    with pytest.raises(RolandicError, match="no usable channel Cz"):
+        Decoder(load_model(SMALL), channels=["C3", "C4"])
+
+
+@pytest.mark.parametrize("value", [187_500, np.nan])
+def test_an_electrode_is_taken_back_without_a_break(csp_model, run, value):
+    clean, mended = (
+        only(Prediction, Decoder(csp_model).push(each.signal))
+        for each in (run, failing(run, ["C3"], value, np.s_[1600:3200]))
+    )
+    assert all(each.label for each in mended if each.time_s > 13)
+    assert np.abs(odds(mended[140:190]) - odds(clean[140:190])).max() > 1e-3
+    np.testing.assert_allclose(odds(mended[240:]), odds(clean[240:]), atol=1e-6)
+
+
+@pytest.mark.parametrize("value", [0, np.nan])
+def test_it_stops_and_says_why(model, run, value):
+    decisions, warnings = played(model, failing(run, SENSORIMOTOR[:6], value))
+    assert "more than a quarter of the 21 electrodes" in warnings
+    assert not [each for each in decisions if each.time_s > 10.5 and each.label]
+
+    small, run = train(simulate(1, channels=EIGHT)), simulate(2, channels=EIGHT, trials=6)
+    assert labels_of(small, failing(run, ["Fp1", "O2"], value)) == truths_of(run)
+    decisions, warnings = played(small, failing(run, ["C3"], value))
+    assert "no electrode over the left motor cortex works" in warnings
+    assert not [each for each in decisions if each.time_s > 10.5 and each.label]
+
+
+def test_training_uses_a_run_in_which_an_electrode_fails(runs):
+    model = train([runs[0], failing(runs[1], ["C3"], 187_500, np.s_[3000:9000])])
+    assert len(model.channels) == 21 and model.manifest.validation.accuracy > 0.9
