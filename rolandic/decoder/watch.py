@@ -16,7 +16,7 @@ OFF_SCALE = "the signal's size is far from what it was, as when the electrodes a
 NEW_SCALE = "the signal's size has changed, and is being measured"
 
 # Shifts are in the natural logarithm of power: twice the amplitude is 1.39.
-_LEAST_SHIFT, _LEAST_NEW_SHIFT = 0.7, 0.85
+_LEAST_SHIFT, _LEAST_NEW_SHIFT = 0.7, 0.8
 _MOST_SPREAD = 1.5
 _SHIFT_FOR_NEW_LIMITS = 2.0  # the quality gate takes a smaller one in its stride
 _LARGEST_SHIFT = 2 * log(8)  # people and headsets differ by less
@@ -115,7 +115,8 @@ class Judge:
         shift = self._usual_shift + median_low(map(median, measured))
         # A shift near the last one, or near that of a unit, is most likely just that.
         known = (self._usual_shift, self._first_shift or 0.0, *self._natural_shifts)
-        self.shift = next((each for each in known if abs(shift - each) < _LEAST_NEW_SHIFT), shift)
+        doubt = _LEAST_NEW_SHIFT * (1 + 1 / len(measured))
+        self.shift = next((each for each in known if abs(shift - each) < doubt), shift)
         if len(measured) == _READINGS_TO_MEASURE:
             self._usual = [usual + median(band) for usual, *band in zip(self._usual, *measured, strict=True)]
             self._first_shift = self.shift if self._first_shift is None else self._first_shift

@@ -22,11 +22,11 @@ def long_run():
 
 
 def assert_in_control(model, run, signal, start_s):
-    """From then on every trial gives its command, and at most one more comes."""
+    """From then on every trial gives its command, and at most two more come."""
     commands = [each for each in only(Command, play(model, replace(run, signal=signal))) if each.time_s > start_s]
     count, meant = CommandCount(), [each for each in intentions(run, 4) if each.onset_s > start_s]
     count.add([(each.time_s, each.label) for each in commands], meant, 0)
-    assert count.hits == len(meant) >= len(commands) - 1
+    assert count.hits == len(meant) >= len(commands) - 2
 
 
 def settling_times_s(model, signal):

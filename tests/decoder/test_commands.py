@@ -124,7 +124,7 @@ def test_a_lower_rate_of_false_commands_gives_a_higher_threshold(weak_runs):
 
 def test_the_rate_that_idling_sets_is_the_decoders_own(weak_runs):
     restless = idling(120, weakening=WEAK)
-    restless.signal[:] = acting((["rest"] * 4 + ["left"]) * 6, weakening=0.35)
+    restless.signal[:] = acting((["rest"] * 4 + ["left"]) * 6, weakening=WEAK)
     plain, strict = (train(weak_runs, false_commands_per_minute=0.6, idle=given) for given in (None, restless))
     before, after = (len(only(Command, play(each, restless))) for each in (plain, strict))
     assert before > after == round(2 * strict.manifest.commands.false_per_minute) == 1

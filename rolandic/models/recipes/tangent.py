@@ -23,9 +23,8 @@ _SETTINGS = {
     "car": False,  # whitening undoes any reference, so CAR would only cost a dimension
     "shrinkage": 0.001,
     "classifier": "logreg",
-    "logreg_c": 0.05,
-    "fir_s": 0.5,  # bands this wide need no sharper edges, and it halves the lag
-    "stride_s": 0.5,
+    "logreg_c": 0.03,
+    "fir_s": 0.5,  # bands this wide need no sharper edges, and a third of the lag goes
 }
 _REST_C_SHARE = 0.2  # imagery weakens the rhythms broadly, so a simple detector carries over best
 
@@ -108,7 +107,7 @@ FAMILY = Family(
     summary="Covariances in the tangent space, for one person or for many.",
     recipes={
         "tangent": _SETTINGS,
-        "population": _SETTINGS | {"logreg_c": 0.002, "memory_start_s": 2.0},
+        "population": _SETTINGS | {"logreg_c": 0.002, "memory_start_s": 2.0, "stride_s": 0.5},
     },
     inputs=TangentInputs,
     features="tangent",
