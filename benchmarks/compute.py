@@ -12,7 +12,7 @@ from benchmarks.peers import pipelines
 from rolandic import Decoder, load_model
 from rolandic.arrays import Array
 
-HOP, WINDOW, ROUNDS = 16, 320, 7
+HOP, WINDOW, ROUNDS = 16, 160, 7
 
 
 def peer(pipeline: Pipeline) -> Callable[[Array], object]:

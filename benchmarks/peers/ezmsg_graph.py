@@ -33,7 +33,7 @@ units = {
     "inlet": LSLInletUnit(info=LSLInfo(name=name), use_lsl_clock=True, processing_flags=0),
     "pick": Slicer(selection="0:21", axis="ch"),
     "filter": ButterworthFilter(axis="time", order=4, cuton=8, cutoff=30, coef_type="sos"),
-    "window": Window(axis="time", newaxis="win", window_dur=2.0, window_shift=0.1, zero_pad_until="none"),
+    "window": Window(axis="time", newaxis="win", window_dur=1.0, window_shift=0.1, zero_pad_until="none"),
     "decide": Decide(),
 }
 links = [(first.OUTPUT_SIGNAL, second.INPUT_SIGNAL) for first, second in pairwise(units.values())]

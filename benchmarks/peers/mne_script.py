@@ -15,7 +15,7 @@ pipeline, started = getattr(pipelines, kind)(), local_clock()
 pipelines.fitted_on_noise(pipeline)
 fitting_s, publish = local_clock() - started, publisher(port)
 # Acquiring in this loop saves the second poll that its background thread would add.
-stream = StreamLSL(2, name=name).connect(acquisition_delay=None, timeout=10)
+stream = StreamLSL(1, name=name).connect(acquisition_delay=None, timeout=10)
 stream.pick(pipelines.CHANNELS).filter(8, 30)
 publisher(port, "peer-connected")(local_clock() - fitting_s, [])  # a real script would load its model
 while True:

@@ -33,4 +33,4 @@ def in_each_band(pipeline: Pipeline, bands: int) -> Pipeline:
 
 def fitted_on_noise(pipeline: Pipeline) -> Pipeline:
     """The weights do not affect the time that a decision takes."""
-    return pipeline.fit(np.random.default_rng(0).standard_normal((40, len(CHANNELS), 320)), np.arange(40) % 2)
+    return pipeline.fit(np.random.default_rng(0).standard_normal((40, len(CHANNELS), 160)), np.arange(40) % 2)

@@ -55,6 +55,7 @@ class Recentring(Struct, frozen=True):
 class SignalProfile(Struct, frozen=True):
     """What a second of the training signal is usually like; see `Reading`."""
 
+    #: Empty if training had no unbroken second, and then the stream is taken as it comes.
     levels: tuple[Logarithm, ...]
     tilt: Logarithm
     correlation: Share

@@ -100,7 +100,7 @@ class Model:
         if self.manifest.signal:
             self._require_shape("covariance", (bands, *[delays * len(self.channels)] * 2))
             _require(np.einsum("bii->bi", self.arrays["covariance"]).min() > 0, "its covariance has no variance")
-            _require(len(self.manifest.signal.levels) == bands + 2, "it lacks a level for each band")
+            _require(len(self.manifest.signal.levels) in (0, bands + 2), "it lacks a level for each band")
             sizes.append(round(timing.rate_hz + timing.hop) * (bands * delays + 2) * len(self.channels))
         if self.manifest.features == "tangent":
             self._require_shape("reference", (bands, size, size))

@@ -75,6 +75,8 @@ class Judge:
 
     def take(self, reading: Reading) -> bool:
         """True if the signal is now another."""
+        if not self._usual:
+            return False
         was_away, before = self.problem in (NOT_EEG, OFF_SCALE), self.shift
         change = [level - usual for level, usual in zip(reading.levels, self._usual, strict=True)]
         self.problem = None

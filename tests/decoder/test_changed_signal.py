@@ -13,7 +13,7 @@ from rolandic.models.training.counting import CommandCount
 from rolandic.models.training.spans import intentions
 from rolandic.recordings.playback import Playback, play
 from rolandic.recordings.simulated import simulate
-from tests.support.decisions import only
+from tests.support.decisions import only, truths_of
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +61,15 @@ def test_a_burst_that_looks_like_a_new_scale_is_undone(model, long_run):
     assert engine.gain < 0.6
     engine.push(signal[160 * 34 : 160 * 44])
     assert engine.gain == 1
+
+
+def test_a_model_trained_on_pieces_under_a_second_takes_the_stream_as_it_comes(run):
+    pieces = simulate(1)
+    pieces.signal[::144] = np.nan
+    model = train(pieces, "csp-lda", window_s=0.4)
+    playback = Playback(model, run)
+    assert [each.label for each in only(Trial, playback)] == truths_of(run)
+    assert not model.manifest.signal.levels and not playback.warnings()
 
 
 def white(random, shape):

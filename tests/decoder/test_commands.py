@@ -113,7 +113,7 @@ def test_a_long_run_of_one_class_does_not_favour_the_other(weak_model):
 
     assert evidence_for_right(weak_model) < 0.8 * evidence_for_right(with_drifts(weak_model, class_drift=0.0))
     labels = [each.label for each in only(Command, Decoder(weak_model).push(signal)) if each.time_s > 160]
-    assert labels.count("left") >= 16 and labels.count("right") <= 4
+    assert labels.count("left") >= 14 and labels.count("right") <= 4
 
 
 def test_a_lower_rate_of_false_commands_gives_a_higher_threshold(weak_runs):

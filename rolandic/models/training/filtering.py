@@ -66,15 +66,20 @@ def _filter(recording: Recording, plan: Plan, usual: UsualSignal | None) -> tupl
 def _usual_of(run: Run, readings: list[Reading]) -> UsualSignal | None:
     if not run.is_good.any():
         return None
-    covariances = run.sample_covariances()
+    return UsualSignal(_median_profile(readings), shrink(_typical(run.sample_covariances()), _LEAST_SHRINKAGE))
+
+
+def _typical(covariances: Array) -> Array:
+    """The mean shape at the median size, so that no loud one prevails."""
     powers = mean_variance(covariances) + np.finfo(float).tiny
-    covariance = shrink((covariances / powers).mean(axis=0) * np.median(powers, axis=0), _LEAST_SHRINKAGE)
-    # Trials cut shorter than a reading give none, here or live; any levels will do then.
-    return UsualSignal(_median_profile(readings or [Reading([0.0] * (len(covariance) + 2), 0.0, 0.0)]), covariance)
+    typical: Array = (covariances / powers).mean(axis=0) * np.median(powers, axis=0)
+    return typical
 
 
 def _median_profile(parts: Sequence[Reading | SignalProfile]) -> SignalProfile:
-    rows = [[*each.levels, each.tilt, each.correlation] for each in parts]
+    rows = [[*each.levels, each.tilt, each.correlation] for each in parts if each.levels]
+    if not rows:
+        return SignalProfile((), 0.0, 0.0)
     *levels, tilt, correlation = np.quantile(rows, 0.5, axis=0, method="lower").tolist()
     return SignalProfile(tuple(levels), tilt, correlation)
 
@@ -92,10 +97,8 @@ class RunCache:
         parts = [usual for each in recordings if (usual := self._survey(each, plan).usual)]
         if not parts:
             return None
-        profile = _median_profile([part.profile for part in parts])
-        scales = [np.exp(np.mean(profile.levels) - np.mean(part.profile.levels)) for part in parts]
-        scaled = [part.covariance * scale for part, scale in zip(parts, scales, strict=True)]
-        return UsualSignal(profile, np.mean(scaled, axis=0))
+        profiles, covariances = zip(*parts, strict=True)
+        return UsualSignal(_median_profile(profiles), _typical(np.array(covariances)))
 
     def run(self, recording: Recording, plan: Plan, usual: UsualSignal) -> Run:
         needed = None if self._survey(recording, plan).passes_untouched(usual.profile) else usual
