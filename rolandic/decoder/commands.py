@@ -32,7 +32,7 @@ class Trigger(Protocol):
 
 
 class StateFilter:
-    """A hidden Markov model's forward filter, over rest and each action (Rabiner 1989).
+    """A hidden Markov model's forward filter, over rest and each action.
 
     Rest is the normal state: the less imagery it has decoded lately, the less it expects. It also
     undoes what the features' running mean absorbs when the user does one thing for minutes.

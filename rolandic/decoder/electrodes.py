@@ -89,6 +89,6 @@ class Electrodes:
 
     def mend(self, filtered: Array, monitors: Array) -> None:
         if self.any_failed and not self.problem:
-            # A prediction has less power than its channel had. Noise fills in for it (Little and Rubin 2002).
+            # A prediction has less power than its channel had. Noise fills in for it.
             filtered[:] = filtered @ self._for_bands + self._random.standard_normal(filtered.shape) @ self._unexplained
             monitors[:] = monitors @ self._for_monitors

@@ -35,21 +35,15 @@ class Watch(Protocol):
 
 
 class SignalWatch:
-    """Without a profile it only measures, and keeps its `readings`."""
-
-    def __init__(self, meter: Meter, profile: SignalProfile | None) -> None:
-        self._meter, self._judge = meter, Judge(profile, meter.channels) if profile else None
-        self.readings: list[Reading] = []
+    def __init__(self, meter: Meter, profile: SignalProfile) -> None:
+        self._meter, self._judge = meter, Judge(profile, meter.channels)
         self.gain = 1.0
         self.problem: str | None = None
 
     def observe(self, source: BlockFilter, hops: int, hops_since_gap: int) -> bool:
-        if not (reading := self._meter.add(source.output, hops, hops_since_gap)):
+        if not (products := self._meter.add(source.output, hops, hops_since_gap)):
             return False
-        if not self._judge:
-            self.readings.append(reading)
-            return False
-        is_another = self._judge.take(reading)
+        is_another = self._judge.take(*self._meter.read([products]))
         self.gain, self.problem = exp(-self._judge.shift / 2), self._judge.problem
         return is_another
 

@@ -32,9 +32,9 @@ def to_matrices(vectors: Array, size: int) -> Array:
     """The inverse of `to_vectors`."""
     weights = _upper_triangle(size)[1]
     entries = vectors.reshape(*vectors.shape[:-1], -1, len(weights)) / weights
-    matrices = np.zeros((*entries.shape[:-1], size, size))
-    rows, columns = np.triu_indices(size)
-    matrices[..., rows, columns] = matrices[..., columns, rows] = entries
+    places = np.zeros((size, size), int)
+    places[np.triu_indices(size)] = np.arange(len(weights))
+    matrices: Array = entries.take(np.maximum(places, places.T), axis=-1)
     return matrices
 
 

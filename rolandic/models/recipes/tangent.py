@@ -23,7 +23,8 @@ _SETTINGS = {
     "car": False,  # whitening undoes any reference, so CAR would only cost a dimension
     "shrinkage": 0.001,
     "classifier": "logreg",
-    "logreg_c": 0.03,
+    "logreg_c": 0.04,
+    "stride_s": 0.4,
     "fir_s": 0.5,  # bands this wide need no sharper edges, and a third of the lag goes
 }
 _REST_C_SHARE = 0.2  # imagery weakens the rhythms broadly, so a simple detector carries over best

@@ -1,6 +1,6 @@
 """Passes recordings through the decoder's own front end, and lets folds share the result."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -12,8 +12,9 @@ from rolandic.decoder.electrodes import ChannelPicker
 from rolandic.decoder.frontend import Frontend
 from rolandic.decoder.manifest import SignalProfile
 from rolandic.decoder.quality import OK
-from rolandic.decoder.readings import Meter, Reading
-from rolandic.decoder.watch import Judge, SignalWatch
+from rolandic.decoder.readings import Meter, Products, Reading
+from rolandic.decoder.watch import Judge, SignalWatch, Watch
+from rolandic.dsp.filters import BlockFilter
 from rolandic.dsp.spd import mean_variance, shrink
 from rolandic.models.training.plan import Plan
 from rolandic.models.training.runs import Run
@@ -21,6 +22,7 @@ from rolandic.recordings.recording import Recording
 
 _CACHE_BYTES = 2**29
 _LEAST_SHRINKAGE = 1e-9
+_READINGS_AT_ONCE = 64
 
 
 class UsualSignal(NamedTuple):
@@ -39,28 +41,58 @@ class _Survey:
     has_failure: bool
     usual: UsualSignal | None
 
-    def passes_untouched(self, profile: SignalProfile) -> bool:
-        """Whether a front end with this profile would do just as the first pass did."""
-        judge = Judge(profile, len(self.plan.channels))
-        return not (self.has_failure or any(judge.take(each) or judge.problem or judge.shift for each in self.readings))
+    def effect_of(self, usual: UsualSignal) -> Hashable:
+        """Equal wherever the front end would do the same, and None where it would do as in the first pass."""
+        if self.has_failure:
+            return usual.profile, usual.covariance.tobytes()
+        judge = Judge(usual.profile, len(self.plan.channels))
+        verdicts = tuple((judge.take(each), judge.problem, judge.shift) for each in self.readings)
+        return verdicts if any(map(any, verdicts)) else None
 
 
-def _filter(recording: Recording, plan: Plan, usual: UsualSignal | None) -> tuple[Run, Frontend, list[Reading]]:
+class _Surveyor:
+    """A watch that only measures."""
+
+    gain = 1.0
+    problem: str | None = None
+
+    def __init__(self, meter: Meter) -> None:
+        self._meter = meter
+        self._unread: list[Products] = []
+        self._readings: list[Reading] = []
+
+    def observe(self, source: BlockFilter, hops: int, hops_since_gap: int) -> bool:
+        if products := self._meter.add(source.output, hops, hops_since_gap):
+            self._unread.append(products)
+            if len(self._unread) == _READINGS_AT_ONCE:
+                self.readings()
+        return False
+
+    def readings(self) -> list[Reading]:
+        if self._unread:
+            self._readings += self._meter.read(self._unread)
+            self._unread = []
+        return self._readings
+
+
+def _meter(plan: Plan) -> Meter:
+    return Meter(plan.timing, plan.kernels, len(plan.channels))
+
+
+def _filter(recording: Recording, plan: Plan, watch: Watch, covariance: Array | None) -> tuple[Run, Frontend]:
     names = plan.channels + plan.eog_channels
     if recording.columns == names:
         samples = recording.signal
     else:
         samples = ChannelPicker(plan.channels, plan.eog_channels, recording.columns, recording.name)(recording.signal)
-    profile, covariance = usual or (None, None)
-    watch = SignalWatch(Meter(plan.timing, plan.kernels, len(plan.channels)), profile)
     frontend = Frontend(plan.timing, plan.kernels, recording.rate_hz, len(names), plan.channels, watch, covariance)
     (bands, hop, width), hops = frontend.filtered.shape, frontend.blocker.blocks_in(len(samples))
     filtered = np.empty((bands, hops, hop, width), np.float32)  # as precise as the recording, at half the memory
     is_good, gains = np.empty(hops, bool), np.empty(hops)
     for index, quality in enumerate(frontend.push(samples)):
         filtered[:, index], is_good[index], gains[index] = frontend.filtered, quality == OK, watch.gain
-    ends_s = np.array([frontend.blocker.end_of(blocks + 1) for blocks in range(hops)]) / recording.rate_hz
-    return Run(plan, filtered.reshape(bands, -1, width), is_good, gains, ends_s), frontend, watch.readings
+    ends_s = np.array(list(map(frontend.blocker.end_of, range(1, hops + 1)))) / recording.rate_hz
+    return Run(plan, filtered.reshape(bands, -1, width), is_good, gains, ends_s), frontend
 
 
 def _usual_of(run: Run, readings: list[Reading]) -> UsualSignal | None:
@@ -89,8 +121,7 @@ class RunCache:
 
     def __init__(self) -> None:
         self._surveys: WeakKeyDictionary[Recording, _Survey] = WeakKeyDictionary()
-        #: Each with the usual signal that it was filtered by, or None if it is the first pass.
-        self._runs: WeakKeyDictionary[Recording, tuple[Run, UsualSignal | None]] = WeakKeyDictionary()
+        self._runs: WeakKeyDictionary[Recording, tuple[Run, Hashable]] = WeakKeyDictionary()
 
     def usual_signal(self, recordings: Sequence[Recording], plan: Plan) -> UsualSignal | None:
         """None if no recording has a good window."""
@@ -101,24 +132,25 @@ class RunCache:
         return UsualSignal(_median_profile(profiles), _typical(np.array(covariances)))
 
     def run(self, recording: Recording, plan: Plan, usual: UsualSignal) -> Run:
-        needed = None if self._survey(recording, plan).passes_untouched(usual.profile) else usual
-        run, used = self._runs.get(recording, (None, None))
-        if run is None or used is not needed:
-            run = _filter(recording, plan, needed)[0]
-            self._keep(recording, run, needed)
+        effect = self._survey(recording, plan).effect_of(usual)
+        run, kept_effect = self._runs.get(recording, (None, None))
+        if run is None or kept_effect != effect:
+            run = _filter(recording, plan, SignalWatch(_meter(plan), usual.profile), usual.covariance)[0]
+            self._keep(recording, run, effect)
         return run
 
     def _survey(self, recording: Recording, plan: Plan) -> _Survey:
         survey = self._surveys.get(recording)
         if survey is None or not survey.plan.filters_like(plan):
-            run, frontend, readings = _filter(recording, plan, None)
+            run, frontend = _filter(recording, plan, surveyor := _Surveyor(_meter(plan)), None)
+            readings = surveyor.readings()
             survey = _Survey(plan, readings, frontend.has_met_failure, _usual_of(run, readings))
             self._surveys[recording] = survey
             self._keep(recording, run, None)
         return survey
 
-    def _keep(self, recording: Recording, run: Run, usual: UsualSignal | None) -> None:
+    def _keep(self, recording: Recording, run: Run, effect: Hashable) -> None:
         self._runs.pop(recording, None)
         # Folds go round the recordings in order, so evicting the oldest would evict the next one needed.
         if sum(each.filtered.nbytes for each, _ in self._runs.values()) < _CACHE_BYTES:
-            self._runs[recording] = run, usual
+            self._runs[recording] = run, effect

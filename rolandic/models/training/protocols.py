@@ -15,6 +15,7 @@ PROTOCOLS = ("auto", "run", "kfold", "holdout", "session", "subject", "online")
 _ALIASES = {"loro": "run", "loso": "subject", "k-fold": "kfold", "hold-out": "holdout", "session-to-session": "session"}
 _ALIASES |= {"leave-one-run-out": "run", "leave-one-subject-out": "subject"}
 _FOLDS = 5
+_MANY_TRIALS, _FOLDS_FOR_MANY = 300, 3  # 200 trials train about as well as 240
 _HOLD_OUT_SHARE, _LATER_SHARE = 1 / 4, 1 / 3
 _FEWEST_RUNS, _MOST_GROUPS = 3, 6
 
@@ -54,7 +55,7 @@ def validation_groups(trials: list[TrialRef], is_population: bool, seed: int) ->
         if len(groups) >= fewest and _leaves_every_class(trials, groups):
             is_each = len(groups) == len(_groups_of(trials, key))
             return f"leave one {name} out" if is_each else f"{len(groups)} folds of whole {name}s", groups
-    groups = stratified_groups(trials, seed)
+    groups = stratified_groups(trials, seed, _FOLDS if len(trials) < _MANY_TRIALS else _FOLDS_FOR_MANY)
     return f"stratified {len(groups)}-fold", groups
 
 
