@@ -80,7 +80,9 @@ class Engine:
     @property
     def is_settling(self) -> bool:
         """Whether commands wait, because it is adapting to a new scale or a moved cap."""
-        return self.frontend.watch.problem == NEW_SCALE or self._features.is_settling
+        # The features hear only of good windows, so after a bad one their word is stale.
+        is_refitting = self._features.is_settling and self._trials.history[-1].quality == OK
+        return is_refitting or self.frontend.watch.problem == NEW_SCALE
 
     def cue(self, marker: object, time_s: float | None) -> bool:
         onset = self.frontend.blocker.received if time_s is None else time_s * self.source_hz

@@ -54,6 +54,17 @@ def test_a_refitted_cap_is_settled_within_seconds(model, long_run):
     assert_in_control(model, long_run, signal, 75)
 
 
+def test_settling_does_not_hide_a_signal_that_is_then_lost(model, long_run):
+    signal, engine = long_run.signal[: 160 * 64].copy(), Engine(model, 160, learn=False)
+    signal[160 * 57 :, 1::2] *= -1  # another pattern, at the same scale
+    for second in np.split(signal, 64):
+        if engine.push(second) and engine.is_settling:
+            break
+    assert engine.is_settling
+    engine.push(np.full((800, 21), np.nan))
+    assert not engine.is_settling
+
+
 def test_a_burst_that_looks_like_a_new_scale_is_undone(model, long_run):
     signal, engine = long_run.signal.copy(), Engine(model, 160, learn=False)
     signal[160 * 30 : 160 * 34] *= 2.2
