@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from rolandic.errors import ChannelError
 from rolandic.text import listing
 
 SENSORIMOTOR = tuple(row + column for row in ("FC", "C", "CP") for column in "531z246")
+BANK_SIZE = 32
 
 _ROWS = "N NFp Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I A M"
 _ROW_SPELLING = {row.upper(): row for row in _ROWS.split()}
@@ -16,13 +16,8 @@ _ELECTRODE = re.compile(r"([A-Z]{1,3}?)(Z|(?:10|[1-9])H?)")
 _DECORATION = re.compile(
     r"^EEG[\s:_.-]*|[\s_-]+(REF\d?|LE|AR|AVG?|CAR|[AM][12]|A1A2)$|\s*[(\[][U\u039cMN]?V[)\]]$|[.\s]+$"
 )
-_NOT_EEG = re.compile(
-    r"(?<![a-z])(e[ck]g|emg|aux|acc\w*|gyro?\w*|mag|trig\w*|trg|stim?|stimulus|status|markers?|events?"
-    r"|count\w*|time\w*|index|samples?|packets?|package|battery|batt|validation|analog|digital|other|misc"
-    r"|resp\w*|ppg|gsr|eda|temp\w*|bio|photo|impedance|quality|interpolated|unnamed|annotations?)(?![a-z])|^[xyz]$",
-    re.IGNORECASE,
-)
-_EEG_TYPES = ("", "eeg", "exg", "signal", "unknown", "data")
+_BANK_LABEL = re.compile(r"(?:1-)?([A-H])([1-9]|[12]\d|3[0-2])")
+_ONLY_IN_BANKS = re.compile(r"(?:1-)?(A([3-9]|\d\d)|[BD]\d+)")
 
 
 def electrode(label: str) -> str | None:
@@ -44,48 +39,21 @@ def normalise_name(label: str) -> str:
     return electrode(label) or label.strip()
 
 
-def channel_kind(label: str, declared_type: str = "") -> str:
-    """``eeg``, ``eog`` or ``other``, from the label and the type that the source declares."""
-    if "eog" in f"{label} {declared_type}".lower():
-        return "eog"
-    return "other" if declared_type.lower() not in _EEG_TYPES or _NOT_EEG.search(label) else "eeg"
+def bank_number(label: str) -> int | None:
+    """The place of a label in BioSemi's numbering, A1 to A32, B1 to B32 and so on, counted from 1."""
+    match = _BANK_LABEL.fullmatch(label.strip())
+    return (ord(match[1]) - ord("A")) * BANK_SIZE + int(match[2]) if match else None
 
 
-@dataclass(frozen=True)
-class Layout:
-    """The EEG and EOG channels of a source, each with its column."""
-
-    eeg: dict[str, int]
-    eog: dict[str, int]
-    warnings: tuple[str, ...] = ()
-
-
-def lay_out(labels: Sequence[str], types: Sequence[str] = (), given_names: Sequence[str] = ()) -> Layout:
-    """Name a source's columns. ``given_names`` replace the first labels and leave out the rest."""
-    if len(given_names) > len(labels):
-        raise ChannelError(
-            f"--channel-names gives {len(given_names)} names, but the source has {len(labels)} channels.",
-            "Give at most one name for each channel, in order.",
-        )
-    if given_names:
-        labels, types = given_names, ()
-    elif not any(kind.lower() in _EEG_TYPES for kind in types) and not are_anonymous(labels):
-        types = ()  # electrodes, none of them typed as EEG: the types are a library's default
-    found: dict[str, dict[str, int]] = {"eeg": {}, "eog": {}, "other": {}}
-    warnings = []
-    for column, label in enumerate(labels):
-        kind = channel_kind(label, types[column] if types else "")
-        name = normalise_name(label) or f"Ch{column + 1}"
-        if name in found[kind] and kind != "other":
-            warnings.append(f"Channel {name} appears again in column {column + 1}, now {name}-{column + 1}.")
-            name = f"{name}-{column + 1}"
-        found[kind][name] = column
-    return Layout(found["eeg"], found["eog"], tuple(warnings))
+def is_bank_numbering(labels: Sequence[str]) -> bool:
+    """Whether labels such as A1, C3 and F4 only number the leads, and are not the electrodes of those names."""
+    telling = sum(bool(_ONLY_IN_BANKS.fullmatch(label.strip())) for label in labels)
+    return telling >= 2 and all(bank_number(label) for label in labels if electrode(label))
 
 
 def are_anonymous(labels: Sequence[str]) -> bool:
     """Whether the labels say next to nothing about where the electrodes are."""
-    return not any(electrode(label) for label in labels)
+    return not any(map(electrode, labels)) or is_bank_numbering(labels)
 
 
 def find_channels(wanted: Sequence[str], present: Sequence[str], source: str) -> list[int]:

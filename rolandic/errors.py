@@ -65,5 +65,5 @@ def import_extra(module: str, extra: str) -> Any:
         is_absent = isinstance(error, ModuleNotFoundError)
         raise SettingsError(
             f"This needs {module}, which {'is not installed' if is_absent else f'cannot be imported: {error}'}.",
-            f"Run: pip install {'' if is_absent else '--upgrade '}'rolandic[{extra}]'",
+            f'Run: pip install {"" if is_absent else "--upgrade "}"rolandic[{extra}]"',
         ) from error

@@ -1,6 +1,7 @@
 """Writing files without harming what is there, and reading TOML."""
 
 import codecs
+import logging
 import os
 import tomllib
 from collections.abc import Iterator
@@ -9,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from rolandic.errors import SettingsError
+
+logger = logging.getLogger(__name__)
 
 
 def cache_folder() -> Path:
@@ -55,8 +58,16 @@ def text_encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
+def code_page_warning(path: Path) -> str | None:
+    if text_encoding(path.read_bytes()) != "cp1252":
+        return None
+    return f"{path} is not UTF-8, and is read as Windows-1252, which may garble names in it. Save it as UTF-8."
+
+
 def read_text(path: Path) -> str:
     try:
+        if warning := code_page_warning(path):
+            logger.warning("%s", warning)
         return path.read_text(text_encoding(path.read_bytes()), errors="replace")
     except OSError as error:
         raise SettingsError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from error

@@ -1,8 +1,7 @@
 """Marker spelling and class names, for files and live streams alike."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 from rolandic.errors import SettingsError
 from rolandic.text import split_commas
@@ -12,6 +11,7 @@ SWITCH = "switch"
 UNLABELLED_CUE = "cue"
 CLASS_NAMES = ("left", "right", "hands", "feet", "tongue", REST)
 GRAZ_CLASSES = {"769": "left", "770": "right", "771": "feet", "772": "tongue", "783": UNLABELLED_CUE}
+SAME_CUE_S = 0.05  # two markers of one class within this are one cue
 GAP_MARKERS = ("BAD_ACQ_SKIP", "BAD_gap", "Comment/BAD_gap")
 
 _MAX_LENGTH = 200
@@ -45,11 +45,11 @@ def parse_classes(classes: str | Mapping[str, str] | None) -> dict[str, str]:
     return mapping
 
 
-def markers_in_sample(sample: Sequence[Any], labels: Sequence[str]) -> list[str]:
-    """The markers in one sample of a marker stream: text, a code, or one-hot channels."""
-    if isinstance(sample[0], bytes):
-        sample = [sample[0].decode(errors="replace")]
-    # MNE-LSL names a channel after each marker, and sets it to the marker's duration or -1.
-    is_one_hot = not isinstance(sample[0], str) and len(sample) > 1 and all(labels)
-    found = [label for label, value in zip(labels, sample, strict=True) if value] if is_one_hot else sample[:1]
-    return [marker for marker in map(normalise_marker, found) if marker]
+def by_convention(marker: str) -> str:
+    """The class for which a Graz code stands, as in OpenViBE and the competitions; any other marker as it is."""
+    return GRAZ_CLASSES.get(marker, marker)
+
+
+def renamed(marker: str, classes: Mapping[str, str]) -> str:
+    """What ``--classes`` makes of a marker, which it may name by itself or by its usual class."""
+    return classes.get(marker) or classes.get(by_convention(marker), marker)

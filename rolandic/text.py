@@ -1,6 +1,8 @@
 """Keeps other people's text inert in terminals, topics and spreadsheets."""
 
 import re
+import shlex
+import sys
 from collections.abc import Iterable
 
 
@@ -29,3 +31,15 @@ def listing(items: Iterable[object], limit: int = 24) -> str:
 
 def split_commas(text: str | None) -> tuple[str, ...]:
     return tuple(part.strip() for part in (text or "").split(",") if part.strip())
+
+
+def shell_words(*words: str) -> str:
+    """Quoted for the user's shell. Neither cmd.exe nor the programs that it starts know single quotes."""
+    return " ".join(map(_for_windows, words)) if sys.platform == "win32" else shlex.join(words)
+
+
+def _for_windows(word: str) -> str:
+    if re.fullmatch(r"[\w.:/\\=+-]+", word):
+        return word
+    # Backslashes count double before a quote, and a doubled quote keeps cmd.exe inside the string.
+    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'

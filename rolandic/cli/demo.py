@@ -1,5 +1,9 @@
 import os
+import shutil
 import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +12,7 @@ from rolandic.cli.terminal import tell
 from rolandic.errors import NetworkError
 
 _SUBJECT, _TRAINING_RUNS, _LIVE_RUN = 7, (4, 8), 12
+_CLEAN_UP_S = 2.0
 
 
 def command(
@@ -21,8 +26,7 @@ def command(
     from rolandic.transport.loopback import write_loopback_config
 
     training, live = _choose_data(data)
-    with tempfile.TemporaryDirectory(prefix="rolandic-demo-") as name:
-        folder = Path(name)
+    with scratch_folder() as folder:
         # Settings meant for the user's own service must not send the demo to their broker or headset.
         environment = {key: value for key, value in os.environ.items() if not key.startswith("ROLANDIC_")}
         environment["LSLAPICFG"] = str(write_loopback_config(folder))
@@ -31,6 +35,22 @@ def command(
                 stopping, run_demo(training, live, speed, no_browser, folder, environment)
             )
         )
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """On Windows a log cannot be deleted while a child holds it, and Python's own outlives its launcher a little."""
+    folder = Path(tempfile.mkdtemp(prefix="rolandic-demo-"))
+    try:
+        yield folder
+    finally:
+        deadline = time.monotonic() + _CLEAN_UP_S
+        shutil.rmtree(folder, ignore_errors=True)
+        while folder.exists() and time.monotonic() < deadline:
+            time.sleep(0.1)
+            shutil.rmtree(folder, ignore_errors=True)
+        if folder.exists():
+            tell(f"The demo's files are still in use, and are left in {folder}.")
 
 
 def _choose_data(data: Path | None) -> tuple[list[str], list[str]]:

@@ -84,7 +84,9 @@ async def run_demo(
             [service, dashboard],
             folder,
         )
-        await asyncio.sleep(0.5)  # the last trial may be decided only when the stream ends
+        await asyncio.wait([listening], timeout=0.5)  # the last trial may be decided only when the stream ends
+        if listening.done():
+            listening.result()
 
 
 @contextmanager

@@ -38,10 +38,11 @@ NoBrowser = Annotated[bool, option("--no-browser", "Do not open a browser.")]
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
 OutputModel = Annotated[Path, Option("-o", "--output", metavar="MODEL", help="The model file to write.")]
 StreamName = Annotated[
-    str | None, option("--stream", "The EEG stream's name or source id; default: the only one.", "NAME", True)
+    str | None,
+    option("--stream", "The EEG stream's name, source id or NAME@HOST; default: the only one.", "NAME", True),
 ]
 MarkersName = Annotated[
-    str | None, option("--markers", "The marker stream's name; default: found by itself.", "NAME", True)
+    str | None, option("--markers", "A marker stream or a trigger channel; default: found by itself.", "NAME", True)
 ]
 IdleFiles = Annotated[
     list[Path] | None, option("--idle", "An uncued recording of doing nothing, for the threshold; repeatable.", "FILE")
@@ -53,7 +54,12 @@ def _source_flags(env: bool) -> tuple[Any, ...]:
     return (
         option("--classes", "Marker to class, as in 2=left,3=right; or known classes, as in left,right.", "MAP", env),
         option("--channels", "The channels to use, as in C3,Cz,C4.", "NAMES", env),
-        option("--channel-names", "Names for the source's first channels; the rest are left out.", "NAMES", env),
+        option(
+            "--channel-names",
+            "Names for the first electrodes, or a cap such as biosemi64; the rest are left out.",
+            "NAMES",
+            env,
+        ),
         option("--rate", "The true sampling rate.", "HZ", env),
         option("--unit", "The true unit: V, mV, uV or nV.", "UNIT", env),
     )

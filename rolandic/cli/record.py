@@ -1,15 +1,19 @@
 import threading
+from contextlib import closing
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from rolandic.cli.options import MarkersName, SourceFlags, StreamName, option
-from rolandic.cli.terminal import show, tell
+from rolandic.cli.terminal import show, tell, warn
 from rolandic.errors import StreamError
 
 if TYPE_CHECKING:
+    from rolandic.service.capture import Capture
     from rolandic.transport.discovery import DiscoveredStream, Discovery
+    from rolandic.transport.markerfeed import MarkerFeed
 
 
 def command(
@@ -26,31 +30,41 @@ def command(
     from rolandic.recordings.brainvision import header_path
     from rolandic.service.capture import Capture
     from rolandic.transport.discovery import Discovery
-    from rolandic.transport.inlets import StreamLostError
+    from rolandic.transport.inlets import SignalInlet, StreamSilentError
     from rolandic.transport.markerfeed import MarkerFeed
 
     path, options, discovery, stopping = header_path(output), source.parse(), Discovery(), stop_event()
     if not (found := _wait_for_stream(discovery, stream, stopping)):
         return
-    capture = Capture(found, options)
-    capture.inlet.open()
+    with closing(SignalInlet(found)) as inlet:
+        inlet.open()
+        with closing(MarkerFeed(discovery, inlet, markers, zero_is_cue="0" in options.classes)) as feed:
+            while not stopping.is_set():
+                try:
+                    return _record(Capture(inlet, options, markers), feed, path, duration or inf, stopping)
+                except StreamSilentError as error:
+                    tell(f"{error} Waiting.")
+
+
+def _record(capture: "Capture", feed: "MarkerFeed", path: Path, duration_s: float, stopping: threading.Event) -> None:
+    from rolandic.transport.inlets import StreamLostError
+
+    name, rate_hz = capture.source.name, capture.source.rate_hz
+    warn(name, capture.source.layout.warnings)
     capture.start_writing(path)
-    feed = MarkerFeed(discovery, capture.inlet, markers)
-    tell(f"Recording {found.name} to {path}.")
+    tell(f"Recording {name} to {path}.")
     try:
-        capture.run(stopping, feed.received, (duration or float("inf")) * capture.inlet.rate_hz)
+        capture.run(stopping, feed.received, duration_s * rate_hz)
     except StreamLostError as error:
         tell(error.cause)
     finally:
-        feed.stop()
         if writer := capture.writer:
-            show(f"{path}: {writer.samples / capture.inlet.rate_hz:.1f} s, {writer.markers} markers")
-            if feed.problem and not writer.markers:
-                tell(f"warning: {feed.problem}")
+            show(f"{path}: {writer.samples / rate_hz:.1f} s, {writer.markers} markers")
+            warn(name, [*feed.doubts, *([feed.problem] if feed.problem and not writer.markers else [])])
 
 
 def _wait_for_stream(discovery: "Discovery", name: str | None, stopping: threading.Event) -> "DiscoveredStream | None":
-    from rolandic.transport.discovery import AmbiguousStreamError, choose_signal
+    from rolandic.transport.choice import AmbiguousStreamError, choose_signal
 
     has_told = False
     while not stopping.is_set():

@@ -17,6 +17,7 @@ class FaultFlags:
     offset: Annotated[float, option("--offset", "Fault: add a DC offset.", "UV")] = 0.0
     unix_time: Annotated[bool, option("--unix-time", "Fault: stamp with Unix time.")] = False
     seed: Annotated[int, option("--seed", "Seeds the faults.", "N", min=0)] = 0
+    lag: Annotated[float, option("--lag", "Fault: after 10 s, send this late, with true stamps.", "SECONDS")] = 0.0
 
 
 def command(

@@ -63,10 +63,12 @@ def command(
     threading.Thread(target=discovery.look, daemon=True).start()  # it takes 0.6 s, so overlap it with the imports
 
     from rolandic.cli.shutdown import run_async
+    from rolandic.files import code_page_warning
     from rolandic.service.config import make_config
     from rolandic.service.run import serve
 
     given = vars(flags) | vars(broker_flags) | vars(source)
     service = make_config({key: value for key, value in given.items() if value is not None}, config)
+    warning = code_page_warning(config) if config else None
     gc.freeze()  # so that no collection ever walks the imported modules in the middle of a decision
-    run_async(lambda stopping: serve(service, stopping, discovery))
+    run_async(lambda stopping: serve(service, stopping, discovery, warning))

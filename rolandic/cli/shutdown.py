@@ -2,9 +2,10 @@
 
 import asyncio
 import signal
-import sys
+import socket
 import threading
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -21,16 +22,30 @@ def stop_event() -> threading.Event:
     return stopping
 
 
+@contextmanager
+def _waking_on_signals(loop: asyncio.AbstractEventLoop) -> Iterator[None]:
+    """A handler runs only once the loop wakes. No signal wakes it on Windows, nor one that another thread receives."""
+    receiver, sender = socket.socketpair()
+    with receiver, sender:
+        receiver.setblocking(False)
+        sender.setblocking(False)
+        loop.add_reader(receiver, receiver.recv, 4096)
+        signal.set_wakeup_fd(sender.fileno(), warn_on_full_buffer=False)
+        try:
+            yield
+        finally:
+            signal.set_wakeup_fd(-1)
+            loop.remove_reader(receiver)
+
+
 def run_async(main: Callable[[asyncio.Event], Awaitable[None]]) -> None:
     """Run ``main`` with an event that a signal sets."""
 
     async def run() -> None:
         stopping, loop = asyncio.Event(), asyncio.get_running_loop()
         _on_signals(lambda: loop.is_closed() or loop.call_soon_threadsafe(stopping.set))
-        if sys.platform != "win32":  # this wakes the loop even when another thread receives the signal
-            for number in (signal.SIGINT, signal.SIGTERM):
-                loop.add_signal_handler(number, stopping.set)
-        await main(stopping)
+        with _waking_on_signals(loop):
+            await main(stopping)
 
     # aiomqtt needs add_reader, which Windows' default loop lacks.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:

@@ -20,7 +20,7 @@ from rolandic.decoder.trials import TrialPool, Window
 from rolandic.decoder.watch import NEW_SCALE, SignalWatch
 from rolandic.errors import StreamError
 from rolandic.limits import MAX_RATE_HZ
-from rolandic.markers import CLASS_NAMES, UNLABELLED_CUE, normalise_marker
+from rolandic.markers import CLASS_NAMES, UNLABELLED_CUE, by_convention, normalise_marker
 
 Decisions = list[Prediction | Trial | Command]
 
@@ -61,6 +61,10 @@ class Engine:
         return self._learner.model if self._learner else self._model
 
     @property
+    def learns(self) -> bool:
+        return self._learner is not None
+
+    @property
     def model_name(self) -> str:
         return self._model.name
 
@@ -84,16 +88,17 @@ class Engine:
         is_refitting = self._features.is_settling and self._trials.history[-1].quality == OK
         return is_refitting or self.frontend.watch.problem == NEW_SCALE
 
-    def cue(self, marker: object, time_s: float | None) -> bool:
+    def cue(self, marker: object, time_s: float | None, teaches: bool = True) -> bool:
+        """Whether the marker opens a trial. Unless it ``teaches``, that trial is not learned from."""
         onset = self.frontend.blocker.received if time_s is None else time_s * self.source_hz
         if not isfinite(onset):
             return False
         onset_s = round(onset) / self.source_hz
-        truth, text = self._model.class_of(marker), normalise_marker(marker)
+        truth, text = self._model.class_of(marker), by_convention(normalise_marker(marker))
         opens = truth is not None or text == UNLABELLED_CUE
         if opens or text in CLASS_NAMES:
             self._trials.note_cue(onset_s)
-        return opens and self._trials.open(onset_s, truth)
+        return opens and self._trials.open(onset_s, truth, teaches)
 
     def push(self, samples: Array) -> Decisions:
         decisions: Decisions = []
@@ -152,13 +157,13 @@ class Engine:
 
     def _close_trials(self, next_end_s: float, decisions: Decisions) -> None:
         while self._trials.due_s < next_end_s:
-            onset_s, truth, windows, quality = self._trials.close_next()
+            onset_s, truth, teaches, windows, quality = self._trials.close_next()
             label, probabilities = None, self._even_odds()
             if windows:
                 mean = [sum(each) / len(windows) for each in zip(*(w.scores for w in windows), strict=True)]
                 label = self._classes[mean.index(max(mean))]
                 probabilities = dict(zip(self._classes, softmax(mean, self._calibration.trial), strict=True))
-            if self._learner and windows and truth is not None:
+            if self._learner and teaches and windows and truth is not None:
                 seen = np.array([window.features for window in windows])
                 self._lessons.append((seen.mean(axis=0), self._classes.index(truth)))
             decisions.append(Trial(self._decided_at_s(onset_s), onset_s, label, probabilities, truth, quality))

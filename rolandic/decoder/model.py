@@ -8,7 +8,7 @@ import numpy as np
 from rolandic.arrays import Array
 from rolandic.decoder.features import FEATURE_KINDS
 from rolandic.decoder.manifest import Manifest
-from rolandic.markers import normalise_marker
+from rolandic.markers import by_convention, normalise_marker
 
 _LARGEST_WORKING_ARRAY = 2**25
 _LARGEST_VALUE = 1e30
@@ -60,8 +60,9 @@ class Model:
         return self.manifest.timing.rate_hz
 
     def class_of(self, marker: object) -> str | None:
-        text = normalise_marker(marker)
-        return text if text in self.classes and text not in self.manifest.markers else self.manifest.markers.get(text)
+        text, markers = normalise_marker(marker), self.manifest.markers
+        spellings = text, by_convention(text)
+        return next((markers.get(each, each) for each in spellings if each in markers or each in self.classes), None)
 
     def layers(self) -> list[tuple[Array, Array]]:
         """Weights and biases of a dense classifier, with ReLU between its layers."""

@@ -5,6 +5,7 @@ import math
 import tempfile
 import zipfile
 from pathlib import Path
+from stat import S_ISREG
 
 import msgspec
 import numpy as np
@@ -20,6 +21,10 @@ from rolandic.limits import MAX_MODEL_BYTES
 _MANIFEST, _GRAPH = "manifest.json", "classifier.onnx"
 _MAX_MANIFEST_BYTES = 4 * 2**20
 _MAX_MEMBERS = 64
+
+
+class ModelOutOfReachError(ModelError):
+    """The file is absent or unreadable, which says nothing of the model in it."""
 
 
 class _Version(msgspec.Struct):
@@ -87,10 +92,9 @@ def load_model(path: str | Path) -> Model:
     'tangent'
     """
     path = Path(path)
-    if not path.is_file():
-        raise ModelError(f"There is no model file {path}.", "Check the path, or make one with `rolandic train`.")
+    content = _content_of(path)
     try:
-        model = _read(path)
+        model = _read(content, path)
         model.check()
         classifier_for(model)
     except RolandicError:
@@ -103,10 +107,26 @@ def load_model(path: str | Path) -> Model:
     return model
 
 
-def _read(path: Path) -> Model:
-    if path.stat().st_size > MAX_MODEL_BYTES:
+def _content_of(path: Path) -> bytes | None:
+    """None if there is too much."""
+    try:
+        if not S_ISREG((stat := path.stat()).st_mode):
+            raise FileNotFoundError
+        return path.read_bytes() if stat.st_size <= MAX_MODEL_BYTES else None
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        raise ModelOutOfReachError(
+            f"There is no model file {path}.", "Check the path, or make one with `rolandic train`."
+        ) from None
+    except OSError as error:
+        raise ModelOutOfReachError(
+            f"The model {path} cannot be read: {error.strerror}.", "Check its folder's permissions and its disk."
+        ) from error
+
+
+def _read(content: bytes | None, path: Path) -> Model:
+    if content is None:
         raise ValueError(f"it is larger than {MAX_MODEL_BYTES // 2**20} MiB")
-    with zipfile.ZipFile(path) as archive:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
         if len(members) > _MAX_MEMBERS or sum(member.file_size for member in members) > MAX_MODEL_BYTES:
             raise ValueError(f"it unpacks to more than {MAX_MODEL_BYTES // 2**20} MiB or {_MAX_MEMBERS} parts")

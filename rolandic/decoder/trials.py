@@ -9,11 +9,11 @@ from typing import NamedTuple
 from rolandic.arrays import Array
 from rolandic.decoder.manifest import Timing
 from rolandic.decoder.quality import GAP, OK
+from rolandic.markers import SAME_CUE_S
 
 LATE = "late"
 
 _HISTORY_S = 30.0  # how late a marker may be
-_SAME_CUE_S = 0.05
 _MAX_CUES = 1000
 _EPSILON_S = 1e-6
 
@@ -28,6 +28,7 @@ class Window(NamedTuple):
 class Pooled(NamedTuple):
     onset_s: float
     truth: str | None
+    teaches: bool
     windows: list[Window]  # the good ones
     quality: str
 
@@ -50,7 +51,7 @@ class TrialPool:
         self.history: deque[Window] = deque(maxlen=round((_HISTORY_S + timing.trial_end_s) / timing.hop_s))
         self._onsets_s: list[float] = []
         self._seen: deque[tuple[float, str | None]] = deque(maxlen=64)
-        self._open: list[tuple[float, str | None]] = []
+        self._open: list[tuple[float, str | None, bool]] = []
         #: A trial is complete once the next window would end after this.
         self.due_s = inf
 
@@ -60,25 +61,25 @@ class TrialPool:
             oldest_s = self.history[0].end_s - self._timing.window_s
             del self._onsets_s[: bisect_right(self._onsets_s, oldest_s)]
 
-    def open(self, onset_s: float, truth: str | None) -> bool:
+    def open(self, onset_s: float, truth: str | None, teaches: bool) -> bool:
         """False for a repeat of a cue already taken."""
-        if any(abs(onset_s - other) < _SAME_CUE_S and truth == same for other, same in self._seen):
+        if any(abs(onset_s - other) < SAME_CUE_S and truth == same for other, same in self._seen):
             return False
         self._seen.append((onset_s, truth))
-        insort(self._open, (onset_s, truth), key=lambda trial: trial[0])
+        insort(self._open, (onset_s, truth, teaches), key=lambda trial: trial[0])
         self._set_due()
         return True
 
     def close_next(self) -> Pooled:
-        onset_s, truth = self._open.pop(0)
+        onset_s, truth, teaches = self._open.pop(0)
         self._set_due()
         first_s, last_s = window_ends(self._timing, onset_s, self._onsets_s)
         windows = [window for window in self.history if first_s <= window.end_s <= last_s]
         if good := [window for window in windows if window.quality == OK]:
-            return Pooled(onset_s, truth, good, OK)
+            return Pooled(onset_s, truth, teaches, good, OK)
         faults = Counter(window.quality for window in windows).most_common(1)
         is_late = bool(self.history) and last_s < self.history[0].end_s
-        return Pooled(onset_s, truth, [], faults[0][0] if faults else LATE if is_late else GAP)
+        return Pooled(onset_s, truth, teaches, [], faults[0][0] if faults else LATE if is_late else GAP)
 
     def _set_due(self) -> None:
         self.due_s = self._open[0][0] + self._timing.trial_end_s + _EPSILON_S if self._open else inf

@@ -31,6 +31,9 @@ class Contents:
     run_starts: Sequence[float] = ()  # a gap at one of these samples is no damage
     simulated: bool = False
     online_score: OnlineScore | None = None
+    stream_type: str = ""
+    source_id: str = ""
+    reads_triggers: bool = False
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from rolandic.arrays import Array, Mask
-from rolandic.channels import lay_out
+from rolandic.columns import counting_columns
 from rolandic.errors import RecordingError
 from rolandic.limits import check_source
-from rolandic.markers import CLASS_NAMES, GRAZ_CLASSES, REST, UNLABELLED_CUE
-from rolandic.recordings.contents import Contents
+from rolandic.markers import CLASS_NAMES, GRAZ_CLASSES, REST, SAME_CUE_S, UNLABELLED_CUE
+from rolandic.recordings.contents import Contents, Event, events_in_column
 from rolandic.recordings.recording import Cue, Recording
-from rolandic.source import Declared, SourceOptions
+from rolandic.source import Clues, Declared, SourceOptions
 from rolandic.text import listing
+from rolandic.triggers import trigger_codes
 from rolandic.units import microvolt_scale
 
 _PROBE_SAMPLES = 1000
@@ -22,20 +23,20 @@ _JOIN_REACH_S = 0.5
 
 
 def mend(contents: Contents, name: str, options: SourceOptions) -> Recording:
-    fixes = options.corrections(Declared(tuple(contents.labels), contents.rate_hz, contents.unit))
+    if len(contents.signal) < 2:
+        raise RecordingError(f"{name} holds no signal.", "Check that the file was copied whole.")
+    is_stuck, is_counter = _survey(contents.signal)
+    clues = Clues(contents.types, contents.stream_type, contents.source_id, np.flatnonzero(is_counter).tolist())
+    fixes, layout = options.settle(Declared(tuple(contents.labels), contents.rate_hz, contents.unit), clues)
     rate_hz = fixes.rate_hz or contents.rate_hz
     if not rate_hz:
         raise RecordingError(f"{name} does not say at what rate it was sampled.", "Give it with --rate.")
-    if len(contents.signal) < 2:
-        raise RecordingError(f"{name} holds no signal.", "Check that the file was copied whole.")
-    layout = lay_out(contents.labels, contents.types, fixes.channel_names)
     check_source(name, len(contents.labels), rate_hz, len(contents.signal))
     warnings = [*contents.warnings, *layout.warnings]
 
-    is_stuck, is_counter = _survey(contents.signal)
     eeg = {label: column for label, column in layout.eeg.items() if not is_counter[column]}
-    if counters := [label for label in layout.eeg if label not in eeg]:
-        warnings.append(f"Left out as counters or clocks: {listing(counters)}.")
+    if contents.reads_triggers:
+        contents.events += _trigger_events(contents.signal, layout.triggers)
     if not eeg:
         warnings.append(f"No EEG channel among {listing(contents.labels)}; --channel-names names them.")
     flat = tuple(label for label, column in eeg.items() if is_stuck[column])
@@ -53,6 +54,7 @@ def mend(contents: Contents, name: str, options: SourceOptions) -> Recording:
     cues = _cues_within(contents, rate_hz, warnings)
     known = _known_classes(contents, cues)
     classes = _choose_classes(known, options.classes)
+    cues = _without_echoes(cues, known | classes)
     if any(cue.marker in classes and _overruns(cue, contents, rate_hz) for cue in cues[-3:]):
         warnings.append("The last cue runs past the end of the recording; what there is of it is used.")
     recording = Recording(
@@ -75,6 +77,11 @@ def mend(contents: Contents, name: str, options: SourceOptions) -> Recording:
     return recording.keeping(options.channels) if options.channels else recording
 
 
+def _trigger_events(signal: Array, triggers: dict[str, int]) -> list[Event]:
+    channels = (trigger_codes(label, signal[:, column]) for label, column in triggers.items())
+    return [event for codes in channels if codes is not None for event in events_in_column(codes.tolist())]
+
+
 def _select(signal: Array, columns: list[int]) -> Array:
     chosen = signal if columns == list(range(signal.shape[1])) else signal[:, columns]
     with np.errstate(over="ignore"):
@@ -87,14 +94,8 @@ def _survey(signal: Array) -> tuple[Mask, Mask]:
     with np.errstate(invalid="ignore", over="ignore"):
         steps = signal[rows + 1] - signal[rows]
     steps = steps[np.isfinite(steps).any(axis=1)]
-    enough = _STUCK_SHARE * len(steps)
-    is_stuck = ((steps == 0) | ~np.isfinite(steps)).sum(axis=0) >= enough
-    is_counter = ((steps > 0).sum(axis=0) >= enough) & (len(steps) > 100)
-    for column in np.flatnonzero(is_counter):
-        # A drifting electrode rises too, but not by the same step each time.
-        step = np.nanmedian(steps[:, column])
-        is_counter[column] = np.isclose(steps[:, column], step, rtol=0.02).sum() >= enough
-    return is_stuck, is_counter
+    is_stuck = ((steps == 0) | ~np.isfinite(steps)).sum(axis=0) >= _STUCK_SHARE * len(steps)
+    return is_stuck, counting_columns(steps)
 
 
 def _gap_warnings(signal: Array, is_live: list[bool], rate_hz: float, run_starts: Sequence[float]) -> list[str]:
@@ -117,6 +118,19 @@ def _cues_within(contents: Contents, rate_hz: float, warnings: list[str]) -> tup
     if outside := len(contents.events) - len(inside):
         warnings.append(f"{outside} marker(s) lie outside the signal and are left out.")
     return tuple(event.as_cue(rate_hz) for event in sorted(inside, key=lambda event: event.sample))
+
+
+def _without_echoes(cues: tuple[Cue, ...], classes: dict[str, str]) -> tuple[Cue, ...]:
+    """A cue that came both as a marker and in a trigger channel is one trial."""
+    last_s: dict[str, float] = {}
+    kept = []
+    for cue in cues:
+        if name := classes.get(cue.marker):
+            if cue.onset_s - last_s.get(name, -np.inf) < SAME_CUE_S:
+                continue
+            last_s[name] = cue.onset_s
+        kept.append(cue)
+    return tuple(kept)
 
 
 def _overruns(cue: Cue, contents: Contents, rate_hz: float) -> bool:

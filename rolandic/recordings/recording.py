@@ -1,6 +1,5 @@
 """A recording: EEG in microvolts, with its cues."""
 
-import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,7 +13,7 @@ from rolandic.channels import find_channels
 from rolandic.errors import RecordingError
 from rolandic.markers import REST, UNLABELLED_CUE
 from rolandic.source import Corrections
-from rolandic.text import listing
+from rolandic.text import listing, shell_words
 
 
 @dataclass(frozen=True)
@@ -154,7 +153,7 @@ class Recording:
         }
         likely = max(alike.values(), key=len, default=list(counts))
         names = ("left", "right", "feet", "tongue")
-        return shlex.quote(",".join(f"{marker}={name}" for marker, name in zip(likely, names, strict=False)))
+        return shell_words(",".join(f"{marker}={name}" for marker, name in zip(likely, names, strict=False)))
 
     def samples_of(self, names: Sequence[str]) -> Array:
         return self._columns_at(find_channels(names, self.columns, self.name))

@@ -9,6 +9,7 @@ from rolandic.arrays import Array
 from rolandic.errors import SettingsError
 
 _STALL_EVERY_S = 30.0
+_LAG_FROM_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -24,14 +25,16 @@ class Faults:
     offset_uv: float = 0.0
     unix_time: bool = False
     seed: int = 0
+    lag_s: float = 0.0  # of real time: after a while everything is sent this late, with true stamps
 
     def __post_init__(self) -> None:
         in_range = 0 <= self.drop < 1 and 0 <= self.nan <= 1 and abs(self.drift) < 0.5 and isfinite(self.offset_uv)
-        if not (in_range and all(0 <= each < _STALL_EVERY_S for each in (self.jitter_s, self.burst_s, self.stall_s))):
+        durations_s = self.jitter_s, self.burst_s, self.stall_s, self.lag_s
+        if not (in_range and all(0 <= each < _STALL_EVERY_S for each in durations_s)):
             raise SettingsError(
                 "A fault option is out of range.",
                 "--drop and --nan take a share below 1, --drift one within ±0.5, "
-                f"and --jitter, --burst and --stall under {_STALL_EVERY_S:g} seconds.",
+                f"and --jitter, --burst, --stall and --lag under {_STALL_EVERY_S:g} seconds.",
             )
 
 
@@ -48,6 +51,9 @@ class FaultInjector:
         if faults.nan and self._random.random() < faults.nan:
             return np.full_like(samples, np.nan)
         return samples + np.float32(faults.offset_uv) if faults.offset_uv else samples
+
+    def lag_s(self, time_s: float) -> float:
+        return self._faults.lag_s if time_s >= _LAG_FROM_S else 0.0
 
     def lateness_s(self) -> float:
         return self._random.uniform(0, self._faults.jitter_s) if self._faults.jitter_s else 0.0

@@ -32,4 +32,4 @@ def wear_headset(name: str, stopping: threading.Event) -> None:
                 brain.next(_CHUNK_SAMPLES, intention if due - cued_at < _LONGEST_IMAGERY_S else REST), due
             )
     finally:
-        cues.stop()
+        cues.close()

@@ -74,7 +74,8 @@ class Player:
         for first in range(0, len(recording.signal), step):
             samples = recording.signal[first : first + step]
             times_s = start_s + (first + np.arange(len(samples))) / recording.rate_hz + self._injector.lateness_s()
-            if stopping.wait(max(0.0, self._origin + times_s[-1] / self._speed - local_clock())):
+            due = self._origin + times_s[-1] / self._speed + self._injector.lag_s(float(times_s[0]))
+            if stopping.wait(max(0.0, due - local_clock())):
                 return
             stamps = self._origin + self._clock_shift + times_s / self._speed * (1 + self._faults.drift)
             while cues and (offset := recording.sample_of(cues[0]) - first) < len(samples):

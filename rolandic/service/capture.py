@@ -9,14 +9,15 @@ import numpy as np
 from rolandic.arrays import Array
 from rolandic.channels import find_channels
 from rolandic.dsp.ring import RingBuffer
+from rolandic.markers import renamed
 from rolandic.recordings.brainvision import BrainVisionWriter
+from rolandic.service.cues import CuePlacer, chosen_triggers
 from rolandic.source import SourceOptions
 from rolandic.transport.clock import StreamClock
-from rolandic.transport.discovery import DiscoveredStream
 from rolandic.transport.inlets import SignalInlet
 from rolandic.transport.liblsl import local_clock
 from rolandic.transport.markerfeed import Marker
-from rolandic.transport.timeline import GapFinder, PendingMarkers, Piece, StampIndex
+from rolandic.transport.timeline import GapFinder, Piece, StampIndex
 
 _PULL_S = 0.1
 _SYNC_S = 0.5
@@ -27,31 +28,30 @@ _LONGEST_BLANK_S = 10.0
 class Capture:
     """Reads a stream, keeps its last seconds in view, and from `start_writing` on saves it."""
 
-    def __init__(self, stream: DiscoveredStream, options: SourceOptions) -> None:
-        self.inlet = inlet = SignalInlet(stream, options)
-        named = {column: name for name, column in (inlet.layout.eeg | inlet.layout.eog).items()}
-        self._columns = list(range(stream.channels))
+    def __init__(self, inlet: SignalInlet, options: SourceOptions, markers: str | None) -> None:
+        """``markers`` is as in `serve`: unless it is None, only the trigger channel that it names is read."""
+        self.inlet, self.source = inlet, inlet.describe(options)
+        layout, rate_hz, speed = self.source.layout, self.source.rate_hz, self.source.speed
+        named = {column: name for name, column in (layout.eeg | layout.eog).items()}
+        self._columns = list(range(inlet.stream.channels))
         if options.channels:
-            self._columns = [
-                list(named)[index] for index in find_channels(options.channels, list(named.values()), stream.name)
-            ]
-        self.names = [
-            named.get(column) or f"AUX{column + 1} {inlet.labels[column]}".strip() for column in self._columns
-        ]
-        self.is_eeg = [column in inlet.layout.eeg.values() for column in self._columns]
-        self.unit = inlet.forced_unit or inlet.declared_unit or "uV"
+            positions = find_channels(options.channels, list(named.values()), self.source.name)
+            self._columns = [list(named)[position] for position in positions]
+        self.names = [named.get(column) or _spare_name(column, layout.labels[column]) for column in self._columns]
+        self.is_eeg = [column in layout.eeg.values() for column in self._columns]
+        self.unit = self.source.unit or "uV"
         self._units = [self.unit.replace("u", "µ") if column in named else "n/a" for column in self._columns]
         self._classes = options.classes
-        self._recent = RingBuffer(round(_RECENT_S * inlet.rate_hz), len(self._columns))
-        self._gaps, self._clock = GapFinder(inlet.rate_hz, inlet.speed), StreamClock()
-        self._index, self._pending = StampIndex(inlet.rate_hz, inlet.speed), PendingMarkers()
+        self._recent = RingBuffer(round(_RECENT_S * rate_hz), len(self._columns))
+        self._gaps, self._clock, self._index = GapFinder(rate_hz, speed), StreamClock(), StampIndex(rate_hz, speed)
+        self._cues = CuePlacer(self._clock, chosen_triggers(layout, markers), "0" in options.classes)
         self._first_written = self._jumps_back = 0
         self._lock = threading.Lock()
         self.writer: BrainVisionWriter | None = None
         self.heard_at = local_clock()
 
     def start_writing(self, path: Path) -> None:
-        writer = BrainVisionWriter(path, self.names, self._units, self.inlet.rate_hz, self.inlet.is_simulated)
+        writer = BrainVisionWriter(path, self.names, self._units, self.source.rate_hz, self.inlet.is_simulated)
         with self._lock:
             self.writer, self._first_written = writer, self._index.count
 
@@ -65,7 +65,7 @@ class Capture:
         synced_at = 0.0
         try:
             while not stopping.is_set() and not (self.writer and self.writer.samples >= most_samples):
-                samples, stamps = self.inlet.pull(_PULL_S, max(1, round(self.inlet.rate_hz * 0.02)))
+                samples, stamps = self.inlet.pull(_PULL_S, max(1, round(self.source.rate_hz * 0.02)))
                 now = local_clock()
                 self.heard_at = now if len(stamps) else self.heard_at
                 with self._lock:
@@ -77,7 +77,6 @@ class Capture:
                     self.writer.sync()
                     self.inlet.refresh_correction()
         finally:
-            self.inlet.close()
             if self.writer:
                 self.writer.close()
 
@@ -92,6 +91,7 @@ class Capture:
             if self.writer:
                 self.writer.write_samples(np.full((len(stamps), len(self._columns)), np.nan))
                 self.writer.write_marker(self.writer.samples - len(stamps), "BAD_gap", len(stamps))
+        self._cues.read_triggers(piece.samples, piece.stamps, self._index.count)
         samples = piece.samples[:, self._columns]
         self._index.add(piece.stamps)
         self._recent.write(samples)
@@ -99,9 +99,13 @@ class Capture:
             self.writer.write_samples(samples)
 
     def _mark(self, markers: deque[Marker]) -> None:
-        while markers and self._index.count:
-            marker = markers.popleft()
-            self._pending.waiting.append((self._clock.place(marker)[0], marker.text))
-        for sample, text in self._pending.place(self._index):
+        if self._index.count:
+            self._cues.mark([markers.popleft() for _ in range(len(markers))])
+        for sample, marker in self._cues.take(self._index):
             if self.writer and sample >= self._first_written:
-                self.writer.write_marker(sample - self._first_written, self._classes.get(text, text))
+                self.writer.write_marker(sample - self._first_written, renamed(marker.text, self._classes))
+
+
+def _spare_name(column: int, label: str) -> str:
+    """A name that no reader takes for an electrode, or for a trigger channel whose cues are markers already."""
+    return f"AUX{column + 1} {label.removeprefix('AUX ')}".strip()

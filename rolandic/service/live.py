@@ -1,83 +1,78 @@
 """One connection to a stream: stamped chunks and markers in, timed messages out. It does no I/O."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import count
+from math import inf
 from time import perf_counter
 
 import numpy as np
 
 from rolandic.arrays import Array
-from rolandic.channels import Layout
-from rolandic.decoder.decisions import Command, Prediction, Trial
+from rolandic.decoder.decisions import Prediction
 from rolandic.decoder.electrodes import ChannelPicker
-from rolandic.decoder.engine import Engine, accepts_rate
+from rolandic.decoder.engine import Decisions, Engine, accepts_rate
 from rolandic.decoder.model import Model
 from rolandic.decoder.quality import OK
+from rolandic.markers import REST, renamed
 from rolandic.service.config import DecoderConfig
+from rolandic.service.cues import CuePlacer, chosen_triggers
+from rolandic.service.outgoing import RunningTotals, as_message
 from rolandic.service.preview import SignalPreview
 from rolandic.text import listing
 from rolandic.transport import messages
 from rolandic.transport.clock import StreamClock
+from rolandic.transport.inlets import Source
 from rolandic.transport.markerfeed import Marker
-from rolandic.transport.timeline import LONG_GAP_S, GapFinder, PendingMarkers, Piece, StampIndex
+from rolandic.transport.timeline import LONG_GAP_S, GapFinder, Piece, StampIndex
 from rolandic.units import MICROVOLTS_PER
 
 _BACKLOG_S = 3.0  # beyond the budget: up to here a backlog still yields its trials
 _NOTABLE_RATE_ERROR, _GROSS_RATE_ERROR, _IMPLAUSIBLE_RATE_ERROR = 0.02, 0.1, 0.45
 _FALSE_UNIT = 100.0
+_LATENESS_TOLD_S = 2.0
+_MARKERS_LISTED, _LONGEST_MARKER_SHOWN = 12, 60
 _LASTING_FAULT_S = 1.0  # beyond the window that any blink spoils
-
-
-@dataclass(frozen=True)
-class Source:
-    """What is known of a stream once it is open."""
-
-    name: str
-    layout: Layout
-    rate_hz: float
-    unit: str | None = None
-    speed: float = 1.0
-
-
-class RunningTotals:
-    """What outlasts a connection: the counters, and each topic's sequence."""
-
-    def __init__(self) -> None:
-        self.counters = messages.Counters()
-        self.signal_seq = count(1)
 
 
 class LiveDecoder:
     def __init__(self, model: Model, source: Source, config: DecoderConfig, totals: RunningTotals) -> None:
-        self._source, self._config, self._totals, self._counters = source, config, totals, totals.counters
+        self._config, self._totals, self._counters = config, totals, totals.counters
         self._classes = config.source.classes
-        self._scale = MICROVOLTS_PER[source.unit or "uV"]
-        self._rate_hz = self._last_measured_hz = source.rate_hz
+        self._last_measured_hz = source.rate_hz
         self._gaps = GapFinder(source.rate_hz, source.speed)
         self._jumps_back = 0
-        self._pending = PendingMarkers()
         self._notes: dict[str, str] = {}
         self._bad_hops, self._fault = 0, OK
+        self._arrival = self._late_at = self._stale_at = -inf
+        self._unknown_markers: dict[str, None] = {}
+        self._has_opened_trial = False
         self.clock = StreamClock(config.clock == "arrival")
-        self._start(model)
+        self.triggers = chosen_triggers(source.layout, config.markers)
+        self._cues = CuePlacer(self.clock, self.triggers, "0" in self._classes)
+        self._start(model, source, source.rate_hz)
 
-    def _start(self, model: Model) -> None:
-        present = self._source.layout.eeg | self._source.layout.eog
-        pick = ChannelPicker.for_model(model.manifest, present, f"The stream {self._source.name}")
+    def _start(self, model: Model, source: Source, rate_hz: float) -> None:
+        present = source.layout.eeg | source.layout.eog
+        pick = ChannelPicker.for_model(model.manifest, present, f"The stream {source.name}")
         preview = SignalPreview(model)
-        self.engine = Engine(model, self._rate_hz, self._config.learn, preview.add if self._config.signal else None)
+        self.engine = Engine(model, rate_hz, self._config.learn, preview.add if self._config.signal else None)
         self._preview, self._pick, self._channels = preview, pick, model.channels
-        self._index = StampIndex(self._rate_hz, self._source.speed)
+        self._source, self._rate_hz, self._scale = source, rate_hz, MICROVOLTS_PER[source.unit or "uV"]
+        self._index = StampIndex(rate_hz, source.speed)
+        self._gaps.set_rate(rate_hz)
 
     @property
     def is_holding(self) -> bool:
         return self._gaps.is_holding
 
-    def restart(self, model: Model | None = None) -> list[messages.Message]:
-        """Start afresh, as on a new stream. If the model does not fit the stream, nothing changes."""
+    def swap(self, model: Model, source: Source) -> list[messages.Message]:
+        """Go on with another model, and the stream as that one reads it. If it does not fit, nothing changes."""
+        out = self._restart(model, source, self._rate_hz if source.rate_hz == self._source.rate_hz else source.rate_hz)
+        self._unknown_markers, self._has_opened_trial = {}, False
+        return out
+
+    def _restart(self, model: Model, source: Source, rate_hz: float) -> list[messages.Message]:
         old, old_index = self.engine, self._index
-        self._start(model or old.model)
+        self._start(model, source, rate_hz)
         return self._messages(old.finish(), old_index, old, 0.0)
 
     def finish(self) -> list[messages.Message]:
@@ -85,6 +80,7 @@ class LiveDecoder:
 
     def feed(self, samples: Array, stamps: Array, arrival: float, correction_s: float = 0.0) -> list[messages.Message]:
         out: list[messages.Message] = []
+        self._arrival = arrival
         for piece in self._gaps.feed(samples, stamps, arrival):
             self._counters.samples += len(piece.stamps)
             if piece.lost_s:
@@ -95,8 +91,10 @@ class LiveDecoder:
                 self._notes["jump"] = "The stream's stamps have jumped back."
             newest = float(piece.stamps[-1])
             self.clock.observe(newest, arrival, correction_s)
+            self._note_lateness(late_s := arrival - self.clock.local(newest), arrival)
+            self._cues.read_triggers(piece.samples, piece.stamps, self._index.count)
             chosen = self._pick(piece.samples)
-            if arrival - self.clock.local(newest) > self._config.budget + _BACKLOG_S:
+            if late_s > self._config.budget + _BACKLOG_S:
                 chosen = np.full(chosen.shape, np.nan)  # far too old to be worth decoding
             elif self._scale != 1.0:
                 with np.errstate(over="ignore"):
@@ -107,25 +105,27 @@ class LiveDecoder:
         return out
 
     def mark(self, markers: Sequence[Marker]) -> None:
-        for marker in markers:
-            stamp, by_arrival = self.clock.place(marker)
-            self._pending.waiting.append((stamp, marker.text))
-            if by_arrival:
-                self._notes["markers"] = "The markers' stamps are on another clock, so their arrival is used."
+        self._cues.mark(markers)
+
+    def _note_lateness(self, late_s: float, arrival: float) -> None:
+        if late_s > self._config.budget / 2:
+            self._late_at = arrival
+        if late_s > self._config.budget:
+            self._stale_at = arrival
 
     def _bridge(self, piece: Piece) -> list[messages.Message]:
         self._counters.gaps += 1
         if piece.lost_s > LONG_GAP_S:
             # The cap may have moved, or another recording begun. Cues of the old stretch go with it.
             self._place_cues()
-            return self.restart()
+            return self._restart(self.engine.model, self._source, self._rate_hz)
         stamps = self._index.stamps_for_gap(piece)
         return self._decode(np.full((len(stamps), len(self._channels)), np.nan), stamps)
 
     def _decode(self, samples: Array, stamps: Array) -> list[messages.Message]:
         started = perf_counter()
         self._index.add(stamps)
-        if self._pending.waiting:
+        if self._cues.has_any:
             self._place_cues()
         decisions = self.engine.push(samples)
         if not decisions:
@@ -133,65 +133,25 @@ class LiveDecoder:
         return self._messages(decisions, self._index, self.engine, (perf_counter() - started) * 1000 / len(decisions))
 
     def _place_cues(self) -> None:
-        for sample, text in self._pending.place(self._index):
-            if not self.engine.cue(self._classes.get(text, text), sample / self._rate_hz):
-                self._counters.ignored_markers += 1
+        for sample, marker in self._cues.take(self._index):
+            text = renamed(marker.text, self._classes)
+            if self.engine.cue(text, sample / self._rate_hz, teaches=not marker.may_be_anothers):
+                self._has_opened_trial = True
+                continue
+            self._counters.ignored_markers += 1
+            if text != REST and len(self._unknown_markers) < _MARKERS_LISTED:
+                self._unknown_markers[marker.text[:_LONGEST_MARKER_SHOWN]] = None
 
     def _messages(
-        self,
-        decisions: Sequence[Prediction | Trial | Command],
-        index: StampIndex,
-        engine: Engine,
-        compute_ms: float,
+        self, decisions: Decisions, index: StampIndex, engine: Engine, compute_ms: float
     ) -> list[messages.Message]:
-        out: list[messages.Message] = []
-        counters, local = self._counters, self.clock.local
+        def on_our_clock(time_s: float) -> float:
+            return self.clock.local(index.stamp_of(round(time_s * engine.source_hz)))
+
         for each in decisions:
-            timestamp = local(index.stamp_of(round(each.time_s * engine.source_hz)))
             if isinstance(each, Prediction):
-                counters.predictions += 1
                 self._note_quality(each.quality)
-                out.append(
-                    messages.PredictionMessage(
-                        seq=counters.predictions,
-                        timestamp=timestamp,
-                        latency_ms=0.0,
-                        label=each.label,
-                        probabilities=each.probabilities,
-                        rest=each.rest,
-                        evidence=each.evidence,
-                        active=each.active,
-                        compute_ms=compute_ms,
-                        quality=each.quality,
-                        model=engine.model_name,
-                    )
-                )
-            elif isinstance(each, Trial):
-                counters.trials += 1
-                out.append(
-                    messages.TrialMessage(
-                        seq=counters.trials,
-                        timestamp=timestamp,
-                        latency_ms=0.0,
-                        onset=local(index.stamp_of(round(each.onset_s * engine.source_hz))),
-                        label=each.label,
-                        probabilities=each.probabilities,
-                        truth=each.truth,
-                        quality=each.quality,
-                    )
-                )
-            else:
-                counters.commands += 1
-                out.append(
-                    messages.CommandMessage(
-                        seq=counters.commands,
-                        timestamp=timestamp,
-                        latency_ms=0.0,
-                        label=each.label,
-                        confidence=each.confidence,
-                    )
-                )
-        return out
+        return [as_message(each, self._counters, on_our_clock, engine.model_name, compute_ms) for each in decisions]
 
     @property
     def has_preview(self) -> bool:
@@ -209,6 +169,7 @@ class LiveDecoder:
     def _follow_rate(self, measured_hz: float) -> list[messages.Message]:
         self._gaps.measured_hz = None
         declared_hz = self._source.rate_hz
+        self.clock.note_rate(measured_hz, declared_hz)
         error = abs(measured_hz / declared_hz - 1)
         # Further off than any device's clock, it is a recording played at another speed.
         is_usable = (
@@ -219,9 +180,8 @@ class LiveDecoder:
         is_steady = abs(measured_hz / self._last_measured_hz - 1) < _GROSS_RATE_ERROR / 2
         self._last_measured_hz = measured_hz
         if is_usable and is_steady and abs(measured_hz / self._rate_hz - 1) > _GROSS_RATE_ERROR:
-            self._rate_hz = round(measured_hz, 1) if error > _GROSS_RATE_ERROR else declared_hz
-            out = self.restart()
-            self._gaps.set_rate(self._rate_hz)
+            rate_hz = round(measured_hz, 1) if error > _GROSS_RATE_ERROR else declared_hz
+            out = self._restart(self.engine.model, self._source, rate_hz)
         self._notes.pop("rate", None)
         if error > _NOTABLE_RATE_ERROR:
             self._notes["rate"] = (
@@ -232,8 +192,12 @@ class LiveDecoder:
 
     def warnings(self) -> list[str]:
         found = [*self._source.layout.warnings, *self._notes.values()]
-        if self.clock.doubt:
-            found.append(f"Latency is measured from arrival, because {self.clock.doubt}.")
+        found += self._timing_warnings()
+        if self._unknown_markers and not self._has_opened_trial:
+            found.append(
+                f"Markers arrive, but none opens a trial: {listing(self._unknown_markers)}. "
+                f"Say which is which class with --classes; the model's are {listing(self.engine.model.classes)}."
+            )
         if not 1 / _FALSE_UNIT < (gain := self.engine.gain) < _FALSE_UNIT:
             found.append(
                 f"Read in {self._source.unit or 'uV'}, the signal's scale is far from the training data's, "
@@ -247,12 +211,28 @@ class LiveDecoder:
             found.append("The signal has changed. Commands wait a few seconds while the decoder is settling.")
         return found
 
+    def _timing_warnings(self) -> list[str]:
+        doubt, is_late = self.clock.doubt, self._stale_at < self._arrival - _LATENESS_TOLD_S < self._late_at
+        warnings = {
+            "The markers' stamps are on another clock, so their arrival is used.": self._cues.used_arrival,
+            f"Latency is measured from arrival, because {doubt}.": doubt,
+            f"Samples arrive over {self._config.budget / 2:g} s late, which is half the budget.": is_late,
+            "The stream began late, and has caught up as slowly as a fast clock would make it seem to. "
+            "Decisions may be older than they say; restart the stream.": self.clock.may_hide_lag,
+        }
+        return [text for text, holds in warnings.items() if holds]
+
     @property
     def failed_channels(self) -> list[str]:
         return [self._channels[index] for index in self.engine.frontend.failed_channels()]
 
     def fault(self) -> str | None:
         """Why there has been no label for a while."""
+        if self._stale_at > self._arrival - _LATENESS_TOLD_S:
+            return (
+                "Samples arrive later than the budget allows, so decisions are dropped. Check the network and the "
+                "load on both machines. If they are fresh and the device's stamps are at fault, use --clock arrival."
+            )
         timing, frontend = self.engine.timing, self.engine.frontend
         if self._bad_hops * timing.hop_s <= timing.window_s + _LASTING_FAULT_S or self.engine.is_settling:
             return None

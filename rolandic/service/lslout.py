@@ -1,6 +1,6 @@
 """Sends probabilities and commands back out over LSL."""
 
-from rolandic.transport.discovery import OUTPUT_SOURCE
+from rolandic.markerstreams import OUTPUT_SOURCE
 from rolandic.transport.liblsl import local_clock
 from rolandic.transport.messages import CommandMessage, Message, PredictionMessage
 from rolandic.transport.outlets import marker_outlet, probability_outlet

@@ -3,13 +3,15 @@
 import logging
 import threading
 import time
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
 from rolandic.decoder.learning import Learner
 from rolandic.decoder.model import Model
-from rolandic.decoder.modelfile import load_model, save_model
+from rolandic.decoder.modelfile import ModelOutOfReachError, load_model, save_model
 from rolandic.errors import RolandicError, SettingsError
+from rolandic.files import writing
 from rolandic.service.config import DecoderConfig
 from rolandic.text import listing
 
@@ -28,6 +30,7 @@ class ModelKeeper:
         self._output: Path | None = None
         self.model: Model | None = None
         self.candidate: Model | None = None
+        self._refusal: RolandicError | None = None
         self.error: RolandicError | None = None
         self.save_problem: str | None = None
         if config.learn_output and config.learn_output.exists():
@@ -35,20 +38,27 @@ class ModelKeeper:
         self.reload()
 
     def reload(self, only_if_changed: bool = False) -> None:
+        """A file that is out of reach for a while, and then as it was, is no new model."""
+        signature = None
         try:
-            stat = self._config.model.stat()
-            signature = stat.st_ino, stat.st_size, stat.st_mtime_ns
-        except OSError:
-            signature = None
-        if only_if_changed and signature == self._signature:
-            return
-        self._signature = signature
-        try:
+            with suppress(OSError):
+                stat = self._config.model.stat()
+                signature = stat.st_ino, stat.st_size, stat.st_mtime_ns
+            if only_if_changed and signature and signature == self._signature:
+                self.error = self._refusal
+                return
             model = load_model(self._config.model)
             self._check(model)
+        except ModelOutOfReachError as error:
+            if str(error) != str(self.error) and self.model is not None:
+                logger.warning("The model in use is kept. %s", error)
+            self.error = error
+            return
         except RolandicError as error:
+            self._signature = signature
             self.reject(None, error)
             return
+        self._signature, self._refusal = signature, None
         self._offered_at, self.error = time.monotonic(), None
         if self.model is None:
             self.model = self._saved = model
@@ -80,7 +90,7 @@ class ModelKeeper:
         logger.info("Now decoding with the new %s.", self._config.model)
 
     def reject(self, model: Model | None, error: RolandicError) -> None:
-        self.error = error
+        self.error = self._refusal = error
         self.candidate = None if model in (None, self.candidate) else self.candidate
         if self.model is not None:
             logger.warning("The new model is not used. %s", error)
@@ -95,13 +105,17 @@ class ModelKeeper:
                 self._save(self.model)
 
     def _save(self, model: Model) -> None:
-        if self._output is None:
-            first = self._config.learn_output or self._config.model.with_stem(f"{self._config.model.stem}-learned")
-            names = (first.with_stem(f"{first.stem}-{number}") if number > 1 else first for number in count(1))
-            self._output = next(name for name in names if not name.exists())
-            logger.info("Saving what is learned to %s.", self._output)
         try:
+            self._output = self._output or self._new_output()
             save_model(model, self._output)
             self._saved, self.save_problem = model, None
         except RolandicError as error:
             self.save_problem = str(error)
+
+    def _new_output(self) -> Path:
+        first = self._config.learn_output or self._config.model.with_stem(f"{self._config.model.stem}-learned")
+        names = (first.with_stem(f"{first.stem}-{number}") if number > 1 else first for number in count(1))
+        with writing(first):
+            output = next(name for name in names if not name.exists())
+        logger.info("Saving what is learned to %s.", output)
+        return output

@@ -4,19 +4,21 @@ import asyncio
 import logging
 import threading
 import time
+from collections.abc import Collection
 from contextlib import suppress
+from functools import partial
 
 import msgspec
 
 from rolandic.service.config import DecoderConfig
 from rolandic.service.decisionlog import DecisionLog
-from rolandic.service.live import RunningTotals
 from rolandic.service.modelkeeper import ModelKeeper
 from rolandic.service.outbox import Outbox
+from rolandic.service.outgoing import RunningTotals
 from rolandic.service.publisher import Publisher
 from rolandic.service.sweeper import Sweeper
 from rolandic.service.worker import Worker
-from rolandic.transport.discovery import Discovery
+from rolandic.transport.discovery import DiscoveredStream, Discovery
 from rolandic.transport.messages import UNASSIGNED, DecisionMessage, Message, StatusMessage
 from rolandic.transport.mqtt import Broker
 
@@ -35,15 +37,19 @@ class Pipeline:
         discovery: Discovery,
         log: DecisionLog | None,
         sweeper: Sweeper | None = None,
+        neighbours: Collection[str] = (),
+        known: DiscoveredStream | None = None,
     ) -> None:
+        """``neighbours`` name the streams of other people; ``known`` is the stream, if it has been chosen already."""
         self._config, self.keeper, self._log = config, keeper, log
         self._totals = RunningTotals()
         self._announced: tuple[str, str] | None = None
         self._outbox = Outbox(config.budget, self._totals.counters, self._write_log if log else None)
         self._in_loop = asyncio.get_running_loop().call_soon_threadsafe
-        self._worker = Worker(
-            config, keeper, discovery, self._totals, self._send, lambda: self._in_loop(self._announce), sweeper
-        )
+        #: Trouble around the decoder, by its origin, for the status to tell.
+        self.troubles: dict[str, str] = {}
+        announce = partial(self._in_loop, self._announce)
+        self._worker = Worker(config, keeper, discovery, self._totals, self._send, announce, sweeper, neighbours, known)
         self.publisher = Publisher(broker, self._outbox, self._totals.counters, lambda: self._worker.id, self.status)
 
     @property
@@ -89,10 +95,8 @@ class Pipeline:
         else:
             status.state, status.reason = "degraded", str(self.keeper.error)
         refused = f"The new model is not used. {self.keeper.error}" if model and self.keeper.error else None
-        status.warnings = [
-            *filter(None, [refused, self.keeper.save_problem, self._log.problem if self._log else None]),
-            *status.warnings,
-        ]
+        problems = [refused, self.keeper.save_problem, self._log.problem if self._log else None, self.publisher.problem]
+        status.warnings = [*filter(None, problems), *list(self.troubles.values()), *status.warnings]
         if status.state == "decoding" and time.monotonic() - self._outbox.dropped_at < _RECENT_DROP_S:
             status.state = "degraded"
             status.reason = (

@@ -10,10 +10,11 @@ import msgspec
 
 from rolandic.service.outbox import Outbox
 from rolandic.transport.messages import UNASSIGNED, Counters, Message, StatusMessage, topic
-from rolandic.transport.mqtt import Broker, immediate_publisher, stay_connected
+from rolandic.transport.mqtt import Broker, client_id_for, immediate_publisher, new_client_id, stay_connected
 
 _STATUS_S = 1.0
 _OVERDUE_S = 0.3
+_BRIEF_S, _BRIEF_CONNECTIONS = 1.0, 3
 _WILL = StatusMessage(seq=0, state="offline", reason="The service was killed, or lost its connection to the broker.")
 
 _encode = msgspec.json.Encoder().encode
@@ -36,6 +37,9 @@ class Publisher:
         self._status_due, self._status_seq = False, 0
         self._asked_at: float | None = None
         self._is_closing = False
+        self._brief_connections = 0
+        self._spare_client_id: str | None = None
+        self.problem: str | None = None
         self._publish_now: Callable[[str, bytes], None] | None = None
 
     @property
@@ -43,7 +47,7 @@ class Publisher:
         return self._publish_now is not None
 
     async def run(self) -> None:
-        await stay_connected(self._broker, self._session, self._will)
+        await stay_connected(self._broker, self._session, self._new_client)
 
     def send_status(self) -> None:
         self._status_due = True
@@ -54,14 +58,22 @@ class Publisher:
         self._is_closing = True
         self.send_status()
 
-    def _will(self) -> aiomqtt.Will | None:
+    def _new_client(self) -> aiomqtt.Client:
         self._id = self._current_id()
-        return aiomqtt.Will(topic(self._id, "status"), _encode(_WILL), 1, True) if self._id else None
+        if not self._id:
+            return self._broker.client()
+        # Two clients with one id would throw each other off the broker for ever.
+        if self._brief_connections >= _BRIEF_CONNECTIONS and not self._spare_client_id:
+            self._spare_client_id = new_client_id()
+            self.problem = f"Another service seems to publish as {self._id} too. Give each its own --id."
+        will = aiomqtt.Will(topic(self._id, "status"), _encode(_WILL), 1, True)
+        return self._broker.client(will, self._spare_client_id or client_id_for(self._id))
 
     async def _session(self, client: aiomqtt.Client) -> bool:
         self._counters.broker_connections += 1
         self._publish_now, self._asked_at = immediate_publisher(client), None
         self.send_status()
+        began = time.monotonic()
         tasks = [asyncio.create_task(job(client)) for job in (self._send_qos1, _notice_loss)]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -70,6 +82,7 @@ class Publisher:
             return self._is_closing and self._id == self._current_id()
         finally:
             self._publish_now = None
+            self._brief_connections = self._brief_connections + 1 if time.monotonic() - began < _BRIEF_S else 0
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)

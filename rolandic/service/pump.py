@@ -1,9 +1,10 @@
 """Moves an open stream's samples and markers through its decoder."""
 
 from collections.abc import Callable
+from math import inf
 
 from rolandic.service.live import LiveDecoder
-from rolandic.transport.inlets import SignalInlet
+from rolandic.transport.inlets import SILENCE_REMEDY, SignalInlet
 from rolandic.transport.liblsl import local_clock
 from rolandic.transport.markerfeed import MarkerFeed
 from rolandic.transport.messages import Message, StatusMessage
@@ -18,13 +19,14 @@ class Pump:
         self, inlet: SignalInlet, markers: MarkerFeed, live: LiveDecoder, emit: Callable[[list[Message]], None]
     ) -> None:
         self.inlet, self._markers, self.live, self._emit = inlet, markers, live, emit
-        self._pulled_at = self._heard_at = local_clock()
-        self._chores_at, self._is_running, self.has_chores = 0.0, False, False
+        self._pulled_at = self._opened_at = local_clock()
+        self.heard_at = -inf
+        self._chores_at, self.has_chores = 0.0, False
         self._needed, self._patience_s = live.engine.samples_needed, _PULL_S
 
     @property
     def silent_s(self) -> float:
-        return self._pulled_at - self._heard_at
+        return self._pulled_at - max(self.heard_at, self._opened_at)
 
     @property
     def is_silent(self) -> bool:
@@ -44,11 +46,11 @@ class Pump:
         live, received = self.live, self._markers.received
         samples, stamps = self.inlet.pull(self._patience_s if wait else 0.0, live.engine.samples_needed)
         self._pulled_at = now = local_clock()
-        if self._is_running and received:
+        if received and self.heard_at > -inf:
             live.mark([received.popleft() for _ in range(len(received))])
         self._emit(live.feed(samples, stamps, now, self.inlet.correction_s))
         if len(stamps):
-            self._heard_at, self._is_running = now, True
+            self.heard_at = now
         self._needed, self._patience_s = live.engine.samples_needed, _HOLDING_PULL_S if live.is_holding else _PULL_S
         self.has_chores = now >= self._chores_at or live.has_preview
 
@@ -61,19 +63,27 @@ class Pump:
         self.inlet.refresh_correction()
 
     def report(self) -> StatusMessage:
-        name, problem, fault = self.inlet.stream.name, self._markers.problem, self.live.fault()
+        name, fault, choice = self.inlet.stream.name, self.live.fault(), self._markers.choice
         if self.is_silent:
-            fault = f"The stream {name} is silent. Check that the headset is on and in range."
+            fault = f"The stream {name} is silent. {SILENCE_REMEDY}"
         return StatusMessage(
             seq=0,
             state="degraded" if fault else "decoding",
             reason=fault or "",
-            warnings=self.live.warnings() + ([problem] if problem else []),
+            warnings=self.live.warnings() + self._marker_warnings(),
             failed_channels=self.live.failed_channels,
             settling=self.live.engine.is_settling,
             stream=name,
-            markers=self._markers.stream_name,
+            markers=choice.stream.name if choice else next(iter(self.live.triggers), None),
             simulated=self.inlet.is_simulated,
             latency_from="arrival" if self.live.clock.doubt else "stamps",
             filter_delay_ms=self.live.engine.delay_s * 1000,
         )
+
+    def _marker_warnings(self) -> list[str]:
+        choice, problem = self._markers.choice, self._markers.problem
+        if not choice:
+            return [problem] if problem and not (self._markers.finds_none and self.live.triggers) else []
+        if choice.may_be_anothers and self.live.engine.learns:
+            return [f"{choice.doubt} They may be another person's, so nothing is learned from them."]
+        return [choice.doubt] if choice.doubt else []

@@ -2,22 +2,25 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import closing
 from functools import partial
+from math import inf
 
 from rolandic.channels import find_channels, locate_channels
 from rolandic.decoder.model import Model
-from rolandic.errors import ChannelError, RolandicError, StreamError
+from rolandic.errors import ChannelError, RolandicError
 from rolandic.service.config import DecoderConfig
-from rolandic.service.live import LiveDecoder, RunningTotals, Source
+from rolandic.service.finder import StreamFinder
+from rolandic.service.live import LiveDecoder
 from rolandic.service.lslout import LslOutput
 from rolandic.service.modelkeeper import ModelKeeper
+from rolandic.service.outgoing import RunningTotals
 from rolandic.service.pump import Pump
 from rolandic.service.sweeper import Sweeper
 from rolandic.text import topic_level
-from rolandic.transport.discovery import DiscoveredStream, Discovery, choose_signal
-from rolandic.transport.inlets import SignalInlet, StreamLostError
+from rolandic.transport.discovery import DiscoveredStream, Discovery
+from rolandic.transport.inlets import SignalInlet, Source, StreamLostError, StreamSilentError
 from rolandic.transport.markerfeed import MarkerFeed
 from rolandic.transport.messages import Message, State, StatusMessage
 
@@ -41,11 +44,12 @@ class Worker:
         send: Callable[[list[Message]], object],
         on_change: Callable[[], object],
         sweeper: Sweeper | None,
+        neighbours: Collection[str],
+        known: DiscoveredStream | None,
     ) -> None:
         self._config, self._keeper, self._discovery, self._totals = config, keeper, discovery, totals
         self._send, self._on_change, self._sweeper = send, on_change, sweeper
-        self._stream_name = config.stream
-        self._silent_uid: str | None = None
+        self._finder, self._neighbours = StreamFinder(discovery, config.stream, known), neighbours
         self._lsl_output: LslOutput | None = None
         self._stopping = threading.Event()
         self.id = config.topic_id
@@ -58,7 +62,7 @@ class Worker:
     def _run(self) -> None:
         while not self._stopping.is_set():
             try:
-                self._connect(self._find())
+                self._connect(self._finder.find())
             except StreamLostError as error:
                 self._report_state("waiting", str(error))
             except RolandicError as error:
@@ -69,47 +73,41 @@ class Worker:
                 self._report_state("degraded", f"The decoder failed, and starts again: {error!r}")
                 self._stopping.wait(_RETRY_S)
 
-    def _find(self) -> DiscoveredStream:
-        streams = self._discovery.look()
-        fresh = [stream for stream in streams if stream.uid != self._silent_uid]
-        try:
-            return choose_signal(fresh if any(self._is_ours(each) for each in fresh) else streams, self._stream_name)
-        except StreamError as error:
-            raise StreamLostError(error.cause, error.remedy) from None
-
-    def _is_ours(self, stream: DiscoveredStream) -> bool:
-        return self._stream_name in (stream.name, stream.source_id)
-
     def _connect(self, stream: DiscoveredStream) -> None:
         self.id = self.id or topic_level(stream.name)
-        # From now on only this stream will do: another headset is another person.
-        self._stream_name = self._stream_name or stream.name
         try:
             self._decode(stream, self._keeper.require())
+        except StreamSilentError:
+            self._finder.note_silent(stream)
+            raise
         except ChannelError:
             if not (candidate := self._keeper.candidate):
                 raise
             self._keeper.accept(candidate)  # the old model cannot read this stream, so nothing is lost
 
     def _decode(self, stream: DiscoveredStream, model: Model) -> None:
-        options = self._config.source.remembering(model.manifest.corrections)
-        with closing(SignalInlet(stream, options)) as inlet:
-            source = Source(
-                stream.name, inlet.layout, inlet.rate_hz, inlet.forced_unit or inlet.declared_unit, inlet.speed
-            )
-            others = [name for name in options.channels if locate_channels([name], model.channels) == [None]]
-            find_channels(others, list(inlet.layout.eeg), f"The stream {stream.name}")
-            live = LiveDecoder(model, source, self._config, self._totals)
-            self._open_lsl_output(model)
+        with closing(SignalInlet(stream)) as inlet:
             inlet.open()
-            self._totals.counters.stream_connections += 1
-            markers = MarkerFeed(self._discovery, inlet, self._config.markers)
-            try:
-                self._pump(Pump(inlet, markers, live, self._emit))
-            finally:
-                markers.stop()
-                self._emit(live.finish())
-                self._keeper.keep(live.engine.model)
+            zero_is_cue = "0" in self._config.source.classes
+            with closing(
+                MarkerFeed(self._discovery, inlet, self._config.markers, self._neighbours, zero_is_cue)
+            ) as markers:
+                live = LiveDecoder(model, self._describe(inlet, model), self._config, self._totals)
+                self._open_lsl_output(model)
+                self._totals.counters.stream_connections += 1
+                try:
+                    self._pump(Pump(inlet, markers, live, self._emit))
+                finally:
+                    self._emit(live.finish())
+                    self._keeper.keep(live.engine.model)
+
+    def _describe(self, inlet: SignalInlet, model: Model) -> Source:
+        """The stream under the names, rate and unit that this model remembers."""
+        options = self._config.source.remembering(model.manifest.corrections, model.channels)
+        source = inlet.describe(options)
+        others = [name for name in options.channels if locate_channels([name], model.channels) == [None]]
+        find_channels(others, list(source.layout.eeg), f"The stream {source.name}")
+        return source
 
     def _pump(self, pump: Pump) -> None:
         while not self._stopping.is_set():
@@ -121,7 +119,7 @@ class Worker:
                 if pump.inlet.speed <= 1:  # a short sleep lets the event loop send the decision before the chores
                     self._stopping.wait(_GIVE_WAY_S)
                 self._do_chores(pump)
-                self._swap_model(pump.live)
+                self._swap_model(pump)
                 if pump.silent_s > _REPLACEABLE_S:
                     self._emit(pump.live.finish())
                     self._look_for_successor(pump.inlet.stream)
@@ -141,21 +139,24 @@ class Worker:
 
     def _do_chores(self, pump: Pump) -> None:
         pump.do_chores()
+        if pump.heard_at > -inf and not pump.is_silent:
+            self._finder.note_sending(pump.inlet.stream, pump.heard_at)
         self._keeper.keep(pump.live.engine.model)
         self._set_report(pump.report())
 
     def _look_for_successor(self, stream: DiscoveredStream) -> None:
-        """A hung program keeps its outlet, while its successor opens another of the same name."""
-        if any(self._is_ours(each) and each.uid != stream.uid for each in self._discovery.look()):
-            self._silent_uid = stream.uid
+        if self._finder.is_replaced(stream):
+            self._finder.note_silent(stream)
             raise StreamLostError(f"The stream {stream.name} has been replaced.", "Connecting again.")
 
-    def _swap_model(self, live: LiveDecoder) -> None:
-        candidate = self._keeper.candidate
+    def _swap_model(self, pump: Pump) -> None:
+        candidate, live = self._keeper.candidate, pump.live
         if candidate is None or (live.engine.has_open_trial and self._keeper.waited_s() < _LONGEST_SWAP_DELAY_S):
             return
         try:
-            self._emit(live.restart(candidate))
+            self._emit(live.swap(candidate, self._describe(pump.inlet, candidate)))
+        except (StreamLostError, StreamSilentError):
+            raise
         except RolandicError as error:
             self._keeper.reject(candidate, error)
         else:
@@ -173,7 +174,7 @@ class Worker:
                 self._lsl_output.send(out)
 
     def _report_state(self, state: State, reason: str) -> None:
-        self._set_report(StatusMessage(seq=0, state=state, reason=reason, stream=self._stream_name))
+        self._set_report(StatusMessage(seq=0, state=state, reason=reason, stream=self._finder.name))
 
     def _set_report(self, report: StatusMessage) -> None:
         if report != self.report:

@@ -1,28 +1,19 @@
-"""Finds LSL streams, and picks the EEG and its markers among them."""
+"""Finds LSL streams."""
 
-import re
 import threading
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
-from rolandic.errors import StreamError
+from rolandic.columns import is_marker_type, is_sensor_type
 from rolandic.limits import SLOWEST_EEG_HZ
-from rolandic.text import listing
-from rolandic.transport.liblsl import pylsl
+from rolandic.markerstreams import OUTPUT_SOURCE
+from rolandic.transport.liblsl import local_clock, pylsl
 
 CUE_STREAM = "rolandic-cues"
-OUTPUT_SOURCE = "rolandic-output"
 
 _ROUND_S = 0.65  # liblsl asks its KnownPeers only after 0.5 s
-_COMPANION = re.compile(r"(.+?)[-_ ]?(markers?|annotations|events)", re.IGNORECASE)
-_MARKER_TYPES = re.compile(r"marker|annotation|event|trigger|stim", re.IGNORECASE)
-
-
-class AmbiguousStreamError(StreamError):
-    """Several streams match."""
 
 
 @dataclass(frozen=True)
@@ -38,13 +29,25 @@ class DiscoveredStream:
     info: Any = field(default=None, compare=False, repr=False)
 
     @property
-    def is_signal(self) -> bool:
-        return not self.is_text and (self.type.lower() == "eeg" or self.rate_hz >= SLOWEST_EEG_HZ)
+    def may_be_eeg(self) -> bool:
+        is_sampled = self.type.lower() == "eeg" or self.rate_hz >= SLOWEST_EEG_HZ
+        return is_sampled and not (self.is_text or is_marker_type(self.type) or is_sensor_type(self.type))
 
     @property
     def is_markers(self) -> bool:
-        is_marker_like = self.is_text or bool(_MARKER_TYPES.search(self.type))
-        return is_marker_like and not self.source_id.startswith(OUTPUT_SOURCE)
+        return (self.is_text or is_marker_type(self.type)) and not self.source_id.startswith(OUTPUT_SOURCE)
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """All that it declares: streams share names and source ids, and a restart makes a new uid."""
+        return self.name, self.type, self.source_id, self.host, self.channels, self.rate_hz
+
+    @property
+    def selectors(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self.name, self.source_id, f"{self.name}@{self.host}")))
+
+    def answers_to(self, name: str) -> bool:
+        return name in self.selectors
 
     def summary(self) -> dict[str, str | float]:
         return {
@@ -91,55 +94,21 @@ class Discovery:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._ended = -inf
-        self.latest: list[DiscoveredStream] = []
+        self._round: tuple[list[DiscoveredStream], float] = [], -inf
+
+    @property
+    def latest(self) -> list[DiscoveredStream]:
+        return self._round[0]
+
+    def found_before(self, moment: float) -> list[DiscoveredStream]:
+        """The streams of the latest round, if that ended before this time on the LSL clock."""
+        streams, ended = self._round
+        return streams if ended < moment else []
 
     def look(self, stale_s: float = 0.0) -> list[DiscoveredStream]:
         """The streams found by a round that ended no longer than ``stale_s`` ago."""
-        asked = time.monotonic() - stale_s
+        asked = local_clock() - stale_s
         with self._lock:
-            if self._ended < asked:
-                self.latest = find_streams()
-                self._ended = time.monotonic()
+            if self._round[1] < asked:
+                self._round = find_streams(), local_clock()
             return self.latest
-
-
-def choose_signal(streams: Sequence[DiscoveredStream], name: str | None) -> DiscoveredStream:
-    """The stream of that name or source id, or else the only EEG stream. It never guesses."""
-    signals = [stream for stream in streams if stream.is_signal and not stream.is_markers]
-    if name:
-        matches = [stream for stream in streams if name in (stream.name, stream.source_id) and not stream.is_text]
-    else:
-        matches = [stream for stream in signals if stream.type.lower() == "eeg"] or signals
-    if len(matches) > 1:
-        raise AmbiguousStreamError(
-            f"Several streams match: {listing(matches)}.", "Give one's name or source with --stream."
-        )
-    if not matches:
-        wanted = f"stream named {name}" if name else "EEG stream"
-        others = f" (there are: {listing(stream.name for stream in signals)})" if signals else ""
-        raise StreamError(f"There is no {wanted}{others}.", "Start the headset's LSL program, or `rolandic replay`.")
-    return matches[0]
-
-
-def choose_markers(
-    streams: Sequence[DiscoveredStream], signal: DiscoveredStream | None, name: str | None
-) -> DiscoveredStream:
-    """The stream of that name, or the one named after the signal, or else the only marker stream."""
-    if name or signal is None:
-        matches = [stream for stream in streams if name in (stream.name, stream.source_id)]
-    else:
-        candidates = [stream for stream in streams if stream.is_markers and stream.uid != signal.uid]
-        others = {stream.name for stream in streams if stream.is_signal} - {signal.name}
-        own = [stream for stream in candidates if _owner(stream) == signal.name]
-        matches = own or [stream for stream in candidates if _owner(stream) not in others]
-    if len(matches) > 1:
-        raise AmbiguousStreamError(f"Several marker streams match: {listing(matches)}.", "Choose one with --markers.")
-    if not matches:
-        raise StreamError(f"There is no marker stream{f' named {name}' if name else ''}.", "Trials need one.")
-    return matches[0]
-
-
-def _owner(markers: DiscoveredStream) -> str | None:
-    match = _COMPANION.fullmatch(markers.name)
-    return match[1] if match else None

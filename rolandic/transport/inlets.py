@@ -3,27 +3,36 @@
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from rolandic.arrays import Array
-from rolandic.channels import Layout, lay_out
+from rolandic.columns import COUNTER_STEPS, counting_columns
 from rolandic.errors import StreamError
+from rolandic.layout import Layout
 from rolandic.limits import check_source
-from rolandic.markers import markers_in_sample
-from rolandic.source import Declared, SourceOptions
+from rolandic.markerstreams import MarkerReader, Timed
+from rolandic.source import Clues, Corrections, Declared, SourceOptions
 from rolandic.transport.discovery import DiscoveredStream, text_of
 from rolandic.transport.liblsl import LostError, LslTimeoutError, pylsl
 from rolandic.units import common_unit
 
+SILENCE_REMEDY = "Check that the headset is on and in range."
+
 _TIMEOUT_S = 2.0
 _BUFFER_S = 120
 _MOST_SAMPLES = 2048
+_MOST_MARKERS, _DENSE_BATCH = 64, 16
 
 
 class StreamLostError(StreamError):
     """The outlet has gone."""
+
+
+class StreamSilentError(StreamError):
+    """The outlet is there, but sends nothing."""
 
 
 class _Inlet:
@@ -70,23 +79,55 @@ class _Inlet:
         return values
 
 
-class SignalInlet(_Inlet):
-    """An EEG stream, with its names, rate and unit mended as a file's would be."""
+@dataclass(frozen=True)
+class Source:
+    """What is known of a stream, with its names, rate and unit mended as a file's would be."""
 
-    def __init__(self, stream: DiscoveredStream, options: SourceOptions) -> None:
+    name: str
+    layout: Layout
+    rate_hz: float
+    unit: str | None = None
+    speed: float = 1.0
+    corrections: Corrections = field(default_factory=Corrections)
+
+
+class SignalInlet(_Inlet):
+    def __init__(self, stream: DiscoveredStream) -> None:
         super().__init__(stream)
-        declared_unit = common_unit(self._described("unit"))
-        fixes = options.corrections(Declared(tuple(self.labels), stream.rate_hz or None, declared_unit))
-        self.corrections = fixes
-        self.rate_hz = fixes.rate_hz or stream.rate_hz
-        if not self.rate_hz:
-            raise StreamError(f"The stream {stream.name} declares no rate.", "Give the true one with --rate.")
-        check_source(f"The stream {stream.name}", stream.channels, self.rate_hz)
-        self.declared_unit, self.forced_unit = declared_unit, fixes.unit
-        self.layout: Layout = lay_out(self.labels, self._described("type"), fixes.channel_names)
+        self._declared = Declared(tuple(self.labels), stream.rate_hz or None, common_unit(self._described("unit")))
+        self._clues = Clues(self._described("type"), stream.type, stream.source_id)
+        self._is_surveyed = False
+        self._unread: tuple[Any, Array] | None = None
         self.is_simulated = text_of(self._info.desc().child_value, "simulated") == "true"
         self.speed = _positive(text_of(self._info.desc().child_value, "replay_speed"))
         self._buffer = np.empty((_MOST_SAMPLES, stream.channels), self._inlet.np_dtype)
+
+    def describe(self, options: SourceOptions) -> Source:
+        """Where names are given to unlabelled columns, this waits for the first samples, to pass over a counter."""
+        stream, source = self.stream, self._settle(options)
+        if not self._is_surveyed and source.corrections.channel_names and not all(self.labels):
+            self._survey()
+            source = self._settle(options)
+        check_source(f"The stream {stream.name}", stream.channels, source.rate_hz)
+        return source
+
+    def _settle(self, options: SourceOptions) -> Source:
+        fixes, layout = options.settle(self._declared, self._clues)
+        if not (rate_hz := fixes.rate_hz or self.stream.rate_hz):
+            raise StreamError(f"The stream {self.stream.name} declares no rate.", "Give the true one with --rate.")
+        return Source(self.stream.name, layout, rate_hz, fixes.unit or self._declared.unit, self.speed, fixes)
+
+    def _survey(self) -> None:
+        first, stamps = self._buffer[:0], np.empty(0)
+        while len(stamps) <= COUNTER_STEPS + 1:
+            samples, more = self.pull(_TIMEOUT_S, COUNTER_STEPS + 2 - len(stamps))
+            if not len(more):
+                raise StreamSilentError(f"The stream {self.stream.name} is silent.", SILENCE_REMEDY)
+            first, stamps = np.concatenate([first, samples]), np.concatenate([stamps, more])
+        with np.errstate(invalid="ignore", over="ignore"):
+            is_counter = counting_columns(np.diff(first.astype(float), axis=0))
+        self._clues = replace(self._clues, counters=np.flatnonzero(is_counter).tolist())
+        self._unread, self._is_surveyed = (first, stamps), True
 
     def available(self) -> int:
         count: int = self._inlet.samples_available()
@@ -95,6 +136,9 @@ class SignalInlet(_Inlet):
     def pull(self, timeout_s: float, wanted: int = 1) -> tuple[Any, Array]:
         """Wait for ``wanted`` samples, and return all that have come, with their stamps.
         The samples are valid until the next pull."""
+        if self._unread:
+            unread, self._unread = self._unread, None
+            return unread
         fewest = min(wanted, _MOST_SAMPLES) if timeout_s else None
         try:
             samples, stamps = self._inlet.pull_chunk(timeout_s, _MOST_SAMPLES, self._buffer, fewest, True)
@@ -104,12 +148,17 @@ class SignalInlet(_Inlet):
 
 
 class MarkerInlet(_Inlet):
-    def pull(self, timeout_s: float) -> list[tuple[float, str]]:
+    def __init__(self, stream: DiscoveredStream, zero_is_cue: bool = False) -> None:
+        super().__init__(stream)
+        self._reader = MarkerReader(self.labels, zero_is_cue)
+
+    def pull(self, timeout_s: float) -> list[Timed]:
         """Markers with their stamps, on the marker stream's clock."""
+        # Waking for every sample of a dense stream would take the GIL from the decoder.
+        fewest = _DENSE_BATCH if self._reader.is_dense else 1
         with self._watching():
-            samples, stamps = self._inlet.pull_chunk(timeout_s, 64, None, 1, True)
-        pairs = zip(stamps.tolist(), samples.tolist(), strict=True)
-        return [(stamp, marker) for stamp, sample in pairs for marker in markers_in_sample(sample, self.labels)]
+            samples, stamps = self._inlet.pull_chunk(timeout_s, _MOST_MARKERS, None, fewest, True)
+        return self._reader.read(stamps.tolist(), samples.tolist()) if len(stamps) else self._reader.flush()
 
 
 def _positive(text: str) -> float:

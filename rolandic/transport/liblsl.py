@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -23,14 +24,21 @@ def _load() -> Any:
     if config and not Path(config).is_file():
         # liblsl would quietly fall back to searching the whole LAN.
         raise StreamError(f"LSLAPICFG names {config}, which does not exist.", "Correct the path, or unset it.")
-    if not _bundled("pylsl", "lib/*lsl*") and (spare := _bundled("mne_lsl", "lsl/lib/*lsl*")):
+    spare = [] if _bundled("pylsl", "lib/*lsl*") else _bundled("mne_lsl", "lsl/lib/*lsl*")
+    if spare:
         os.environ.setdefault("PYLSL_LIB", str(spare[0]))
     try:
         module = import_module("pylsl")
     except RuntimeError as error:
-        raise StreamError("pylsl has no liblsl for this machine.", "Run: pip install mne-lsl") from error
+        said = " ".join(str(error).split())  # on Windows it names the runtime that is missing
+        is_absent = "not found" in said and not spare
+        raise StreamError(
+            f"liblsl cannot be loaded. pylsl says: {said}",
+            'Run: pip install "mne-lsl>=1.14", which brings one.' if is_absent else "Follow that advice.",
+        ) from error
     if not config and not any(Path(place).expanduser().is_file() for place in _CONFIG_PLACES):
-        module.set_config_content(_QUIET)
+        with suppress(NotImplementedError):  # before 1.17.7, liblsl cannot be told to be quiet
+            module.set_config_content(_QUIET)
     return module
 
 

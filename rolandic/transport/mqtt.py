@@ -1,8 +1,10 @@
 """Connects to an MQTT broker, and keeps connecting."""
 
 import asyncio
+import hashlib
 import logging
 import os
+import re
 import socket
 import ssl
 from collections.abc import Awaitable, Callable, Iterable
@@ -16,6 +18,7 @@ import aiomqtt
 from rolandic.errors import NetworkError, SettingsError
 from rolandic.files import read_text
 from rolandic.transport.messages import MESSAGE_TYPES, Message, parse, topic
+from rolandic.transport.ports import address
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 ANSWER_TIMEOUT_S = 2.0
@@ -25,6 +28,10 @@ _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 2.0
 _MOST_INCOMING = 10_000
 _LARGEST_PAYLOAD = 2**20
 _REFUSED = (4, 5, 134, 135)  # bad credentials and not authorised, in MQTT 3.1.1 and in 5
+_TOO_STRICT = re.compile(
+    "CA cert does not include key usage extension|Missing (Authority|Subject) Key Identifier"
+    "|Basic Constraints of CA cert not marked critical"
+)
 
 logger = logging.getLogger(__name__)
 _client_logger = logging.getLogger("rolandic.aiomqtt")
@@ -40,16 +47,15 @@ class Broker:
     tls: ssl.SSLContext | None = None
 
     def __str__(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        return f"{'mqtts' if self.tls else 'mqtt'}://{address(self.host, self.port)}"
 
-    def client(self, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
+    def client(self, will: aiomqtt.Will | None = None, client_id: str | None = None) -> aiomqtt.Client:
         return aiomqtt.Client(
             self.host,
             self.port,
             username=self.username,
             password=self.password,
-            identifier=f"rolandic{os.urandom(6).hex()}",
+            identifier=client_id or new_client_id(),
             tls_context=self.tls,
             will=will,
             keepalive=_KEEPALIVE_S,
@@ -59,6 +65,15 @@ class Broker:
             # With Nagle's algorithm, a mix of QoS 0 and 1 queues up for seconds.
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
+
+
+def new_client_id() -> str:
+    return f"rolandic{os.urandom(6).hex()}"
+
+
+def client_id_for(name: str) -> str:
+    """Always the same, so that a new connection ends a dead one, whose will could otherwise come after it."""
+    return f"rolandic{hashlib.sha256(name.encode()).hexdigest()[:15]}"  # brokers must take 23 letters and digits
 
 
 def parse_broker(
@@ -108,7 +123,7 @@ def _tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | 
 async def stay_connected(
     broker: Broker,
     session: Callable[[aiomqtt.Client], Awaitable[bool]],
-    will: Callable[[], aiomqtt.Will | None] = lambda: None,
+    new_client: Callable[[], aiomqtt.Client] | None = None,
     on_loss: Callable[[str], None] = lambda problem: None,
 ) -> None:
     """Run ``session`` on each new connection until it returns True. aiomqtt does not reconnect by itself.
@@ -117,7 +132,7 @@ async def stay_connected(
     """
     pause_s, has_connected, last_problem = _FIRST_PAUSE_S, False, None
     while True:
-        client = broker.client(will())
+        client = (new_client or broker.client)()
         try:
             async with client:
                 if last_problem:
@@ -186,6 +201,13 @@ def _refusal(broker: Broker, error: aiomqtt.MqttError) -> NetworkError | None:
             "Check --username, and ROLANDIC_PASSWORD or --password-file.",
         )
     reasons = f"{error} {error.__cause__}"
+    if flaw := _TOO_STRICT.search(reasons):
+        return NetworkError(
+            f"The certificate of the broker at {broker} is refused by the strict checks that Python makes from 3.13 on "
+            f"({flaw[0]}). An authority made by Mosquitto's own recipe fails them.",
+            'Make the authority again with `openssl req -addext "keyUsage=critical,keyCertSign,cRLSign"`, and give '
+            "the broker's certificate a subjectAltName and an authorityKeyIdentifier.",
+        )
     if "CERTIFICATE_VERIFY_FAILED" in reasons:
         return NetworkError(
             f"The certificate of the broker at {broker} cannot be verified: {error}.",

@@ -2,7 +2,7 @@
 
 from collections import deque
 from math import exp, isfinite
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ _FIRST_JITTER_S, _JITTER_MEMORY_S, _MAKE_UP_MEMORY_S = 0.15, 30.0, 2.0
 _RATE_SPAN_S, _LONGEST_RATE_SPAN_S = 10.0, 40.0
 _RATE_ERROR = 0.01  # that jitter may add to a measured rate
 _MOST_PENDING = 1000
+
+Mark = TypeVar("Mark")
 
 
 class Piece(NamedTuple):
@@ -158,19 +160,19 @@ class StampIndex:
         return first + round((stamp - float(stamps[0])) / self._period_s)
 
 
-class PendingMarkers:
+class PendingMarkers(Generic[Mark]):
     """Markers wait here until the samples have reached them."""
 
     def __init__(self) -> None:
-        self.waiting: deque[tuple[float, str]] = deque(maxlen=_MOST_PENDING)
+        self.waiting: deque[tuple[float, Mark]] = deque(maxlen=_MOST_PENDING)
 
-    def place(self, index: StampIndex) -> list[tuple[int, str]]:
+    def place(self, index: StampIndex) -> list[tuple[int, Mark]]:
         """Take out those that now have a sample."""
         placed = []
         for _ in range(len(self.waiting)):
-            stamp, text = self.waiting.popleft()
+            stamp, marker = self.waiting.popleft()
             if (sample := index.sample_at(stamp)) is None:
-                self.waiting.append((stamp, text))
+                self.waiting.append((stamp, marker))
             else:
-                placed.append((sample, text))
+                placed.append((sample, marker))
         return placed

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import threading
 from collections import deque
-from contextlib import AsyncExitStack, suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -13,7 +13,9 @@ import msgspec
 from rolandic.errors import RolandicError
 from rolandic.markers import REST
 from rolandic.service.capture import Capture
-from rolandic.transport.discovery import CUE_STREAM, DiscoveredStream, choose_signal, find_streams
+from rolandic.transport.choice import choose_signal
+from rolandic.transport.discovery import CUE_STREAM, DiscoveredStream, find_streams
+from rolandic.transport.inlets import SignalInlet
 from rolandic.transport.liblsl import local_clock
 from rolandic.transport.markerfeed import Marker
 from rolandic.transport.outlets import marker_outlet
@@ -21,7 +23,7 @@ from rolandic.web.electrodes import check_electrodes
 from rolandic.web.protocol import Protocol, verdict
 from rolandic.web.server import Site
 from rolandic.web.tabs import Tabs
-from rolandic.web.tryout import train_and_save, try_live
+from rolandic.web.tryout import serve_command, train_and_save, try_live
 
 _WATCH_S = 0.5
 _SILENT_S = 2.0
@@ -51,6 +53,7 @@ class Calibration:
         self._capture: Capture | None = None
         self._recordings: list[Path] = []
         self._asked_stream = protocol.stream
+        self._last_stream: DiscoveredStream | None = None
         self._state: dict[str, Any] = {
             "kind": "calibration",
             "step": "choose",
@@ -90,11 +93,11 @@ class Calibration:
     async def _choose(self) -> DiscoveredStream:
         self._update(step="choose")
         while True:
-            streams = [each for each in await asyncio.to_thread(find_streams) if each.is_signal]
+            streams = [each for each in await asyncio.to_thread(find_streams) if each.may_be_eeg]
             self._update(streams=[each.summary() | {"uid": each.uid} for each in streams], wanted=self._asked_stream)
             if self._asked_stream:
                 with suppress(RolandicError):
-                    chosen, self._asked_stream = choose_signal(streams, self._asked_stream), None
+                    chosen, self._asked_stream = choose_signal(streams, self._asked_stream, self._last_stream), None
                     return chosen
             request = await self._next_request(_WATCH_S)
             if request and request.action == "choose" and (match := [s for s in streams if s.uid == request.value]):
@@ -102,13 +105,20 @@ class Calibration:
 
     async def _record(self, stream: DiscoveredStream) -> bool:
         """The electrode check and the cues. False if the user goes back."""
-        capture = await asyncio.to_thread(Capture, stream, self._protocol.source)
-        await asyncio.to_thread(capture.inlet.open)
+        with closing(await asyncio.to_thread(SignalInlet, stream)) as inlet:
+            await asyncio.to_thread(inlet.open)
+            return await self._check_and_cue(await asyncio.to_thread(Capture, inlet, self._protocol.source, CUE_STREAM))
+
+    async def _check_and_cue(self, capture: Capture) -> bool:
         stopping = threading.Event()
         reading = asyncio.create_task(asyncio.to_thread(capture.run, stopping, self._markers))
         self._capture = capture
         self._update(
-            step="check", problem=None, stream=stream.name, simulated=capture.inlet.is_simulated, electrodes=None
+            step="check",
+            problem=None,
+            stream=capture.source.name,
+            simulated=capture.inlet.is_simulated,
+            electrodes=None,
         )
         try:
             while not reading.done():
@@ -133,8 +143,9 @@ class Calibration:
         is_silent, recent = local_clock() - capture.heard_at > _SILENT_S, capture.recent()[:, capture.is_eeg]
         names = [name for name, is_eeg in zip(capture.names, capture.is_eeg, strict=True) if is_eeg]
         check = None
-        if not is_silent and names and len(recent) >= capture.inlet.rate_hz and self._state["step"] == "check":
-            check = check_electrodes(recent, names, capture.inlet.rate_hz, capture.unit)
+        if not is_silent and names and len(recent) >= capture.source.rate_hz and self._state["step"] == "check":
+            check = check_electrodes(recent, names, capture.source.rate_hz, capture.unit)
+            check.advice.extend(capture.source.layout.warnings)
         self._update(electrodes=check, silent=is_silent)
 
     async def _train_and_try(self, stream: DiscoveredStream) -> None:
@@ -142,16 +153,21 @@ class Calibration:
         self._update(step="training")
         recordings, self._recordings = self._recordings, []
         try:
-            score = await asyncio.to_thread(train_and_save, recordings, self._protocol, self._capture.inlet.corrections)
+            score = await asyncio.to_thread(
+                train_and_save, recordings, self._protocol, self._capture.source.corrections
+            )
         finally:
             self._update(schedule=self._protocol.schedule(), shown=0)
         self._update(step="verdict", verdict=verdict(score), model=str(self._protocol.output))
-        async with AsyncExitStack() as stack:
-            while (request := await self._next_request(None)) and request.action != "again":
-                if request.action == "try" and self._state["step"] == "verdict":
-                    command = await stack.enter_async_context(try_live(self._protocol, stream, self._tabs))
-                    self._update(step="live", command=command)
-        self._asked_stream = stream.name
+        if await self._wait_for("try", "again") == "try":
+            self._update(step="live", command=await asyncio.to_thread(serve_command, self._protocol.output, stream))
+            await try_live(self._protocol, stream, self._tabs, until=self._wait_for("again"))
+        self._asked_stream, self._last_stream = stream.name, stream
+
+    async def _wait_for(self, *actions: str) -> str:
+        while (action := (await self._requests.get()).action) not in actions:
+            pass
+        return action
 
     def _take_request(self, text: str, tab: object) -> None:
         try:

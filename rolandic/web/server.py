@@ -10,7 +10,7 @@ from urllib.parse import quote, urlsplit
 
 from aiohttp import web
 
-from rolandic.transport.ports import LOOPBACK, is_loopback, listen_on
+from rolandic.transport.ports import address, is_loopback, listen_on, reachable_at
 from rolandic.web.tabs import Tabs
 
 _STATIC = Path(__file__).parent / "static"
@@ -35,8 +35,9 @@ class Site:
         self._token = token or (None if self._is_local else secrets.token_urlsafe(16))
         port = self._listener.getsockname()[1]
         self._cookie = f"rolandic-{port}"
-        shown = LOOPBACK if host == "0.0.0.0" else f"[{host}]" if ":" in host else host
-        self.url = f"http://{shown}:{port}/" + (f"?token={quote(self._token)}" if self._token else "")
+        self.url = f"http://{address(reachable_at(host), port)}/" + (
+            f"?token={quote(self._token)}" if self._token else ""
+        )
 
     @asynccontextmanager
     async def serving(self, front_page: str, tabs: Tabs) -> AsyncIterator[None]:

@@ -2,12 +2,12 @@
 
 import asyncio
 import logging
-import shlex
-from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import Coroutine
+from contextlib import AsyncExitStack
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -20,7 +20,9 @@ from rolandic.service.config import DecoderConfig
 from rolandic.service.modelkeeper import ModelKeeper
 from rolandic.service.pipeline import Pipeline
 from rolandic.source import Corrections, SourceOptions
-from rolandic.transport.discovery import CUE_STREAM, DiscoveredStream, Discovery
+from rolandic.text import shell_words
+from rolandic.transport.choice import selector_of
+from rolandic.transport.discovery import CUE_STREAM, DiscoveredStream, Discovery, find_streams
 from rolandic.transport.embedded import embedded_broker
 from rolandic.transport.ports import LOOPBACK
 from rolandic.web.dashboard import Relay
@@ -59,19 +61,26 @@ def _set_aside(path: Path) -> None:
         logger.info("The earlier model is kept as %s.", spare)
 
 
-@asynccontextmanager
-async def try_live(protocol: Protocol, stream: DiscoveredStream, tabs: Tabs) -> AsyncIterator[str]:
-    """Run the real service on the new model, and yield the command that does the same."""
-    config = DecoderConfig(protocol.output, stream.source_id or stream.name, CUE_STREAM, id=stream.name)
+def serve_command(model: Path, stream: DiscoveredStream) -> str:
+    """The command that does what `try_live` does."""
+    return shell_words("rolandic", "serve", str(model), "--stream", selector_of(stream, find_streams()))
+
+
+async def try_live(protocol: Protocol, stream: DiscoveredStream, tabs: Tabs, until: Coroutine[Any, Any, Any]) -> None:
+    """Run the real service on the new model. If a part of it fails, so does this."""
+    config, stopping = DecoderConfig(protocol.output, stream.name, CUE_STREAM), asyncio.Event()
     async with AsyncExitStack() as stack:
+        stack.callback((waiting := asyncio.create_task(until)).cancel)
         broker = protocol.broker or await stack.enter_async_context(embedded_broker(LOOPBACK, 0))
-        pipeline, stopping = Pipeline(config, ModelKeeper(config), broker, Discovery(), None), asyncio.Event()
+        pipeline = Pipeline(config, ModelKeeper(config), broker, Discovery(), None, known=stream)
         relay = Relay(broker, tabs, pipeline.id)
         relaying, running = asyncio.create_task(relay.run()), asyncio.create_task(pipeline.run(stopping))
         try:
-            yield shlex.join(["rolandic", "serve", str(protocol.output), "--stream", stream.name])
+            await asyncio.wait([waiting, relaying, running], return_when=asyncio.FIRST_COMPLETED)
         finally:
             tabs.greeters.pop()
             stopping.set()
             relaying.cancel()
-            await asyncio.wait([running, relaying], timeout=5)
+            ended, _ = await asyncio.wait([running, relaying], timeout=5)
+        if failures := [error for task in ended if not task.cancelled() and (error := task.exception())]:
+            raise failures[0]

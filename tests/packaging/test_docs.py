@@ -2,6 +2,8 @@ import re
 import tomllib
 from pathlib import Path
 
+import yaml
+
 from rolandic.models.recipes.table import choose_recipe, recipe_names
 from rolandic.models.settings import Settings
 from rolandic.service.config import make_config
@@ -38,3 +40,8 @@ def test_the_example_configs_load(tmp_path):
     (path := tmp_path / "lab.toml").write_text(service)
     assert choose_recipe(tomllib.loads(settings)).name == "fbcsp-lda"
     assert len(make_config({}, path).decoder) == 2
+
+
+def test_the_home_assistant_recipe_is_an_entry_of_automations_yaml():
+    (automation,) = yaml.safe_load(re.search(r"```yaml\n(.*?)```", PAGES[ROOT / "docs/subscribing.md"], re.DOTALL)[1])
+    assert automation.keys() == {"id", "alias", "triggers", "actions"}

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rolandic import RolandicError, read_recording
-from rolandic.channels import lay_out, normalise_name
+from rolandic.channels import normalise_name
+from rolandic.layout import lay_out
 from rolandic.markers import normalise_marker
 from rolandic.recordings.simulated import simulate
 from tests.support import writers

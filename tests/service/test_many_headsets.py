@@ -8,8 +8,8 @@ import numpy as np
 from rolandic import save_model, train
 from rolandic.recordings.simulated import simulate
 from rolandic.service.sweeper import FEWEST_DECODERS
-from rolandic.source import SourceOptions
-from rolandic.transport.discovery import choose_signal, find_streams
+from rolandic.transport.choice import choose_signal
+from rolandic.transport.discovery import find_streams
 from rolandic.transport.inlets import SignalInlet
 from rolandic.transport.liblsl import local_clock
 from rolandic.transport.outlets import signal_outlet
@@ -21,7 +21,7 @@ def test_an_inlet_counts_its_waiting_samples():
     """liblsl promises only 0 or 1, which would leave a sweep a quarter of a second late."""
     outlet = signal_outlet(name := unique("headset"), ["C3"], [], 160.0)
     found = wait_for(lambda: [each for each in find_streams() if each.name == name])
-    inlet = SignalInlet(choose_signal(found, name), SourceOptions())
+    inlet = SignalInlet(choose_signal(found, name))
     inlet.open()
     outlet.push_chunk(np.zeros((20, 1), np.float32))
     wait_for(lambda: inlet.available() == 20)

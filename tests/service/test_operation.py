@@ -2,19 +2,23 @@ import asyncio
 import json
 import shutil
 import signal
+import sys
+from dataclasses import replace
 from urllib.error import HTTPError
 from urllib.request import urlopen
 
+import msgspec
 import pytest
 
 from rolandic import RolandicError, load_model, save_model, train
 from rolandic.recordings.simulated import simulate
 from rolandic.service.config import make_config
-from rolandic.transport.liblsl import pylsl
+from rolandic.source import Corrections
+from rolandic.transport.liblsl import local_clock, pylsl
 from rolandic.transport.mqtt import Broker, immediate_publisher
 from tests.support.decisions import truths_of
-from tests.support.live import Device, has_label, says, serving, unique
-from tests.support.processes import free_port, wait_for
+from tests.support.live import Device, has_label, says, serving, unique, warns
+from tests.support.processes import Child, free_port, wait_for
 
 
 def test_a_new_model_is_swapped_in_and_a_bad_one_is_not(model_file, run, broker, subscriber, tmp_path):
@@ -23,14 +27,91 @@ def test_a_new_model_is_swapped_in_and_a_bad_one_is_not(model_file, run, broker,
     unfit = train([simulate(1, channels=("C3", "C4", "Oz"))], "csp-lda")
     with serving(path, "--stream", name, "--broker", broker.url) as service, Device(name, run, loop=True):
         subscriber.wait("prediction", has_label)
-        for replace, reason in [(lambda: path.write_text("junk"), "damaged"), (lambda: save_model(unfit, path), "Oz")]:
-            replace()
+        for overwrite, reason in [
+            (lambda: path.write_text("junk"), "damaged"),
+            (lambda: save_model(unfit, path), "Oz"),
+        ]:
+            overwrite()
             told = subscriber.wait("status", says(reason, "decoding"))[0]["_arrival"]
             assert subscriber.wait("prediction", has_label, after=told)[0]["label"] in ("left", "right")
         save_model(other, path)
         subscriber.wait("prediction", lambda each: each["label"] in ("hands", "feet"))
         service.process.send_signal(signal.SIGHUP)
         wait_for(lambda: service.output.count("Now decoding with the new") == 2)
+
+
+def test_a_new_model_reads_the_stream_by_its_own_names_and_unit(model, broker, subscriber, tmp_path):
+    def remembering(names, unit):
+        corrections = Corrections(names, unit=unit, names_every_column=False)
+        return replace(model, manifest=msgspec.structs.replace(model.manifest, corrections=corrections))
+
+    path, name, run = tmp_path / "m.rolandic", unique("headset"), simulate(3, trials=6)
+    save_model(remembering(run.channels[::-1], "mV"), path)
+    device = Device(name, run, labels=[""] * 21, unit="", loop=True, speed=20)
+    with serving(path, "--stream", name, "--broker", broker.url) as service, device:
+        subscriber.wait("status", warns("Read in mV"))
+        before = subscriber.wait("trial", has_label, count=4)
+        save_model(remembering(run.channels, None), path)
+        service.wait_for("Now decoding with the new")
+        after = subscriber.wait("trial", has_label, after=local_clock(), count=7)[1:]
+    assert not any(trial["label"] == trial["truth"] for trial in before)
+    assert all(trial["label"] == trial["truth"] for trial in after)
+    assert not warns("Read in")(subscriber.of("status")[-1])
+
+
+def test_a_folder_that_is_unreadable_for_a_while_stops_nothing(model_file, run, broker, subscriber, tmp_path):
+    def point_link_at(target):  # permissions would not stop root
+        (tmp_path / "new").symlink_to(target)
+        (tmp_path / "new").replace(tmp_path / "link")
+
+    (folder := tmp_path / "models").mkdir()
+    shutil.copy(model_file, folder / "m.rolandic")
+    point_link_at(folder)
+    name, log = unique("headset"), tmp_path / "log.jsonl"
+    flags = ["--stream", name, "--broker", broker.url, "--log", log, "--learn"]
+    with serving(tmp_path / "link/m.rolandic", *flags) as service, Device(name, run, loop=True):
+        subscriber.wait("prediction")
+        point_link_at("x" * 300)
+        subscriber.wait("status", warns("cannot be read"))
+        subscriber.wait("status", warns("Cannot write"))
+        logged = log.stat().st_size
+        wait_for(lambda: log.stat().st_size > logged)
+        point_link_at(folder)
+        subscriber.wait("status", lambda status: not status["warnings"], after=local_clock())
+        assert "Now decoding with the new" not in service.output and (folder / "m-learned.rolandic").exists()
+        save_model(load_model(model_file), folder / "m.rolandic")
+        service.wait_for("Now decoding with the new")
+
+
+FAILING_ONCE = """
+from rolandic.cli import main
+from rolandic.service.modelkeeper import ModelKeeper
+from rolandic.transport.inlets import MarkerInlet
+
+def fail(kind, name, times):
+    original, left = getattr(kind, name), iter(range(times))
+    setattr(kind, name, lambda *given: 1 / 0 if next(left, None) is not None else original(*given))
+
+fail(ModelKeeper, "save", 4)
+fail(MarkerInlet, "pull", 1)
+main()
+"""
+
+
+def test_a_task_that_fails_is_told_of_and_goes_on(model_file, run, broker, subscriber):
+    flags = ["--stream", name := unique("headset"), "--broker", broker.url, "--budget", "60"]
+    with Device(name, run, loop=True), Child(sys.executable, "-c", FAILING_ONCE, "serve", model_file, *flags):
+        subscriber.wait("status", warns("Saving the model failed"))
+        told = subscriber.wait("status", warns("Reading markers failed"))[0]["_arrival"]
+        subscriber.wait("status", lambda status: status["state"] == "decoding" and not status["warnings"], after=told)
+        assert subscriber.wait("trial", after=told)
+
+
+def test_a_config_in_a_legacy_code_page_is_warned_of(model_file, broker, subscriber, tmp_path):
+    (config := tmp_path / "lab.toml").write_text(f"[[decoder]]\nmodel = '{model_file}'\nstream = 'Łódź'", "cp1250")
+    with serving("--config", config, "--broker", broker.url) as service:
+        assert subscriber.wait("status", warns("lab.toml is not UTF-8"))
+        assert "may garble" in service.output
 
 
 def test_learning_goes_to_a_new_file(model_file, run, broker, subscriber, tmp_path):

@@ -1,10 +1,13 @@
+import asyncio
+import ssl
 import subprocess
+from contextlib import nullcontext
 
 import pytest
 
 from rolandic import RolandicError
 from rolandic.transport.messages import parse
-from rolandic.transport.mqtt import parse_broker
+from rolandic.transport.mqtt import parse_broker, stay_connected
 from tests.support.live import Device, serving, unique
 from tests.support.processes import Mosquitto, Subscriber, free_port
 
@@ -50,6 +53,27 @@ def test_certificates_are_verified_both_ways(model_file, tmp_path):
             service.wait_for("client certificate")
         with serving(model_file, "--stream", "known", *url, "--ca-file", ca, "--cert-file", client):
             assert {status["stream"] for status in subscriber.wait("status", count=2)} <= {"known", None}
+
+
+@pytest.mark.needs("mosquitto", "openssl")
+@pytest.mark.parametrize("is_mended", [False, True])
+def test_an_authority_that_is_too_plain_for_python_3_13_is_named(tmp_path, is_mended):
+    (tmp_path / "server.ext").write_text("subjectAltName=IP:127.0.0.1\nauthorityKeyIdentifier=keyid")
+    new_key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+    key_usage = "-addext keyUsage=critical,keyCertSign,cRLSign" if is_mended else ""
+    for command in (
+        f"req -new -x509 -extensions v3_ca {new_key} -keyout ca.key -out ca.crt -subj /CN=lab {key_usage}",
+        f"req -new {new_key} -keyout server.key -out server.csr -subj /CN=127.0.0.1",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt -extfile server.ext",
+    ):
+        subprocess.run(["openssl", *command.split()], cwd=tmp_path, check=True, capture_output=True)
+    port = free_port()
+    broker = parse_broker(f"mqtts://127.0.0.1:{port}", ca_file=tmp_path / "ca.crt")
+    broker.tls.verify_flags |= ssl.VERIFY_X509_STRICT  # the default from Python 3.13 on
+    secure = f"listener {port} 127.0.0.1\ncertfile {tmp_path}/server.crt\nkeyfile {tmp_path}/server.key"
+    refusal = nullcontext() if is_mended else pytest.raises(RolandicError, match=r"from 3\.13 on.*keyUsage")
+    with Mosquitto(f"allow_anonymous true\n{secure}"), refusal:
+        asyncio.run(asyncio.wait_for(stay_connected(broker, lambda client: asyncio.sleep(0, True)), 60))
 
 
 def test_a_password_in_the_address_is_never_repeated():

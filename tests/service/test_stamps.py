@@ -9,9 +9,11 @@ import pyxdf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rolandic.channels import lay_out
+from rolandic.layout import lay_out
 from rolandic.service.config import DecoderConfig
-from rolandic.service.live import LiveDecoder, RunningTotals, Source
+from rolandic.service.live import LiveDecoder
+from rolandic.service.outgoing import RunningTotals
+from rolandic.transport.inlets import Source
 from rolandic.transport.markerfeed import Marker
 from rolandic.transport.timeline import GapFinder
 from tests.support.decisions import truths_of

@@ -1,17 +1,18 @@
 import re
 import threading
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import mne
 import numpy as np
 from playwright.sync_api import expect
 
 from rolandic import load_model
-from rolandic.channels import SENSORIMOTOR
+from rolandic.channels import SENSORIMOTOR, default_channels
 from rolandic.recordings.simulated import SimulatedBrain
 from rolandic.transport.liblsl import local_clock
 from rolandic.transport.outlets import signal_outlet
 from rolandic.web.electrodes import check_electrodes
+from tests.support import makers
 from tests.support.live import unique
 from tests.support.processes import ROLANDIC, Child
 from tests.web.conftest import site
@@ -71,6 +72,30 @@ def test_a_headset_that_ignores_the_cues_gets_an_honest_verdict(page, tmp_path):
         calibrate(page, url, name)
         expect(page.locator("#verdict")).to_have_text("No better than chance", timeout=120_000)
         expect(page.locator("#tips")).to_contain_text("C3 and C4")
+
+
+def test_the_makers_streams_go_through_to_try_it(page, tmp_path):
+    """Side by side, since each runs in real time. Their wearers ignore the cues."""
+    flags = ["--trials", "4", "--imagery", "2", "--rest", "0.5"]
+    with ExitStack() as stack:
+        tabs = []
+        for make in (makers.biosemi, makers.unicorn, makers.openbci_gui):
+            rig, model = make(trials=24), tmp_path / f"{make.__name__}.rolandic"
+            rig.options.pop("classes", None)
+            stack.enter_context(makers.Playing(rig.streams, speed=1, waits=False))
+            tab = stack.enter_context(closing(page.context.browser.new_page())) if tabs else page
+            tab.goto(stack.enter_context(site("calibrate", "-o", model, *flags, *rig.flags)))
+            tab.get_by_role("button", name=rig.name).click()
+            count = len(rig.run.channels)
+            expect(tab.locator("#contact")).to_have_text(f"{count} of {count} electrodes look good")
+            tab.get_by_role("button", name="Start").click()
+            tabs.append((tab, rig, model))
+        for tab, rig, model in tabs:
+            tab.get_by_role("button", name="Try it live").click()
+            expect(tab.locator("#command")).to_have_text(f"rolandic serve {model} --stream {rig.name}")
+            expect(tab.locator("#panel")).to_contain_text(re.compile("decoding", re.IGNORECASE))
+            assert set(load_model(model).channels) == set(default_channels(rig.run.channels))
+            assert load_model(model).manifest.validation.trials == 8
 
 
 def test_the_electrode_check_gives_plain_advice():

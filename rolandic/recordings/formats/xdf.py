@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pyxdf
 
+from rolandic.columns import is_marker_type
 from rolandic.errors import RecordingError
-from rolandic.limits import SLOWEST_EEG_HZ
-from rolandic.markers import markers_in_sample
+from rolandic.markerstreams import MarkerReader
 from rolandic.recordings.contents import Contents
 from rolandic.recordings.stamps import apply_stamps
 from rolandic.text import listing
@@ -38,6 +38,9 @@ def read(path: Path) -> Contents:
         common_unit(units),
         types,
         simulated=_text(_first(eeg["info"], "desc"), "simulated") == "true",
+        stream_type=_text(eeg["info"], "type"),
+        source_id=_text(eeg["info"], "source_id"),
+        reads_triggers=True,
     )
     if signals:
         contents.warnings.append(f"The stream {_name(eeg)} is read, and not {listing(map(_name, signals))}.")
@@ -76,7 +79,7 @@ def _name(stream: Stream) -> str:
 def _is_signal(stream: Stream) -> bool:
     info = stream["info"]
     is_sampled = float(_text(info, "nominal_srate")) > 0 or _text(info, "type").lower() == "eeg"
-    is_markers = "marker" in _text(info, "type").lower() and float(_text(info, "nominal_srate")) < SLOWEST_EEG_HZ
+    is_markers = is_marker_type(_text(info, "type"))
     return _text(info, "channel_format") != "string" and is_sampled and not is_markers
 
 
@@ -87,6 +90,5 @@ def _described(stream: Stream, key: str) -> list[str]:
 
 
 def _markers(stream: Stream) -> list[tuple[float, str]]:
-    labels = _described(stream, "label")
-    samples = zip(stream["time_stamps"], stream["time_series"], strict=True)
-    return [(time, marker) for time, sample in samples for marker in markers_in_sample(list(sample), labels)]
+    reader = MarkerReader(_described(stream, "label"))
+    return reader.read(stream["time_stamps"], stream["time_series"]) + reader.flush()

@@ -71,12 +71,12 @@ const views = {
   choose({ streams = [], wanted }) {
     byId("no-streams").hidden = streams.length > 0;
     setText(byId("looking"), wanted ? `Looking for the stream ${wanted}…` : "Looking for EEG streams…");
-    const choice = ({ name, channels, rate, host, uid }) =>
+    const choice = ({ name, type, channels, rate, host, uid }) =>
       element(
         "button",
         { type: "button", onclick: () => send({ action: "choose", value: uid }) },
         element("strong", {}, name),
-        element("small", {}, `${channels} channels at ${rate} Hz, on ${host}`),
+        element("small", {}, `${type || "Signal"}: ${channels} channels at ${rate} Hz, on ${host}`),
       );
     fill(byId("streams"), streams, () => streams.map(choice));
   },
