@@ -1,4 +1,4 @@
-"""Eight hours of signal, accelerated, with faults in the stream, the broker and the process itself."""
+"""Twelve decoders on three faulty streams, accelerated, with faults in the broker and the process too."""
 
 import json
 import random
@@ -6,13 +6,20 @@ import signal
 import time
 from collections import Counter
 from contextlib import ExitStack
+from dataclasses import dataclass, field
 from typing import Any
 
 from benchmarks.common import model_file, report, resident_mb
+from rolandic.transport.liblsl import local_clock
+from tests.support.live import lab_config
 from tests.support.loopback import FOLDER
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, wait_for
 
-HOURS, SPEED, WARM_UP_HOURS = 8, 50, 1
+#: Of signal, summed over the decoders.
+HOURS, WARM_UP_HOURS = 8, 1
+SPEED, BUDGET_S = 4, 2.0
+STREAMS = ("soak-a", "soak-b", "soak-c")
+DECODERS = {f"{stream}{number}": stream for stream in STREAMS for number in range(4)}
 STREAM_FAULTS = (
     "--drop 0.005",
     "--nan 0.005",
@@ -23,7 +30,34 @@ STREAM_FAULTS = (
     "--unix-time",
     "--offset 1e5",
 )
+LAG_S, LAG_FROM_S = 4, 10 / SPEED
 KINDS = ("prediction", "trial", "command")
+
+
+@dataclass
+class Heard:
+    """What a subscriber got. ``stale_from`` says since when a stream's samples have all been over the budget."""
+
+    received: set[tuple[str, str, int]] = field(default_factory=set)
+    statuses: dict[str, dict[str, Any]] = field(default_factory=dict)
+    stale_from: dict[str, float] = field(default_factory=dict)
+    while_lagging: Counter[str] = field(default_factory=Counter)
+
+    def keep(self, message: dict[str, Any]) -> None:
+        _, decoder, kind = message["_topic"].split("/")
+        if kind in KINDS:
+            self.received.add((decoder, kind, message["seq"]))
+        elif kind == "status" and message["seq"]:
+            self.statuses[decoder] = message
+        if message["_arrival"] > self.stale_from.get(DECODERS[decoder], float("inf")):
+            self.while_lagging[message["state"] if kind == "status" else kind] += 1
+
+    def total(self, *counters: str) -> int:
+        return sum(status["counters"][name] for status in list(self.statuses.values()) for name in counters)
+
+    @property
+    def hours(self) -> float:
+        return self.total("samples") / 160 / 3600
 
 
 def freeze(child: Child, seconds: float) -> None:
@@ -32,25 +66,21 @@ def freeze(child: Child, seconds: float) -> None:
     child.process.send_signal(signal.SIGCONT)
 
 
+def replay(stream: str, flags: list[str]) -> Child:
+    command = f"replay --dataset simulated --name {stream} --loop --wait 30 --speed {SPEED} {' '.join(flags)}"
+    return Child(*ROLANDIC, *command.split())
+
+
 def run() -> None:
-    chooser, log, faults = random.Random(0), FOLDER / "soak.jsonl", Counter()
-    received, last_status, memory_mb = set(), {}, []
-
-    def keep(message: dict[str, Any]) -> None:
-        kind = message["_topic"].rpartition("/")[2]
-        if kind in KINDS:
-            received.add((kind, message["seq"]))
-        elif kind == "status" and message["seq"]:
-            last_status.update(message)
-
-    def hours() -> float:
-        return last_status.get("counters", {}).get("samples", 0) / 160 / 3600
+    chooser, log, faults, heard, memory_mb = random.Random(0), FOLDER / "soak.jsonl", Counter(), Heard(), []
+    decoders = {name: {"stream": stream} for name, stream in DECODERS.items()}
+    config = lab_config(FOLDER / "soak.toml", model_file("tangent"), **decoders)
 
     with ExitStack() as stack:
-        broker = stack.enter_context(Mosquitto())
-        subscriber = stack.enter_context(Subscriber(broker.port, keep=keep))
+        broker = stack.enter_context(Mosquitto("allow_anonymous true\nmax_queued_messages 0"))
+        subscriber = stack.enter_context(Subscriber(broker.port, keep=heard.keep))
         service = stack.enter_context(
-            Child(*ROLANDIC, "serve", model_file("tangent"), "--stream", "soak", "--broker", broker.url, "--log", log)
+            Child(*ROLANDIC, "serve", "--config", config, "--broker", broker.url, "--log", log)
         )
 
         def restart_broker() -> None:
@@ -69,38 +99,46 @@ def run() -> None:
             "service suspended": lambda: freeze(service, chooser.uniform(0.5, 3)),
             "model reloaded": lambda: service.process.send_signal(signal.SIGHUP),
         }
-        while hours() < HOURS and service.process.poll() is None:
-            flags = " ".join(chooser.sample(STREAM_FAULTS, 2)).split()
-            with Child(
-                *ROLANDIC, "replay", "--dataset", "simulated", "--name", "soak", "--loop", "--speed", SPEED, *flags
-            ) as replay:
-                replay.wait_for("Playing")
-                time.sleep(chooser.uniform(3, 10))
-                others[name := chooser.choice(list(others))]()
-                faults.update([name, "stream killed"])
-                time.sleep(chooser.uniform(8, 15))
-                if hours() > WARM_UP_HOURS:
-                    memory_mb.append(resident_mb(service))
+        while heard.hours < HOURS and service.process.poll() is None:
+            lagging = chooser.choice(STREAMS)
+            with ExitStack() as players:
+                for stream in STREAMS:
+                    flags = chooser.sample(STREAM_FAULTS, 2) + [f"--lag {LAG_S}"] * (stream == lagging)
+                    player = players.enter_context(replay(stream, flags))
+                    player.wait_for("Playing")
+                    if stream == lagging:
+                        heard.stale_from[stream] = local_clock() + LAG_FROM_S + BUDGET_S
+                for _ in range(chooser.randint(1, 5)):
+                    time.sleep(chooser.uniform(6, 12))
+                    others[name := chooser.choice(list(others))]()
+                    faults[name] += 1
+                    time.sleep(chooser.uniform(3, 6))
+                    if heard.hours > WARM_UP_HOURS:
+                        memory_mb.append(resident_mb(service))
+                faults.update({"stream killed": len(STREAMS), "lag": 1})
+                faults["lag over 45 s"] += local_clock() - heard.stale_from.pop(lagging) > 45
         time.sleep(3)
         code, crashes = service.stop(), service.output.count("Traceback")
-        wait_for(lambda: last_status["state"] == "offline")
+        wait_for(lambda: {status["state"] for status in heard.statuses.values()} == {"offline"})
 
-    counters = last_status["counters"]
-    made = counters["predictions"] + counters["trials"] + counters["commands"]
-    logged = {(entry["kind"], entry["seq"]) for entry in map(json.loads, log.read_text().splitlines())}
-    report("signal", f"{hours():.1f} h at {SPEED} ×; {counters['gaps']} gaps; {dict(faults)}")
+    made, delivered, dropped = heard.total(*(f"{kind}s" for kind in KINDS)), *map(heard.total, ("delivered", "dropped"))
+    with log.open() as lines:
+        logged = {(entry["id"], entry["kind"], entry["seq"]) for entry in map(json.loads, lines)}
+    report("signal", f"{heard.hours:.1f} h at {SPEED} ×; {heard.total('gaps')} gaps; {dict(faults)}")
     report("exit code and tracebacks", f"{code}, {crashes}", "no crash", code == crashes == 0)
-    growth = max(memory_mb) - min(memory_mb)
     report(
         "memory after warm-up",
         f"{min(memory_mb):.1f} to {max(memory_mb):.1f} MB, last {memory_mb[-1]:.1f}",
         "within 10 MB",
-        growth < 10,
+        max(memory_mb) - min(memory_mb) < 10,
     )
     report(
         "decisions",
-        f"{made} made, {len(logged)} logged; {counters['delivered']} counted delivered, "
-        f"{counters['dropped']} dropped; {len(received)} received",
+        f"{made} made, {len(logged)} logged; {delivered} counted delivered, {dropped} dropped; "
+        f"{len(heard.received)} received",
         "all accounted for",
-        made == len(logged) == counters["delivered"] + counters["dropped"] and len(received) >= counters["delivered"],
+        made == len(logged) == delivered + dropped and len(heard.received) >= delivered,
     )
+    seen = heard.while_lagging
+    is_fresh = seen["degraded"] and not seen["prediction"] + seen["command"]
+    report("heard from lagging decoders", dict(seen), "no prediction or command", is_fresh)

@@ -57,7 +57,7 @@ def read_recording(
     channels : str or sequence of str, default=None
         The EEG channels to keep; by default all.
     channel_names : str or sequence of str, default=None
-        Names for the file's first channels. The rest are left out.
+        Names for the file's first electrodes, or a cap such as ``"biosemi64"``. The rest are left out.
     rate_hz : float, default=None
         The true sampling rate, where the file gives none or a false one.
     unit : {"V", "mV", "uV", "nV"}, default=None

@@ -195,7 +195,7 @@ class LiveDecoder:
         found += self._timing_warnings()
         if self._unknown_markers and not self._has_opened_trial:
             found.append(
-                f"Markers arrive, but none opens a trial: {listing(self._unknown_markers)}. "
+                f"Markers arrive, but none opens a trial: {listing(sorted(self._unknown_markers))}. "
                 f"Say which is which class with --classes; the model's are {listing(self.engine.model.classes)}."
             )
         if not 1 / _FALSE_UNIT < (gain := self.engine.gain) < _FALSE_UNIT:

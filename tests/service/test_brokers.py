@@ -12,7 +12,7 @@ import paho.mqtt.client as paho
 import pytest
 
 from rolandic.transport.liblsl import local_clock
-from tests.support.live import says, serving
+from tests.support.live import says, serving, warns
 from tests.support.processes import ROLANDIC, Child, Subscriber, free_port, wait_for
 
 pytestmark = pytest.mark.xdist_group("brokers")
@@ -131,7 +131,7 @@ def test_a_dead_connections_will_does_not_follow_the_recovery(request, model_fil
 
 def test_two_services_with_one_id_are_told_and_do_not_fight(model_file, broker, subscriber):
     with guest(model_file, "twice", broker.port), guest(model_file, "twice", broker.port):
-        subscriber.wait("status", says("Another service seems to publish as twice"))
+        subscriber.wait("status", warns("Another service seems to publish as twice"))
         subscriber.wait("status", after=local_clock(), count=2)
         later = subscriber.wait("status", after=local_clock(), count=4)
     assert {status["state"] for status in later} == {"waiting"}

@@ -34,8 +34,8 @@ def test_a_lag_is_never_forgiven_unless_the_stamps_are_distrusted(model_file, ru
         all_stale = now + 0.5 + budget_s + 0.25
         subscriber.wait("status", says("--clock arrival", "degraded"), "strict", after=all_stale)
         wait_for(lambda: subscriber.of("status", "strict", after=all_stale + 8))
+        assert {each["state"] for each in subscriber.of("status", "strict", after=all_stale + 2)} == {"degraded"}
     assert not subscriber.of("prediction", "strict", all_stale) + subscriber.of("command", "strict", all_stale)
-    assert {each["state"] for each in subscriber.of("status", "strict", after=all_stale + 2)} == {"degraded"}
     assert len(subscriber.of("prediction", "trusting", after=all_stale + 4)) > 20
 
 

@@ -54,7 +54,7 @@ def test_the_eeg_is_found_again_among_the_streams_of_its_device(model_file, run,
             with Playing([stream("EEG")], 2):
                 subscriber.wait("prediction", has_label, after=local_clock(), count=5)
             subscriber.wait("status", says("", "waiting"), after=local_clock())
-    assert subscriber.of("status")[-1]["counters"]["stream_connections"] == 2
+        assert subscriber.of("status")[-1]["counters"]["stream_connections"] == 2
 
 
 def test_a_namesake_that_was_there_beside_it_is_another_person(model_file, run, broker, subscriber):
