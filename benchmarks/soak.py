@@ -9,6 +9,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from benchmarks.common import model_file, report, resident_mb
 from rolandic.transport.liblsl import local_clock
 from tests.support.live import lab_config
@@ -126,9 +128,10 @@ def run() -> None:
         logged = {(entry["id"], entry["kind"], entry["seq"]) for entry in map(json.loads, lines)}
     report("signal", f"{heard.hours:.1f} h at {SPEED} ×; {heard.total('gaps')} gaps; {dict(faults)}")
     report("exit code and tracebacks", f"{code}, {crashes}", "no crash", code == crashes == 0)
+    quarters = [round(float(np.median(each))) for each in np.array_split(memory_mb, 4)]
     report(
         "memory after warm-up",
-        f"{min(memory_mb):.1f} to {max(memory_mb):.1f} MB, last {memory_mb[-1]:.1f}",
+        f"{min(memory_mb):.1f} to {max(memory_mb):.1f} MB; by quarter {quarters}",
         "within 10 MB",
         max(memory_mb) - min(memory_mb) < 10,
     )

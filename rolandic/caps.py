@@ -12,6 +12,7 @@ _UNICORN_EXTRAS = (
     *(f"{sensor} {axis}" for sensor in ("Accelerometer", "Gyroscope") for axis in "XYZ"),
     *("Battery", "Counter", "Validation"),
 )
+_UNICORN_RECORDER = ("EEG 8", "ACC X", "ACC Y", "ACC Z", "GYR X", "GYR Y", "GYR Z", "BAT", "CNT", "VALID")
 _UNICORN_RATE_HZ = 250
 _UNICORN_SERIAL = re.compile(r"UN-\d{4}\.\d\d\.\d+")
 _BIOSEMI_EXTERNAL = re.compile(r"EXG?\d")
@@ -54,17 +55,15 @@ class Recognised(NamedTuple):
 def recognise(labels: Sequence[str], rate_hz: float | None, stream_type: str, source_id: str) -> Recognised | None:
     if is_bank_numbering(labels):
         return _biosemi(labels)
+    notice = f"The unnamed channels are taken as a Unicorn's: {', '.join(UNICORN)}; --channel-names overrides."
+    if tuple(labels[len(UNICORN) - 1 :][: len(_UNICORN_RECORDER)]) == _UNICORN_RECORDER:
+        return Recognised((*UNICORN, *labels[len(UNICORN) :]), notice)
     if any(labels) or rate_hz != _UNICORN_RATE_HZ:
         return None
     has_serial, whole = bool(_UNICORN_SERIAL.fullmatch(source_id)), (*UNICORN, *_UNICORN_EXTRAS)
-    if (len(labels) == len(whole) and (has_serial or stream_type == "Data")) or (
-        len(labels) == len(UNICORN) and has_serial
-    ):
-        return Recognised(
-            whole[: len(labels)],
-            f"The unnamed channels are taken as a Unicorn's: {', '.join(UNICORN)}; --channel-names overrides.",
-        )
-    return None
+    is_whole = len(labels) == len(whole) and (has_serial or stream_type == "Data")
+    is_split = len(labels) == len(UNICORN) and has_serial
+    return Recognised(whole[: len(labels)], notice) if is_whole or is_split else None
 
 
 def _biosemi(labels: Sequence[str]) -> Recognised:

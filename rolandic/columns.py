@@ -11,10 +11,11 @@ from rolandic.arrays import Array, Mask
 COUNTER_STEPS = 100
 
 _STEADY_SHARE = 0.9
+_CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _EEG_TYPES = ("", "eeg", "exg", "signal", "unknown", "data")
 _TRIGGER_TYPE = re.compile(r"stim|trig(ger)?s?|markers?|events?", re.IGNORECASE)
 _TRIGGER = re.compile(
-    r"(eeg[ ._])?(hardware ?|stim ?)?(markers?|events?|trig(ger)?s?|trg|sti(m|mulus|mulations?)?|status)"
+    r"(eeg[ ._])?(hardware ?|stim ?)?(markers?|events?|trig(ger)?s?|trg|sti(m|mulus|mulations?)?|status|labels?|cues?)"
     r"[\s_]*(\d+|channel|id|code|value( ?int)?)?",
     re.IGNORECASE,
 )
@@ -27,6 +28,7 @@ def _words(pattern: str) -> re.Pattern[str]:
 _NO_VOLTAGE = _words(
     r"acc\w*|gyro?\w*|mag|trig\w*|trg|stim?|stimulus|status|markers?|events?|count\w*|time\w*|index|samples?"
     r"|packets?|package|battery|batt|validation|digital|sync|impedance|quality|interpolated?|annotations?"
+    r"|dt|cq|eq|epochs?|trials?|valid|bat|cnt|seq|sequence|frame|rssi|sp ?o2|pulse|bpm|^(mot|pow|pm|fe|mc)(?=\.)"
 )
 _SPARE = _words(r"e[ck]g|emg|aux|analog|other|misc|resp\w*|ppg|gsr|eda|temp\w*|bio|photo|unnamed|^[xyz]$")
 _SENSOR_STREAM = _words(r"motion|mocap|gaze|audio|ppg|cnt|bat|valid|fft|probabilities")
@@ -62,11 +64,11 @@ def is_sensor_type(stream_type: str) -> bool:
 
 def kind_of(label: str, declared_type: str = "") -> Kind:
     """From a column's label and the type that its source declares."""
-    if "eog" in f"{label} {declared_type}".lower():
+    if "eog" in f"{label} {declared_type}".lower() or label.upper() in ("HEO", "VEO"):
         return Kind.EOG
     if _TRIGGER.fullmatch(label.strip()) or _TRIGGER_TYPE.fullmatch(declared_type):
         return Kind.TRIGGER
-    if _NO_VOLTAGE.search(f"{label} {declared_type}"):
+    if _NO_VOLTAGE.search(f"{label} {_CAMEL_HUMP.sub(' ', label)} {declared_type}"):
         return Kind.NO_VOLTAGE
     return Kind.EEG if is_eeg_type(declared_type) and not _SPARE.search(label) else Kind.SPARE
 

@@ -1,7 +1,14 @@
 """The errors that a user can cause. Each names its cause and its remedy."""
 
+import re
 from importlib import import_module
 from typing import Any
+
+# An instruction, or a name from someone else's code.
+_ADVICE = re.compile(
+    r"\b(please|try|consider|use|using|set|pass|specify|install|must|should|report|contact)\b|`|\w=|\w\(|\bmne\.|\bread_",
+    re.IGNORECASE,
+)
 
 
 class RolandicError(Exception):
@@ -55,6 +62,12 @@ class StreamError(RolandicError):
 
 class NetworkError(RolandicError):
     """A broker, a port or a download is not to be had."""
+
+
+def plain_reason(error: BaseException) -> str:
+    """What another library says went wrong, without its advice, which is about options that we lack."""
+    sentence = re.split(r"(?<=[.!?;])\s|\n", str(error).strip())[0][:200].rstrip(".;")
+    return sentence if sentence and not _ADVICE.search(sentence) else "it is damaged, or of a kind that is not known"
 
 
 def import_extra(module: str, extra: str) -> Any:

@@ -1,12 +1,17 @@
 """Names the columns of a file or a stream."""
 
-from collections import deque
-from collections.abc import Collection, Sequence
+import re
+from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from rolandic.channels import are_anonymous, electrode, normalise_name
 from rolandic.columns import Kind, is_eeg_type, kind_of
 from rolandic.errors import ChannelError
+from rolandic.units import parse_unit
+
+_NUMBERED = re.compile(r"(?:[^\W\d_]{0,9}[\W_]{0,2}){1,2}\d+\W*(?:\w?V\W*)?")
+_UNTOLD_UNITS = ("", "n/a", "na", "none", "unknown", "-", "?")
 
 
 @dataclass(frozen=True)
@@ -20,16 +25,34 @@ class Layout:
     warnings: tuple[str, ...] = ()
 
 
-def column_kinds(labels: Sequence[str], types: Sequence[str] = (), needed: Collection[str] = ()) -> list[Kind]:
-    """A column that is ``needed`` by name is an electrode, whatever it seems."""
+def column_kinds(labels: Sequence[str], types: Sequence[str] = (), units: Sequence[str] = ()) -> list[Kind]:
     if not types or (not any(map(is_eeg_type, types)) and not are_anonymous(labels)):
         # Electrodes, none of them typed as EEG: the types are a library's default.
         types = [""] * len(labels)
     kinds = [kind_of(label, declared) for label, declared in zip(labels, types, strict=True)]
-    return [
-        Kind.EEG if not kind.is_electrode and normalise_name(label) in needed else kind
-        for label, kind in zip(labels, kinds, strict=True)
-    ]
+    for column in _in_other_units(units):
+        if kinds[column] in (Kind.EEG, Kind.SPARE) and not electrode(labels[column]):
+            kinds[column] = Kind.NO_VOLTAGE
+    return kinds
+
+
+def _in_other_units(units: Sequence[str]) -> list[int]:
+    """Where no column is in volts, the commonest unit is the converter's own."""
+    told = {column: unit for column, unit in enumerate(units) if unit.strip().lower() not in _UNTOLD_UNITS}
+    others = {column: unit for column, unit in told.items() if not parse_unit(unit)}
+    usual = Counter(units).most_common(1)[0][0] if told and others == told else None
+    return [column for column, unit in others.items() if unit != usual]
+
+
+def stray_columns(labels: Sequence[str], kinds: Sequence[Kind]) -> list[int]:
+    """The few that are called by some word, among many that are named or numbered as electrodes are."""
+    columns = [column for column, kind in enumerate(kinds) if kind is Kind.EEG]
+    strays = [column for column in columns if not _may_name_electrode(labels[column].strip())]
+    return strays if len(columns) - len(strays) >= max(2, len(strays)) else []
+
+
+def _may_name_electrode(label: str) -> bool:
+    return not label or bool(_NUMBERED.fullmatch(label[:40])) or any(map(electrode, re.split(r"[\W_]+", label)))
 
 
 def lay_out(labels: Sequence[str], kinds: Sequence[Kind] = (), given: dict[int, str] | None = None) -> Layout:

@@ -1,11 +1,12 @@
 """Reads the samples of a marker stream, recorded or live."""
 
+import re
 from collections import deque
 from collections.abc import Iterable, Sequence
 from math import inf
 from typing import Any
 
-from rolandic.markers import normalise_marker
+from rolandic.markers import normalise_marker, split_joined
 
 Timed = tuple[float, str]
 
@@ -18,6 +19,25 @@ _LONGEST_DELAY_S = 30.0
 _DENSE_SAMPLES, _DENSE_S = 10, 0.35
 _LONGEST_DOUBT_S = 1.0
 _IDLE = ("", "0")
+_MARKER_WORD = "(?:markers?|annotations|events)"
+_COMPANION = re.compile(rf"(?P<owner>.+?)(?P<separator>[-_ ]?){_MARKER_WORD}", re.IGNORECASE)
+_PREFIXED_COMPANION = re.compile(rf"{_MARKER_WORD}(?P<separator>[-_ ])(?P<owner>.+)", re.IGNORECASE)
+_SIGNAL_ENDING = re.compile(r"(?<=.)[-_ ]?(eeg|signal|data|raw)$")
+
+
+def companion(name: str) -> re.Match[str] | None:
+    """The ``owner`` and ``separator`` in a name such as ``seat-1-markers``."""
+    return _COMPANION.fullmatch(name) or _PREFIXED_COMPANION.fullmatch(name)
+
+
+def owner_of(name: str) -> str | None:
+    match = companion(name)
+    return match["owner"].casefold() if match else None
+
+
+def stems_of(signal_name: str) -> set[str]:
+    """What its markers may be named after: ``openvibeSignal`` goes with ``openvibeMarkers``."""
+    return {signal_name.casefold(), _SIGNAL_ENDING.sub("", signal_name.casefold())}
 
 
 class MarkerReader:
@@ -63,7 +83,7 @@ class MarkerReader:
         """The markers in one sample, and how long before its stamp they happened."""
         first = sample[0].decode(errors="replace") if isinstance(sample[0], bytes) else sample[0]
         if isinstance(first, str) or len(sample) == 1:
-            return [normalise_marker(first)], 0.0
+            return split_joined(normalise_marker(first)), 0.0
         if tuple(map(str.lower, self._labels)) == _EMOTIV_LABELS or (
             len(sample) == len(_EMOTIV_LABELS) and min(first, sample[2]) > _EARLIEST_UNIX_S
         ):

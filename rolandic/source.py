@@ -1,6 +1,6 @@
 """What a user can tell us about a recording or a stream."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -8,9 +8,9 @@ from rolandic.caps import CAPS, Recognised, recognise
 from rolandic.channels import are_anonymous, locate_channels, normalise_name
 from rolandic.columns import Kind, kind_of
 from rolandic.errors import ChannelError, SettingsError
-from rolandic.layout import Layout, column_kinds, lay_out, place_names
+from rolandic.layout import Layout, column_kinds, lay_out, place_names, stray_columns
 from rolandic.limits import check_source
-from rolandic.markers import parse_classes
+from rolandic.markers import matching_pattern, parse_classes
 from rolandic.text import listing, split_commas
 from rolandic.units import require_unit
 
@@ -48,19 +48,24 @@ class Clues:
     stream_type: str = ""
     source_id: str = ""
     counters: Sequence[int] = ()
+    units: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class SourceOptions:
-    """``--classes``, ``--channels``, ``--channel-names``, ``--rate`` and ``--unit``."""
+    """The options of that name, and what the model that is to read the source knows."""
 
     classes: dict[str, str] = field(default_factory=dict)
     channels: tuple[str, ...] = ()
     channel_names: tuple[str, ...] = ()
     rate_hz: float | None = None
     unit: str | None = None
+    marker_column: str | None = None
+    stream: str | None = None
+    cue: str | None = None
     remembered: Corrections = Corrections()
     model_channels: tuple[str, ...] = ()
+    model_markers: tuple[str, ...] = ()
 
     @classmethod
     def parse(
@@ -70,7 +75,12 @@ class SourceOptions:
         channel_names: str | Sequence[str] | None = None,
         rate_hz: float | None = None,
         unit: str | None = None,
+        marker_column: str | None = None,
+        stream: str | None = None,
+        cue: str | None = None,
     ) -> "SourceOptions":
+        if cue not in (None, "first", "last"):
+            raise SettingsError(f"--cue cannot use {cue!r}.", "Give first or last.")
         if rate_hz is not None:
             check_source("--rate", 1, rate_hz)
         return cls(
@@ -79,19 +89,30 @@ class SourceOptions:
             _parse_channel_names(channel_names),
             rate_hz,
             require_unit(unit) if unit else None,
+            marker_column,
+            stream,
+            cue,
         )
 
-    def remembering(self, corrections: Corrections, model_channels: Sequence[str]) -> "SourceOptions":
-        return replace(self, remembered=corrections, model_channels=tuple(model_channels))
+    def remembering(
+        self, corrections: Corrections, channels: Sequence[str], markers: Collection[str] = ()
+    ) -> "SourceOptions":
+        return replace(self, remembered=corrections, model_channels=tuple(channels), model_markers=tuple(markers))
+
+    def names(self, marker: str) -> bool:
+        """Whether ``--classes`` or the model gives this marker a class."""
+        named = (*self.classes, *self.model_markers)
+        return marker in named or matching_pattern(marker, named) is not None
+
+    def is_marker_column(self, label: str) -> bool:
+        return label.strip().casefold() == (self.marker_column or "\n").casefold()
 
     def settle(self, declared: Declared, clues: Clues) -> tuple[Corrections, Layout]:
         """Which names, rate and unit override those of this source, and its columns under those names."""
         past, claimed = self.remembered, self.remembered.overrode
         known = self._recognise(declared, clues)
         labels = known.labels if known else declared.labels
-        kinds = column_kinds(labels, clues.types, (*self.channels, *self.model_channels))
-        counters = [column for column in clues.counters if kinds[column] is Kind.EEG]
-        kinds = [Kind.NO_VOLTAGE if column in counters else kind for column, kind in enumerate(kinds)]
+        kinds, left_out = self._sort_columns(labels, clues)
         names, given = self.channel_names, {}
         as_stored = past.names_every_column and names in ((), past.channel_names) and self._has_same_columns(declared)
         if as_stored:
@@ -103,12 +124,27 @@ class SourceOptions:
                 names, given = past.channel_names, place_names(past.channel_names, kinds)
         layout = lay_out(labels, kinds, given)
         notices = [_notice(known, declared, given, claimed) if known and not self.channel_names else None]
-        if counters:
-            notices.append(f"Left out as counters or clocks: {listing(labels[c] or f'Ch{c + 1}' for c in counters)}.")
+        for why, columns in left_out.items():
+            if unused := [labels[column] or f"Ch{column + 1}" for column in columns if column not in given]:
+                notices.append(f"Left out as {why}: {listing(unused)}.")
         layout = replace(layout, warnings=(*filter(None, notices), *layout.warnings))
         rate_hz = self.rate_hz or (past.rate_hz if declared.rate_hz in (None, claimed.rate_hz) else None)
         unit = self.unit or (past.unit if declared.unit in (None, claimed.unit) else None)
         return Corrections(names, rate_hz, unit, declared, as_stored), layout
+
+    def _sort_columns(self, labels: Sequence[str], clues: Clues) -> tuple[list[Kind], dict[str, list[int]]]:
+        """Each column's kind, and those that only a guess leaves out. One that is asked for is an electrode."""
+        kinds, needed = column_kinds(labels, clues.types, clues.units), {*self.channels, *self.model_channels}
+        for column, label in enumerate(labels):
+            if self.is_marker_column(label):
+                kinds[column] = Kind.TRIGGER
+            elif not kinds[column].is_electrode and normalise_name(label) in needed:
+                kinds[column] = Kind.EEG
+        counters = [column for column in clues.counters if kinds[column] is Kind.EEG]
+        kinds = [Kind.NO_VOLTAGE if column in counters else kind for column, kind in enumerate(kinds)]
+        strays = [column for column in stray_columns(labels, kinds) if normalise_name(labels[column]) not in needed]
+        kinds = [Kind.SPARE if column in strays else kind for column, kind in enumerate(kinds)]
+        return kinds, {"counters or clocks": counters, "no electrodes, by their names": strays}
 
     def _recognise(self, declared: Declared, clues: Clues) -> Recognised | None:
         """The device's standard names, unless the user or the model knows the channels by their numbers."""

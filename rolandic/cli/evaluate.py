@@ -59,6 +59,8 @@ def command(
     )
     work = with_idle(work, inputs.load_idle(idle, options))
     evaluation = run_jobs(work, jobs or -1, scheduler, cache, show_progress=True)
+    for warning in evaluation.reading_warnings() + evaluation.doubts():
+        tell(f"warning: {warning}")
     for failure in evaluation.failures:
         tell(f"warning: {failure.subject}, {failure.experiment}, {failure.recipe}: {failure.error}")
     if not evaluation.results:
@@ -82,7 +84,7 @@ def _experiments(inputs: Inputs, options: "SourceOptions", names: str | None) ->
         )
     else:
         found = {f"runs {inputs.runs}" if inputs.runs else inputs.dataset or "files": inputs.select(options, "TE")}
-    if inputs.subjects == "local":
+    if inputs.subjects == "local" and not inputs.is_bids:
         return {
             name: [each for each in subjects if isinstance(each, DatasetPart) and each.is_at_hand]
             for name, subjects in found.items()

@@ -1,25 +1,30 @@
-from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING
 
-from typer import Argument
-
-from rolandic.cli.options import AsJson, SourceFlags
+from rolandic.cli.inputs import Inputs
+from rolandic.cli.options import AsJson
 from rolandic.cli.terminal import show, show_json
 from rolandic.text import listing
 
+if TYPE_CHECKING:
+    from rolandic.recordings.recording import Recording
 
-def command(file: Annotated[Path, Argument(help="A recording.")], source: SourceFlags, as_json: AsJson = False) -> None:
-    """Show a recording's rate, channels, markers and problems."""
-    from rolandic.recordings.reading import read_file
+
+def command(inputs: Inputs, as_json: AsJson = False) -> None:
+    """Show each recording's rate, channels, markers and problems."""
+    for recording in inputs.load(inputs.source.parse(), "TE", tells=False):
+        _describe(recording, as_json)
+
+
+def _describe(recording: "Recording", as_json: bool) -> None:
     from rolandic.units import typical_deviation
 
-    recording = read_file(file, source.parse())
     eeg, score = recording.live_channels, recording.online_score
     amplitude_uv = typical_deviation(recording.signal[:, : len(recording.channels)], recording.rate_hz)
     rejected = sum(cue.rejected for cue in recording.cues)
     if as_json:
         show_json(
             {
+                "name": recording.name,
                 "rate": recording.rate_hz,
                 "duration": recording.duration_s,
                 "channels": eeg,
@@ -27,6 +32,7 @@ def command(file: Annotated[Path, Argument(help="A recording.")], source: Source
                 "amplitude_uv": round(amplitude_uv, 2),
                 "warnings": recording.warnings,
                 "flat_channels": recording.flat_channels,
+                "bad_channels": recording.bad_channels,
                 "eog_channels": recording.eog_channels,
                 "classes": recording.classes,
                 "rejected_trials": rejected,

@@ -79,7 +79,18 @@ class SourceFlags:
     def parse(self) -> "SourceOptions":
         from rolandic.source import SourceOptions
 
-        return SourceOptions.parse(self.classes, self.channels, self.channel_names, self.rate, self.unit)
+        return SourceOptions.parse(*vars(self).values())
+
+
+@dataclass
+class FileFlags(SourceFlags):
+    marker_column: Annotated[
+        str | None, option("--marker-column", "The only column, channel or marker stream with cues.", "NAME")
+    ] = None
+    stream: Annotated[str | None, option("--stream", "Which signal of an XDF or OpenViBE file to read.", "NAME")] = None
+    cue: Annotated[str | None, option("--cue", "Which starts a trial that is cued twice: first or last.", "WHICH")] = (
+        None
+    )
 
 
 @dataclass

@@ -19,7 +19,8 @@ def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> N
     trials: list[dict[str, Any]] = []
     commands: list[dict[str, Any]] = []
     simulated, minutes = False, 0.0
-    for recording in inputs.load(inputs.source.parse().remembering(model.manifest.corrections, model.channels), "E"):
+    options = inputs.source.parse().remembering(model.manifest.corrections, model.channels, model.manifest.markers)
+    for recording in inputs.load(options, "E"):
         _check(model, recording)
         _decode(model, recording, trials, commands)
         simulated |= recording.simulated

@@ -27,6 +27,7 @@ def command(
 ) -> None:
     """Train a model on recordings, and score it on trials that it has not seen."""
     from rolandic.decoder.modelfile import require_model_place, save_model
+    from rolandic.models.training.doubts import doubts_about
     from rolandic.models.training.plan import without_unused_channels
     from rolandic.models.training.train import run_training
 
@@ -34,6 +35,8 @@ def command(
     chosen = training.parse(recipe, options, prior)
     require_model_place(output)
     recordings = without_unused_channels(list(inputs.load(options, "T")), chosen.settings)
+    for doubt in doubts_about(recordings, chosen.settings):
+        tell(f"warning: {doubt}")
     idling = inputs.load_idle(idle, options)
     tell(f"Training {chosen.name} on {listing((each.name for each in recordings), 6)}.")
     result = run_training(recordings, chosen, training.tune, show_progress=True, idle=idling)

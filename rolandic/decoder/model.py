@@ -8,7 +8,7 @@ import numpy as np
 from rolandic.arrays import Array
 from rolandic.decoder.features import FEATURE_KINDS
 from rolandic.decoder.manifest import Manifest
-from rolandic.markers import by_convention, normalise_marker
+from rolandic.markers import by_convention, matching_pattern, normalise_marker
 
 _LARGEST_WORKING_ARRAY = 2**25
 _LARGEST_VALUE = 1e30
@@ -61,8 +61,10 @@ class Model:
 
     def class_of(self, marker: object) -> str | None:
         text, markers = normalise_marker(marker), self.manifest.markers
-        spellings = text, by_convention(text)
-        return next((markers.get(each, each) for each in spellings if each in markers or each in self.classes), None)
+        for spelling in (text, by_convention(text), matching_pattern(text, markers)):
+            if spelling and (spelling in markers or spelling in self.classes):
+                return markers.get(spelling, spelling)
+        return next((name for known, name in markers.items() if by_convention(known) == text), None)
 
     def layers(self) -> list[tuple[Array, Array]]:
         """Weights and biases of a dense classifier, with ReLU between its layers."""

@@ -1,17 +1,15 @@
 """What a file holds, as the file tells it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import groupby
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rolandic.arrays import Array
-from rolandic.markers import normalise_marker
+from rolandic.arrays import Array, Indices
 from rolandic.recordings.recording import Cue, OnlineScore
 
-_JOIN_SAMPLES = 100
-_NO_MARKER = ("", "0", "nan", "NaN", "n/a", "NA", "None")
+JOIN_SAMPLES = 100
+CODE_PAGE_WARNING = "The text is not UTF-8, and is read as Windows-1252; if names look wrong, save as UTF-8."
 
 
 @dataclass
@@ -33,7 +31,9 @@ class Contents:
     online_score: OnlineScore | None = None
     stream_type: str = ""
     source_id: str = ""
-    reads_triggers: bool = False
+    units: list[str] = field(default_factory=list)  # of each column, as written
+    bad_columns: set[int] = field(default_factory=set)
+    has_chosen_cues: bool = False  # `events` are those of --marker-column
 
 
 @dataclass(frozen=True)
@@ -48,23 +48,33 @@ class Event:
         return Cue(float(self.sample / rate_hz), self.marker, float(self.samples / rate_hz), self.rejected, self.run)
 
 
-def events_in_column(values: Sequence[object]) -> list[Event]:
-    """An event wherever a stimulus channel or marker column changes to something but zero."""
-    events: list[Event] = []
-    sample = 0
-    spellings = {value: normalise_marker(value) for value in set(values)}
-    for marker, held in groupby(values, spellings.__getitem__):
-        length = sum(1 for _ in held)
-        if marker not in _NO_MARKER:
-            events.append(Event(sample, marker, length if length > 1 else 0))
-        sample += length
-    return events
-
-
 def join(pieces: Sequence[Array]) -> tuple[Array, list[int]]:
     """Lay pieces end to end with rows of NaN between them; also returns where each starts."""
-    starts = np.cumsum([0] + [len(piece) + _JOIN_SAMPLES for piece in pieces]).tolist()
-    signal = np.full((starts.pop() - _JOIN_SAMPLES, pieces[0].shape[1]), np.nan, np.float32)
+    starts = np.cumsum([0] + [len(piece) + JOIN_SAMPLES for piece in pieces]).tolist()
+    signal = np.full((starts.pop() - JOIN_SAMPLES, pieces[0].shape[1]), np.nan, np.float32)
     for start, piece in zip(starts, pieces, strict=True):
         signal[start : start + len(piece)] = piece
     return signal, starts
+
+
+def spread(contents: Contents, missing: Indices, longest_held: int) -> Indices:
+    """Make room for the samples ``missing`` after each row but the last, and return each row's new place.
+
+    A few repeat the sample before them, which needs nothing from the future. More are NaN.
+    """
+    places = np.concatenate([[0], np.cumsum(missing + 1)])
+    if not missing.any():
+        return places
+    counts = np.append(missing + 1, 1)
+    is_blank = np.repeat(counts > longest_held + 1, counts)
+    is_blank[places] = False
+    contents.signal = np.repeat(contents.signal, counts, axis=0)
+    contents.signal[is_blank] = np.nan
+
+    def moved(event: Event) -> Event:
+        first = int(places[round(event.sample)])
+        last = int(places[min(len(places), round(event.sample + event.samples)) - 1])
+        return replace(event, sample=first, samples=event.samples and last + 1 - first)
+
+    contents.events = list(map(moved, contents.events))
+    return places

@@ -25,13 +25,18 @@ EXPERIMENTS = {
 
 _PHYSIONET_URL = "https://physionet.org/files/eegmmidb/1.0.0"
 _PHYSIONET_FOLDERS = ("", "physionet", "MNE-eegbci-data/files/eegmmidb/1.0.0", "files/eegmmidb/1.0.0")
-_BNCI_URL = "https://bnci-horizon-2020.eu/database/data-sets"
+_BNCI_URLS = ("https://bnci-horizon-2020.eu/database/data-sets", "https://lampx.tugraz.at/~bci/database")
+_BNCI_FOLDERS = ("MNE-bnci-data/database/data-sets", "MNE-bnci-data/~bci/database")
 _BNCI_SETS = {"iv2a": ("A", "001-2014"), "iv2b": ("B", "004-2014")}
 _IV2B_GDF_SESSIONS = {"T": ("01T", "02T", "03T"), "E": ("04E", "05E")}
 
 
 def data_folder(given: Path | None) -> Path:
     return given or Path(os.environ.get("ROLANDIC_DATA") or cache_folder() / "data")
+
+
+def mne_folder() -> Path:
+    return Path(os.environ.get("MNE_DATA") or Path.home() / "mne_data")
 
 
 def parse_numbers(text: str, highest: int, option: str) -> list[int]:
@@ -50,10 +55,14 @@ def parse_numbers(text: str, highest: int, option: str) -> list[int]:
 class Dataset:
     name: str
     folder: Path
+    #: Where MNE and MOABB keep their downloads. It is only read.
+    other_folder: Path | None = None
 
     def __post_init__(self) -> None:
         if self.name not in SUBJECT_COUNTS:
-            raise SettingsError(f"There is no dataset {self.name!r}.", "Use physionet, iv2a, iv2b or simulated.")
+            raise SettingsError(
+                f"There is no dataset {self.name!r}.", "Use physionet, iv2a, iv2b, simulated or moabb:NAME."
+            )
 
     def label(self, subject: int) -> str:
         return f"S{subject:03}" if self.name == "physionet" else f"{_BNCI_SETS[self.name][0]}{subject:02}"
@@ -75,7 +84,13 @@ class Dataset:
         if self.name == "physionet":
             return self._first_found(_PHYSIONET_FOLDERS, [remote, Path(remote).name])
         letter, number = _BNCI_SETS[self.name]
-        folders = ("", self.name, number, f"MNE-bnci-data/database/data-sets/{number}", f"BCICIV_{self.name[2:]}_gdf")
+        folders = (
+            "",
+            self.name,
+            number,
+            *(f"{each}/{number}" for each in _BNCI_FOLDERS),
+            f"BCICIV_{self.name[2:]}_gdf",
+        )
         endings = _IV2B_GDF_SESSIONS[str(part)] if self.name == "iv2b" else (str(part),)
         gdfs = [path for end in endings for path in self._first_found(folders, [f"{letter}{subject:02}{end}.gdf"])]
         return gdfs or [path for path in self._first_found(folders, [Path(remote).name]) if not _is_labels(path)]
@@ -84,9 +99,8 @@ class Dataset:
         return [path for part in parts for path in self.local(subject, part) or [self._download(subject, part)]]
 
     def _first_found(self, folders: Sequence[str], names: Sequence[str]) -> list[Path]:
-        candidates = (
-            place / name for place in filter(Path.is_dir, map(self.folder.joinpath, folders)) for name in names
-        )
+        places = (root / folder for root in (self.folder, self.other_folder) if root for folder in folders)
+        candidates = (place / name for place in filter(Path.is_dir, places) for name in names)
         return list(islice(filter(Path.is_file, candidates), 1))
 
     def _remote_name(self, subject: int, part: int | str) -> str:
@@ -99,9 +113,14 @@ class Dataset:
         from rolandic.recordings.download import download, physionet_checksum
 
         remote, is_physionet = self._remote_name(subject, part), self.name == "physionet"
-        base = os.environ.get("ROLANDIC_MIRROR") or (_PHYSIONET_URL if is_physionet else _BNCI_URL)
+        mirror = os.environ.get("ROLANDIC_MIRROR")
+        bases = [mirror] if mirror else [_PHYSIONET_URL] if is_physionet else _BNCI_URLS
         target = self.folder / "physionet" / remote if is_physionet else self.folder / remote
-        download(f"{base.rstrip('/')}/{remote}", target, physionet_checksum(remote) if is_physionet else None)
+        download(
+            [f"{base.rstrip('/')}/{remote}" for base in bases],
+            target,
+            physionet_checksum(remote) if is_physionet else None,
+        )
         return target
 
 

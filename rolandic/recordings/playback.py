@@ -1,11 +1,13 @@
 """Plays a recording through the decoder, exactly as the service would receive it from `replay`."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 from rolandic.decoder.decisions import Command, Prediction, Trial
 from rolandic.decoder.electrodes import ChannelPicker
 from rolandic.decoder.engine import Engine
 from rolandic.decoder.model import Model
+from rolandic.errors import ChannelError
 from rolandic.recordings.recording import Recording
 from rolandic.text import listing
 
@@ -17,6 +19,9 @@ class Playback:
     def __init__(self, model: Model, recording: Recording, learn: bool = False) -> None:
         self._recording, self._channels = recording, model.channels
         self._pick = ChannelPicker.for_model(model.manifest, recording.columns, recording.name)
+        with suppress(ChannelError):  # where the others cannot stand in for them, bad channels are the lesser evil
+            sound = {name: at for at, name in enumerate(recording.columns) if name not in recording.bad_channels}
+            self._pick = ChannelPicker.for_model(model.manifest, sound, recording.name)
         self._engine = Engine(model, recording.rate_hz, learn)
         self._failed_at_s: dict[int, float] = {}
         self._stopped_at_s: dict[str, list[float]] = {}

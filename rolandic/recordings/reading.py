@@ -5,10 +5,17 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
+from itertools import count
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from rolandic.errors import RecordingError, RolandicError
+import numpy as np
+
+from rolandic.errors import RecordingError, RolandicError, plain_reason
 from rolandic.limits import MAX_FILE_BYTES
+from rolandic.markers import CLASS_NAMES, by_convention
+from rolandic.recordings.bids import apply_tables
 from rolandic.recordings.contents import Contents
 from rolandic.recordings.mending import mend
 from rolandic.recordings.recording import Recording
@@ -17,7 +24,7 @@ from rolandic.source import SourceOptions
 # Suffix → the format's name and its module in `formats`, which is imported only when needed.
 READERS = {
     ".edf": ("EDF", "edf"),
-    ".bdf": ("BDF", "through_mne"),
+    ".bdf": ("BDF", "edf"),
     ".gdf": ("GDF", "through_mne"),
     ".fif": ("FIF", "through_mne"),
     ".fif.gz": ("FIF", "through_mne"),
@@ -26,6 +33,7 @@ READERS = {
     ".dat": ("BCI2000", "through_mne"),
     ".xdf": ("XDF", "xdf"),
     ".xdfz": ("XDF", "xdf"),
+    ".ov": ("OpenViBE", "openvibe"),
     ".mat": ("MATLAB", "matlab"),
     ".csv": ("CSV", "tables"),
     ".tsv": ("TSV", "tables"),
@@ -37,20 +45,23 @@ _GRAZ_NAME = re.compile(r"([AB]\d\d)(\d\d)?([TE])\.(mat|gdf)", re.IGNORECASE)
 
 
 def read_recording(
-    path: str | Path,
+    path: str | Path | Any,
     *,
     classes: str | Mapping[str, str] | None = None,
     channels: str | Sequence[str] | None = None,
     channel_names: str | Sequence[str] | None = None,
     rate_hz: float | None = None,
     unit: str | None = None,
+    marker_column: str | None = None,
+    stream: str | None = None,
+    cue: str | None = None,
 ) -> Recording:
-    """Read EEG and its cues from a file of any supported format.
+    """Read EEG and its cues from a file of any supported format, or from one of MNE's objects.
 
     Parameters
     ----------
-    path : str or Path
-        The file. Its suffix names its format; see ``docs/recordings.md``.
+    path : str, Path, mne.io.Raw or mne.Epochs
+        A file's suffix names its format; see ``docs/recordings.md``. MNE's objects are not changed.
     classes : str or mapping, default=None
         Which marker is which class, as ``"2=left,3=right"`` or ``{"2": "left", "3": "right"}``; or
         which of the classes that the file knows to keep, as ``"left,right"``.
@@ -62,6 +73,12 @@ def read_recording(
         The true sampling rate, where the file gives none or a false one.
     unit : {"V", "mV", "uV", "nV"}, default=None
         The true unit, likewise.
+    marker_column : str, default=None
+        The only column, channel or marker stream to take cues from.
+    stream : str, default=None
+        Which of the signals in an XDF or OpenViBE file to read.
+    cue : {"first", "last"}, default=None
+        Which of them starts the trial, where cues come twice.
 
     Returns
     -------
@@ -79,27 +96,56 @@ def read_recording(
     >>> rolandic.read_recording("run1.edf", channels="C3,Cz,C4").signal.shape
     (16000, 3)
     """
-    return read_file(Path(path), SourceOptions.parse(classes, channels, channel_names, rate_hz, unit))
+    options = SourceOptions.parse(classes, channels, channel_names, rate_hz, unit, marker_column, stream, cue)
+    return read_file(Path(path), options) if isinstance(path, str | PathLike) else read_object(path, options)
 
 
-def read_file(path: Path, options: SourceOptions) -> Recording:
+def read_object(
+    given: Any, options: SourceOptions, name: str = "", classes: Mapping[str, str] | None = None
+) -> Recording:
+    """One of MNE's objects. The file that it came from tells who was recorded."""
+    from rolandic.recordings.mne_objects import contents_of
+
+    source = next(iter(getattr(given, "filenames", None) or [getattr(given, "filename", None)]))
+    path = Path(source) if source and not name else None
+    name = name or (path.name if path else type(given).__name__)
+    contents = contents_of(given, name, options)
+    contents.classes = dict(classes or {})
+    return _identified(contents, path, name, options) if path else mend(contents, name, options)
+
+
+def read_file(path: Path, options: SourceOptions, name: str = "") -> Recording:
     path = path.with_suffix(_HEADER_OF[path.suffix]) if path.suffix in _HEADER_OF else path
     format_name, read = _reader_for(path)
     try:
-        contents = read(path)
+        with np.errstate(all="ignore"):
+            contents = read(path, options)
+            apply_tables(contents, path, options)
     except RolandicError:
         raise
     except Exception as error:  # other people's parsers raise anything at all on damaged bytes
-        reason = str(error).strip().split("\n")[0][:200].rstrip(".") or type(error).__name__
         raise RecordingError(
-            f"{path} cannot be read as {format_name}: {reason}.",
+            f"{path} cannot be read as {format_name}: {plain_reason(error)}.",
             "Check that it is whole and that its suffix names its format, or export it again.",
         ) from error
+    return replace(_identified(contents, path, name or path.name, options), sha256=_sha256(path))
+
+
+def _identified(contents: Contents, path: Path, name: str, options: SourceOptions) -> Recording:
     if match := _PHYSIONET_NAME.fullmatch(path.name):
         contents.classes = physionet_classes(int(match[2]))
     subject, session = identify(path)
-    recording = mend(contents, path.name, options)
-    return replace(recording, subject=subject, session=session, sha256=_sha256(path), path=path.absolute())
+    return replace(mend(contents, name, options, path.absolute()), subject=subject, session=session)
+
+
+def distinct_names(paths: Sequence[Path]) -> list[str]:
+    """Each file's name, with as many folders as tell it from its namesakes."""
+    wholes, names = [path.absolute().parts for path in paths], []
+    for whole in wholes:
+        rivals = {other for other in wholes if other[-1] == whole[-1]} - {whole}
+        depth = next(depth for depth in count(1) if all(other[-depth:] != whole[-depth:] for other in rivals))
+        names.append(Path(*whole[-depth:]).as_posix())
+    return names
 
 
 def identify(path: Path) -> tuple[str, str]:
@@ -112,13 +158,18 @@ def identify(path: Path) -> tuple[str, str]:
     return (match[1], match[2] or "") if match else ("", "")
 
 
+def folder_of_person(path: Path) -> Path:
+    """A file's folder stands for one person, unless it is named after a class."""
+    return path.parent.parent if by_convention(path.parent.name.lower()) in CLASS_NAMES else path.parent
+
+
 def physionet_classes(run: int) -> dict[str, str]:
     if run in (3, 4, 7, 8, 11, 12):
         return {"T0": "rest", "T1": "left", "T2": "right"}
     return {"T0": "rest", "T1": "hands", "T2": "feet"} if run in (5, 6, 9, 10, 13, 14) else {"T0": "rest"}
 
 
-def _reader_for(path: Path) -> tuple[str, Callable[[Path], Contents]]:
+def _reader_for(path: Path) -> tuple[str, Callable[[Path, SourceOptions], Contents]]:
     if not path.is_file():
         cause = "is a folder" if path.is_dir() else "does not exist"
         raise RecordingError(f"{path} {cause}.", "Give the path of a recording file.")

@@ -1,17 +1,21 @@
 """A recording: EEG in microvolts, with its cues."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from importlib import import_module
 from math import ceil
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from rolandic.arrays import Array
 from rolandic.channels import find_channels
 from rolandic.errors import RecordingError
-from rolandic.markers import REST, UNLABELLED_CUE
+from rolandic.markers import CLASS_NAMES, REST, UNLABELLED_CUE, class_words, format_classes
 from rolandic.source import Corrections
 from rolandic.text import listing, shell_words
 
@@ -25,6 +29,11 @@ class Cue:
     duration_s: float = 0.0
     rejected: bool = False
     run: int = 0
+
+    @property
+    def is_bad_span(self) -> bool:
+        """By MNE's convention, or BrainVision's."""
+        return bool(re.match(r"bad(?![a-z])", self.marker, re.IGNORECASE))
 
 
 @dataclass(frozen=True)
@@ -94,6 +103,7 @@ class Recording:
     corrections: Corrections = field(default_factory=Corrections)
     file_classes: dict[str, str] = field(default_factory=dict)
     path: Path | None = None
+    bad_channels: tuple[str, ...] = ()
 
     @property
     def duration_s(self) -> float:
@@ -104,8 +114,40 @@ class Recording:
         return self.channels + self.eog_channels
 
     @property
+    def unusable_channels(self) -> tuple[str, ...]:
+        return self.flat_channels + self.bad_channels
+
+    @property
     def live_channels(self) -> tuple[str, ...]:
-        return tuple(name for name in self.channels if name not in self.flat_channels)
+        return tuple(name for name in self.channels if name not in self.unusable_channels)
+
+    @cached_property
+    def _bad_spans_s(self) -> list[tuple[float, float]]:
+        return [(cue.onset_s, cue.onset_s + cue.duration_s) for cue in self.cues if cue.is_bad_span]
+
+    def is_marked_bad(self, start_s: float, end_s: float) -> bool:
+        return any(first_s < end_s and last_s > start_s for first_s, last_s in self._bad_spans_s)
+
+    def warning(self, text: str) -> "Recording":
+        return replace(self, warnings=(*self.warnings, text))
+
+    def to_mne(self) -> Any:
+        """The same as one of MNE's objects, in volts.
+
+        Returns
+        -------
+        inst : mne.io.RawArray or mne.EpochsArray
+            Epochs for cut trials of one length. Cues are named by their class where they have one.
+            Gaps are zeros under ``BAD_ACQ_SKIP``, and rejected trials lie under ``BAD_trial``.
+
+        Examples
+        --------
+        >>> import rolandic
+        >>> raw = rolandic.read_recording("run1.edf").to_mne()
+        >>> rolandic.read_recording(raw.crop(0, 50), channels="C3,C4").signal.shape
+        (8001, 2)
+        """
+        return import_module("rolandic.recordings.mne_objects").as_mne(self)
 
     def marker_counts(self) -> dict[str, int]:
         return dict(sorted(Counter(cue.marker for cue in self.cues).items()))
@@ -136,24 +178,29 @@ class Recording:
         if not self.cues or set(map(self.announce, self.cues)) == {REST}:
             raise RecordingError(
                 f"{self.name} has no cues of imagery. {self.describe_markers()}",
-                "Use a run with cued trials; of PhysioNet's, runs 1 and 2 are baselines without any.",
+                "Use a run with cued trials; of PhysioNet's, runs 1 and 2 are baselines without any. "
+                "If a column holds the cues, name it with --marker-column.",
             )
         if UNLABELLED_CUE in self.classes.values():
             raise RecordingError(f"The cues of {self.name} have no classes.", "Put its label file beside it.")
         raise RecordingError(
             f"The classes of the cues are not known. {self.describe_markers()}",
-            f"Say which marker is which class, as in: --classes {self._example_classes()}",
+            f"Say which marker is which class, as in: --classes {shell_words(format_classes(self._guess_classes()))}",
         )
 
-    def _example_classes(self) -> str:
-        """Guesses at the class markers: those that come equally often."""
+    def _guess_classes(self) -> dict[str, str]:
+        """The markers that name a class, or else those that come equally often."""
         counts = self.marker_counts()
+        naming = {name: [marker for marker in counts if class_words(marker) == [name]] for name in CLASS_NAMES}
+        named = {_pattern_of(markers, name): name for name, markers in naming.items() if markers and name != REST}
+        if len(named) > 1:
+            return named
         alike = {
             count: [m for m, n in counts.items() if 0.75 <= n / count <= 1] for count in counts.values() if count > 1
         }
         likely = max(alike.values(), key=len, default=list(counts))
         names = ("left", "right", "feet", "tongue")
-        return shell_words(",".join(f"{marker}={name}" for marker, name in zip(likely, names, strict=False)))
+        return dict(zip(likely, names, strict=False))
 
     def samples_of(self, names: Sequence[str]) -> Array:
         return self._columns_at(find_channels(names, self.columns, self.name))
@@ -175,3 +222,8 @@ class Recording:
             signal[max(0, round(start * self.rate_hz)) : ceil(min(end, self.duration_s) * self.rate_hz)] = np.nan
             cues = tuple(cue for cue in cues if not start <= cue.onset_s < end)
         return replace(self, signal=signal, cues=cues)
+
+
+def _pattern_of(markers: list[str], name: str) -> str:
+    word = re.search(name, markers[0], re.IGNORECASE)
+    return f"*{word[0]}*" if word and len(markers) > 1 else markers[0]

@@ -3,10 +3,12 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from rolandic.markers import REST
 from rolandic.recordings.datasets import Dataset
-from rolandic.recordings.reading import read_file
+from rolandic.recordings.reading import distinct_names, read_file
 from rolandic.recordings.recording import Recording
 from rolandic.source import SourceOptions
+from rolandic.text import listing
 
 
 @dataclass(frozen=True)
@@ -23,9 +25,25 @@ class Selection:
 @dataclass(frozen=True)
 class Files(Selection):
     paths: tuple[Path, ...]
+    names: tuple[str, ...] = ()
 
     def load(self) -> list[Recording]:
-        return [read_file(path, self.options) for path in self.paths]
+        names = self.names or distinct_names(self.paths)
+        return [read_file(path, self.options, name) for path, name in zip(self.paths, names, strict=True)]
+
+
+@dataclass(frozen=True)
+class BidsFiles(Files):
+    def load(self) -> list[Recording]:
+        return with_trials(super().load())
+
+
+def with_trials(recordings: list[Recording]) -> list[Recording]:
+    """A whole dataset also holds baselines and other tasks."""
+    cued = [each for each in recordings if set(map(each.announce, each.trials())) - {REST}]
+    if cued and (others := [each.name for each in recordings if each not in cued]):
+        cued[0] = cued[0].warning(f"Left out beside it, for having no trials of these classes: {listing(others, 6)}.")
+    return cued or recordings
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,8 @@ def html_report(evaluation: Evaluation) -> str:
                 f'<h3>{title}</h3><img alt="{title}" src="data:image/png;base64,{b64encode(as_png(figure)).decode()}">'
             )
     parts.append(_table(by_subject))
+    if doubts := evaluation.doubts():
+        parts.insert(1, _table(Table("Read these scores with care", ["why"], [[doubt] for doubt in doubts])))
     if evaluation.failures:
         rows = [[each.experiment, each.recipe, each.subject, each.error] for each in evaluation.failures]
         parts.append(_table(Table("Not evaluated", ["experiment", "recipe", "subject", "reason"], rows)))

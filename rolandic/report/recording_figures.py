@@ -173,14 +173,4 @@ def _erd(recording: Recording, title: str) -> Figure:
 
 def browse(recording: Recording) -> None:
     """Open MNE's browser, and return when it is closed."""
-    import mne
-
-    kinds = ["eeg"] * len(recording.channels) + ["eog"] * len(recording.eog_channels)
-    info = mne.create_info(list(recording.columns), recording.rate_hz, kinds)
-    raw = mne.io.RawArray(np.nan_to_num(recording.signal.T) * 1e-6, info, verbose="ERROR")
-    cues = recording.cues
-    raw.set_annotations(
-        mne.Annotations([c.onset_s for c in cues], [c.duration_s for c in cues], [recording.announce(c) for c in cues]),
-        verbose="ERROR",
-    )
-    raw.plot(block=True, scalings="auto", title=recording.name, verbose="ERROR")
+    recording.to_mne().plot(block=True, scalings="auto", title=recording.name)

@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,7 @@ class Capture:
 
     def __init__(self, inlet: SignalInlet, options: SourceOptions, markers: str | None) -> None:
         """``markers`` is as in `serve`: unless it is None, only the trigger channel that it names is read."""
-        self.inlet, self.source = inlet, inlet.describe(options)
+        self.inlet, self.source = inlet, inlet.describe(replace(options, marker_column=markers))
         layout, rate_hz, speed = self.source.layout, self.source.rate_hz, self.source.speed
         named = {column: name for name, column in (layout.eeg | layout.eog).items()}
         self._columns = list(range(inlet.stream.channels))

@@ -46,7 +46,7 @@ class DecoderConfig(Struct, frozen=True, forbid_unknown_fields=True):
 
     @property
     def source(self) -> SourceOptions:
-        return SourceOptions.parse(self.classes, self.channels, self.channel_names, self.rate, self.unit)
+        return SourceOptions.parse(self.classes, self.channels, self.channel_names, self.rate, self.unit, self.markers)
 
 
 class ServiceConfig(Struct, frozen=True, forbid_unknown_fields=True):

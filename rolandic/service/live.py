@@ -1,5 +1,6 @@
 """One connection to a stream: stamped chunks and markers in, timed messages out. It does no I/O."""
 
+from collections import deque
 from collections.abc import Sequence
 from math import inf
 from time import perf_counter
@@ -13,6 +14,7 @@ from rolandic.decoder.engine import Decisions, Engine, accepts_rate
 from rolandic.decoder.model import Model
 from rolandic.decoder.quality import OK
 from rolandic.markers import REST, renamed
+from rolandic.pairs import cue_pairs
 from rolandic.service.config import DecoderConfig
 from rolandic.service.cues import CuePlacer, chosen_triggers
 from rolandic.service.outgoing import RunningTotals, as_message
@@ -29,6 +31,7 @@ _BACKLOG_S = 3.0  # beyond the budget: up to here a backlog still yields its tri
 _NOTABLE_RATE_ERROR, _GROSS_RATE_ERROR, _IMPLAUSIBLE_RATE_ERROR = 0.02, 0.1, 0.45
 _FALSE_UNIT = 100.0
 _LATENESS_TOLD_S = 2.0
+_CUES_WATCHED = 24
 _MARKERS_LISTED, _LONGEST_MARKER_SHOWN = 12, 60
 _LASTING_FAULT_S = 1.0  # beyond the window that any blink spoils
 
@@ -45,9 +48,10 @@ class LiveDecoder:
         self._arrival = self._late_at = self._stale_at = -inf
         self._unknown_markers: dict[str, None] = {}
         self._has_opened_trial = False
+        self._opened: deque[tuple[float, str]] = deque(maxlen=_CUES_WATCHED)
         self.clock = StreamClock(config.clock == "arrival")
         self.triggers = chosen_triggers(source.layout, config.markers)
-        self._cues = CuePlacer(self.clock, self.triggers, "0" in self._classes)
+        self._cues = CuePlacer(self.clock, self.triggers, "0" in (*self._classes, *model.manifest.markers))
         self._start(model, source, source.rate_hz)
 
     def _start(self, model: Model, source: Source, rate_hz: float) -> None:
@@ -137,6 +141,7 @@ class LiveDecoder:
             text = renamed(marker.text, self._classes)
             if self.engine.cue(text, sample / self._rate_hz, teaches=not marker.may_be_anothers):
                 self._has_opened_trial = True
+                self._opened.append((self.clock.local(self._index.stamp_of(sample)) * self._source.speed, text))
                 continue
             self._counters.ignored_markers += 1
             if text != REST and len(self._unknown_markers) < _MARKERS_LISTED:
@@ -198,6 +203,8 @@ class LiveDecoder:
                 f"Markers arrive, but none opens a trial: {listing(sorted(self._unknown_markers))}. "
                 f"Say which is which class with --classes; the model's are {listing(self.engine.model.classes)}."
             )
+        if cue_pairs(self._opened):
+            found.append("Cues seem to come twice a trial, and each opens one. Send one of them under another name.")
         if not 1 / _FALSE_UNIT < (gain := self.engine.gain) < _FALSE_UNIT:
             found.append(
                 f"Read in {self._source.unit or 'uV'}, the signal's scale is far from the training data's, "

@@ -88,7 +88,7 @@ class Worker:
     def _decode(self, stream: DiscoveredStream, model: Model) -> None:
         with closing(SignalInlet(stream)) as inlet:
             inlet.open()
-            zero_is_cue = "0" in self._config.source.classes
+            zero_is_cue = "0" in (*self._config.source.classes, *model.manifest.markers)
             with closing(
                 MarkerFeed(self._discovery, inlet, self._config.markers, self._neighbours, zero_is_cue)
             ) as markers:

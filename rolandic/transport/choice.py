@@ -6,13 +6,9 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from rolandic.errors import StreamError
+from rolandic.markerstreams import companion, owner_of, stems_of
 from rolandic.text import listing
 from rolandic.transport.discovery import DiscoveredStream
-
-_MARKER_WORD = "(?:markers?|annotations|events)"
-_COMPANION = re.compile(rf"(?P<owner>.+?)(?P<separator>[-_ ]?){_MARKER_WORD}", re.IGNORECASE)
-_PREFIXED_COMPANION = re.compile(rf"{_MARKER_WORD}(?P<separator>[-_ ])(?P<owner>.+)", re.IGNORECASE)
-_SIGNAL_ENDING = re.compile(r"(?<=.)[-_ ]?(eeg|signal|data|raw)$")
 
 
 class AmbiguousStreamError(StreamError):
@@ -90,14 +86,14 @@ def choose_markers(
     """
     twins_at = {each.host for each in streams if each.may_be_eeg and each.name == signal.name} - {signal.host}
     candidates = [each for each in streams if each.is_markers and each.uid != signal.uid and each.host not in twins_at]
-    ours = _stems(signal.name)
-    if own := [each for each in candidates if _owner(each.name) in ours]:
+    ours = stems_of(signal.name)
+    if own := [each for each in candidates if owner_of(each.name) in ours]:
         return MarkerChoice(_only(_nearest(own, signal), followed))
-    theirs = {stem for name in neighbours for stem in _stems(name)}
+    theirs = {stem for name in neighbours for stem in stems_of(name)}
     siblings = set(map(_without_numbers, ours))  # seat-2's markers are not seat-1's, even while seat-2 is off
 
     def is_anothers(markers: DiscoveredStream) -> bool:
-        if (owner := _owner(markers.name)) and (owner in theirs or _without_numbers(owner) in siblings):
+        if (owner := owner_of(markers.name)) and (owner in theirs or _without_numbers(owner) in siblings):
             return True
         return not _are_kin(markers, signal) and any(each.may_be_eeg and _are_kin(markers, each) for each in streams)
 
@@ -111,7 +107,7 @@ def choose_markers(
     chosen = _only(kin or free, followed)
     if kin and len(free) == 1:
         return MarkerChoice(chosen)
-    match = _companion(chosen.name)
+    match = companion(chosen.name)
     return MarkerChoice(
         chosen,
         f"Cues are taken from {chosen.name}, which is a guess"
@@ -134,20 +130,6 @@ def _are_kin(one: DiscoveredStream, other: DiscoveredStream) -> bool:
 
 def _nearest(matches: list[DiscoveredStream], signal: DiscoveredStream | None) -> list[DiscoveredStream]:
     return [each for each in matches if signal and each.host == signal.host] or matches
-
-
-def _companion(name: str) -> re.Match[str] | None:
-    return _COMPANION.fullmatch(name) or _PREFIXED_COMPANION.fullmatch(name)
-
-
-def _owner(name: str) -> str | None:
-    match = _companion(name)
-    return match["owner"].casefold() if match else None
-
-
-def _stems(signal_name: str) -> set[str]:
-    """What its markers may be named after: ``openvibeSignal`` goes with ``openvibeMarkers``."""
-    return {signal_name.casefold(), _SIGNAL_ENDING.sub("", signal_name.casefold())}
 
 
 def _without_numbers(name: str) -> str:

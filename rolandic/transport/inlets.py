@@ -95,7 +95,7 @@ class SignalInlet(_Inlet):
     def __init__(self, stream: DiscoveredStream) -> None:
         super().__init__(stream)
         self._declared = Declared(tuple(self.labels), stream.rate_hz or None, common_unit(self._described("unit")))
-        self._clues = Clues(self._described("type"), stream.type, stream.source_id)
+        self._clues = Clues(self._described("type"), stream.type, stream.source_id, units=self._described("unit"))
         self._is_surveyed = False
         self._unread: tuple[Any, Array] | None = None
         self.is_simulated = text_of(self._info.desc().child_value, "simulated") == "true"

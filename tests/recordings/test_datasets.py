@@ -1,24 +1,104 @@
+import re
+import shlex
 import shutil
+import ssl
 import threading
+from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
+import trustme
 
-from rolandic import RolandicError
+from rolandic import RolandicError, load_model
+from rolandic.recordings import datasets, download
 from rolandic.recordings.datasets import Dataset
+from rolandic.recordings.formats.graz import IV2B
 from tests.support import writers
+from tests.support.processes import ROLANDIC, Child, Subscriber, free_port
+
+
+class Handler(SimpleHTTPRequestHandler):
+    def do_GET(self):
+        self.server.asked.append(self.path)
+        if self.server.refusals:
+            return self.send_error(self.server.refusals.pop())
+        return super().do_GET()
+
+
+@contextmanager
+def hosting(folder, refusals=(), tls=None):
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:
+        server.asked, server.refusals = [], list(refusals)
+        server.socket = tls.wrap_socket(server.socket, server_side=True) if tls else server.socket
+        server.url = f"http{'s' * bool(tls)}://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=[0.02]).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
 
 
 @pytest.fixture
 def mirror(tmp_path, monkeypatch):
     """A folder served on loopback, in place of the datasets' hosts."""
     (folder := tmp_path / "mirror").mkdir()
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)) as server:
-        threading.Thread(target=server.serve_forever, args=[0.02]).start()
-        monkeypatch.setenv("ROLANDIC_MIRROR", f"http://127.0.0.1:{server.server_port}")
+    with hosting(folder) as server:
+        monkeypatch.setenv("ROLANDIC_MIRROR", server.url)
         yield folder
-        server.shutdown()
+
+
+def test_the_manuals_commands_train_on_t_and_replay_e(mirror, tmp_path):
+    sessions = {"T": writers.graz_runs(1, trials=12), "E": writers.graz_runs(7, runs=1, trials=4)}
+    for session, runs in sessions.items():
+        writers.write_bnci(runs, mirror / f"001-2014/A01{session}.mat")
+    manual = (Path(__file__).parents[2] / "docs/recordings.md").read_text()
+    lines = re.search(r"```sh\n(rolandic train --dataset iv2a.*?)```", manual, re.DOTALL)[1].splitlines()
+    train, serve, replay = ([*ROLANDIC, *shlex.split(line.rstrip("& "), comments=True)[1:]] for line in lines)
+    port = free_port()
+    settings = {"ROLANDIC_DATA": str(tmp_path / "data"), "ROLANDIC_BROKER_PORT": str(port)}
+    # Other tests' streams are on this machine too.
+    options = {"cwd": tmp_path, "env": settings | {"ROLANDIC_STREAM": "rolandic-replay", "ROLANDIC_BUDGET": "60"}}
+    with Child(*train, **options) as training:
+        assert training.process.wait(120) == 0, training.output
+    assert [each.name for each in load_model(tmp_path / "a1.rolandic").manifest.training_data] == ["A01T.mat"]
+    with Child(*serve, **options), Subscriber(port) as subscriber, Child(*replay, **options) as player:
+        player.wait_for("Playing A01E.mat")
+        assert subscriber.wait("trial")[0]["truth"] == sessions["E"][0].cues[0].marker
+
+
+def test_evaluate_fetches_both_sessions_or_says_that_it_has_one(cli, mirror, tmp_path):
+    for seed, place in [(1, "data/MNE-bnci-data/~bci/database/004-2014/B01T.mat"), (5, "mirror/004-2014/B01E.mat")]:
+        runs = writers.graz_runs(seed, montage=IV2B, classes=("left", "right"))
+        writers.write_bnci(runs, tmp_path / place, IV2B)
+    command = ["evaluate", "--dataset=iv2b", "--data", tmp_path / "data", "--recipe=csp-lda", "--jobs=1", "--json"]
+    at_hand, whole = cli(*command), cli(*command, "--subjects=1")
+    assert "Only session T is at hand" in at_hand.err
+    assert [each.json["results"][0]["trials"] for each in (at_hand, whole)] == [16, 32]
+
+
+@pytest.mark.parametrize(
+    ("refusals", "first_is_asked", "second_is_asked"), [([503] * 2, 3, 0), ([503] * 9, 5, 1), ([404], 1, 1)]
+)
+def test_a_busy_host_is_asked_again_and_then_the_next(
+    mirror, tmp_path, monkeypatch, refusals, first_is_asked, second_is_asked
+):
+    writers.write_bnci(writers.graz_runs(1, 1, 1), mirror / "001-2014/A01T.mat")
+    monkeypatch.setattr(download, "_BACK_OFF_S", [0.01] * 4)
+    with hosting(mirror, refusals) as first, hosting(mirror) as second:
+        monkeypatch.setattr(datasets, "_BNCI_URLS", (first.url, second.url))
+        monkeypatch.delenv("ROLANDIC_MIRROR")
+        assert Dataset("iv2a", tmp_path / "data").fetch(1, "T")[0].is_file()
+    assert (len(first.asked), len(second.asked)) == (first_is_asked, second_is_asked)
+
+
+def test_certificates_are_verified(tmp_path, monkeypatch):
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    trustme.CA().issue_cert("127.0.0.1").configure_cert(context)
+    with hosting(tmp_path, tls=context) as server, pytest.raises(RolandicError, match="certificate cannot be verified"):
+        monkeypatch.setenv("ROLANDIC_MIRROR", server.url)
+        Dataset("iv2a", tmp_path / "data").fetch(1, "T")
 
 
 def test_physionet_is_downloaded_once_and_checked(data, mirror, tmp_path):

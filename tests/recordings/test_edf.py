@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from rolandic.recordings.formats import edf, through_mne
+from rolandic.source import SourceOptions
 
 CUE = edfio.EdfAnnotation(1.25, 2.0, "left")
 
@@ -22,7 +23,7 @@ def write(path, annotations=(CUE,), labels=("C3", "C4"), units=("uV", "uV"), rat
 
 
 def assert_read_as_by_mne(path):
-    ours, theirs = edf.read(path), through_mne.read(path)
+    ours, theirs = edf.read(path, SourceOptions()), through_mne.read(path, SourceOptions())
     np.testing.assert_allclose(ours.signal, theirs.signal, rtol=1e-6, atol=1e-4)
     for name in ("labels", "rate_hz", "unit", "types", "warnings"):
         assert getattr(ours, name) == getattr(theirs, name)
@@ -48,7 +49,6 @@ ODD = {
     "cue past the end": {"annotations": [CUE._replace(onset=9.0)]},
     "cue outside": {"annotations": [CUE._replace(onset=19.0)]},
     "cue of one channel": {"annotations": [CUE._replace(text="left@@C3")]},
-    "gap": {"annotations": [CUE._replace(text="BAD_ACQ_SKIP")]},
 }
 
 
@@ -62,7 +62,7 @@ def test_written_files(tmp_path, case):
 def test_a_cue_in_the_place_of_a_records_time_is_kept(tmp_path):
     path = write(tmp_path / "a.edf")
     path.write_bytes(path.read_bytes().replace(b"+3\x14\x14\x00\x00", b"+3\x14X\x14\x00"))
-    assert [event.marker for event in edf.read(path).events] == ["left", "X"]
+    assert [event.marker for event in edf.read(path, SourceOptions()).events] == ["left", "X"]
 
 
 def test_physionet(data):

@@ -31,6 +31,7 @@ WRITERS = dict.fromkeys(["a.edf", "a.bdf", "a_raw.fif", "a.vhdr", "a.set"], writ
     "a.gdf": as_gdf,
     "ours.vhdr": as_our_brainvision,
     "a.xdf": writers.write_xdf,
+    "a.ov": writers.write_openvibe,
     "a.csv": writers.write_table,
     "a.tsv": writers.write_table,
 }
@@ -45,7 +46,7 @@ def test_every_format_gives_the_same_decisions(model, run, tmp_path, name):
     np.testing.assert_allclose(odds(found), odds(expected), atol=1e-3)
 
 
-@pytest.mark.parametrize("name", ["a.edf", "a_raw.fif", "ours.vhdr", "a.csv"])
+@pytest.mark.parametrize("name", ["a.edf", "a_raw.fif", "ours.vhdr", "a.csv", "a.ov"])
 def test_a_file_cut_short_gives_what_is_sound(run, tmp_path, name):
     path = WRITERS[name](run, tmp_path / name)
     samples = path.with_suffix(".eeg") if path.suffix == ".vhdr" else path

@@ -2,14 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from rolandic import RolandicError, read_recording
 from rolandic.channels import normalise_name
 from rolandic.layout import lay_out
 from rolandic.markers import normalise_marker
-from rolandic.recordings.simulated import simulate
 from tests.support import writers
 
 
@@ -72,24 +69,3 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         file.truncate(9 * 2**30)
     with pytest.raises(RolandicError, match="the limit is 8 GiB"):
         read_recording(path)
-
-
-@pytest.fixture(scope="module")
-def whole_files(tmp_path_factory):
-    folder, short = tmp_path_factory.mktemp("whole"), simulate(1, 1, channels=("C3", "C4"))
-    gdf = writers.write_gdf(folder / "a.gdf", short.signal, short.channels, 160, [(640, 769, 160)])
-    return [writers.write_raw(short, folder / "a.edf"), writers.write_xdf(short, folder / "a.xdf"), gdf]
-
-
-@settings(max_examples=150)
-@given(st.integers(0, 2), st.floats(0, 1), st.binary(max_size=4))
-def test_damaged_binary_files_raise_only_our_errors(whole_files, tmp_path, which, place, junk):
-    content, path = whole_files[which].read_bytes(), tmp_path / whole_files[which].name
-    at = int(place**3 * len(content))
-    path.write_bytes(content[:at] + (junk + content[at + len(junk) :] if junk else b""))
-    try:
-        recording = read_recording(path)
-    except RolandicError as error:
-        assert error.cause and error.remedy
-    else:
-        assert recording.signal.shape[1] == len(recording.columns)

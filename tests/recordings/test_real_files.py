@@ -103,3 +103,38 @@ def test_cut_trials_carry_over_to_the_next_session(cli, data, tmp_path):
     folder, model = data / "imagery/epochs_mat", tmp_path / "m.rolandic"
     cli("train", folder / "B0403T.mat", "-o", model)
     assert cli("predict", model, folder / "B0404E.mat", "--json").json["accuracy"] >= 0.85
+
+
+def test_openvibes_own_format(data):
+    recording = read_recording(data / "formats/openvibe/imagery.ov", classes="770=right,772=rest")
+    assert " ".join(recording.channels) == "Pz Cz P8 T8 F8 P4 C4 F4 Fz P7 T7 F7 P3 C3 F3"
+    assert (recording.rate_hz, len(recording.signal), recording.warnings) == (125, 15_904, ())
+    assert Counter(map(recording.announce, recording.trials())) == {"right": 5, "rest": 5}
+
+
+def test_unicorns_recorder(data):
+    recording = read_recording(path := data / "formats/unicorn/recorder.csv")
+    assert (recording.rate_hz, " ".join(recording.channels)) == (250, "Fz C3 Cz C4 Pz PO7 Oz PO8")
+    np.testing.assert_allclose(recording.signal, np.genfromtxt(path, delimiter=",", skip_header=1)[:, :8], rtol=1e-6)
+    assert not recording.cues
+
+
+def test_a_table_with_lost_rows_and_a_column_of_words(data):
+    recording = read_recording(data / "formats/table/direction.csv")
+    assert (recording.rate_hz, recording.marker_counts()) == (250, {"left": 5, "rest": 1, "right": 5})
+    assert [name[-1] for name in recording.live_channels] == list("1278")
+    assert "7% of the rows lost" in " ".join(recording.warnings)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "shape", "markers"),
+    [
+        ("daisy/*.fif", (125, 16), {"1": 10, "2": 10, "3": 10}),
+        ("lab/*/*-run*.edf", (256, 13), {"arrow": 20, "left": 10, "right": 10}),
+        ("lab/*/idle*.edf", (256, 13), {}),
+    ],
+)
+def test_the_labs_and_the_daisys_runs(data, pattern, shape, markers):
+    recordings = list(map(read_recording, data.glob(f"imagery/{pattern}")))
+    assert {(each.rate_hz, len(each.channels)) for each in recordings} == {shape}
+    assert all(each.marker_counts() == markers and "twice" not in " ".join(each.warnings) for each in recordings)

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rolandic import RolandicError, read_recording
+from rolandic.recordings.formats import cells
 from rolandic.recordings.recording import Cue
 from rolandic.recordings.simulated import simulate
 from tests.support.writers import table_rows
@@ -78,9 +79,14 @@ def test_missing_rows_become_a_gap_and_move_no_cue(tmp_path):
     assert recording.cues == SHORT.cues and "1 gap" in recording.warnings[0]
 
 
-def test_too_many_columns_are_refused(tmp_path):
+@pytest.mark.parametrize("width", [2000, 60_000])
+def test_too_many_columns_are_refused_by_the_first_rows(tmp_path, monkeypatch, width):
+    (path := tmp_path / "a.csv").write_bytes((b"1," * width + b"1\n") * 300)
+    parse, parsed = cells._rows, [0]
+    monkeypatch.setattr(cells, "_rows", lambda lines, by: parsed.append(sum(map(len, lines))) or parse(lines, by))
     with pytest.raises(RolandicError, match="the limit is 1024"):
-        read(tmp_path, (b"1," * 2000 + b"1\n") * 3)
+        read_recording(path)
+    assert max(parsed) < path.stat().st_size / 3
 
 
 JUNK = st.binary(max_size=8) | st.sampled_from([b"\n", b'"', b",", b";", b"nan", b"1e999", b"-", b"\0", b"9" * 30])

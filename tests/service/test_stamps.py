@@ -10,9 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rolandic.layout import lay_out
+from rolandic.recordings.simulated import simulate
 from rolandic.service.config import DecoderConfig
 from rolandic.service.live import LiveDecoder
 from rolandic.service.outgoing import RunningTotals
+from rolandic.source import Clues, Declared
 from rolandic.transport.inlets import Source
 from rolandic.transport.markerfeed import Marker
 from rolandic.transport.timeline import GapFinder
@@ -144,3 +146,20 @@ def test_arbitrary_chunks_stamps_and_markers_raise_nothing(model, run, steps):
     out += live.finish()
     assert len(out) == counters.predictions + counters.trials + counters.commands
     assert all(np.isfinite(message.timestamp) for message in out)
+
+
+def test_a_stream_gives_cues_by_a_named_column_or_a_pattern_and_pairs_are_told(csp_model):
+    run, config = simulate(3, trials=8), DecoderConfig(Path("unused"), markers="side", classes="1*=left,2*=right")
+    codes = np.zeros(len(run.signal))
+    for cue in run.trials():
+        codes[[run.sample_of(cue) - 320, run.sample_of(cue)]] = 11 + 10 * (cue.marker == "right")
+    layout = config.source.settle(Declared((*run.channels, "side")), Clues())[1]
+    live = LiveDecoder(csp_model, Source("test", layout, 160.0), config, RunningTotals())
+    stamps, rows = 1000 + np.arange(len(codes)) / 160, np.column_stack([run.signal, codes])
+    out = [
+        message
+        for at in range(0, len(rows), 16)
+        for message in live.feed(rows[at : at + 16], stamps[at : at + 16], stamps[at : at + 16][-1])
+    ]
+    assert [each.truth for each in out if each.kind == "trial"][::2] == [cue.marker for cue in run.trials()]
+    assert any("twice a trial" in warning for warning in live.warnings())

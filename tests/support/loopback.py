@@ -21,6 +21,10 @@ os.environ.update(
     XDG_CACHE_HOME=str(FOLDER / "cache"),
     # A stray download fails at once, on an address that has no port to connect to.
     ROLANDIC_MIRROR="http://127.0.0.1:none",
+    MNE_DATA=str(FOLDER),
+    _MNE_FAKE_HOME_DIR=str(FOLDER),
+    # MOABB would otherwise ask its mirror for files that it has.
+    MOABB_DOWNLOAD_PROVIDER="upstream",
     NO_PROXY="127.0.0.1,localhost",
     OPENBLAS_NUM_THREADS="1",
     OMP_NUM_THREADS="1",

@@ -1,12 +1,15 @@
 """Writes simulated recordings in other programs' formats and layouts."""
 
 import struct
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+import edfio
 import mne
 import numpy as np
+import pandas
 from scipy.io import savemat
 
+from rolandic.recordings.formats import openvibe as ov
 from rolandic.recordings.formats.graz import IV2A
 from rolandic.recordings.simulated import simulate
 
@@ -63,34 +66,125 @@ def write_gdf(path, signal_uv, labels, rate_hz, events):
     return path
 
 
-def write_xdf(recording, path, marker_clock_s=1000.0):
-    """The markers are on a clock of their own, and a third stream is empty."""
+@dataclass
+class XdfStream:
+    """``offset_s`` puts it on a clock of its own, and says so."""
 
-    def chunk(tag, content):
-        return struct.pack("<BIH", 4, len(content) + 2, tag) + content
+    name: str
+    type: str
+    rate_hz: float
+    stamps_s: object
+    rows: object
+    labels: tuple = ()
+    format: str = "float32"
+    source: str = ""
+    offset_s: float = 0.0
 
-    def stream(number, kind, count, rate_hz, value_format, offset_s, samples, labels=()):
-        described = "".join(f"<channel><label>{label}</label><unit>microvolts</unit></channel>" for label in labels)
+    @classmethod
+    def eeg(cls, recording, name="amp", **changes):
+        stamps_s = np.arange(len(recording.signal)) / recording.rate_hz
+        return replace(cls(name, "EEG", recording.rate_hz, stamps_s, recording.signal, recording.columns), **changes)
+
+    @classmethod
+    def markers(cls, cues, name="cues", **changes):
+        stamps_s, rows = np.array([cue.onset_s for cue in cues]), [[cue.marker] for cue in cues]
+        return replace(cls(name, "Markers", 0, stamps_s, rows, format="string"), **changes)
+
+    def chunks(self, number):
+        unit = "<unit>microvolts</unit>" * (self.type == "EEG")
+        described = "".join(f"<channel><label>{label}</label>{unit}</channel>" for label in self.labels)
         header = (
-            f"<info><name>stream {number}</name><type>{kind}</type><channel_count>{count}</channel_count>"
-            f"<nominal_srate>{rate_hz}</nominal_srate><channel_format>{value_format}</channel_format>"
+            f"<info><name>{self.name}</name><type>{self.type}</type><source_id>{self.source}</source_id>"
+            f"<channel_count>{len(self.rows[0]) if len(self.rows) else 1}</channel_count>"
+            f"<nominal_srate>{self.rate_hz}</nominal_srate><channel_format>{self.format}</channel_format>"
             f"<desc><channels>{described}</channels></desc></info>"
         )
-        key = struct.pack("<I", number)
-        body = b"".join(struct.pack("<Bd", 8, 50 + time_s + offset_s) + value for time_s, value in samples)
-        offsets = (chunk(4, key + struct.pack("<dd", 50 + offset_s + each, -offset_s)) for each in range(0, 60, 5))
-        values = chunk(3, key + struct.pack("<BI", 4, len(samples)) + body) if samples else b""
-        return chunk(2, key + header.encode()) + values + b"".join(offsets)
+        key, start_s = struct.pack("<I", number), 50 + self.offset_s
+        samples = zip(self.stamps_s, self.rows, strict=True)
+        body = b"".join(struct.pack("<Bd", 8, start_s + time_s) + self._encode(row) for time_s, row in samples)
+        offsets = (_chunk(4, key + struct.pack("<dd", start_s + each, -self.offset_s)) for each in range(0, 60, 5))
+        values = _chunk(3, key + struct.pack("<BI", 4, len(self.rows)) + body) if body else b""
+        return _chunk(2, key + header.encode()) + values + b"".join(offsets)
 
-    eeg = [(number / recording.rate_hz, row.astype("<f4").tobytes()) for number, row in enumerate(recording.signal)]
-    markers = [(cue.onset_s, bytes([1, len(cue.marker)]) + cue.marker.encode()) for cue in recording.cues]
-    path.write_bytes(
-        b"XDF:"
-        + chunk(1, b"<info><version>1.0</version></info>")
-        + stream(1, "Markers", 1, 0, "string", marker_clock_s, markers)
-        + stream(2, "EEG", len(recording.columns), recording.rate_hz, "float32", 0.0, eeg, recording.columns)
-        + stream(3, "EEG", 2, 100, "float32", 0.0, [])
+    def _encode(self, row):
+        if self.format == "string":
+            return bytes([1, len(row[0].encode())]) + row[0].encode()
+        return np.asarray(row, {"float32": "<f4", "double64": "<f8", "int32": "<i4"}[self.format]).tobytes()
+
+
+def _chunk(tag, content):
+    return struct.pack("<BIH", 4, len(content) + 2, tag) + content
+
+
+def write_streams(path, *streams):
+    chunks = (stream.chunks(number) for number, stream in enumerate(streams, 1))
+    path.write_bytes(b"XDF:" + _chunk(1, b"<info><version>1.0</version></info>") + b"".join(chunks))
+    return path
+
+
+def write_xdf(recording, path):
+    """The markers are on a clock of their own, and a third stream is empty."""
+    empty = XdfStream("empty", "EEG", 100, [], [])
+    return write_streams(path, XdfStream.markers(recording.cues, offset_s=1000.0), XdfStream.eeg(recording), empty)
+
+
+def write_columns(path, columns, separator=",", title="", header=True):
+    frame = pandas.DataFrame(columns)
+    path.write_text(title + frame.to_csv(sep=separator, index=False, header=header, float_format="%.6f"))
+    return path
+
+
+def write_edf(recording, path, extra=(), pause=(np.inf, 0)):
+    """``extra`` are (label, unit, rate, values). ``pause`` is when and for how long, in whole seconds."""
+    signal, whole = (edfio.BdfSignal, edfio.Bdf) if path.suffix == ".bdf" else (edfio.EdfSignal, edfio.Edf)
+    seconds, rate_hz = int(recording.duration_s), round(recording.rate_hz)
+    columns = [(name, "uV", rate_hz, each) for name, each in zip(recording.columns, recording.signal.T, strict=True)]
+    signals = [
+        signal(np.asarray(values, float)[: seconds * rate], rate, label=label, physical_dimension=unit)
+        for label, unit, rate, values in (*columns, *extra)
+    ]
+    notes = [edfio.EdfAnnotation(c.onset_s + pause[1] * (c.onset_s >= pause[0]), 4, c.marker) for c in recording.cues]
+    content = whole(signals, annotations=notes).to_bytes()
+    if pause[1]:
+        for second in reversed(range(pause[0], seconds)):
+            old, new = (b"+%d\x14\x14" % each for each in (second, second + pause[1]))
+            assert content.count(old) == 1
+            at, grown = content.index(old), len(new) - len(old)
+            end = content.index(b"\0" * (grown + 1), at)
+            content = content[:at] + new + content[at + len(old) : end] + content[end + grown :]
+        content = content.replace(b"DF+C", b"DF+D", 1)
+    path.write_bytes(content)
+    return path
+
+
+def write_openvibe(recording, path, lost=()):
+    """Blocks of 32 samples, but for those numbered in ``lost``. Cues are Graz codes."""
+
+    def node(identifier, *parts):
+        content = b"".join(each.to_bytes(8) if isinstance(each, int) else each for each in parts)
+        return (1 << 70 | identifier).to_bytes(10) + (1 << 28 | len(content)).to_bytes(4) + content
+
+    def nested(path, *parts):
+        return node(path[0], nested(path[1:], *parts)) if len(path) > 1 else node(path[0], *parts)
+
+    def chunk(stream, time_s, content):
+        parts = node(ov._STREAM, stream), node(ov._START, round(time_s * 2**32)), node(ov._CONTENT, content)
+        return node(ov._CHUNK, *parts)
+
+    matrix, dimension = ov._DIMENSIONS
+    labels = node(
+        dimension, node(ov._SIZE, len(recording.columns)), *(node(ov._LABEL, e.encode()) for e in recording.columns)
     )
+    header = nested(ov._RATE, round(recording.rate_hz)) + node(matrix, labels, node(dimension, node(ov._SIZE, 32)))
+    types = (node(ov._STREAM_TYPE, each) for each in (ov._SIGNAL_TYPE, ov._STIMULATIONS_TYPE))
+    out = [node(ov._FILE_HEADER, *types), chunk(0, 0, node(ov._HEADER, header))]
+    for cue in recording.trials():
+        told = node(ov._CODE, 769 + (cue.marker == "right")), node(ov._DATE, round(cue.onset_s * 2**32))
+        out.append(chunk(1, cue.onset_s, nested((ov._BUFFER, *ov._STIMULATIONS), *told)))
+    for block in sorted(set(range(len(recording.signal) // 32)) - set(lost)):
+        values = recording.signal[32 * block :][:32].T.astype("<f8").tobytes()
+        out.append(chunk(0, 32 * block / recording.rate_hz, nested((ov._BUFFER, *ov._VALUES), values)))
+    path.write_bytes(b"".join(out))
     return path
 
 

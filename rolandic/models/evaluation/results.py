@@ -68,6 +68,9 @@ class Result(Struct, kw_only=True):
     online: OnlineResult | None = None
     #: Hits, misses and aborts that the files record from the original session.
     recorded_outcomes: tuple[int, int, int] | None = None
+    #: What makes this score mean less, and what was mended in reading the recordings.
+    doubts: list[str] = []
+    warnings: list[str] = []
 
 
 class Failure(Struct):
@@ -75,6 +78,7 @@ class Failure(Struct):
     experiment: str
     recipe: str
     error: str
+    warnings: list[str] = []
 
 
 class Summary(Struct, kw_only=True):
@@ -101,6 +105,13 @@ class Evaluation(Struct):
     summaries: list[Summary]
     results: list[Result]
     failures: list[Failure]
+
+    def doubts(self) -> list[str]:
+        return list(dict.fromkeys(f"{each.subject}: {doubt}" for each in self.results for doubt in each.doubts))
+
+    def reading_warnings(self) -> list[str]:
+        outcomes: list[Result | Failure] = [*self.results, *self.failures]
+        return list(dict.fromkeys(warning for each in outcomes for warning in each.warnings))
 
     def rows(self) -> list[dict[str, Any]]:
         """One for each subject and recipe, failures included, and all with the same keys."""

@@ -26,6 +26,7 @@ from rolandic.models.evaluation.workers import in_processes, on_cluster
 from rolandic.models.recipes.family import Recipe
 from rolandic.models.recipes.table import recipe_from_keywords
 from rolandic.models.training import spans, splits
+from rolandic.models.training.doubts import doubts_about
 from rolandic.models.training.export import library_versions
 from rolandic.models.training.plan import without_unused_channels
 from rolandic.models.training.protocols import parse_protocol
@@ -115,7 +116,7 @@ def evaluate(
     problems = [f"{each.subject}, {each.recipe}: {each.error}" for each in evaluation.failures]
     if not evaluation.results:
         raise RecordingError("Nothing could be evaluated.", problems[0])
-    for problem in problems:
+    for problem in problems + evaluation.doubts():
         warnings.warn(problem, stacklevel=2)
     return pandas.DataFrame(evaluation.rows())
 
@@ -184,23 +185,27 @@ def run_jobs(
 
 def run_job(job: Job, cache_folder: Path | None) -> Result | Failure:
     """One bad subject is reported, and stops nothing."""
+    told: list[str] = []
     try:
-        recordings = _load(job.selection, job)
+        recordings = job.selection.load()
+        told = [f"{each.name}: {warning}" for each in recordings for warning in each.warnings]
+        recordings = _prepared(recordings, job.selection, job)
         for other in job.others:
             with suppress(RolandicError):  # that subject's own job reports it
-                recordings += _load(other, job)
-        return _cached_score(job, recordings, cache_folder) if cache_folder else scoring.score(job, recordings)
+                recordings += _prepared(other.load(), other, job)
+        result = _cached_score(job, recordings, cache_folder) if cache_folder else scoring.score(job, recordings)
+        return msgspec.structs.replace(result, doubts=doubts_about(recordings, job.recipe.settings), warnings=told)
     except Exception as error:
         reason = str(error) if isinstance(error, RolandicError) else repr(error)
-        return Failure(job.subject, job.experiment, job.recipe.name, reason)
+        return Failure(job.subject, job.experiment, job.recipe.name, reason, told)
 
 
-def _load(selection: Selection, job: Job) -> list[Recording]:
-    recordings = [replace(recording, subject=selection.subject) for recording in selection.load()]
+def _prepared(recordings: list[Recording], selection: Selection, job: Job) -> list[Recording]:
     for recording in recordings:
         if not (job.protocol == "online" and spans.is_uncued(recording)):
             recording.require_trials()
-    return without_unused_channels(recordings, job.recipe.settings)
+    named = [replace(recording, subject=selection.subject) for recording in recordings]
+    return without_unused_channels(named, job.recipe.settings)
 
 
 def _cached_score(job: Job, recordings: list[Recording], folder: Path) -> Result:

@@ -13,7 +13,7 @@ from rolandic.decoder.manifest import Timing
 from rolandic.dsp import design
 from rolandic.errors import ChannelError, RecordingError, SettingsError
 from rolandic.limits import MAX_CLASSES
-from rolandic.markers import CLASS_NAMES, UNLABELLED_CUE
+from rolandic.markers import CLASS_NAMES, UNLABELLED_CUE, USUAL_TRIAL_S
 from rolandic.models.recipes.family import Recipe
 from rolandic.models.settings import Settings
 from rolandic.recordings.recording import Recording
@@ -23,7 +23,7 @@ from rolandic.text import listing
 MIN_TRIALS_PER_CLASS = 3
 
 _HIGHEST_KEPT_RATE_HZ, _REDUCED_RATE_HZ = 256.0, 200.0
-_USUAL_TRIAL_S, _LONGEST_TRIAL_S = 4.0, 5.0
+_LONGEST_TRIAL_S = 5.0
 _SHORTEST_WINDOW_S = 0.3
 _FEWEST_CHANNELS_FOR_CAR = 8
 _DELAY_S = 0.025  # a quarter of a mu cycle
@@ -107,7 +107,7 @@ def _channels(recordings: Sequence[Recording], settings: Settings) -> tuple[str,
         chosen = tuple(first.channels[index] for index in find_channels(wanted, first.channels, first.name))
     else:
         chosen = default_channels([name for name in first.channels if all(name in r.channels for r in recordings)])
-    live = tuple(name for name in chosen if not any(name in each.flat_channels for each in recordings))
+    live = tuple(name for name in chosen if not any(name in each.unusable_channels for each in recordings))
     if not live:
         raise ChannelError(
             f"The recordings have no working EEG channel in common; {first.name} has {listing(first.live_channels)}.",
@@ -181,5 +181,5 @@ def _trial_lengths_s(recording: Recording) -> list[float]:
         )
         stated_s = cue.duration_s if cue.duration_s > 0.1 else to_marker_s
         # A short duration often times only the arrow, and an early marker only the feedback.
-        lengths_s.append(min(max(stated_s, _USUAL_TRIAL_S), to_cue_s))
+        lengths_s.append(min(max(stated_s, USUAL_TRIAL_S), to_cue_s))
     return lengths_s

@@ -9,7 +9,7 @@ import numpy as np
 
 from rolandic.arrays import Array, Mask
 from rolandic.errors import RecordingError
-from rolandic.markers import REST
+from rolandic.markers import PREVIEW, REST, USUAL_TRIAL_S
 from rolandic.recordings.recording import Cue, Recording
 
 Span = tuple[float, float]
@@ -19,8 +19,8 @@ _UNTIMED_REST_S = 1.5  # longer than a trial's scored part
 _AFTER_TRIAL_S = 2.0  # imagery often outlasts the scored part, and a beta rebound follows it
 _SOONEST_S, _LATEST_S = 0.3, 1.0  # a trial's command may come this long after its cue, and after its end
 _SHORTEST_STATED_S = 1.5  # a shorter duration times only the cue's picture
-_PREVIEWS = ("arrow", "preview")  # markers that show the class before its trial starts
-_USUAL_TRIAL_S, _SHORTEST_REST_TRIAL_S = 4.0, 2.0
+_PREVIEWS = ("arrow", PREVIEW)  # markers that show the class before its trial starts
+_SHORTEST_REST_TRIAL_S = 2.0
 
 
 class Intention(NamedTuple):
@@ -66,7 +66,9 @@ def rest_spans_s(recording: Recording, trial_end_s: float) -> list[Span]:
             spans.append((cue.onset_s + _SETTLING_S, min(cue.onset_s + length_s, end_s)))
         elif not is_cued and following and following.run == cue.run:
             spans.append((cue.onset_s + max(cue.duration_s, trial_end_s) + _AFTER_TRIAL_S, end_s))
-    return [(start_s, end_s) for start_s, end_s in spans if end_s > start_s]
+    return [
+        (start_s, end_s) for start_s, end_s in spans if end_s > start_s and not recording.is_marked_bad(start_s, end_s)
+    ]
 
 
 def _class_cues(recording: Recording) -> list[Cue]:
@@ -90,12 +92,12 @@ def within(times_s: Array, spans_s: Iterable[Span]) -> Mask:
 
 def is_uncued(recording: Recording) -> bool:
     """Whether nothing in it asks for imagery. Markers of unknown meaning might."""
-    return all(recording.announce(cue) == REST for cue in recording.cues)
+    return all(recording.announce(cue) == REST or cue.is_bad_span for cue in recording.cues)
 
 
 def require_uncued(idle: Sequence[Recording]) -> None:
     for recording in idle:
-        if intentions(recording, _USUAL_TRIAL_S):
+        if intentions(recording, USUAL_TRIAL_S):
             raise RecordingError(
                 f"{recording.name} is not idle: it has cues of imagery. {recording.describe_markers()}",
                 "Give --idle a recording in which the person does nothing.",
@@ -108,7 +110,7 @@ def with_rest_as_class(recordings: Sequence[Recording]) -> list[Recording]:
         return list(recordings)
     changed = []
     for each in recordings:
-        pauses = [] if has_rest_cues(each) else rest_spans_s(each, _USUAL_TRIAL_S)
+        pauses = [] if has_rest_cues(each) else rest_spans_s(each, USUAL_TRIAL_S)
         added = [Cue(start_s, REST, end_s - start_s) for start_s, end_s in pauses]
         cues = [*each.cues, *(cue for cue in added if cue.duration_s >= _SHORTEST_REST_TRIAL_S)]
         rests = {cue.marker: REST for cue in cues if each.announce(cue) == REST}

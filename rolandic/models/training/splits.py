@@ -15,7 +15,7 @@ import numpy as np
 from rolandic.channels import find_channels
 from rolandic.decoder.model import Model
 from rolandic.errors import ModelError, RecordingError
-from rolandic.recordings.reading import identify
+from rolandic.recordings.reading import folder_of_person, identify
 from rolandic.recordings.recording import Cue, Recording
 
 _FINGERPRINT_SAMPLES = 4096
@@ -45,7 +45,7 @@ class Fold:
 
 def subject_of_file(path: Path) -> str:
     """The subject that a file's name tells, or else its folder, which stands for one person."""
-    return identify(path)[0] or str(path.parent.resolve())
+    return identify(path)[0] or str(folder_of_person(path).resolve())
 
 
 def subject_of(recording: Recording) -> str:
@@ -83,12 +83,14 @@ def as_recordings(given: Recording | Iterable[Recording]) -> list[Recording]:
 
 def require_distinct(recordings: Sequence[Recording]) -> None:
     """A copy would be trained on while its twin is tested."""
-    seen: dict[object, str] = {}
+    seen: dict[object, Recording] = {}
     for recording in recordings:
         identities = {recording, *_identities(recording)}
         if twins := identities & seen.keys():
-            raise RecordingError(f"{recording.name} is the same recording as {seen[twins.pop()]}.", "Give each once.")
-        seen |= dict.fromkeys(identities, recording.name)
+            both = recording, seen[twins.pop()]
+            names = [each.path if both[0].name == both[1].name and each.path else each.name for each in both]
+            raise RecordingError(f"{names[0]} is the same recording as {names[1]}.", "Give each once.")
+        seen |= dict.fromkeys(identities, recording)
 
 
 def was_trained_on(model: Model, recording: Recording) -> bool:

@@ -1,5 +1,6 @@
 """Recordings in, a validated and calibrated model out."""
 
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from rolandic.models.recipes.table import recipe_from_keywords
 from rolandic.models.training import protocols, spans, splits, validation
 from rolandic.models.training.calibration import calibrate
 from rolandic.models.training.commands import Control, plan_control
+from rolandic.models.training.doubts import doubts_about
 from rolandic.models.training.export import export
 from rolandic.models.training.filtering import RunCache
 from rolandic.models.training.fit import fit
@@ -94,6 +96,8 @@ def train(
     """
     chosen = recipe_from_keywords(recipe, prior, network, settings)
     cued = without_unused_channels(splits.as_recordings(recordings), chosen.settings)
+    for doubt in doubts_about(cued, chosen.settings):
+        warnings.warn(doubt, stacklevel=2)
     return run_training(cued, chosen, tune, idle=splits.as_recordings(idle) if idle else ()).model
 
 

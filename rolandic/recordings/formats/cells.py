@@ -13,9 +13,10 @@ import numpy as np
 from rolandic.arrays import Array
 from rolandic.errors import RecordingError
 from rolandic.files import text_encoding
-from rolandic.limits import MAX_CHANNELS
+from rolandic.limits import MAX_CHANNELS, check_source
 
-_PREVIEW_LINES = 300
+_PREVIEW_LINES, _PREVIEW_CHARACTERS = 300, 300_000
+_LONGEST_LINE = 100 * MAX_CHANNELS
 _BATCH_CELLS = 500_000
 _DELIMITERS = "\t;|, "
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,' \xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?|nan|[+-]?inf", re.IGNORECASE)
@@ -54,6 +55,9 @@ class Sheet:
         filled = [row[column] for row in self.preview if row[column].lower() not in _MISSING]
         return sum(map(is_number, filled)) >= 0.5 * len(filled)
 
+    def is_filled(self, column: int) -> bool:
+        return any(row[column].lower() not in _MISSING for row in self.preview)
+
     def batches(self) -> Iterator[list[list[str]]]:
         rows = islice(_rows(_lines(self.path, self.encoding), self.delimiter), self.skipped_rows, None)
         while batch := list(islice(rows, max(1, _BATCH_CELLS // self.width))):
@@ -67,7 +71,7 @@ def is_number(cell: str) -> bool:
 def survey(path: Path) -> Sheet:
     with path.open("rb") as file:
         encoding = text_encoding(file.read(2**16))
-    lines = list(islice(_lines(path, encoding), _PREVIEW_LINES))
+    lines = _first_lines(path, encoding)
     delimiter = max(_DELIMITERS, key=lambda each: _fitness(lines, each))
     rows = [[cell.strip() for cell in row] for row in _rows(lines, delimiter)]
     widths = Counter(len(row) for row in rows if _is_data(row))
@@ -75,9 +79,9 @@ def survey(path: Path) -> Sheet:
         raise RecordingError(f"{path} has no rows of numbers.", "Save one row for each sample, one column a channel.")
     width = widths.most_common(1)[0][0]
     if width > MAX_CHANNELS:
-        raise RecordingError(
-            f"{path} has {width} columns; the limit is {MAX_CHANNELS}.", "Save one row for each sample."
-        )
+        raise _too_wide(path, f"{width} columns")
+    # Half the estimate, since the first rows may be unusually short.
+    check_source(path.name, width, 1, path.stat().st_size * len(lines) // sum(map(len, lines)) // 2)
     first = next(index for index, row in enumerate(rows) if _is_data(row) and len(row) >= width - 1)
     headers = [row for row in rows[:first] if _is_header(row, width)]
     header = headers[0] if headers else None
@@ -92,6 +96,21 @@ def survey(path: Path) -> Sheet:
         header = [header[0].lstrip("#% "), *header[1:]] + [""] * (width - len(header))
     preview = [(row + [""] * width)[:width] for row in rows[first:]]
     return Sheet(path, encoding, delimiter, width, [" ".join(row) for row in rows[:first]], header, first, preview)
+
+
+def _first_lines(path: Path, encoding: str) -> list[str]:
+    lines, characters = [], 0
+    for line in islice(_lines(path, encoding), _PREVIEW_LINES):
+        lines.append(line)
+        if (characters := characters + len(line)) > _PREVIEW_CHARACTERS:
+            break
+    return lines
+
+
+def _too_wide(path: Path, how_wide: str) -> RecordingError:
+    return RecordingError(
+        f"{path} has {how_wide}; the limit is {MAX_CHANNELS} columns.", "Save one row for each sample."
+    )
 
 
 def to_numbers(cells: Sequence[str], decimal_commas: bool) -> Array:
@@ -112,7 +131,11 @@ def _number_or_nan(cell: str, decimal_commas: bool) -> float:
 
 def _lines(path: Path, encoding: str) -> Iterator[str]:
     with path.open(encoding=encoding, errors="replace") as file:
-        yield from (line for line in file if not line.lower().startswith("sep="))
+        while line := file.readline(_LONGEST_LINE):
+            if len(line) == _LONGEST_LINE:
+                raise _too_wide(path, f"a row of over {_LONGEST_LINE:,} characters")
+            if line[:4].lower() != "sep=":
+                yield line
 
 
 def _rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:

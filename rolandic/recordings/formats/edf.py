@@ -1,4 +1,4 @@
-"""EDF. A plain, sound file is read by edfio, several times faster than by MNE, which takes all others."""
+"""EDF and BDF. A plain, sound EDF file is read by edfio, several times faster than by MNE for all others."""
 
 import re
 import warnings
@@ -9,9 +9,13 @@ import edfio
 import numpy as np
 
 from rolandic.arrays import Array
+from rolandic.columns import Kind, kind_of
 from rolandic.limits import check_source
-from rolandic.markers import GAP_MARKERS, normalise_marker
-from rolandic.recordings.contents import Contents, Event
+from rolandic.markers import normalise_marker
+from rolandic.recordings.contents import CODE_PAGE_WARNING, Contents, Event
+from rolandic.recordings.formats.edf_records import Records, read_records
+from rolandic.recordings.stamps import Stamps, place_in_time
+from rolandic.source import SourceOptions
 
 _UNITS = {"uV": "uV", "µV": "uV", "mV": "mV", "V": "V"}
 _STIMULUS_LABELS = {"status", "trigger"}
@@ -19,18 +23,41 @@ _RECORD_TIME = re.compile(rb"\+[\d.]+\x14\x14")
 _PIECE_SAMPLES = 20_000  # rows of a power of two would evict each other from the cache
 
 
-def read(path: Path) -> Contents:
+def read(path: Path, options: SourceOptions) -> Contents:
+    records = read_records(path)
+    check_source(path.name, len(records.labels), 1)
+    starts_s = records.paused_starts_s()
     with suppress(Exception), warnings.catch_warnings():  # MNE mends what it can, and names the rest
         warnings.simplefilter("error")
-        if contents := read_plain(path):
-            return contents
+        if starts_s is None and path.suffix.lower() == ".edf" and (plain := read_plain(path)):
+            return plain
     from rolandic.recordings.formats import through_mne
 
-    return through_mne.read(path)
+    contents = through_mne.read(
+        path, options, encoding=records.encoding, stim_channel=_slow_triggers(records) or "auto"
+    )
+    contents.units = records.units if len(records.units) == len(contents.labels) else []
+    contents.warnings += [CODE_PAGE_WARNING] if records.encoding != "utf8" else []
+    if starts_s is not None:
+        # MNE lays the records end to end, but leaves the annotations at their true times.
+        contents.warnings = [
+            each for each in contents.warnings if each not in (through_mne.OUTSIDE, through_mne.OVERRUNS)
+        ]
+        record, sample = np.divmod(np.arange(len(contents.signal)), max(records.samples))
+        stamps_s = starts_s.take(record, mode="clip") + sample / (contents.rate_hz or 1)
+        contents.events = []
+        place_in_time(contents, Stamps.of(stamps_s), {"the annotations": records.markers()})
+    return contents
+
+
+def _slow_triggers(records: Records) -> list[str]:
+    """MNE would smear their codes in raising their rate."""
+    signals = zip(records.labels, records.samples, strict=True)
+    return [label for label, samples in signals if samples < max(records.samples) and kind_of(label) is Kind.TRIGGER]
 
 
 def read_plain(path: Path) -> Contents | None:
-    """None unless the file is continuous, has one rate and one unit, and keeps its cues in annotations."""
+    """None unless the file has one rate and one unit, and keeps its cues in annotations."""
     edf = edfio.read_edf(path, lazy_load_data=False, header_encoding="latin-1")
     channels = edf.signals
     labels = [channel.label.strip() for channel in channels]
@@ -39,7 +66,7 @@ def read_plain(path: Path) -> Contents | None:
         return None
     check_source(path.name, len(labels), rate_hz, round(edf.duration * rate_hz))
     annotations = edf.annotations
-    if edf.reserved.startswith("EDF+D") or not _keeps_time(edf):
+    if not _keeps_time(edf):
         return None
     if not all(_is_plain(each, edf.duration) for each in annotations):
         return None
@@ -61,7 +88,7 @@ def _keeps_time(edf: edfio.Edf) -> bool:
 def _is_plain(annotation: edfio.EdfAnnotation, duration_s: float) -> bool:
     is_inside = 0 <= annotation.onset < duration_s and annotation.onset + (annotation.duration or 0) <= duration_s
     is_of_one_channel = "@@" in annotation.text
-    return is_inside and not is_of_one_channel and annotation.text not in GAP_MARKERS
+    return is_inside and not is_of_one_channel
 
 
 def _signal(edf: edfio.Edf) -> Array:

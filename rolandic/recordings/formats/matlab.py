@@ -15,6 +15,7 @@ from rolandic.markers import normalise_marker
 from rolandic.recordings.contents import Contents, Event, join
 from rolandic.recordings.formats.graz import IV2A, IV2B, NUMBERED_CLASSES, read_bnci
 from rolandic.recordings.recording import OnlineScore
+from rolandic.source import SourceOptions
 from rolandic.text import listing
 
 _GRAZ_RATE_HZ = 250.0
@@ -23,7 +24,7 @@ _HIT, _MISS, _ABORT = 1, -1, 0
 _CURSOR_CLASSES = {"LR": {"1": "left", "2": "right"}, "UD": {"1": "up", "2": "down"}}
 
 
-def read(path: Path) -> Contents:
+def read(path: Path, options: SourceOptions) -> Contents:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         variables = {name: value for name, value in read_mat(path).items() if not name.startswith("__")}

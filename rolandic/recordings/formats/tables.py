@@ -5,79 +5,92 @@ from pathlib import Path
 
 import numpy as np
 
-from rolandic.arrays import Array
+from rolandic.arrays import Array, Indices
 from rolandic.channels import electrode
 from rolandic.errors import RecordingError
-from rolandic.limits import SLOWEST_EEG_HZ
-from rolandic.recordings.contents import Contents, events_in_column
+from rolandic.limits import SLOWEST_EEG_HZ, check_source
+from rolandic.recordings.contents import CODE_PAGE_WARNING, Contents
+from rolandic.recordings.formats import brainflow, table_cues
 from rolandic.recordings.formats.cells import Sheet, survey, to_numbers
-from rolandic.recordings.stamps import apply_stamps
+from rolandic.recordings.rows import lost_by_counter, sound_rows
+from rolandic.recordings.stamps import Stamps, place_in_time
+from rolandic.source import SourceOptions
 from rolandic.text import listing
 from rolandic.units import common_unit
 
 _TIME = re.compile(r"(lsl|unix)?[\s_]*(t|times?|time[\s_]?stamps?|sec(ond)?s?)([\s_:(\[].*)?", re.IGNORECASE)
-_MARKER = re.compile(
-    r"(markers?|events?|trig(ger)?s?|stim(ulus)?|labels?|class|cues?|annotations?)"
-    r"[\s_]*(\d+|channel|id|code|value|type|name)?|sti ?014",
-    re.IGNORECASE,
-)
-_DECLARED_RATE = re.compile(r"sampl\w*[\s_]*(?:rate|freq\w*)\W*(\d+(?:\.\d+)?)", re.IGNORECASE)
-_OPENBCI_CHANNELS = re.compile(r"Number of channels\W*(\d+)")
-_UNIX_TIMES_S = (1e9, 4e9)
-# BrainFlow writes no header. Its columns → how many after the counter are EEG:
-# Cyton, Cyton with Daisy, Ganglion, Knight, and two layouts of the Muse.
-_BRAINFLOW_EEG = {24: 8, 32: 16, 15: 4, 13: 8, 8: 4, 7: 4}
-_UNICORN = [*[""] * 8, *["aux"] * 9, "timestamp", "marker"]  # its counter does not come first
+_COUNTER = re.compile(r"(eeg\.)?((sample|packet|package)[\s_]*)?(index|counter|count|cnt|num(ber)?)", re.IGNORECASE)
+_DECLARED_RATE = re.compile(r"(?:sampl\w*[\s_]*(?:rate|freq\w*)\W*(?:eeg_)?|^Time:)(\d+(?:\.\d+)?)", re.I | re.M)
+_OPENBCI_CHANNELS = re.compile(r"Number of channels\W*(\d{1,4})")
+_BRACKETED = re.compile(r"[(\[]([^\d()\[\]][^()\[\]]{0,9})[)\]]$")
 
 
-def read(path: Path) -> Contents:
+def read(path: Path, options: SourceOptions) -> Contents:
     sheet = survey(path)
-    names = sheet.header or _implied_names(sheet)
-    marker_columns = [column for column, name in enumerate(names) if _MARKER.fullmatch(name)]
-    numeric = [column for column in range(sheet.width) if column not in marker_columns and sheet.is_numeric(column)]
-    times = [column for column, name in enumerate(names) if _TIME.fullmatch(name)]
-    time_column = min(times, key=lambda column: column not in numeric, default=None)
-    numeric = [column for column in numeric if column not in times and not _is_padding(sheet, names, column)]
+    names, doubt = (sheet.header, None) if sheet.header else _implied_names(sheet)
+    named = table_cues.marker_columns(sheet, names, options)
+    times = [column for column, name in enumerate(names) if _TIME.fullmatch(name) and column not in named]
+    rest = [column for column in range(sheet.width) if column not in (*named, *times)]
+    rest = [column for column in rest if not table_cues.is_called_like_markers(names[column])]
+    numeric = [column for column in rest if sheet.is_numeric(column) and not _is_padding(sheet, names, column)]
+    # What is blank in the first rows may hold words later.
+    wordy = [c for c in rest if not electrode(names[c]) and not (sheet.is_numeric(c) and sheet.is_filled(c))]
+    trial = next((column for column in rest if table_cues.TRIAL.fullmatch(names[column])), None)
 
-    signal, texts, warnings = _load(sheet, numeric, [*marker_columns, *times])
+    signal, texts, warnings = _load(sheet, numeric, [*named, *times, *wordy, *([] if trial is None else [trial])])
     labels = [names[column] or ("unnamed" if sheet.header else "") for column in numeric]
-    declared = _DECLARED_RATE.search(" ".join(sheet.preamble))
-    units = [match[1] for label in labels if (match := re.search(r"[(\[](\w+)[)\]]$", label))]
-    contents = Contents(signal, labels, float(declared[1]) if declared else None, common_unit(units))
-    contents.warnings = warnings
+    declared = _DECLARED_RATE.search("\n".join(sheet.preamble))
+    rate_hz = float(declared[1]) if declared else None
+    clock = min(times, key=lambda column: not sheet.is_numeric(column), default=None)
+    times_s = _seconds(texts[clock], sheet) if clock is not None else _summed_steps_s(signal, labels)
+    rows, times_s, mended = sound_rows(signal, times_s, rate_hz)
+    if mended:
+        signal = signal[rows]
+        texts = {column: np.array(cells, object)[rows].tolist() for column, cells in texts.items()}
+
+    units = [match[1] if (match := _BRACKETED.search(label)) else "" for label in labels]
+    contents = Contents(signal, labels, rate_hz, common_unit(units), units=units, has_chosen_cues=True)
+    contents.warnings = [*warnings, *mended, *filter(None, [doubt])]
+    if unread := [names[column] for column in rest if electrode(names[column]) and column not in numeric]:
+        contents.warnings.append(f"Left out because they do not hold plain numbers: {listing(unread)}.")
+    cells = [{names[column] or str(column + 1): texts[column] for column in columns} for columns in (named, wordy)]
+    cues, stamps = table_cues.choose_cues(cells[0], cells[1], options, contents.warnings), Stamps.of(times_s)
+    numbers = None if trial is None else (names[trial], texts[trial])
+    cuts = table_cues.add_cues(contents, cues, options, numbers, stamps.restarts.tolist() if stamps else [], times_s)
+    lost = _counted_lost(signal, labels)
     if any(line.startswith("%OpenBCI") for line in sheet.preamble):
         _adopt_openbci(contents)
-    for column in marker_columns:
-        contents.events += events_in_column(texts[column])
-    if wordy := [names[c] for c in range(sheet.width) if electrode(names[c]) and not sheet.is_numeric(c)]:
-        contents.warnings.append(f"Left out because they do not hold plain numbers: {listing(wordy)}.")
     if sheet.encoding == "cp1252" and not "".join([*labels, *(e.marker for e in contents.events)]).isascii():
-        contents.warnings.append(
-            "The text is not UTF-8, and is read as Windows-1252; if names look wrong, save as UTF-8."
-        )
-    if time_column is not None:
-        apply_stamps(contents, _seconds(texts[time_column], sheet), [])
+        contents.warnings.append(CODE_PAGE_WARNING)
+    place_in_time(contents, stamps, cuts=cuts, counted_lost=lost)
     return contents
+
+
+def _counted_lost(signal: Array, labels: list[str]) -> Indices | None:
+    counters = (signal[:, column] for column, label in enumerate(labels) if _COUNTER.fullmatch(label))
+    return next((lost for lost in map(lost_by_counter, counters) if lost is not None), None)
+
+
+def _summed_steps_s(signal: Array, labels: list[str]) -> Array:
+    """Unicorn's recorder gives only the milliseconds since the row before."""
+    return np.cumsum(signal[:, labels.index("DT")], dtype=float) / 1000 if "DT" in labels else np.empty(0)
 
 
 def _is_padding(sheet: Sheet, names: list[str], column: int) -> bool:
     return not names[column] and not any(row[column] for row in sheet.preview)
 
 
-def _implied_names(sheet: Sheet) -> list[str]:
-    """Column names for the programs that write none."""
+def _implied_names(sheet: Sheet) -> tuple[list[str], str | None]:
+    """Column names for the programs that write none, and a warning where they are a guess."""
     if count := _OPENBCI_CHANNELS.search(" ".join(sheet.preamble)):
         others = sheet.width - int(count[1]) - 2
-        return ["index", *[""] * int(count[1]), *["aux"] * others, "timestamp"][: sheet.width]
+        return ["index", *[""] * int(count[1]), *["aux"] * others, "timestamp"][: sheet.width], None
     preview = [to_numbers(column, sheet.has_decimal_commas) for column in zip(*sheet.preview, strict=True)]
-    if sheet.width > 3 and _UNIX_TIMES_S[0] < preview[-2][0] < _UNIX_TIMES_S[1]:
-        if sheet.width == len(_UNICORN):
-            return list(_UNICORN)
-        eeg = _BRAINFLOW_EEG.get(sheet.width, sheet.width - 3)
-        return ["index", *[""] * eeg, *["aux"] * (sheet.width - eeg - 3), "timestamp", "marker"]
+    if known := brainflow.column_names([float(column[0]) for column in preview]):
+        return known
     steps = np.diff(preview[0])
     is_clock = len(steps) > 10 and bool(((steps > 0) & (steps < 1 / SLOWEST_EEG_HZ)).all())
-    return ["time" if is_clock else "", *[""] * (sheet.width - 1)]
+    return ["time" if is_clock else "", *[""] * (sheet.width - 1)], None
 
 
 def _load(sheet: Sheet, numeric: list[int], textual: list[int]) -> tuple[Array, dict[int, list[str]], list[str]]:
@@ -101,6 +114,7 @@ def _load(sheet: Sheet, numeric: list[int], textual: list[int]) -> tuple[Array, 
             for position, column in enumerate(numeric):
                 piece[:, position] = to_numbers(columns[column], commas)
         pieces.append(piece)
+        check_source(sheet.path.name, len(numeric), 1, sum(map(len, pieces)))
         for column, cells in texts.items():
             cells += [_with_point(cell) for cell in columns[column]] if commas else columns[column]
     warnings = [f"{short} row(s) are cut short and count as gaps."] if short else []
@@ -115,6 +129,7 @@ def _adopt_openbci(contents: Contents) -> None:
     """Name the channels alike in every version of the GUI, which counts from 0 or not at all."""
     kept = [column for column, label in enumerate(contents.labels) if not label or "EXG" in label]
     contents.signal, contents.labels, contents.unit = contents.signal[:, kept], [""] * len(kept), "uV"
+    contents.units = []
 
 
 def _seconds(cells: list[str], sheet: Sheet) -> Array:
@@ -129,7 +144,7 @@ def _seconds(cells: list[str], sheet: Sheet) -> Array:
     known = np.flatnonzero(np.isfinite(times))
     if len(known) < 2:
         return times
-    times = np.asarray(np.interp(np.arange(len(times)), known, times[known] - times[known[0]]))
+    times = np.asarray(np.interp(np.arange(len(times)), known, times[known]))
     steps = np.diff(times)
     if (steps == 1).all() and times.size > 2 and not re.search(r"\bms\b|_ms", " ".join(sheet.header or ())):
         return times[:0]  # a sample counter, which says nothing of the rate

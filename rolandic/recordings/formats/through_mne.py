@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -11,100 +12,94 @@ from urllib.parse import unquote
 import mne
 import numpy as np
 
-from rolandic.arrays import Array
-from rolandic.limits import check_source
-from rolandic.markers import GAP_MARKERS, normalise_marker
-from rolandic.recordings.contents import Contents, Event, events_in_column
+from rolandic.markers import normalise_marker
+from rolandic.recordings.contents import Contents
 from rolandic.recordings.formats.graz import interpret_gdf
+from rolandic.recordings.mne_objects import CUT_SHORT, contents_of
+from rolandic.source import SourceOptions
+from rolandic.text import listing
 from rolandic.units import MICROVOLTS_PER, parse_unit
 
+OUTSIDE = "Some markers lie outside the signal and are left out."
+OVERRUNS = "The last cue runs past the end of the recording; what there is of it is used."
+
 _OPENERS = {".vhdr": "brainvision", ".set": "eeglab", ".dat": "bci2k", ".gz": "fif"}
-_PIECE_VALUES = 2**20
-_CUT_SHORT = "The file is cut short or was not closed; what it holds is used."
+_EPOCH_OPENERS = {".fif": "read_epochs", ".gz": "read_epochs", ".set": "read_epochs_eeglab"}
+_BRAINVISION_PARTS = {"DataFile": ("data_fname", ".eeg"), "MarkerFile": ("marker_fname", ".vmrk")}
 _NOTICES = {
-    "does not match the file size": _CUT_SHORT,
-    "Invalid tag": _CUT_SHORT,
-    "outside data range": "Some markers lie outside the signal and are left out.",
-    "expanding outside": "The last cue runs past the end of the recording; what there is of it is used.",
+    "does not match the file size": CUT_SHORT,
+    "Invalid tag": CUT_SHORT,
+    "outside data range": OUTSIDE,
+    "expanding outside": OVERRUNS,
 }
 
 
-def read(path: Path) -> Contents:
+def read(path: Path, options: SourceOptions, **settings: Any) -> Contents:
+    """``settings`` are for MNE's reader."""
     suffix = path.suffix.lower()
+    renamed = _renamed_parts(path) if suffix == ".vhdr" else {}
+    settings |= {"overrides": renamed} if renamed else {}
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("WARNING"), redirect_stdout(io.StringIO()):
         warnings.simplefilter("always")
-        raw = getattr(mne.io, f"read_raw_{_OPENERS.get(suffix, suffix[1:])}")(path, preload=suffix == ".dat")
-        check_source(path.name, len(raw.ch_names), raw.info["sfreq"], raw.n_times)
-        unit = _header_unit(raw, suffix)
-        signal = _load(raw, 1e6 / MICROVOLTS_PER[unit])
-    contents = Contents(signal, _labels(raw), float(raw.info["sfreq"]), unit, raw.get_channel_types())
+        opened = _open(path, suffix, settings)
+        contents = contents_of(opened, path.name, options, _header_unit(opened, suffix))
     heard = " ".join(str(warning.message) for warning in caught)
-    contents.warnings = [notice for sign, notice in _NOTICES.items() if sign in heard]
-    contents.warnings += [_CUT_SHORT] if len(signal) < raw.n_times else []
-    contents.events = _annotation_events(raw, signal) + _stimulus_events(raw, suffix, len(signal))
+    contents.warnings += [notice for sign, notice in _NOTICES.items() if sign in heard]
+    if renamed:
+        contents.warnings.append(f"The header names other files, as after renaming; {listing(renamed.values())} serve.")
     if suffix == ".gdf":
         interpret_gdf(contents, path)
     elif suffix == ".dat":
         _calibrate_bci2000(contents, path)
+    elif suffix == ".set" and contents.is_cut:
+        _name_by_locking_events(contents, path)
     elif suffix == ".vhdr":
         contents.simulated = b"Simulated EEG" in path.read_bytes()
     return contents
 
 
-def _header_unit(raw: Any, suffix: str) -> str:
-    """The unit of the numbers in the file. MNE converts from it, and --unit must be able to replace it."""
-    volts = {".set": [1e-6], ".vhdr": [channel["range"] for channel in raw.info["chs"]]}.get(suffix)
-    typical = np.median(volts or raw._raw_extras[0].get("units", 1.0)) * 1e6
-    return min(MICROVOLTS_PER, key=lambda unit: abs(np.log(MICROVOLTS_PER[unit] / typical)))
-
-
-def _load(raw: Any, scale: float) -> Array:
-    """Read in pieces: MNE's doubles would triple the memory, and a damaged end would lose everything."""
-    signal = np.empty((raw.n_times, len(raw.ch_names)), np.float32)
-    start, step = 0, _PIECE_VALUES // len(raw.ch_names)
-    while start < len(signal):
+def _open(path: Path, suffix: str, settings: dict[str, Any]) -> Any:
+    try:
+        opener = getattr(mne.io, f"read_raw_{_OPENERS.get(suffix, suffix[1:])}")
+        return opener(path, preload=suffix == ".dat", **settings)
+    except (TypeError, ValueError) as error:
+        if suffix not in _EPOCH_OPENERS:
+            raise
         try:
-            piece = raw.get_data(start=start, stop=min(start + step, len(signal)))
-            np.multiply(piece.T, scale, out=signal[start : start + step], casting="same_kind")
-            start += step
+            return getattr(mne, _EPOCH_OPENERS[suffix])(path)
         except Exception:
-            if step > raw.info["sfreq"]:
-                step //= 2
-            elif start:
-                return signal[:start]
-            else:
-                raise
-    return signal
+            raise error from None
 
 
-def _labels(raw: Any) -> list[str]:
-    """MNE numbers repeated labels (C3-0, C3-1); give the first its name back."""
-    names: list[str] = raw.ch_names
-    return [name[:-2] if name.endswith("-0") and f"{name[:-2]}-1" in names else name for name in names]
+def _name_by_locking_events(contents: Contents, path: Path) -> None:
+    """MNE names each of EEGLAB's epochs after all the events in it. The cue is the one at time 0."""
+    from pymatreader import read_mat
+
+    variables = read_mat(path, ["EEG", "epoch"])
+    epochs = variables.get("EEG", variables).get("epoch") or {}
+    for at, (types, times) in enumerate(zip(epochs.get("eventtype", ()), epochs.get("eventlatency", ()), strict=False)):
+        if at < len(contents.events) and np.size(types) == np.size(times) > 1:
+            marker = normalise_marker(types[int(np.abs(np.array(times, float)).argmin())])
+            contents.events[at] = replace(contents.events[at], marker=marker)
 
 
-def _annotation_events(raw: Any, signal: Array) -> list[Event]:
-    events, rate_hz = [], raw.info["sfreq"]
-    for annotation in raw.annotations:
-        sample, samples = (annotation["onset"] - raw.first_time) * rate_hz, annotation["duration"] * rate_hz
-        if annotation["description"] in GAP_MARKERS:
-            signal[round(sample) : round(sample + max(1, samples))] = np.nan
-        else:
-            events.append(Event(sample, normalise_marker(annotation["description"]), samples))
-    return events
+def _renamed_parts(header: Path) -> dict[str, str]:
+    """The files that share a BrainVision header's name, where it names others. Those may be another recording's."""
+    text = header.read_text("utf-8", "replace")
+    found: dict[str, str] = {}
+    for key, (setting, usual_suffix) in _BRAINVISION_PARTS.items():
+        if named := re.search(rf"^{key}=(.*\S)", text, re.MULTILINE):
+            sibling = header.with_suffix(Path(named[1]).suffix or usual_suffix)
+            found |= {setting: sibling.name} if sibling.name != named[1] and sibling.is_file() else {}
+    return found
 
 
-def _stimulus_events(raw: Any, suffix: str, samples: int) -> list[Event]:
-    kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    channels = [name for name, kind in kinds if kind == "stim"]
-    if not channels:
-        return []
-    codes = raw.get_data("STI 014" if "STI 014" in channels else channels[0], stop=samples)[0]
-    codes = np.nan_to_num(codes).round().astype(np.int64)
-    if suffix == ".bdf":
-        codes &= 0xFFFF  # BioSemi keeps the amplifier's status in the upper bits
-    annotated = {round((onset - raw.first_time) * raw.info["sfreq"]) for onset in raw.annotations.onset}
-    return [event for event in events_in_column(codes.tolist()) if event.sample not in annotated]
+def _header_unit(opened: Any, suffix: str) -> str:
+    if isinstance(opened, mne.BaseEpochs):
+        return "uV" if suffix == ".set" else "V"
+    volts = {".set": [1e-6], ".vhdr": [channel["range"] for channel in opened.info["chs"]]}.get(suffix)
+    typical = np.median(volts or opened._raw_extras[0].get("units", 1.0)) * 1e6
+    return min(MICROVOLTS_PER, key=lambda unit: abs(np.log(MICROVOLTS_PER[unit] / typical)))
 
 
 def _calibrate_bci2000(contents: Contents, path: Path) -> None:

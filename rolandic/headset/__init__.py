@@ -1,0 +1,1 @@
+"""Reads headsets directly, through BrainFlow."""

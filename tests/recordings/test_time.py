@@ -1,0 +1,116 @@
+"""Pauses, jumps, restarts, other clocks, and rows that are lost or repeated."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas
+import pytest
+
+from rolandic import read_recording
+from tests.recordings.conftest import NUMBERED, codes_of, columns_of, subject_7, told
+from tests.support.decisions import truths_of
+from tests.support.writers import XdfStream, write_columns, write_edf, write_openvibe, write_streams
+
+
+def blank_rows(recording):
+    return np.flatnonzero(np.isnan(recording.signal[:, 0])).tolist()
+
+
+@pytest.mark.parametrize("name", ["a.edf", "a.bdf"])
+def test_a_pause_is_a_gap(clean, decodes, tmp_path, name):
+    recording = read_recording(write_edf(clean, tmp_path / name, pause=(27, 4)))
+    decodes(recording)
+    assert blank_rows(recording) == list(range(27 * 160, 31 * 160))
+    assert recording.warnings == ("4.00 s are missing or NaN, in 1 gap(s); no window spans a gap.",)
+
+
+def test_runs_pasted_together_are_joined(data, clean, tmp_path):
+    runs = clean, subject_7(data, 8)
+    table = pandas.concat(pandas.DataFrame(columns_of(run) | {"marker": codes_of(run)}) for run in runs)
+    recording = read_recording(write_columns(tmp_path / "a.csv", table), classes=NUMBERED)
+    assert (recording.rate_hz, truths_of(recording)) == (160, truths_of(runs[0]) + truths_of(runs[1]))
+    assert [cue.run for cue in recording.cues] == [0] * 15 + [1] * 15 and blank_rows(recording)[0] == len(clean.signal)
+
+
+@pytest.mark.parametrize("source", ["the same", "another"])
+def test_a_stream_that_restarts_is_one_recording(clean, decodes, tmp_path, source):
+    eeg = XdfStream.eeg(clean, source="the same")
+    parts = [
+        replace(eeg, stamps_s=eeg.stamps_s[rows], rows=eeg.rows[rows], source=each)
+        for rows, each in [(slice(8000), "the same"), (slice(8480, None), source)]
+    ]
+    recording = read_recording(write_streams(tmp_path / "a.xdf", *parts, XdfStream.markers(clean.cues)))
+    decodes(recording)
+    assert blank_rows(recording) == list(range(8000, 8480))
+
+
+def test_markers_on_another_clock_are_told_of(cli, clean, tmp_path):
+    eeg = XdfStream.eeg(clean)
+    eeg.stamps_s += 1.7e9
+    path = write_streams(tmp_path / "a.xdf", eeg, XdfStream.markers(clean.cues))
+    assert "clocks of the EEG and of the markers in cues differ" in cli("evaluate", path, "--jobs=1", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("back_s", "markers_jump", "placed"),
+    [(30, True, 15), (30, False, 15), (3, False, 15), (60, True, 15), (60, False, 7)],
+)
+def test_no_cue_is_misplaced_when_stamps_jump_back(clean, tmp_path, back_s, markers_jump, placed):
+    eeg, markers = XdfStream.eeg(clean), XdfStream.markers(clean.cues)
+    for stream in [eeg, markers][: 1 + markers_jump]:
+        stream.stamps_s -= back_s * (stream.stamps_s >= 60)
+    recording = read_recording(write_streams(tmp_path / "a.xdf", eeg, markers))
+    assert (recording.rate_hz, len(recording.cues), "jumps back" in told(recording)) == (160, placed, True)
+    for cue, original in zip(recording.cues, clean.cues, strict=False):
+        assert (recording.signal[recording.sample_of(cue)] == clean.signal[clean.sample_of(original)]).all()
+
+
+ROWS = np.arange(20_000)
+LUCK = np.random.default_rng(0).random(20_000)
+MISHAPS = {
+    "single rows lost": ROWS[LUCK > 0.05],
+    "every fifth packet lost": ROWS[ROWS // 2 % 5 > 0],
+    "every row twice": ROWS.repeat(2),
+    "a block again": np.r_[:5000, 4000:20_000],
+    "blocks swapped": np.r_[:5000, 5010:5020, 5000:5010, 5020:20_000],
+}
+
+
+@pytest.mark.parametrize("mishap", MISHAPS)
+def test_lost_and_repeated_rows_change_neither_rate_nor_cues(clean, tmp_path, mishap):
+    table = pandas.DataFrame(columns_of(clean) | {"marker": codes_of(clean, 8)}).iloc[MISHAPS[mishap]]
+    recording = read_recording(write_columns(tmp_path / "a.csv", table))
+    assert recording.rate_hz == 160 and recording.warnings
+    lost_first = MISHAPS[mishap][0] / 160
+    np.testing.assert_allclose(
+        [c.onset_s + lost_first for c in recording.cues], [c.onset_s for c in clean.cues], atol=0.02
+    )
+
+
+def test_a_sample_polled_twice_counts_once(clean, tmp_path):
+    polls_s = np.arange(0, 120, 1 / 230)
+    table = pandas.DataFrame(columns_of(clean)).iloc[(polls_s * 160).astype(int)].assign(time=polls_s)
+    assert read_recording(write_columns(tmp_path / "a.csv", table)).rate_hz == 160
+
+
+@pytest.mark.parametrize("has_counter", [True, False])
+def test_packets_lost_from_bursts_give_no_false_rate(clean, tmp_path, has_counter):
+    arrivals_s = 1.7e9 + ROWS // 8 / 20 + ROWS % 8 * 1e-4 + LUCK[ROWS // 8] * 0.01
+    table = pandas.DataFrame(columns_of(clean) | {"time": arrivals_s} | {"Counter": ROWS % 256})
+    table = table[LUCK[::-1][ROWS // 8] > 0.06].drop(columns=[] if has_counter else "Counter")
+    recording = read_recording(write_columns(tmp_path / "a.csv", table))
+    assert recording.rate_hz == 160 and ("gap(s)" if has_counter else "rows lost") in told(recording)
+    assert len(recording.signal) == (20_000 if has_counter else len(table))
+
+
+def test_one_wild_stamp_is_no_jump(clean, tmp_path):
+    columns = columns_of(clean)
+    columns["time"][[3000, 9000]] = 0, 1e6
+    recording = read_recording(write_columns(tmp_path / "a.csv", columns))
+    assert (recording.rate_hz, len(recording.signal), recording.warnings) == (160, 20_000, ())
+
+
+def test_blocks_lost_from_openvibes_file_are_a_gap(clean, decodes, tmp_path):
+    recording = read_recording(write_openvibe(clean, tmp_path / "a.ov", lost=[10, 11]))
+    decodes(recording)
+    assert blank_rows(recording) == list(range(320, 384))
