@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+SUBJECTS ?= 1,3,4,5,7,9,11,13,15,17,19,21,23
 
-.PHONY: demo test lint benchmarks schemas
+.PHONY: demo test lint benchmarks schemas builtin
 
 demo: $(VENV)/with-demo
 	$(BIN)/rolandic demo $(ARGS)
@@ -19,6 +20,10 @@ lint: $(VENV)/with-lint
 
 benchmarks: $(VENV)/with-test
 	$(BIN)/python -m benchmarks $(ARGS)
+
+builtin: $(VENV)/with-demo
+	$(BIN)/rolandic train --dataset physionet --subjects $(SUBJECTS) --runs 3,4,7,8,11,12 \
+		--config rolandic/decoder/builtin.toml -o rolandic/decoder/builtin.rolandic $(ARGS)
 
 schemas: $(VENV)/with-demo
 	for kind in prediction trial command status signal; do $(BIN)/rolandic schema $$kind > docs/schemas/$$kind.json; done

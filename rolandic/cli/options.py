@@ -35,7 +35,7 @@ class ListsRecipes(TyperCommand):
 RecipeName = Annotated[str | None, option("--recipe", "One of those listed below; default: tangent.", "NAME")]
 AsJson = Annotated[bool, option("--json", "Print JSON.")]
 NoBrowser = Annotated[bool, option("--no-browser", "Do not open a browser.")]
-ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
+ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file, or builtin.")]
 OutputModel = Annotated[Path, Option("-o", "--output", metavar="MODEL", help="The model file to write.")]
 StreamName = Annotated[
     str | None,
@@ -139,7 +139,7 @@ class WebFlags:
 class TrainingFlags:
     config: Annotated[Path | None, option("--config", "A TOML file of settings.", "FILE")] = None
     set: Annotated[list[str] | None, option("--set", "One setting, written as in that file.", "KEY=VALUE")] = None
-    prior: Annotated[Path | None, option("--prior", "A population model to start from.", "MODEL")] = None
+    prior: Annotated[Path | None, option("--prior", "A population model to start from, or builtin.", "MODEL")] = None
     tune: Annotated[bool, option("--tune", "Search the settings inside the training data.")] = False
     bands: Annotated[str | None, option("--bands", "Pass bands in Hz, as in 8-12,12-30.", "BANDS")] = None
     filter: Annotated[str | None, option("--filter", "fir (minimum phase) or butterworth.", "KIND")] = None

@@ -23,12 +23,12 @@ def command(
     """Draw a recording's traces, spectra and ERD/ERS, or what a model file has learned."""
     import zipfile
 
-    from rolandic.decoder.modelfile import load_model
+    from rolandic.decoder.modelfile import is_builtin, load_model
     from rolandic.report.model_figures import model_figures
     from rolandic.report.recording_figures import browse, recording_figures
 
     file, *others = inputs.files or [Path()]
-    if not others and (file.suffix == ".rolandic" or zipfile.is_zipfile(file)):
+    if not others and (is_builtin(file) or file.suffix == ".rolandic" or zipfile.is_zipfile(file)):
         if interactive:
             raise SettingsError("--interactive browses recordings, not models.", "Leave it out.")
         return _save(model_figures(load_model(file)), output, file.name)

@@ -14,13 +14,20 @@ if TYPE_CHECKING:
 def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> None:
     """Decode recordings as the service would, and list the trials and commands."""
     from rolandic.decoder.modelfile import load_model
+    from rolandic.models.training.splits import was_trained_on
 
     model = load_model(model_path)
     trials: list[dict[str, Any]] = []
     commands: list[dict[str, Any]] = []
-    simulated, minutes = False, 0.0
+    simulated, minutes, known = False, 0.0, []
     options = inputs.source.parse().remembering(model.manifest.corrections, model.channels, model.manifest.markers)
     for recording in inputs.load(options, "E"):
+        if was_trained_on(model, recording):
+            known.append(recording.name)
+            warn(
+                recording.name,
+                ["This file was in the model's training data, so its accuracy says nothing of new data."],
+            )
         _check(model, recording)
         _decode(model, recording, trials, commands)
         simulated |= recording.simulated
@@ -28,7 +35,9 @@ def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> N
     scored = [trial["label"] == trial["truth"] for trial in trials if trial["truth"] is not None]
     accuracy = sum(scored) / len(scored) if scored else None
     if as_json:
-        show_json({"accuracy": accuracy, "trials": trials, "commands": commands, "simulated": simulated})
+        show_json(
+            {"accuracy": accuracy, "trials": trials, "commands": commands, "simulated": simulated, "trained_on": known}
+        )
         return
     if trials:
         show_table(["file", "onset", "truth", "prediction", "", "probabilities"], map(_trial_row, trials))
@@ -48,15 +57,12 @@ def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> N
         if accuracy is None
         else f"{accuracy:.3f} ({sum(scored)} of {len(scored)} trials)"
     )
-    show(f"accuracy {score}{' on simulated EEG' if simulated else ''}")
+    show(f"accuracy {score}{' on simulated EEG' if simulated else ''}{', which it was trained on' * bool(known)}")
 
 
 def _check(model: "Model", recording: "Recording") -> None:
     from rolandic.markers import REST, UNLABELLED_CUE
-    from rolandic.models.training.splits import was_trained_on
 
-    if was_trained_on(model, recording):
-        warn(recording.name, ["This file was in the model's training data, so its accuracy says nothing of new data."])
     announced = {recording.announce(cue) for cue in recording.cues}
     if UNLABELLED_CUE in announced or any(map(model.class_of, announced)) or announced <= {REST}:
         return

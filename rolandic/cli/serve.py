@@ -15,7 +15,9 @@ from rolandic.errors import SettingsError
 class ServeFlags:
     """None stands for not given, so that a config file's value holds."""
 
-    model: Annotated[Path | None, Argument(metavar="MODEL", envvar="ROLANDIC_MODEL", help="A model file.")] = None
+    model: Annotated[
+        Path | None, Argument(metavar="MODEL", envvar="ROLANDIC_MODEL", help="A model file, or builtin.")
+    ] = None
     stream: StreamName = None
     markers: MarkersName = None
     id: Annotated[

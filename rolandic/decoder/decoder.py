@@ -9,6 +9,7 @@ from rolandic.arrays import Array
 from rolandic.decoder.electrodes import ChannelPicker
 from rolandic.decoder.engine import Decisions, Engine
 from rolandic.decoder.model import Model
+from rolandic.decoder.montages import fitted_to
 from rolandic.errors import StreamError
 
 
@@ -24,7 +25,7 @@ class Decoder:
         From `train` or `load_model`.
     channels : sequence of str, default=None
         The names of the samples' columns. By default they are ``model.channels``. Up to a quarter of
-        those may be absent, and are then predicted from the others.
+        those may be absent, and are then predicted from the others. A population model fits itself to fewer.
     rate_hz : float, default=None
         The samples' rate, by default the model's.
     learn : bool, default=False
@@ -44,8 +45,9 @@ class Decoder:
     def __init__(
         self, model: Model, *, channels: Sequence[str] | None = None, rate_hz: float | None = None, learn: bool = False
     ) -> None:
-        self._engine = Engine(model, model.rate_hz if rate_hz is None else rate_hz, learn)
         channels = model.channels if channels is None else tuple(channels)
+        model = fitted_to(model, channels, "The source")
+        self._engine = Engine(model, model.rate_hz if rate_hz is None else rate_hz, learn)
         self._width = len(channels)
         self._pick = (
             None if channels == model.channels else ChannelPicker.for_model(model.manifest, channels, "The source")

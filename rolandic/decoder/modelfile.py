@@ -18,6 +18,8 @@ from rolandic.errors import ModelError, RolandicError
 from rolandic.files import write_atomically, writing
 from rolandic.limits import MAX_MODEL_BYTES
 
+BUILTIN = "builtin"
+
 _MANIFEST, _GRAPH = "manifest.json", "classifier.onnx"
 _MAX_MANIFEST_BYTES = 4 * 2**20
 _MAX_MEMBERS = 64
@@ -74,6 +76,7 @@ def load_model(path: str | Path) -> Model:
     ----------
     path : str or Path
         A file written by `save_model` or ``rolandic train``, of this release or an earlier one.
+        Or ``"builtin"``, for left and right with no training.
 
     Returns
     -------
@@ -91,7 +94,7 @@ def load_model(path: str | Path) -> Model:
     >>> rolandic.load_model("me.rolandic").manifest.recipe
     'tangent'
     """
-    path = Path(path)
+    path = model_path(Path(path))
     content = _content_of(path)
     try:
         model = _read(content, path)
@@ -105,6 +108,14 @@ def load_model(path: str | Path) -> Model:
             f"{path} is damaged or not a Rolandic model: {reason}.", "Copy it again, or train a new one."
         ) from error
     return model
+
+
+def is_builtin(path: Path) -> bool:
+    return str(path) == BUILTIN and not path.is_file()
+
+
+def model_path(path: Path) -> Path:
+    return Path(__file__).with_name(f"{BUILTIN}.rolandic") if is_builtin(path) else path
 
 
 def _content_of(path: Path) -> bytes | None:

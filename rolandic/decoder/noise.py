@@ -3,12 +3,13 @@
 from rolandic.decoder.manifest import SignalProfile
 from rolandic.decoder.readings import Reading
 
+CHANNELS_WITH_NEIGHBOURS = 8
+
 # Each test: noise lies below the first value, and the signal is trusted again above the second.
 # It applies only if the training signal lies above the third.
 _CORRELATION = (0.04, 0.07, 0.12)
 _TILT = (0.6, 1.1, 2.0)
 _SHARED_SIGNAL = (0.01, 0.03)  # of the difference between channels that training had
-_CHANNELS_FOR_ONE_READING = 8
 _READINGS_TO_DOUBT, _READINGS_TO_TRUST = 6, 4
 
 
@@ -16,7 +17,7 @@ class NoiseTest:
     """In EEG, neighbouring channels are related but not the same, and slow waves are larger than fast ones."""
 
     def __init__(self, usual: SignalProfile, channels: int) -> None:
-        self._usual, self._is_dense = usual, channels >= _CHANNELS_FOR_ONE_READING
+        self._usual, self._is_dense = usual, channels >= CHANNELS_WITH_NEIGHBOURS
         self._is_noise = False
         self._readings_against = 0
 

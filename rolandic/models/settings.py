@@ -66,6 +66,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     false_commands_per_minute: Amount = 1.0
     min_confidence: Annotated[float, Meta(ge=0.1, le=0.99)] = 0.5
     command_smoothing_s: Annotated[float, Meta(ge=0, le=10)] = 0.8
+    credit: Annotated[str, Meta(max_length=2000)] = ""
     seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
 
     def __post_init__(self) -> None:

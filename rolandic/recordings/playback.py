@@ -7,6 +7,7 @@ from rolandic.decoder.decisions import Command, Prediction, Trial
 from rolandic.decoder.electrodes import ChannelPicker
 from rolandic.decoder.engine import Engine
 from rolandic.decoder.model import Model
+from rolandic.decoder.montages import fitted_to
 from rolandic.errors import ChannelError
 from rolandic.recordings.recording import Recording
 from rolandic.text import listing
@@ -17,6 +18,7 @@ _NOTABLE_S = 3.0  # many files end in a second of padding
 
 class Playback:
     def __init__(self, model: Model, recording: Recording, learn: bool = False) -> None:
+        model = fitted_to(model, recording.live_channels, recording.name)
         self._recording, self._channels = recording, model.channels
         self._pick = ChannelPicker.for_model(model.manifest, recording.columns, recording.name)
         with suppress(ChannelError):  # where the others cannot stand in for them, bad channels are the lesser evil

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from rolandic.decoder.modelfile import BUILTIN
 from rolandic.errors import SettingsError
 from rolandic.files import read_toml
 from rolandic.source import SourceOptions
@@ -89,6 +90,8 @@ def _rooted(table: dict[str, Any], folder: Path) -> dict[str, Any]:
         key: folder / Path(value).expanduser() if key in _PATH_KEYS and isinstance(value, str) else value
         for key, value in table.items()
     }
+    if table.get("model") == BUILTIN and not rooted["model"].is_file():
+        rooted["model"] = BUILTIN
     if isinstance(rooted.get("decoder"), list):
         rooted["decoder"] = [_rooted(each, folder) if isinstance(each, dict) else each for each in rooted["decoder"]]
     return rooted

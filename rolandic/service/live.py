@@ -12,6 +12,7 @@ from rolandic.decoder.decisions import Prediction
 from rolandic.decoder.electrodes import ChannelPicker
 from rolandic.decoder.engine import Decisions, Engine, accepts_rate
 from rolandic.decoder.model import Model
+from rolandic.decoder.montages import fitted_to
 from rolandic.decoder.quality import OK
 from rolandic.markers import REST, renamed
 from rolandic.pairs import cue_pairs
@@ -56,6 +57,8 @@ class LiveDecoder:
 
     def _start(self, model: Model, source: Source, rate_hz: float) -> None:
         present = source.layout.eeg | source.layout.eog
+        asked = self._config.source.channels
+        model = fitted_to(model, [name for name in present if not asked or name in asked], f"The stream {source.name}")
         pick = ChannelPicker.for_model(model.manifest, present, f"The stream {source.name}")
         preview = SignalPreview(model)
         self.engine = Engine(model, rate_hz, self._config.learn, preview.add if self._config.signal else None)

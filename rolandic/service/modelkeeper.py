@@ -9,7 +9,8 @@ from pathlib import Path
 
 from rolandic.decoder.learning import Learner
 from rolandic.decoder.model import Model
-from rolandic.decoder.modelfile import ModelOutOfReachError, load_model, save_model
+from rolandic.decoder.modelfile import ModelOutOfReachError, is_builtin, load_model, model_path, save_model
+from rolandic.decoder.montages import fits_itself
 from rolandic.errors import RolandicError, SettingsError
 from rolandic.files import writing
 from rolandic.service.config import DecoderConfig
@@ -42,7 +43,7 @@ class ModelKeeper:
         signature = None
         try:
             with suppress(OSError):
-                stat = self._config.model.stat()
+                stat = model_path(self._config.model).stat()
                 signature = stat.st_ino, stat.st_size, stat.st_mtime_ns
             if only_if_changed and signature and signature == self._signature:
                 self.error = self._refusal
@@ -66,8 +67,8 @@ class ModelKeeper:
             self.candidate = model
 
     def _check(self, model: Model) -> None:
-        source = self._config.source
-        if source.channels and (missing := [name for name in model.manifest.channels if name not in source.channels]):
+        asked = () if fits_itself(model) else self._config.source.channels
+        if asked and (missing := [name for name in model.manifest.channels if name not in asked]):
             raise SettingsError(f"The model needs {listing(missing)}, which --channels leaves out.", "Omit --channels.")
         if self._config.learn:
             Learner(model)
@@ -96,7 +97,9 @@ class ModelKeeper:
             logger.warning("The new model is not used. %s", error)
 
     def keep(self, learned: Model) -> None:
-        self.model = learned
+        """One that has only been fitted to a stream is not kept: the next stream may have other channels."""
+        if self.model and learned.manifest.learned_trials > self.model.manifest.learned_trials:
+            self.model = learned
 
     def save(self) -> None:
         """Write what has been learned since the last call, never over a file that was there before."""
@@ -113,7 +116,8 @@ class ModelKeeper:
             self.save_problem = str(error)
 
     def _new_output(self) -> Path:
-        first = self._config.learn_output or self._config.model.with_stem(f"{self._config.model.stem}-learned")
+        origin = self._config.model.with_suffix(".rolandic") if is_builtin(self._config.model) else self._config.model
+        first = self._config.learn_output or origin.with_stem(f"{origin.stem}-learned")
         names = (first.with_stem(f"{first.stem}-{number}") if number > 1 else first for number in count(1))
         with writing(first):
             output = next(name for name in names if not name.exists())

@@ -1,5 +1,6 @@
 """Covariances in the tangent space at a running mean, alone or starting from other people's weights."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ from sklearn.preprocessing import FunctionTransformer
 
 from rolandic.arrays import Array
 from rolandic.decoder.model import Model
-from rolandic.dsp.spd import invsqrtm, sqrtm
+from rolandic.decoder.montages import fitted_to, subset_rotation
+from rolandic.dsp.spd import sqrtm
 from rolandic.dsp.tangent import to_matrices, to_vectors
-from rolandic.errors import ModelError
+from rolandic.errors import ChannelError, ModelError
 from rolandic.models.estimators.tangent import TangentClassifier, scalp_smoother
 from rolandic.models.recipes.family import Export, Family, SearchSpace
 from rolandic.models.settings import Settings
@@ -80,6 +82,8 @@ def _prior_coefficients(space: InputSpace) -> Array | None:
     plan, prior = space.plan, space.plan.recipe.prior
     if prior is None:
         return None
+    with suppress(ChannelError):
+        prior = fitted_to(prior, plan.channels, "The recordings")
     theirs = prior.manifest.channels
     shared = [name for name in plan.channels if name in theirs]
     classes = [name for name in plan.classes if name in prior.classes]
@@ -93,9 +97,8 @@ def _prior_coefficients(space: InputSpace) -> Array | None:
         [delay * len(names) + names.index(name) for delay in range(plan.delays) for name in shared]
         for names in (theirs, plan.channels)
     )
-    # Whitening a subset of the channels rotates the space; this is that rotation for the average person.
     reference = prior.arrays["reference"]
-    rotation = invsqrtm(reference[:, source][:, :, source]) @ sqrtm(reference)[:, source]
+    rotation = subset_rotation(reference, source)
     weights = prior.layers()[0][0].T[[prior.classes.index(name) for name in classes]]
     rotated = rotation @ to_matrices(weights - weights.mean(axis=0), reference.shape[-1]) @ rotation.swapaxes(1, 2)
 

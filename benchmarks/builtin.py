@@ -1,0 +1,54 @@
+"""The built-in model with no calibration. Each PhysioNet subject gets one built without them."""
+
+from dataclasses import replace
+
+import joblib
+import numpy as np
+
+from benchmarks.common import SUBJECTS, mean_and_interval, report
+from benchmarks.imagery import IMAGINED, MOVED, PEOPLE, person, physionet
+from benchmarks.transfer import FEW_CHANNELS
+from rolandic import Model, Recording, Trial, load_model, train
+from rolandic.channels import SENSORIMOTOR
+from rolandic.models.evaluation.online import OnlineTally
+from rolandic.models.training.splits import list_trials, was_trained_on
+
+MONTAGES = (SENSORIMOTOR, FEW_CHANNELS, ("C3", "Cz", "C4"))
+
+
+def played(model: Model, recordings: list[Recording]) -> tuple[list[bool], OnlineTally]:
+    assert not any(was_trained_on(model, each) for each in recordings)
+    tally, trials = OnlineTally(), list[tuple[str, Trial]]()
+    for each in recordings:
+        trials += tally.play(model, each, list_trials([each], model.manifest.timing.trial_end_s))
+    return [trial.label == truth for truth, trial in trials], tally
+
+
+def without(subject: int) -> Model:
+    return train(
+        [each for other in SUBJECTS if other != subject for each in physionet(other, MOVED + IMAGINED)], "population"
+    )
+
+
+def left_out(subject: int) -> list[list[float]]:
+    model = without(subject)
+    return [
+        [
+            float(np.mean(played(model, [each.keeping(names) for each in physionet(subject, runs)])[0]))
+            for names in MONTAGES
+        ]
+        for runs in (MOVED, IMAGINED)
+    ]
+
+
+def run() -> None:
+    for name in [name for name in PEOPLE if name != "graz"]:  # its channels have no names
+        recordings = [replace(each, asked_classes=()) for each in person(name)]  # rest is not scored
+        right, tally = played(load_model("builtin"), recordings)
+        count = tally.cued
+        commands = f"{count.hits} hits, {count.wrong} wrong, {count.false_per_minute or 0:.1f} false a minute"
+        report(name, f"{mean_and_interval(np.array(right, float), '.2f')} of {len(right)} trials; {commands}")
+    scores = np.array(joblib.Parallel(-1)(map(joblib.delayed(left_out), SUBJECTS)))
+    for names, (moved, imagined) in zip(MONTAGES, scores.transpose(2, 1, 0), strict=True):
+        both = mean_and_interval((moved + imagined) / 2, ".3f")
+        report(f"PhysioNet, {len(names)} channels", f"{both}; imagined alone {mean_and_interval(imagined, '.3f')}")
