@@ -23,7 +23,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-PROGRAMS = ("mosquitto_sub", "mosquitto_passwd", "chromium", "docker-compose", "git", "openssl")
+PROGRAMS = ("mosquitto_sub", "mosquitto_passwd", "chromium", "docker-compose", "git", "openssl", "Xvfb")
 
 
 def pytest_addoption(parser):

@@ -4,13 +4,13 @@ import asyncio
 import signal
 import socket
 import threading
-from collections.abc import Awaitable, Callable, Coroutine, Iterator
+from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 
-def _on_signals(stop: Callable[[], object]) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
+def _on_signals(stop: Callable[[], object], more: Sequence[int] = ()) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM, *more):
         signal.signal(number, lambda *_: stop())
 
 
@@ -38,12 +38,13 @@ def _waking_on_signals(loop: asyncio.AbstractEventLoop) -> Iterator[None]:
             loop.remove_reader(receiver)
 
 
-def run_async(main: Callable[[asyncio.Event], Awaitable[None]]) -> None:
-    """Run ``main`` with an event that a signal sets."""
+def run_async(main: Callable[[asyncio.Event], Awaitable[None]], also_on: Sequence[str] = ()) -> None:
+    """Run ``main`` with an event that a signal sets. ``also_on`` names more signals, which a system may lack."""
+    more = [getattr(signal, name) for name in also_on if hasattr(signal, name)]
 
     async def run() -> None:
         stopping, loop = asyncio.Event(), asyncio.get_running_loop()
-        _on_signals(lambda: loop.is_closed() or loop.call_soon_threadsafe(stopping.set))
+        _on_signals(lambda: loop.is_closed() or loop.call_soon_threadsafe(stopping.set), more)
         with _waking_on_signals(loop):
             await main(stopping)
 

@@ -227,6 +227,7 @@ async def subscribe(
     on_link: Callable[[str | None], None] = lambda problem: None,
     decoder_id: str = "+",
     kinds: Iterable[str] = tuple(MESSAGE_TYPES),
+    with_retained: bool = True,
 ) -> None:
     """Hand over each valid message for ever. ``on_link`` gets the problem, or None once subscribed."""
 
@@ -238,6 +239,7 @@ async def subscribe(
             if (
                 isinstance(payload, bytes)
                 and len(payload) <= _LARGEST_PAYLOAD
+                and (with_retained or not message.retain)
                 and (parsed := parse(message.topic.value, payload))
             ):
                 on_message(*parsed)

@@ -1,0 +1,1 @@
+"""Makes other programs obey a decoder: by key presses, and over OSC."""
