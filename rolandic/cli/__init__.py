@@ -17,6 +17,7 @@ from rolandic.cli import (
     inspect,
     listen,
     plot,
+    practice,
     predict,
     record,
     replay,
@@ -54,6 +55,7 @@ for _module in (
     streams,
     dashboard,
     calibrate,
+    practice,
     record,
     schema,
 ):

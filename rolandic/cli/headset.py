@@ -55,9 +55,11 @@ def stream_name(board: "Board", name: str | None) -> str:
 
 def streaming(board: "Board | None", name: str | None) -> AbstractContextManager[None]:
     """Runs the board, if there is one, beside another command."""
+    if board is None:
+        return nullcontext()
     from rolandic.headset.bridge import Bridge
 
-    return Bridge(board, stream_name(board, name)).running() if board else nullcontext()
+    return Bridge(board, stream_name(board, name)).running()
 
 
 def command(

@@ -1,5 +1,5 @@
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 from rolandic.cli.inputs import Inputs
 from rolandic.cli.options import option
@@ -34,6 +34,10 @@ def command(
     headset: Annotated[
         bool, option("--headset", "Be a simulated headset that follows the cues of `calibrate`.")
     ] = False,
+    wearer: Annotated[
+        Literal["clear", "switch", "feet", "none"],
+        option("--wearer", "With --headset: whose imagery shows for each class, only as such, of the feet, or never."),
+    ] = "clear",
 ) -> None:
     """Send recordings, or simulated EEG, over LSL as a headset would."""
     from rolandic.cli.shutdown import stop_event
@@ -46,7 +50,7 @@ def command(
         from rolandic.replay.headset import wear_headset
 
         tell(f"Streaming simulated EEG as {name}, until Ctrl-C.")
-        wear_headset(name or "rolandic-simulated", stop_event())
+        wear_headset(name or "rolandic-simulated", wearer, speed, stop_event())
         return
     injected = Faults(*vars(faults).values())
     player = Player(list(inputs.load(inputs.source.parse(), "E")), name, speed, injected)

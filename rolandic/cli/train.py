@@ -92,8 +92,8 @@ def _describe_commands(control: "Control") -> None:
             "between trials. Idling can give more: set it with --idle"
         )
     worth_it = max(_USABLE_HITS * count.trials, count.hits - count.wrong + _SWITCH_ADVANTAGE * count.trials)
-    if as_switch and as_switch.hits >= worth_it:
-        show(f"advice      one button would serve better. --switch gives {_outcomes(as_switch)}")
+    if as_switch and as_switch.count.hits >= worth_it:
+        show(f"advice      one button would serve better. --switch gives {_outcomes(as_switch.count)}")
 
 
 def _outcomes(count: "CommandCount") -> str:

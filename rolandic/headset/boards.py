@@ -62,7 +62,7 @@ class Board:
     @property
     def doubt(self) -> str | None:
         """Why its labels may not say where the electrodes are."""
-        remedy = "Say where they are with --channel-names."
+        remedy = "Name them where they are, as --channel-names does."
         if not any(self.labels):
             return f"BrainFlow has no names for the electrodes of {self.master}. {remedy}"
         if self.master.startswith(_WITH_LOOSE_LEADS):

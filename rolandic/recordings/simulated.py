@@ -7,7 +7,7 @@ from scipy import signal
 
 from rolandic.arrays import Array
 from rolandic.channels import SENSORIMOTOR
-from rolandic.markers import REST
+from rolandic.markers import EYES_CLOSED, REST
 from rolandic.recordings.recording import Cue, Recording
 
 # Sources sit on the central row, in electrode spacings from Cz: C5, C3, Cz, C4, C6.
@@ -17,6 +17,7 @@ _RHYTHMS = (((9.0, 12.5), 9.0), ((17.0, 25.0), 4.5))  # mu and beta: band in Hz,
 _BACKGROUND_CORNERS_HZ = (0.5, 2.0, 8.0, 32.0)  # equal power in each makes about 1/f
 _BACKGROUND_UV = 6.0
 _MAINS_UV = 8.0
+_EYES_CLOSED_GAIN = 2.5
 _BLINK_UV, _BLINK_S, _BLINKS_PER_S = 40.0, 0.3, 0.1
 _CUE_S, _PAUSE_S = 4.0, 4.0
 
@@ -64,6 +65,7 @@ class SimulatedBrain:
         self._samples += count
         strength = np.ones(len(_SOURCE_COLUMNS))
         strength[_WEAKENED.get(intention, [])] = 1 - self._weakening
+        strength *= _EYES_CLOSED_GAIN if intention == EYES_CLOSED else 1
         rhythms = sum(noise.next(count) * size for noise, size in self._rhythms) * strength
         background = np.sum([noise.next(count) for noise in self._background], axis=0) * _BACKGROUND_UV
         everywhere = background[:, 0] + _MAINS_UV * np.sin(2 * np.pi * 50 * times)

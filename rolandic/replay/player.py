@@ -31,8 +31,7 @@ class Player:
 
     def __init__(self, recordings: Sequence[Recording], name: str, speed: float, faults: Faults) -> None:
         first = recordings[0]
-        if not 0.001 <= speed <= 10_000:
-            raise SettingsError(f"--speed cannot be {speed:g}.", "Give a number from 0.001 to 10000; 1 is real time.")
+        require_speed(speed)
         if not name:
             raise SettingsError("The stream's name is empty.", "Give one with --name.")
         if not first.channels:
@@ -82,6 +81,11 @@ class Player:
                 self._markers.push_sample([recording.announce(cues.popleft())], stamps[offset])
             if (sent := self._injector.damage(samples, float(times_s[0]))) is not None:
                 self._signal.push_chunk(sent, stamps.tolist())
+
+
+def require_speed(speed: float) -> None:
+    if not 0.001 <= speed <= 10_000:
+        raise SettingsError(f"--speed cannot be {speed:g}.", "Give a number from 0.001 to 10000; 1 is real time.")
 
 
 def _chunk_samples(chunk_s: float, rate_hz: float) -> int:

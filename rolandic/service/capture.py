@@ -22,7 +22,7 @@ from rolandic.transport.timeline import GapFinder, Piece, StampIndex
 
 _PULL_S = 0.1
 _SYNC_S = 0.5
-_RECENT_S = 3.0
+_RECENT_S = 6.0
 _LONGEST_BLANK_S = 10.0
 
 
@@ -49,6 +49,7 @@ class Capture:
         self._first_written = self._jumps_back = 0
         self._lock = threading.Lock()
         self.writer: BrainVisionWriter | None = None
+        self._finished: list[BrainVisionWriter] = []
         self.heard_at = local_clock()
 
     def start_writing(self, path: Path) -> None:
@@ -56,16 +57,22 @@ class Capture:
         with self._lock:
             self.writer, self._first_written = writer, self._index.count
 
-    def recent(self) -> Array:
+    def stop_writing(self) -> None:
+        """The file is whole at once. The reading thread closes it, since that may be syncing it."""
         with self._lock:
-            latest = self._recent.latest()
-            return latest[max(0, len(latest) - self._index.count) :].copy()
+            self._finished += [self.writer] if self.writer else []
+            self.writer = None
+
+    def recent(self, seconds: float) -> Array:
+        with self._lock:
+            latest, count = self._recent.latest(), min(self._index.count, round(seconds * self.source.rate_hz))
+            return latest[max(0, len(latest) - count) :].copy()
 
     def run(self, stopping: threading.Event, markers: deque[Marker], most_samples: float = np.inf) -> None:
         """Until told to stop; raises if the stream is lost or the disk is full."""
         synced_at = 0.0
         try:
-            while not stopping.is_set() and not (self.writer and self.writer.samples >= most_samples):
+            while not stopping.is_set() and not ((writer := self.writer) and writer.samples >= most_samples):
                 samples, stamps = self.inlet.pull(_PULL_S, max(1, round(self.source.rate_hz * 0.02)))
                 now = local_clock()
                 self.heard_at = now if len(stamps) else self.heard_at
@@ -73,13 +80,20 @@ class Capture:
                     for piece in self._gaps.feed(samples, stamps, now):
                         self._take(piece, now)
                     self._mark(markers)
-                if self.writer and now - synced_at > _SYNC_S:
+                if now - synced_at > _SYNC_S:
                     synced_at = now
-                    self.writer.sync()
                     self.inlet.refresh_correction()
+                    self._sync(writer)
         finally:
-            if self.writer:
-                self.writer.close()
+            for each in filter(None, (self.writer, *self._finished)):
+                each.close()
+
+    def _sync(self, writer: BrainVisionWriter | None) -> None:
+        if writer:
+            writer.sync()
+        while self._finished:
+            self._finished[0].sync()
+            self._finished.pop(0).close()
 
     def _take(self, piece: Piece, arrival: float) -> None:
         if self._gaps.jumps_back != self._jumps_back:

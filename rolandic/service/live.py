@@ -14,7 +14,7 @@ from rolandic.decoder.engine import Decisions, Engine, accepts_rate
 from rolandic.decoder.model import Model
 from rolandic.decoder.montages import fitted_to
 from rolandic.decoder.quality import OK
-from rolandic.markers import REST, renamed
+from rolandic.markers import CROSS, HUSH, PAUSE, REST, renamed
 from rolandic.pairs import cue_pairs
 from rolandic.service.config import DecoderConfig
 from rolandic.service.cues import CuePlacer, chosen_triggers
@@ -147,7 +147,7 @@ class LiveDecoder:
                 self._opened.append((self.clock.local(self._index.stamp_of(sample)) * self._source.speed, text))
                 continue
             self._counters.ignored_markers += 1
-            if text != REST and len(self._unknown_markers) < _MARKERS_LISTED:
+            if text not in (REST, CROSS, HUSH, PAUSE) and len(self._unknown_markers) < _MARKERS_LISTED:
                 self._unknown_markers[marker.text[:_LONGEST_MARKER_SHOWN]] = None
 
     def _messages(

@@ -1,207 +1,178 @@
-"""The calibration session: choose, check, follow cues, train, read the verdict, try it live."""
+"""The calibration: cues with feedback, idling, the verdict, and then the game."""
 
 import asyncio
 import logging
-import threading
-from collections import deque
-from contextlib import closing, suppress
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from math import ceil
 from pathlib import Path
-from typing import Annotated, Any, Literal
 
-import msgspec
+from rolandic.decoder.model import Model
+from rolandic.decoder.modelfile import BUILTIN, load_model
+from rolandic.decoder.montages import fitted_to
+from rolandic.errors import ChannelError, RolandicError
+from rolandic.models.training.train import Training
+from rolandic.transport.mqtt import Broker
+from rolandic.web.connection import Connection
+from rolandic.web.decoding import Decoding, decoding
+from rolandic.web.fitting import fit_person, read_own, remembering, save_keeping, with_settings
+from rolandic.web.practice.flow import Practice
+from rolandic.web.protocol import Protocol, Task
+from rolandic.web.stage import Stage
+from rolandic.web.verdict import judge
 
-from rolandic.errors import RolandicError
-from rolandic.markers import REST
-from rolandic.service.capture import Capture
-from rolandic.transport.choice import choose_signal
-from rolandic.transport.discovery import CUE_STREAM, DiscoveredStream, find_streams
-from rolandic.transport.inlets import SignalInlet
-from rolandic.transport.liblsl import local_clock
-from rolandic.transport.markerfeed import Marker
-from rolandic.transport.outlets import marker_outlet
-from rolandic.web.electrodes import check_electrodes
-from rolandic.web.protocol import Protocol, verdict
-from rolandic.web.server import Site
-from rolandic.web.tabs import Tabs
-from rolandic.web.tryout import serve_command, train_and_save, try_live
-
-_WATCH_S = 0.5
-_SILENT_S = 2.0
-_FEWEST_TRIALS = 4
-_OTHER_MARKERS = ("cross", "pause")
+_LONGEST_TRIAL_S = 5.0
+_FEET, _FEET_TRIALS = "feet", 1.5  # times the trials of one class
 
 logger = logging.getLogger(__name__)
 
 
-class Request(msgspec.Struct):
-    """``age_ms`` is how long before sending it the page showed the marker."""
+@dataclass
+class _Part:
+    """A task, and how far it has come."""
 
-    action: Literal["choose", "back", "start", "show", "finish", "try", "again"]
-    value: str = ""
-    age_ms: Annotated[float, msgspec.Meta(ge=-100, le=5000)] = 0.0
+    task: Task
+    recordings: list[Path] = field(default_factory=list)
+    shown: int = 0
+    is_recorded: bool = False
+    training: Training | None = None
 
 
 class Calibration:
-    """The server holds the state, so that reloading the page loses nothing."""
+    def __init__(self, stage: Stage, protocol: Protocol, broker: Broker | None) -> None:
+        self._stage, self._protocol, self._broker = stage, protocol, broker
+        stage.update(imagery_s=protocol.imagery_s, rest_s=protocol.rest_s, idle_s=protocol.idle_s)
+        self._begin()
 
-    def __init__(self, protocol: Protocol, tabs: Tabs) -> None:
-        self._protocol, self._tabs = protocol, tabs
-        self._cue_outlet = marker_outlet(CUE_STREAM)
-        self._markers: deque[Marker] = deque(maxlen=1000)
-        self._requests: asyncio.Queue[Request] = asyncio.Queue(16)
-        self._conductor: object = None
-        self._capture: Capture | None = None
-        self._recordings: list[Path] = []
-        self._asked_stream = protocol.stream
-        self._last_stream: DiscoveredStream | None = None
-        self._state: dict[str, Any] = {
-            "kind": "calibration",
-            "step": "choose",
-            "classes": protocol.classes,
-            "imagery_s": protocol.imagery_s,
-            "rest_s": protocol.rest_s,
-            "schedule": protocol.schedule(),
-            "shown": 0,
-            "fewest": _FEWEST_TRIALS * len(protocol.classes),
-        }
-        tabs.greeters.append(lambda: [self._state])
-        tabs.on_request, tabs.on_close = self._take_request, self._release
+    def _begin(self) -> None:
+        self._parts: list[_Part] = []
+        self._idling: list[Path] = []
+        self._idled_s = 0.0
+        self._model: Model | None = None
+        self._practice: Practice | None = None
+        self._add_part(self._protocol.task)
 
-    def _update(self, **changes: Any) -> None:
-        self._state = self._state | changes
-        self._tabs.send(self._state)
+    def _add_part(self, task: Task) -> None:
+        self._parts.append(_Part(task))
+        self._model, schedule = None, task.schedule(self._protocol.seed)
+        self._stage.update(classes=task.classes, schedule=schedule, shown=0, game=None)
+        self._stage.update(fewest=task.fewest_trials, block_ends=task.block_ends, feedback=None)
 
-    async def run(self) -> None:
-        while True:
-            try:
-                stream = await self._choose()
-                if await self._record(stream):
-                    await self._train_and_try(stream)
-            except RolandicError as error:
-                logger.warning("%s", error)
-                kept = (
-                    " What was recorded so far is kept, and the session goes on from there." if self._recordings else ""
-                )
-                self._update(step="choose", problem=f"{error}{kept}")
+    @property
+    def is_under_way(self) -> bool:
+        return bool(self._parts[0].shown)
 
-    async def _next_request(self, timeout_s: float | None) -> Request | None:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(timeout_s):
-                return await self._requests.get()
-        return None
+    def admit(self, connection: Connection) -> None:
+        if self._practice:
+            self._practice.admit(connection)
 
-    async def _choose(self) -> DiscoveredStream:
-        self._update(step="choose")
-        while True:
-            streams = [each for each in await asyncio.to_thread(find_streams) if each.may_be_eeg]
-            self._update(streams=[each.summary() | {"uid": each.uid} for each in streams], wanted=self._asked_stream)
-            if self._asked_stream:
-                with suppress(RolandicError):
-                    chosen, self._asked_stream = choose_signal(streams, self._asked_stream, self._last_stream), None
-                    return chosen
-            request = await self._next_request(_WATCH_S)
-            if request and request.action == "choose" and (match := [s for s in streams if s.uid == request.value]):
-                return match[0]
+    async def run(self, connection: Connection) -> None:
+        while not self._practice:
+            if not self._parts[-1].is_recorded:
+                await self._cue(connection, self._parts[-1])
+            if self._idled_s < self._protocol.idle_s:
+                await self._idle(connection)
+            model = self._model = self._model or await self._judge(connection)
+            self._stage.update(step="verdict")
+            action = await self._stage.wait_for("try", "again", *[_FEET] * self._stage.state["offers_feet"])
+            if action == _FEET:
+                self._add_part(Task((_FEET,), ceil(_FEET_TRIALS * self._protocol.task.trials_per_class)))
+            elif action == "try":
+                output = self._protocol.output
+                self._practice = Practice(self._stage, model, output, output, None, self._broker, "Calibrate again")
+            else:
+                break
+        if self._practice:
+            await self._practice.run(connection)
+        self._begin()
 
-    async def _record(self, stream: DiscoveredStream) -> bool:
-        """The electrode check and the cues. False if the user goes back."""
-        with closing(await asyncio.to_thread(SignalInlet, stream)) as inlet:
-            await asyncio.to_thread(inlet.open)
-            return await self._check_and_cue(await asyncio.to_thread(Capture, inlet, self._protocol.source, CUE_STREAM))
+    async def _cue(self, connection: Connection, part: _Part) -> None:
+        def count(stamp: float, marker: str) -> None:
+            part.shown += marker in part.task.classes
+            self._stage.update(shown=part.shown)
 
-    async def _check_and_cue(self, capture: Capture) -> bool:
-        stopping = threading.Event()
-        reading = asyncio.create_task(asyncio.to_thread(capture.run, stopping, self._markers))
-        self._capture = capture
-        self._update(
-            step="check",
-            problem=None,
-            stream=capture.source.name,
-            simulated=capture.inlet.is_simulated,
-            electrodes=None,
+        path = self._protocol.new_recording_path()
+        async with decoding(connection, "feedback.rolandic", None) as feedback:
+            self._start_feedback(connection, feedback, part.task)
+            with connection.recording(path, part.task.classes, count):
+                part.recordings.append(path)
+                self._stage.update(step="cues")
+                await self._follow_blocks(connection, feedback, part)
+                await connection.await_last_samples()
+        part.is_recorded = True
+
+    async def _follow_blocks(self, connection: Connection, feedback: Decoding, part: _Part) -> None:
+        """The cues go on while a block is being fitted."""
+        refitting: asyncio.Task[None] | None = None
+        try:
+            while True:
+                action = await connection.wait_for("refit", "finish")
+                if part.shown < part.task.fewest_trials:
+                    continue
+                if action == "finish":
+                    return
+                if refitting is None or refitting.done():
+                    refitting = asyncio.create_task(self._refit(feedback, part))
+        finally:
+            if refitting:
+                refitting.cancel()
+
+    def _start_feedback(self, connection: Connection, feedback: Decoding, task: Task) -> None:
+        model, origin = self._protocol.recipe.prior or load_model(BUILTIN), None
+        with suppress(ChannelError):
+            model = fitted_to(model, connection.electrodes, "The stream")
+            if set(task.classes) <= set(model.classes) and set(model.channels) <= set(connection.electrodes):
+                feedback.use(model)
+                origin = "others"
+        self._stage.update(feedback=origin)
+
+    async def _refit(self, feedback: Decoding, part: _Part) -> None:
+        try:
+            feedback.use((await asyncio.to_thread(self._fit, part, is_final=False)).model)
+            self._stage.update(feedback="own")
+        except RolandicError as error:
+            logger.warning("The feedback stays as it is. %s", error)
+        except Exception:  # a fault of ours must not cost the session
+            logger.exception("The feedback stays as it is.")
+
+    def _fit(self, part: _Part, is_final: bool) -> Training:
+        protocol, settings = self._protocol, self._protocol.recipe.settings
+        recipe = with_settings(
+            protocol.recipe,
+            trial_end_s=settings.trial_end_s or min(protocol.imagery_s, _LONGEST_TRIAL_S),
+            switch=settings.switch or len(part.task.classes) == 1,
         )
+        if part.task is not protocol.task:
+            recipe = replace(recipe, prior=None)
+        idle = read_own(self._idling) if is_final else []
+        return fit_person(read_own(part.recordings, part.task.classes), idle, recipe, protocol.tune and is_final)
+
+    async def _idle(self, connection: Connection) -> None:
+        """Timed by the samples, so that a silent headset shortens nothing."""
+        path, before_s = self._protocol.new_recording_path("-idle"), self._idled_s
+        with connection.recording(path):
+            self._idling.append(path)
+            while (writer := connection.capture.writer) and self._idled_s < self._protocol.idle_s:
+                self._stage.update(step="idle", idled_s=self._idled_s)
+                await connection.next_request()
+                self._idled_s = before_s + writer.samples / connection.capture.source.rate_hz
+
+    async def _judge(self, connection: Connection) -> Model:
+        self._stage.update(step="training")
+        protocol, part = self._protocol, self._parts[-1]
         try:
-            while not reading.done():
-                request = await self._next_request(_WATCH_S)
-                action, step = request.action if request else None, self._state["step"]
-                if action == "back" and step == "check":
-                    return False
-                if action == "start" and step == "check":
-                    capture.start_writing(path := self._protocol.new_recording_path())
-                    self._recordings.append(path)
-                    self._update(step="cues", recording=str(path))
-                elif action == "finish" and step == "cues" and self._state["shown"] >= self._state["fewest"]:
-                    await asyncio.sleep(_WATCH_S)  # the last samples are still on their way
-                    return True
-                self._watch(capture)
-            return False
-        finally:
-            stopping.set()
-            await reading
-
-    def _watch(self, capture: Capture) -> None:
-        is_silent, recent = local_clock() - capture.heard_at > _SILENT_S, capture.recent()[:, capture.is_eeg]
-        names = [name for name, is_eeg in zip(capture.names, capture.is_eeg, strict=True) if is_eeg]
-        check = None
-        if not is_silent and names and len(recent) >= capture.source.rate_hz and self._state["step"] == "check":
-            check = check_electrodes(recent, names, capture.source.rate_hz, capture.unit)
-            check.advice.extend(capture.source.layout.warnings)
-        self._update(electrodes=check, silent=is_silent)
-
-    async def _train_and_try(self, stream: DiscoveredStream) -> None:
-        assert self._capture is not None
-        self._update(step="training")
-        recordings, self._recordings = self._recordings, []
-        try:
-            score = await asyncio.to_thread(
-                train_and_save, recordings, self._protocol, self._capture.source.corrections
-            )
-        finally:
-            self._update(schedule=self._protocol.schedule(), shown=0)
-        self._update(step="verdict", verdict=verdict(score), model=str(self._protocol.output))
-        if await self._wait_for("try", "again") == "try":
-            self._update(step="live", command=await asyncio.to_thread(serve_command, self._protocol.output, stream))
-            await try_live(self._protocol, stream, self._tabs, until=self._wait_for("again"))
-        self._asked_stream, self._last_stream = stream.name, stream
-
-    async def _wait_for(self, *actions: str) -> str:
-        while (action := (await self._requests.get()).action) not in actions:
-            pass
-        return action
-
-    def _take_request(self, text: str, tab: object) -> None:
-        try:
-            request = msgspec.json.decode(text, type=Request)
-        except msgspec.DecodeError:
-            return
-        if request.action == "show":
-            self._show(request, tab)
-        elif not self._requests.full():
-            self._requests.put_nowait(request)
-
-    def _show(self, request: Request, tab: object) -> None:
-        """Handled at once and not queued, because the stamp is taken here."""
-        now, step, marker = local_clock(), self._state["step"], request.value
-        if step not in ("cues", "live") or marker not in (*self._protocol.classes, REST, *_OTHER_MARKERS):
-            return
-        if self._conductor not in (None, tab):
-            self._tabs.send({"kind": "busy"}, only=tab)
-            return
-        self._conductor = None if marker == "pause" else tab
-        stamp = now - request.age_ms / 1000
-        self._cue_outlet.push_sample([marker], stamp)
-        if step == "cues" and self._capture:
-            self._markers.append(Marker(stamp - self._capture.inlet.correction_s, now, marker))
-            if marker in self._protocol.classes:
-                self._update(shown=self._state["shown"] + 1)
-
-    def _release(self, tab: object) -> None:
-        if self._conductor is tab:
-            self._conductor = None
-
-
-async def run_calibration(site: Site, protocol: Protocol) -> None:
-    tabs = Tabs()
-    calibration = Calibration(protocol, tabs)
-    async with site.serving("calibrate.html", tabs):
-        await calibration.run()
+            part.training = part.training or await asyncio.to_thread(self._fit, part, is_final=True)
+        except RolandicError:
+            self._begin()
+            raise
+        model, verdict = judge([each.training for each in self._parts if each.training], protocol.may_choose)
+        model = remembering(model, connection.capture.source.corrections)
+        save_keeping(model, protocol.output)
+        has_had_feet = any(_FEET in each.task.classes for each in self._parts)
+        self._stage.update(
+            verdict=verdict,
+            offers_feet=protocol.may_choose and verdict.level != "good" and not has_had_feet,
+            model=str(protocol.output),
+            recordings=[str(path) for each in self._parts for path in each.recordings] + list(map(str, self._idling)),
+        )
+        return model

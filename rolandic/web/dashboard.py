@@ -14,15 +14,15 @@ _TRIALS_KEPT = 500
 class Relay:
     """Passes on only messages that fit their schema, and remembers enough to fill a new tab."""
 
-    def __init__(self, broker: Broker, tabs: Tabs, decoder_id: str = "+") -> None:
-        self._broker, self._tabs, self._decoder_id = broker, tabs, decoder_id
+    def __init__(self, broker: Broker, tabs: Tabs) -> None:
+        self._broker, self._tabs = broker, tabs
         self._link: Event = {"kind": "broker", "address": str(broker), "connected": False}
         self._statuses: dict[str, Event] = {}
         self._trials: dict[str, deque[Event]] = {}
         tabs.greeters.append(self._greeting)
 
     async def run(self) -> None:
-        await subscribe(self._broker, self._pass_on, self._note_link, self._decoder_id)
+        await subscribe(self._broker, self._pass_on, self._note_link)
 
     def _greeting(self) -> list[Event]:
         return [self._link, *self._statuses.values(), *(trial for trials in self._trials.values() for trial in trials)]

@@ -51,9 +51,7 @@ def check_electrodes(recent: Array, names: Sequence[str], rate_hz: float, unit: 
         if fault in states
     ]
     if are_anonymous(names):
-        advice.append(
-            "The stream does not name its electrodes. It will work, but better if you start again with --channel-names."
-        )
+        advice.append("The stream does not name its electrodes. Name them here, or the built-in model cannot help.")
     elif not set(names) & set(SENSORIMOTOR):
         advice.append(
             "No electrode lies over the motor cortex, near C3, Cz or C4. "

@@ -1,85 +1,74 @@
-"""What a calibration session consists of, and what its result means."""
+"""What a calibration session consists of."""
 
 import random
 from dataclasses import dataclass
 from itertools import count
+from math import ceil
 from pathlib import Path
 
-from rolandic.decoder.manifest import Validation
 from rolandic.decoder.model import Model
 from rolandic.errors import SettingsError
 from rolandic.markers import REST
 from rolandic.models.recipes.family import Recipe
 from rolandic.recordings.brainvision import taken_parts
 from rolandic.source import SourceOptions
-from rolandic.transport.mqtt import Broker
 
-_USABLE_ACCURACY = 0.7
-_ADVICE = [
-    "Imagine how the movement feels, such as squeezing a ball again and again, and not how it looks.",
-    "Check that there are electrodes at or near C3 and C4, and that they touch the skin.",
-    "Sit still, keep your jaw loose, and blink in the rests.",
-    "Record more trials with --trials, or start from other people's data with --prior.",
-    "Try hands against feet with --classes hands,feet. Some people get no control at first; practice often helps.",
-]
+_BLOCKS, _FEWEST_TRIALS = 3, 4  # of each class
+
+
+@dataclass(frozen=True)
+class Task:
+    """Cued trials of some classes."""
+
+    classes: tuple[str, ...]
+    trials_per_class: int
+
+    @property
+    def fewest_trials(self) -> int:
+        return _FEWEST_TRIALS * len(self.classes)
+
+    @property
+    def block_ends(self) -> list[int]:
+        """After each of these numbers of trials, the feedback's model is fitted again."""
+        step = max(_FEWEST_TRIALS, 2 * ceil(self.trials_per_class / _BLOCKS / 2))
+        return [each * len(self.classes) for each in (*range(step, self.trials_per_class, step), self.trials_per_class)]
+
+    def schedule(self, seed: int | None) -> list[str]:
+        """Shuffled in groups of two of each class, so that drift favours none and stopping early stays balanced."""
+        shuffler, cues = random.Random(seed), []
+        for done in range(0, self.trials_per_class, 2):
+            group = list(self.classes) * min(2, self.trials_per_class - done)
+            cues += shuffler.sample(group, len(group))
+        return cues
 
 
 @dataclass(frozen=True)
 class Protocol:
     output: Path
     recording: Path | None
-    stream: str | None
-    source: SourceOptions
-    classes: tuple[str, ...]
-    trials_per_class: int
+    task: Task
     imagery_s: float
     rest_s: float
+    idle_s: float
     seed: int | None
     recipe: Recipe
     tune: bool
-    broker: Broker | None
+    #: Whether the verdict may settle on a switch, or on the feet.
+    may_choose: bool
 
-    def schedule(self) -> list[str]:
-        """Shuffled in blocks of two of each class, so that drift favours none and stopping early stays balanced."""
-        shuffler, cues = random.Random(self.seed), []
-        for done in range(0, self.trials_per_class, 2):
-            block = list(self.classes) * min(2, self.trials_per_class - done)
-            cues += shuffler.sample(block, len(block))
-        return cues
-
-    def new_recording_path(self) -> Path:
+    def new_recording_path(self, suffix: str = "") -> Path:
         first = self.recording or self.output.with_suffix(".vhdr")
+        first = first.with_stem(first.stem + suffix)
         names = (first.with_stem(f"{first.stem}-{number}") if number > 1 else first for number in count(1))
         return next(name for name in names if not taken_parts(name))
 
 
-def choose_classes(source: SourceOptions, prior: Model | None) -> tuple[str, ...]:
+def choose_classes(source: SourceOptions, prior: Model | None, is_switch: bool) -> tuple[str, ...]:
     named = tuple(dict.fromkeys(source.classes.values())) or (prior.classes if prior else ("left", "right"))
     classes = tuple(name for name in named if name != REST)
-    if len(classes) < 2:
+    if len(classes) < (1 if is_switch else 2):
         raise SettingsError(
-            "A calibration needs two classes besides rest.", "Write, for example, --classes left,right."
+            "A calibration needs two classes besides rest.",
+            "Write, for example, --classes left,right, or --classes feet --switch.",
         )
     return classes
-
-
-def verdict(score: Validation) -> dict[str, object]:
-    figures = (
-        f"On trials that it had not seen, the model was right in {score.accuracy:.0%} of {score.trials}. "
-        f"Guessing gets {score.chance:.0%} on average, "
-        f"and with this many trials up to {score.chance_threshold:.0%} by luck."
-    )
-    if score.accuracy <= score.chance_threshold:
-        level, title = "chance", "No better than chance"
-    elif score.accuracy < _USABLE_ACCURACY:
-        level, title = "weak", "Better than chance, but too weak for control"
-    else:
-        level, title = "good", "Better than chance"
-    return {
-        "level": level,
-        "title": title,
-        "figures": figures,
-        "advice": [] if level == "good" else _ADVICE,
-        "accuracy": score.accuracy,
-        "threshold": score.chance_threshold,
-    }

@@ -35,7 +35,7 @@ class Tabs:
     async def connect(self, request: web.Request) -> web.StreamResponse:
         if len(self._queues) >= _MOST_TABS:
             raise web.HTTPServiceUnavailable(text="Too many tabs are open.")
-        tab = web.WebSocketResponse(heartbeat=10, max_msg_size=4096, compress=False, timeout=1)
+        tab = web.WebSocketResponse(heartbeat=10, max_msg_size=8192, compress=False, timeout=1)
         await tab.prepare(request)
         greeting = [msgspec.json.encode(event) for greet in self.greeters for event in greet()]
         self._queues[tab] = deque(greeting, maxlen=_QUEUE + len(greeting))

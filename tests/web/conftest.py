@@ -20,7 +20,7 @@ def page(pytestconfig):
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
-        tab, faults = browser.new_page(), []
+        tab, faults = browser.new_page(reduced_motion="reduce"), []
         tab.set_default_timeout(60_000)
         tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
         tab.on("pageerror", lambda error: faults.append(error.stack))
@@ -32,9 +32,9 @@ def page(pytestconfig):
 
 
 @contextmanager
-def site(*arguments):
+def site(*arguments, **options):
     """The address of a page that a command serves."""
-    with Child(*ROLANDIC, *arguments, "--port", "0", "--no-browser") as server:
+    with Child(*ROLANDIC, *arguments, "--port", "0", "--no-browser", **options) as server:
         server.wait_for("The page is at")
         yield re.search(r"http://\S+", server.output)[0]
         assert "Traceback" not in server.output, server.output

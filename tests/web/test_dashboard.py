@@ -24,6 +24,7 @@ def test_the_dashboard_follows_a_replay_through_a_broker_restart(page, broker, m
             replaying(run_file, "--name", name, "--loop", speed=5),
         ):
             expect(page.locator(".decision strong")).to_have_text(CLASS)
+            expect(page.locator(".decision strong")).to_have_text("rest")
             expect(page.locator(".trials .figure")).to_contain_text("100%")
             expect(page.locator(".command")).to_contain_text(CLASS)
             expect(page.get_by_label("21 electrodes, all good")).to_be_visible()

@@ -1,7 +1,8 @@
 """Sets the command threshold from held-out scores, and counts the commands that it gives there."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +36,13 @@ class Control:
     """The rule, what it gives on the held-out trials, and what a switch would give there."""
 
     rule: CommandRule
-    count: CommandCount
-    as_switch: CommandCount | None
+    #: Of each trial with the pause after it.
+    by_trial: list[CommandCount]
+    as_switch: "Control | None" = None
+
+    @property
+    def count(self) -> CommandCount:
+        return sum(self.by_trial, CommandCount())
 
 
 class _Trace:
@@ -96,17 +102,24 @@ def plan_control(
         )
     tasks, idling = ([_play(manifest, states, smoothing_s, *pair) for pair in each] for each in (sampled, idle.items()))
 
-    def control(is_switch: bool) -> tuple[CommandRule, CommandCount]:
+    def control(is_switch: bool) -> Control:
         names = (SWITCH,) if is_switch else manifest.actions
         threshold, rate = _threshold(idling or tasks, bool(idling), names, settings, manifest.timing.hop_s)
-        count = CommandCount()
-        for each in tasks:
-            commands = _Trace(each.stream, each.believed, names).commands(threshold)
-            count.add(commands, each.meant, int(each.is_outside.sum()) * manifest.timing.hop_s)
-        return CommandRule(threshold, smoothing_s, rate, bool(idling), is_switch, states), count
+        counts = [count for each in tasks for count in _count_trials(each, names, threshold, manifest.timing.hop_s)]
+        return Control(CommandRule(threshold, smoothing_s, rate, bool(idling), is_switch, states), counts)
 
     could_switch = states.knows_rest and not settings.switch and len(manifest.actions) > 1
-    return Control(*control(settings.switch), control(True)[1] if could_switch else None)
+    return replace(control(settings.switch), as_switch=control(True) if could_switch else None)
+
+
+def _count_trials(played: _Played, names: Sequence[str], threshold: float, hop_s: float) -> list[CommandCount]:
+    commands = _Trace(played.stream, played.believed, names).commands(threshold)
+    outside_s, counts = played.stream.ends_s[played.is_outside], []
+    for number, span_s in enumerate(pairwise([-np.inf, *(each.first_s for each in played.meant[1:]), np.inf])):
+        own = [command for command in commands if span_s[0] < command[0] <= span_s[1]]
+        counts.append(CommandCount())
+        counts[-1].add(own, played.meant[number : number + 1], int(spans.within(outside_s, [span_s]).sum()) * hop_s)
+    return counts
 
 
 def _play(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from operator import add
 from statistics import median
 
 from rolandic.markers import SWITCH
@@ -30,6 +31,14 @@ class CommandCount:
     @property
     def false_per_minute(self) -> float | None:
         return 60 * self.false / self.rest_s if self.rest_s else None
+
+    @property
+    def net_share(self) -> float:
+        """Hits for each trial, with every wrong or false command undoing one."""
+        return (self.hits - self.wrong - self.false) / max(1, self.trials)
+
+    def __add__(self, other: "CommandCount") -> "CommandCount":
+        return CommandCount(*map(add, vars(self).values(), vars(other).values()))
 
     def add(self, commands: Sequence[tuple[float, str]], meant: Sequence[Intention], rest_s: float) -> None:
         """``commands`` are times and labels, in order."""

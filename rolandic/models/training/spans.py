@@ -32,6 +32,11 @@ class Intention(NamedTuple):
     truth: str | None
 
 
+def intention(onset_s: float, length_s: float, truth: str) -> Intention:
+    """That of a trial with rest on either side."""
+    return Intention(onset_s + _SOONEST_S, onset_s + length_s + _LATEST_S, onset_s, truth)
+
+
 def intentions(recording: Recording, trial_end_s: float) -> list[Intention]:
     """``trial_end_s`` is the length of a trial whose cue states none."""
     cues, shown_s, chosen = _class_cues(recording), _shown_at_s(recording), set(recording.trials())

@@ -1,70 +1,64 @@
-// The calibration page. The server holds the state; this shows it, and runs the cues.
+// The page of a calibration or a practice. The server holds the state; this shows its step.
 
-import { CROSS_S, CueRunner } from "./cues.js";
-import { byId, element, fill, percent, setNotice, setText } from "./dom.js";
-import { drawHead, headKey } from "./head.js";
+import { Checkup } from "./checkup.js";
+import { Cueing } from "./cueing.js";
+import { byId, element, fill, setNotice, setText } from "./dom.js";
+import { Game } from "./game.js";
 import { openLink } from "./link.js";
-import { FRAME_MS, Panel } from "./panel.js";
+import { scoreTiles } from "./score.js";
 import { DecoderStore } from "./store.js";
 import { startTheme } from "./theme.js";
 
-const LEAD_IN_S = 3;
-const TEST_TRIALS_PER_CLASS = 5;
+const FRAME_MS = 100;
 const VERDICT_TONES = { good: "good", weak: "warn", chance: "bad" };
 
 const send = openLink(take, noteLink);
-const cues = new CueRunner(byId("cue"), send);
-const test = new CueRunner(byId("test-cue"), send);
-const panel = new Panel(byId("panel"));
+const [checkup, cueing, game] = [new Checkup(send), new Cueing(send), new Game(send)];
 let store = new DecoderStore();
 let state = { step: null };
 let pageProblem = null;
 let startsHere = false;
 
-const items = (texts) => texts.map((text) => element("li", {}, text));
+const pauseAll = () => [cueing, game].forEach(({ runner }) => runner.pause());
 
 function noteLink(isLinked) {
-  pageProblem = isLinked ? null : "The server does not answer. Is `rolandic calibrate` still running? Trying again…";
-  if (!isLinked) cues.pause();
+  pageProblem = isLinked ? null : "The server does not answer. Is Rolandic still running? Trying again…";
+  if (!isLinked) pauseAll();
 }
 
 function take(event) {
   if (event.kind === "busy") {
     pageProblem = "Another tab is showing the cues. Use that one, or close it.";
-    cues.pause();
-    test.pause();
+    pauseAll();
   } else if (event.kind === "calibration") {
     const hasMoved = event.step !== state.step;
     state = event;
     if (hasMoved) enterStep();
-    if (state.silent) cues.pause();
-  } else if (event.message) {
+    if (state.silent) pauseAll();
+  } else if (event.kind === "traces") {
+    checkup.traces = event;
+  } else {
     store.take(event.kind, event.message);
+    if (event.kind === "command") game.takeCommand(event.message);
   }
 }
 
 function enterStep() {
   for (const section of document.querySelectorAll("[data-step]")) section.hidden = section.dataset.step !== state.step;
+  for (const part of document.querySelectorAll("[data-calibration]")) part.hidden = !state.schedule;
   for (const item of byId("steps").children) item.ariaCurrent = item.dataset.steps.split(" ").includes(state.step) ? "step" : null;
+  store = new DecoderStore();
   render();
   document.querySelector(`[data-step="${state.step}"] h2`).focus();
-  cues.pause();
-  test.pause();
-  if (state.step !== "live") store = new DecoderStore();
-  if (state.step === "cues" && startsHere) runCues();
+  scrollTo(0, 0);
+  pauseAll();
+  if (state.step === "cues" && startsHere) cueing.toggle();
   startsHere = false;
 }
 
-async function runCues() {
-  if (cues.isRunning) return;
-  pageProblem = null;
-  if (await cues.run(state.schedule.slice(state.shown), state, LEAD_IN_S)) send({ action: "finish" });
-}
-
-function runTest() {
-  scrollTo(0, 0); // the cues appear at the top
-  const shuffled = Array(TEST_TRIALS_PER_CLASS).fill(state.classes).flat().map((name) => [Math.random(), name]).sort();
-  test.run(shuffled.map(([, name]) => name), state, 1);
+function problem() {
+  const isSilent = state.silent && !["choose", "training", "verdict"].includes(state.step);
+  return pageProblem ?? (isSilent ? "The headset has gone silent. Check that it is on and in range." : state.problem);
 }
 
 const views = {
@@ -81,64 +75,46 @@ const views = {
     fill(byId("streams"), streams, () => streams.map(choice));
   },
 
-  check({ electrodes, schedule, shown, imagery_s: imagery, rest_s: rest }) {
-    const { channels = [], states = [], advice = [] } = electrodes ?? {};
-    const good = states.filter((each) => each === "ok").length;
-    drawHead(byId("head"), channels, states);
-    setText(byId("contact"), electrodes ? `${good} of ${states.length} electrodes look good` : "Waiting for signal…");
-    byId("contact").className = `lead ${electrodes ? (good === states.length ? "good" : "warn") : ""}`;
-    fill(byId("advice"), advice, items);
-    const left = schedule.length - shown;
-    setText(byId("length"), `${left} trials, about ${Math.ceil((left * (CROSS_S + imagery + rest)) / 60)} min. The space bar pauses.`);
-    byId("start").disabled = !states.some((each) => each !== "flat");
+  check: () => checkup.show(state),
+  cues: () => cueing.show(state, store.current),
+  live: () => game.show(state, store, problem()),
+
+  idle({ idle_s: whole, idled_s: done }) {
+    Object.assign(byId("idled"), { max: whole, value: done });
+    setText(byId("idle-left"), `${Math.ceil(whole - done)} s left`);
   },
 
-  cues({ schedule, shown, fewest, silent }) {
-    Object.assign(byId("progress"), { max: schedule.length, value: shown });
-    setText(byId("count"), `${shown} of ${schedule.length} trials`);
-    setText(byId("pause"), cues.isPausing ? "Pausing after this trial…" : cues.isRunning ? "Pause" : "Continue");
-    byId("pause").disabled = Boolean(silent) && !cues.isRunning;
-    byId("finish").hidden = cues.isRunning || shown < fewest;
-  },
-
-  verdict({ verdict, model, recording }) {
+  verdict({ verdict, offers_feet: offersFeet, model, recordings }) {
     setText(byId("verdict"), verdict.title);
-    byId("verdict").className = byId("gauge").className = VERDICT_TONES[verdict.level];
-    byId("score").style.width = percent(verdict.accuracy);
-    byId("luck").style.width = percent(verdict.threshold);
-    setText(byId("figures"), verdict.figures);
-    fill(byId("tips"), verdict.advice, items);
-    setText(byId("saved"), `The model is saved as ${model}, and the EEG as ${recording}.`);
-  },
-
-  live({ command }) {
-    setText(byId("command"), command);
-    setText(byId("test"), test.isRunning ? "Stop the test" : "Test me with cues");
-    byId("test").disabled = !test.isRunning && !store.current;
-    panel.show(store);
+    byId("verdict").className = VERDICT_TONES[verdict.level];
+    setText(byId("meaning"), verdict.meaning);
+    fill(byId("figures"), verdict.score, scoreTiles);
+    setText(byId("method"), verdict.method);
+    fill(byId("tips"), verdict.advice, (texts) => texts.map((text) => element("li", {}, text)));
+    setText(byId("saved"), `The model is saved as ${model}, and the EEG as ${recordings.join(", ")}.`);
+    byId("offer").hidden = byId("feet").hidden = !offersFeet;
+    byId("try").className = offersFeet ? "" : "primary";
   },
 };
 
 function render() {
-  const isSilent = state.silent && ["check", "cues"].includes(state.step);
-  setNotice(byId("problem"), pageProblem ?? (isSilent ? "The headset has gone silent. Check that it is on and in range." : state.problem));
-  byId("simulated").hidden = !state.simulated || ["choose", "live"].includes(state.step);
+  setNotice(byId("problem"), state.step === "live" ? null : problem());
+  byId("simulated").hidden = !state.simulated || state.step === "choose";
   views[state.step]?.(state);
 }
 
-byId("start").onclick = () => {
-  startsHere = true;
-  send({ action: "start" });
-};
-byId("pause").onclick = () => (cues.isRunning ? cues.pause() : runCues());
-byId("test").onclick = () => (test.isRunning ? test.pause() : runTest());
-for (const action of ["back", "finish", "try"]) byId(action).onclick = () => send({ action });
-for (const button of document.querySelectorAll("[data-again]")) button.onclick = () => send({ action: "again" });
+for (const action of ["start", "back", "finish", "feet", "try", "again"]) {
+  byId(action).onclick = () => {
+    startsHere = ["start", "feet"].includes(action);
+    send({ action });
+  };
+}
+for (const name of ["pause", "game-pause"]) byId(name).addEventListener("click", () => (pageProblem = null));
 document.addEventListener("keydown", (event) => {
-  if (event.code !== "Space" || state.step !== "cues" || event.target.closest("button")) return;
+  const pause = byId({ cues: "pause", live: "game-pause" }[state.step]);
+  if (event.code !== "Space" || !pause || pause.hidden || event.target.closest("button")?.checkVisibility()) return;
   event.preventDefault();
-  byId("pause").click();
+  pause.click();
 });
-byId("head-key").append(...headKey(["ok", "noisy", "hum", "flat"]));
 startTheme(byId("theme"));
 setInterval(render, FRAME_MS);

@@ -13,7 +13,7 @@ export function prepare(canvas) {
 }
 
 export function label(pen, text, x, y, align = "left", tone = "muted") {
-  Object.assign(pen, { textAlign: align, fillStyle: colour(tone) });
+  Object.assign(pen, { textAlign: align, fillStyle: colour(pen, tone) });
   pen.fillText(text, x, y);
 }
 
@@ -21,7 +21,7 @@ export function label(pen, text, x, y, align = "left", tone = "muted") {
 export function line(pen, points, tone, width = 1, dash = []) {
   pen.beginPath();
   points.forEach((point, index) => point && (points[index - 1] ? pen.lineTo(...point) : pen.moveTo(...point)));
-  Object.assign(pen, { strokeStyle: colour(tone), lineWidth: width });
+  Object.assign(pen, { strokeStyle: colour(pen, tone), lineWidth: width });
   pen.setLineDash(dash);
   pen.stroke();
   pen.setLineDash([]);
@@ -30,7 +30,7 @@ export function line(pen, points, tone, width = 1, dash = []) {
 export function dot(pen, x, y, radius, tone, opacity = 1) {
   pen.beginPath();
   pen.arc(x, y, Math.max(0, radius), 0, 2 * Math.PI);
-  Object.assign(pen, { fillStyle: colour(tone), globalAlpha: opacity });
+  Object.assign(pen, { fillStyle: colour(pen, tone), globalAlpha: opacity });
   pen.fill();
   pen.globalAlpha = 1;
 }

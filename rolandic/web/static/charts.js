@@ -23,7 +23,7 @@ export function drawProbabilities(canvas, store) {
   const { pen, width, height } = prepare(canvas);
   const x = timeAxis(store, width);
   const y = (share) => 20 + (1 - share) * (height - 42);
-  pen.fillStyle = colour("line");
+  pen.fillStyle = colour(pen, "line");
   store.predictions.forEach(({ quality, timestamp }, index, all) => {
     const start = x(all[index - 1]?.timestamp ?? timestamp);
     if (quality !== "ok") pen.fillRect(start, y(1), x(timestamp) - start + 0.6, y(0) - y(1));
@@ -58,7 +58,7 @@ export function drawLatency(canvas, store) {
 export function drawTraces(canvas, store) {
   const { pen, width, height } = prepare(canvas);
   if (!store.traces.length) {
-    label(pen, "No EEG from this decoder yet", width / 2, height / 2, "center");
+    label(pen, "No EEG yet", width / 2, height / 2, "center");
     return "";
   }
   const stride = Math.ceil(store.traces.length / Math.max(1, Math.floor(height / ROW_PX)));

@@ -11,7 +11,7 @@ const LOOKS = {
   flat: ["✕", "bad", "flat"],
 };
 
-let places = new Map();
+export let places = new Map();
 fetch("positions.json")
   .then((response) => response.json())
   .then((positions) => (places = new Map(Object.entries(positions))));
@@ -55,7 +55,7 @@ export function drawHead(canvas, allChannels, states) {
   canvas.ariaLabel = faulty.length ? `Poor signal on ${faulty.join(", ")}` : `${channels.length} electrodes, all good`;
 }
 
-function drawOutline(pen, at) {
+export function drawOutline(pen, at) {
   const arc = (centre, rx, ry, from, to) =>
     Array.from({ length: 61 }, (_, step) => from + ((to - from) * step) / 60).map((angle) =>
       at(centre + rx * Math.cos(angle), ry * Math.sin(angle)),

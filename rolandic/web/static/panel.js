@@ -1,4 +1,4 @@
-// The view of one decoder, on the dashboard and at the end of a calibration.
+// The dashboard's view of one decoder.
 
 import { drawLatency, drawProbabilities, drawTraces } from "./charts.js";
 import { Cursor } from "./cursor.js";
@@ -85,8 +85,11 @@ export class Panel {
   #showDecision({ current, classes }) {
     const parts = this.#parts;
     const tone = (name) => ({ tone: `var(--${classTone(classes, name)})` });
-    const note = current?.label === null ? `signal: ${current.quality}` : current?.rest > 0.5 && current.label !== "rest" ? "but probably at rest" : "";
-    fill(styled(parts.decision, tone(current?.label)), [current?.label ?? null, note], ([name]) => [
+    // A prediction names a class even while the user does nothing.
+    const isResting = current?.label && !current.active && current.rest > 0.5;
+    const shown = isResting ? "rest" : (current?.active ?? current?.label ?? null);
+    const note = current?.label === null ? `signal: ${current.quality}` : current?.active ? "command active" : "";
+    fill(styled(parts.decision, tone(shown)), [shown, note], ([name]) => [
       element("strong", { className: name === null ? "none" : "" }, name ?? "no decision"),
       element("span", {}, note),
     ]);

@@ -15,4 +15,4 @@ export function startTheme(button) {
   apply();
 }
 
-export const colour = (name) => getComputedStyle(root).getPropertyValue(`--${name}`);
+export const colour = (pen, name) => getComputedStyle(pen.canvas).getPropertyValue(`--${name}`);

@@ -1,0 +1,1 @@
+"""The practice game: its rounds, its record, and retraining on that."""
