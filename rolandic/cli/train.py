@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from rolandic.models.training.counting import CommandCount
     from rolandic.models.training.train import Training
 
-_SWITCH_ADVANTAGE = 0.3  # in the share of intentions, with a wrong command counted against a hit
 _USABLE_HITS = 0.4
 
 
@@ -80,6 +79,8 @@ def describe(result: "Training", searched: list[str]) -> None:
 
 
 def _describe_commands(control: "Control") -> None:
+    from rolandic.models.training.choice import SWITCH_ADVANTAGE
+
     rule, count, as_switch = control.rule, control.count, control.as_switch
     show(f"commands    {_outcomes(count)}, on those held-out trials")
     if rule.false_per_minute is None:
@@ -91,7 +92,7 @@ def _describe_commands(control: "Control") -> None:
             f"threshold   {rule.threshold:.2f}; {rule.false_per_minute:.1f} false commands a minute of the pauses "
             "between trials. Idling can give more: set it with --idle"
         )
-    worth_it = max(_USABLE_HITS * count.trials, count.hits - count.wrong + _SWITCH_ADVANTAGE * count.trials)
+    worth_it = max(_USABLE_HITS * count.trials, count.hits - count.wrong + SWITCH_ADVANTAGE * count.trials)
     if as_switch and as_switch.count.hits >= worth_it:
         show(f"advice      one button would serve better. --switch gives {_outcomes(as_switch.count)}")
 

@@ -60,7 +60,8 @@ class Checkup:
         self._stage.update(electrodes=check)
         shown = slice(None, None, ceil(len(names) / _MOST_TRACES))
         traces, shown_hz = _for_display(recent[:, shown], rate_hz, capture.unit)
-        described = {"channels": names[shown], "channel_quality": check.states[shown], "rate_hz": shown_hz}
+        described: dict[str, object] = {"channels": names[shown], "channel_quality": check.states[shown]}
+        described |= {"rate_hz": shown_hz, "count": len(names)}
         self._stage.tabs.send({"kind": "traces", "signal": described, "traces": traces.round(1).tolist()})
 
     async def _test(self) -> None:

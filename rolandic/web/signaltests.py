@@ -28,7 +28,6 @@ class Finding(NamedTuple):
 
 def judge_tests(pieces: Mapping[str, Sequence[Array]], names: Sequence[str], rate_hz: float) -> list[Finding]:
     """``pieces`` holds, for each marker, the signal of its phases."""
-    pieces = {marker: [each for each in own if len(each) >= rate_hz] for marker, own in pieces.items()}
     behind = [at for at, name in enumerate(names) if re.match(r"(P|PO|O)[\dz]", name)] or list(range(len(names)))
     rise = _ratios(pieces[EYES_CLOSED], pieces[EYES_OPEN], _ALPHA_HZ, rate_hz)
     if len(names) >= _FEWEST_FOR_AVERAGE:  # alpha from the back of the head would hide mu

@@ -11,7 +11,7 @@ from rolandic.models.training.counting import CommandCount
 from rolandic.models.training.spans import intention
 from rolandic.models.training.train import Training
 
-_USABLE_NET_SHARE = 0.5
+_LEAST_NET_SHARE, _USABLE_NET_SHARE = 0.25, 0.5
 _ADVICE = [
     "Imagine how the movement feels, such as squeezing a ball again and again, and not how it looks.",
     "Check that there are electrodes at or near C3 and C4, and that they touch the skin.",
@@ -55,15 +55,18 @@ def judge(trainings: Sequence[Training], may_choose: bool) -> tuple[Model, Verdi
     options += switches if may_choose else []
     best, count = choose([Candidate(control.by_trial, len(model.manifest.command_names)) for model, control in options])
     model = options[best][0]
+    is_switch = model.manifest.commands.switch
     trial = intention(0.0, model.manifest.timing.trial_end_s, "")
     is_real = beats_luck(count, len(model.manifest.command_names), trial.last_s - trial.first_s)
     # Commands that come at the right time but go either way are no control of which.
-    is_real &= model.manifest.commands.switch or count.hits > 2 * count.wrong
+    is_real &= count.net_share >= _LEAST_NET_SHARE and (is_switch or count.hits > 2 * count.wrong)
     level = "chance" if not is_real else "good" if count.net_share >= _USABLE_NET_SHARE else "weak"
     advice = [] if level == "good" else list(_ADVICE)
     if advice and not may_choose and any(each.count.net_share >= _USABLE_NET_SHARE for _, each in switches):
         advice.insert(0, _SWITCH_ADVICE)
-    return model, Verdict(level, *_in_words(model, level), Score.of(count), _method(model, len(options) > 1), advice)
+    # A switch cannot be wrong. What a fold under another choice got wrong shows as missed.
+    score = Score.of(replace(count, wrong=0) if is_switch else count)
+    return model, Verdict(level, *_in_words(model, level), score, _method(model, len(options) > 1), advice)
 
 
 def _as_switch(training: Training) -> Model:
@@ -76,7 +79,7 @@ def _as_switch(training: Training) -> Model:
 def _in_words(model: Model, level: str) -> tuple[str, str]:
     actions = model.manifest.actions
     if level == "chance":
-        return "No control yet", "Commands came no more surely when you meant them than luck would have it."
+        return "No control yet", "Too few commands came when you meant them, or no more than luck would give."
     if model.manifest.commands.switch:
         imagery = "either hand" if set(actions) == {"left", "right"} else " or ".join(actions)
         what, how = "a switch", f"Imagining {imagery} presses one button, the command switch."

@@ -1,35 +1,82 @@
-"""The demo, from installs outside the checkout. The dependencies are this environment's."""
+"""The demo and the whole road to a key press, from installs outside the checkout. The dependencies are ours."""
 
 import os
 import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+
+from rolandic import read_recording
+from tests.support.boards import write_board_table
+from tests.support.desktop import Desktop, OscReceiver
+from tests.support.live import unique
+from tests.support.processes import Child, Subscriber, free_port, wait_for
 
 ROOT = Path(__file__).parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
 
 
-def demo_from(source, folder, *flags):
+def install(source, folder):
+    """Where it went, and the environment that runs it."""
     target = folder / "installed"
     subprocess.run([*PIP, "install", *OFFLINE, "--no-compile", "--target", target, source], check=True)
     assert (target / "rolandic/web/static/dashboard.html").is_file()
+    return target, {"PYTHONPATH": str(target), "PYTHONDONTWRITEBYTECODE": ""}
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, ROOT], check=True)
+    return next(folder.glob("*.whl"))
+
+
+def demo_from(source, folder, *flags):
+    target, environment = install(source, folder)
     command = [target / "bin/rolandic", "demo", "--speed", "30", "--no-browser", *flags]
-    environment = os.environ | {"PYTHONPATH": str(target), "PYTHONDONTWRITEBYTECODE": ""}
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=folder, env=os.environ | environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert list(target.glob("rolandic/service/__pycache__/*")), "the checkout ran in place of the install"
     return done
 
 
-def test_a_wheel_runs_the_demo_on_physionet(data, tmp_path):
-    subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, ROOT], check=True)
-    out = demo_from(next(tmp_path.glob("*.whl")), tmp_path, "--data", data / "physionet").stdout
+def test_a_wheel_runs_the_demo_on_physionet(wheel, data, tmp_path):
+    out = demo_from(wheel, tmp_path, "--data", data / "physionet").stdout
     assert "14 of 15 trials right" in out or "15 of 15 trials right" in out
     assert "The page is at http://127.0.0.1:" in out
+
+
+@pytest.mark.needs("Xvfb", "brainflow", "pynput", "pythonosc")
+def test_a_wheel_goes_from_a_board_with_real_eeg_to_keys_and_osc(wheel, data, tmp_path):
+    names = "C3,C4,Cz,FC1,FC2,FC5,FC6,CP1,CP2,CP5,CP6"
+    run = read_recording(data / "imagery/xdf/run003.xdf", channel_names=names, classes="2=left,3=right")
+    excerpt = run.signal[50 * 125 :][:2048]  # with a trial that the built-in model sees clearly
+    board = [*write_board_table(tmp_path / "table.csv", "cyton-daisy", excerpt), "--board-command", "loopback_true"]
+    (target, environment), name, port = install(wheel, tmp_path), unique("board"), free_port()
+    with ExitStack() as stack:
+        desktop, receiver = stack.enter_context(Desktop()), stack.enter_context(OscReceiver())
+
+        def start(*arguments, ready):
+            child = Child(target / "bin/rolandic", *arguments, env=environment | desktop.env, cwd=tmp_path)
+            stack.enter_context(child).wait_for(ready)
+
+        start("serve", "builtin", "--stream", name, "--broker-port", port, "--budget", 20, ready="embedded broker")
+        subscriber = stack.enter_context(Subscriber(port))
+        outputs = ["--keys", "left=Left,right=Right", "--osc", receiver.target]
+        start("forward", "--broker", f"127.0.0.1:{port}", *outputs, "--max-age", 20, ready="Listening")
+        start("headset", *board, "--name", name, "--channel-names", names, ready="Streaming")
+        wait_for(lambda: len(desktop.keys) >= 2 and receiver.of("command"), timeout=150)
+        label = subscriber.wait("command")[0]["label"]
+        assert desktop.keys[:2] == [f"+{label.title()}", f"-{label.title()}"]
+        assert receiver.of("command")[0][0] == label
+        kinds = ("command", "probabilities", "evidence", "state")
+        assert {address for address, _ in receiver.received} >= {f"/rolandic/{name}/{kind}" for kind in kinds}
+        assert ("decoding",) in receiver.of("state") and sum(receiver.of("probabilities")[-1]) == pytest.approx(1)
+    assert all(list(target.glob(f"rolandic/{part}/__pycache__/*")) for part in ("headset", "service", "forward"))
 
 
 @pytest.mark.needs("git")

@@ -12,23 +12,31 @@ FLAGS = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOU
 
 
 @pytest.fixture
-def page(pytestconfig):
-    """A tab in which any console error, or any request that leaves the server, fails the test."""
+def new_tab(pytestconfig):
+    """Opens tabs in which any console error, or any request that leaves the server, fails the test."""
     require(pytestconfig, "chromium", "playwright")
     from playwright.sync_api import expect, sync_playwright
 
-    expect.set_options(timeout=60_000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
-        tab, faults = browser.new_page(reduced_motion="reduce"), []
+    def open_tab():
+        tab = browser.new_page(reduced_motion="reduce")
         tab.set_default_timeout(60_000)
         tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
         tab.on("pageerror", lambda error: faults.append(error.stack))
         tab.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
-        yield tab
+        return tab
+
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright:
+        browser, faults = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS), []
+        yield open_tab
         browser.close()
     # A tab that outlives its server at the end of a test is told so.
     assert [fault for fault in faults if "ERR_CONNECTION_REFUSED" not in fault] == []
+
+
+@pytest.fixture
+def page(new_tab):
+    return new_tab()
 
 
 @contextmanager

@@ -1,89 +1,160 @@
+"""Calibration and practice in Chromium, with simulated people on real LSL."""
+
+import json
 import re
-import threading
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
 
 import mne
 import numpy as np
-from playwright.sync_api import expect
+import pytest
+from playwright.sync_api import Page, expect
 
 from rolandic import load_model
 from rolandic.channels import SENSORIMOTOR, default_channels
 from rolandic.recordings.simulated import SimulatedBrain
-from rolandic.transport.liblsl import local_clock
-from rolandic.transport.outlets import signal_outlet
+from rolandic.transport.loopback import write_loopback_config
 from rolandic.web.electrodes import check_electrodes
 from tests.support import makers
+from tests.support.boards import write_board_table
 from tests.support.live import unique
 from tests.support.processes import ROLANDIC, Child
 from tests.web.conftest import site
 
-SHORT = ["--trials", "6", "--imagery", "2.4", "--rest", "0.5", "--cue-seed", "0"]
+LONG_MS = 240_000
 
 
-def calibrate(page, url, name):
-    page.goto(url)
-    page.get_by_role("button", name=name).click()
-    expect(page.locator("#contact")).to_have_text("21 of 21 electrodes look good")
-    page.get_by_role("button", name="Start").click()
+@dataclass
+class Person:
+    tab: Page
+    folder: Path
+
+    def press(self, name):
+        self.tab.get_by_role("button", name=name).click(timeout=LONG_MS)
+
+    def sees(self, selector, text):
+        expect(self.tab.locator(selector)).to_contain_text(text, timeout=LONG_MS)
+
+    def result(self):
+        self.sees("#result", "commands hit")
+        return json.loads(max(self.folder.glob("*-practice/*.json")).read_text())
 
 
-def test_a_headset_that_follows_the_cues_is_decoded_live(page, tmp_path):
-    name, model = unique("<b>headset"), tmp_path / "me.rolandic"
-    (tmp_path / "me.eeg").write_text("an earlier recording")
-    with Child(*ROLANDIC, "replay", "--headset", "--name", name), site("calibrate", "-o", model, *SHORT) as url:
-        calibrate(page, url, name)
-        expect(page.locator("#count")).to_have_text("2 of 12 trials")
-        page.keyboard.press("Space")
-        page.get_by_role("button", name="Continue").click()
-        expect(page.locator("#verdict")).to_have_text("Better than chance", timeout=120_000)
-        page.get_by_role("button", name="Try it live").click()
-        page.get_by_role("button", name="Test me with cues").click()
-        expect(page.locator(".trials .figure")).to_contain_text(re.compile(r"(9|10) of 10 right"))
-    cues = list(mne.io.read_raw_brainvision(tmp_path / "me-2.vhdr", verbose="ERROR").annotations.description)
-    assert cues.count("Comment/left") == cues.count("Comment/right") == 6
-    assert (tmp_path / "me.eeg").read_text() == "an earlier recording"
-    assert load_model(model).manifest.simulated
+def seat(stack, tab, folder, wearer, *command):
+    """Each has an LSL session of their own, or all would follow the same cues."""
+    folder.mkdir(exist_ok=True)
+    person, name, env = Person(tab, folder), unique("<b>headset"), {"LSLAPICFG": str(write_loopback_config(folder))}
+    stack.enter_context(
+        Child(*ROLANDIC, "replay", "--headset", "--wearer", wearer, "--speed", 3, "--name", name, env=env)
+    )
+    tab.goto(stack.enter_context(site(*command, env=env, cwd=folder)))
+    person.press(name)
+    person.sees("#contact", "21 of 21 electrodes look good")
+    return person
 
 
-@contextmanager
-def ignoring_cues(name):
-    """One hop of simulated rest, over and over: all windows are alike, so not even luck can pass."""
-    block, stopping = SimulatedBrain().next(160)[-16:], threading.Event()
-    outlet, origin = signal_outlet(name, SENSORIMOTOR, (), 160.0, simulated=True), local_clock()
+@pytest.mark.timeout(600)
+def test_three_people_each_get_the_true_verdict_and_play(page, new_tab, tmp_path):
+    """Side by side, since each takes its time."""
+    with ExitStack() as stack:
+        flags = ["calibrate", "-o", "me.rolandic", "--idle-seconds", "30"]
+        clear = seat(stack, page, tmp_path / "clear", "clear", *flags)
+        switch = seat(stack, new_tab(), tmp_path / "switch", "switch", *flags)
+        nothing = seat(stack, new_tab(), tmp_path / "none", "none", *flags, "--trials", "6")
+        (clear.folder / "me.eeg").write_text("an earlier recording")
+        for person in (nothing, switch):
+            person.press("Start")
+        clear.press("Test the signal")
+        expect(clear.tab.locator("#findings .good")).to_have_count(2)
+        clear.press("Start")
+        clear.sees("#feedback", "other people's model")
+        clear.tab.wait_for_function("() => cue.style.getPropertyValue('--share') > 0.3")
+        clear.tab.keyboard.press("Space")
+        clear.press("Continue")
+        clear.sees("#feedback", "your own model")
 
-    def push():
-        sent = 1
-        while not stopping.wait(max(0, origin + sent / 10 - local_clock())):
-            outlet.push_chunk(block, origin + sent / 10)
-            sent += 1
+        nothing.sees("#verdict", "No control yet")
+        nothing.press("with the feet")
+        switch.sees("#verdict", "You control a switch")
+        clear.sees("#verdict", "You control left and right")
+        expect(clear.tab.locator("#feet")).to_be_hidden()
+        for person in (switch, clear):
+            person.press("Try it live")
+            person.press("Play")
+        nothing.sees("#saved", "me-2.vhdr")
+        nothing.sees("#verdict", "No control yet")
+        nothing.press("Try it live")
+        nothing.press("Play")
+        for person, commands in ((switch, ["switch"]), (clear, ["left", "right"])):
+            result = person.result()
+            assert result["commands"] == commands and result["trials"] == 12 and result["hits"] >= 9
+            expect(person.tab.locator("#rounds .hit")).to_have_count(result["hits"])
+        assert nothing.result()["hits"] < 9
 
-    (thread := threading.Thread(target=push)).start()
-    try:
-        yield
-    finally:
-        stopping.set()
-        thread.join()
+    cues = list(mne.io.read_raw_brainvision(clear.folder / "me-2.vhdr", verbose="ERROR").annotations.description)
+    assert cues.count("Comment/left") == cues.count("Comment/right") == 10
+    assert (clear.folder / "me.eeg").read_text() == "an earlier recording"
+    manifest = load_model(clear.folder / "me.rolandic").manifest
+    assert manifest.simulated and manifest.commands.from_idle
 
 
-def test_a_headset_that_ignores_the_cues_gets_an_honest_verdict(page, tmp_path):
-    name = unique("headset")
-    flags = ["-o", tmp_path / "me.rolandic", *SHORT, "--trials", "4", "--recipe", "csp-logreg"]
-    with ignoring_cues(name), site("calibrate", *flags) as url:
-        calibrate(page, url, name)
-        expect(page.locator("#verdict")).to_have_text("No better than chance", timeout=120_000)
-        expect(page.locator("#tips")).to_contain_text("C3 and C4")
+def test_practice_retrains_the_built_in_model_and_draws_progress(page, tmp_path):
+    earlier = {"ended": "2026-01-02T10:00:00+00:00", "classes": ["feet"], "commands": ["switch"], "model_created": ""}
+    earlier |= {"simulated": True, "trials": 4, "hits": 1, "wrong": 0, "false": 0, "rest_s": 9, "seconds_to_command": 2}
+    (folder := tmp_path / "mine-practice").mkdir()
+    (folder / "session-001.json").write_text(json.dumps(earlier))
+    (folder / "session-002.json").write_text("{")
+    (tmp_path / "mine.rolandic").write_text("an earlier model")
+    with ExitStack() as stack:
+        player = seat(stack, page, tmp_path, "clear", "practice", "builtin")
+        player.press("Start")
+        player.press("Play")
+        player.sees("#rounds", "★")
+        player.sees("#call", "Hush")
+        page.reload()
+        player.press("Continue")
+        assert player.result()["trials"] == 12
+        expect(page.get_by_label(re.compile(r"Hits by session: 25%, \d+%$"))).to_be_visible()
+        player.press("Retrain")
+        player.sees("#retraining", "saved as mine.rolandic, and the old one as mine-before-1.rolandic")
+        player.sees("#command", "rolandic serve mine.rolandic")
+    assert (tmp_path / "mine-before-1.rolandic").read_text() == "an earlier model"
+    trained_on = [each.name for each in load_model(tmp_path / "mine.rolandic").manifest.training_data]
+    assert [name for name in trained_on if name.startswith("session")] == ["session-003.vhdr"]
 
 
-def test_the_makers_streams_go_through_to_try_it(page, tmp_path):
+@pytest.mark.needs("brainflow")
+def test_a_board_is_started_named_on_the_head_map_and_remembered(page, tmp_path):
+    names = ["FC3", "C3", "CP3", "Cz", "FC4", "C4", "CP4", "FCz"]
+    board = write_board_table(tmp_path / "table.csv", "cyton", SimulatedBrain(250.0, names).next(250 * 150))
+    flags = ["--trials", "4", "--imagery", "2", "--rest", "0.5", "--idle-seconds", "0", "--stream", unique("board")]
+    person, env = Person(page, tmp_path), {"LSLAPICFG": str(write_loopback_config(tmp_path))}
+    with site("calibrate", "-o", tmp_path / "me.rolandic", *board, *flags, env=env) as url:
+        page.goto(url)
+        person.sees("#advice", "only where the maker suggests")
+        for name in ("Name the electrodes", "Over the motor cortex", "8: CPz"):
+            person.press(name)
+        page.get_by_role("button", name="FCz", exact=True).click()
+        person.press("Use these names")
+        expect(page.locator("#advice")).not_to_contain_text("only where the maker suggests")
+        person.press("Start")
+        person.press("Try it live")
+        expect(page.locator("#play")).to_be_enabled()
+    manifest = load_model(tmp_path / "me.rolandic").manifest
+    assert list(manifest.channels) == list(manifest.corrections.channel_names) == names
+
+
+def test_the_makers_streams_go_through_to_try_it(page, new_tab, tmp_path):
     """Side by side, since each runs in real time. Their wearers ignore the cues."""
-    flags = ["--trials", "4", "--imagery", "2", "--rest", "0.5"]
+    flags = ["--trials", "4", "--imagery", "2", "--rest", "0.5", "--idle-seconds", "0"]
     with ExitStack() as stack:
         tabs = []
         for make in (makers.biosemi, makers.unicorn, makers.openbci_gui):
             rig, model = make(trials=24), tmp_path / f"{make.__name__}.rolandic"
             rig.options.pop("classes", None)
             stack.enter_context(makers.Playing(rig.streams, speed=1, waits=False))
-            tab = stack.enter_context(closing(page.context.browser.new_page())) if tabs else page
+            tab = new_tab() if tabs else page
             tab.goto(stack.enter_context(site("calibrate", "-o", model, *flags, *rig.flags)))
             tab.get_by_role("button", name=rig.name).click()
             count = len(rig.run.channels)
@@ -93,7 +164,7 @@ def test_the_makers_streams_go_through_to_try_it(page, tmp_path):
         for tab, rig, model in tabs:
             tab.get_by_role("button", name="Try it live").click()
             expect(tab.locator("#command")).to_have_text(f"rolandic serve {model} --stream {rig.name}")
-            expect(tab.locator("#panel")).to_contain_text(re.compile("decoding", re.IGNORECASE))
+            expect(tab.locator("#play")).to_be_enabled()  # once decisions come
             assert set(load_model(model).channels) == set(default_channels(rig.run.channels))
             assert load_model(model).manifest.validation.trials == 8
 

@@ -8,9 +8,10 @@ from scipy import stats
 
 from rolandic.models.training.counting import CommandCount
 
+#: Several commands are worth more than one, so a switch must serve this much more of the intentions.
+SWITCH_ADVANTAGE = 0.3
+
 _FOLDS = 5
-# Two commands are worth more than one: they win unless a switch does this much better, and always once they work well.
-_BONUS, _GOOD_ENOUGH = 0.3, 0.85
 _SIGNIFICANCE = 0.05
 
 
@@ -36,7 +37,7 @@ def choose(candidates: Sequence[Candidate]) -> tuple[int, CommandCount]:
 
 def _worth(candidate: Candidate, fold_left_out: int | None) -> float:
     kept = (count for number, count in enumerate(candidate.counts) if number % _FOLDS != fold_left_out)
-    return min(sum(kept, CommandCount()).net_share, _GOOD_ENOUGH) + _BONUS * (candidate.commands > 1)
+    return sum(kept, CommandCount()).net_share + SWITCH_ADVANTAGE * (candidate.commands > 1)
 
 
 def beats_luck(count: CommandCount, commands: int, trial_s: float) -> bool:

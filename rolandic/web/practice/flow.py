@@ -102,11 +102,10 @@ class Practice:
         self._update(command=shell_words("rolandic", "serve", str(self._source), "--stream", selector))
 
     def _lessons(self, connection: Connection) -> list[Path]:
-        """The sessions to train on, if any of them is new to the model."""
-        sessions = self._history.sessions(connection.inlet.is_simulated).items()
-        paths = [path for path, result in sessions if set(result.classes) == set(self._model.manifest.actions)]
-        known = {file.name for file in self._model.manifest.training_data}
-        return paths if any(path.name not in known for path in paths) else []
+        """The sessions to train on, if this model has played any."""
+        manifest, sessions = self._model.manifest, self._history.sessions(connection.inlet.is_simulated)
+        fitting = {path: result for path, result in sessions.items() if set(result.classes) == set(manifest.actions)}
+        return list(fitting) if any(each.model_created == manifest.created for each in fitting.values()) else []
 
     async def _play(self, connection: Connection) -> None:
         manifest, path = self._model.manifest, self._history.new_recording_path()

@@ -74,5 +74,5 @@ export function drawTraces(canvas, store) {
     line(pen, points, store.signal.channel_quality[channel] === "ok" ? "accent" : "bad", 0.9);
     label(pen, (store.signal.channels[channel] ?? "").slice(0, 6), LEFT - 6, middle, "right");
   });
-  return `${shown.length} of ${store.signal.channels.length} channels · ${TRACE_S} s · ${spacing} µV a row`;
+  return `${shown.length} of ${store.signal.count ?? store.signal.channels.length} channels · ${TRACE_S} s · ${spacing} µV a row`;
 }

@@ -82,6 +82,7 @@ export class Game {
   #showLobby({ phase, commands, result, history, retraining, may_retrain: mayRetrain, leaving, folder, command = "" }) {
     const way = commands.length > 1 ? "imagine its movement" : "imagine the movement";
     setText(byId("rules"), `When a star lights up, ${way} until it fades, and the firefly flies there. While the moon sleeps, do nothing.`);
+    byId("rules").hidden = Boolean(result);
     fill(byId("result"), result, scoreTiles);
     byId("history").hidden = !history.length;
     if (history.length) drawProgress(byId("progress-chart"), history);

@@ -1,0 +1,93 @@
+"""`calibrate` on real people: its signal tests, what its verdict promises after 20 trials, and what follows."""
+
+from collections import Counter
+from dataclasses import replace
+from math import inf
+
+import joblib
+import numpy as np
+
+from benchmarks.builtin import played, without
+from benchmarks.common import SUBJECTS, mean_and_interval, physionet_folder, report
+from benchmarks.imagery import IMAGINED, MOVED, person, physionet
+from rolandic import Model, Recording, load_model, read_recording
+from rolandic.arrays import Array
+from rolandic.markers import EYES_CLOSED, EYES_OPEN, FISTS, REST
+from rolandic.models.recipes.table import choose_recipe
+from rolandic.models.training.train import run_training
+from rolandic.web.signaltests import judge_tests
+from rolandic.web.verdict import judge
+
+TRIALS = 20
+PEOPLE = ("xdf", "lab p1", "lab p2", "daisy")
+HEADSET = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
+
+
+def first_trials(runs: list[Recording]) -> tuple[list[Recording], list[Recording]]:
+    """Recordings with the first trials, and those that come after them."""
+    taken, wanted = [], TRIALS
+    for run in runs:
+        trials = run.trials()
+        if wanted > 0:
+            taken.append(run.without([(trials[wanted].onset_s, inf)]) if len(trials) > wanted else run)
+        wanted -= len(trials)
+    return taken, runs[len(taken) :]
+
+
+def outcome(runs: list[Recording], prior: Model | None) -> tuple[str, float, float]:
+    first, later = first_trials([replace(each, asked_classes=()) for each in runs])
+    model, verdict = judge([run_training(first, choose_recipe({}, prior))], may_choose=True)
+    told = verdict.score
+    return verdict.title, (told.hits - told.wrong - told.false) / told.trials, played(model, later)[1].cued.net_share
+
+
+def both_ways(who: int | str) -> list[tuple[str, float, float]]:
+    runs, prior = (
+        (physionet(who, IMAGINED), without(who)) if isinstance(who, int) else (person(who), load_model("builtin"))
+    )
+    return [outcome(runs, prior), outcome(runs, None)]
+
+
+def on_headset(subject: int, number: int) -> Recording:
+    return read_recording(physionet_folder() / f"S{subject:03}/S{subject:03}R{number:02}.edf", channels=HEADSET)
+
+
+def passes(which: int, calm: list[Array], changed: list[Array]) -> bool:
+    pieces = {EYES_OPEN: calm[:1], REST: [calm[0], calm[-1]], EYES_CLOSED: changed, FISTS: changed}
+    return judge_tests(pieces, HEADSET, 160.0)[which].is_seen
+
+
+def alpha_tests(subject: int) -> list[tuple[bool, bool]]:
+    """With the eyes closed, and with them open in its place."""
+    opened, closed = (np.split(on_headset(subject, number).signal[:9000], 12) for number in (1, 2))
+    return [(passes(0, [opened[at]], [closed[at]]), passes(0, [opened[at]], [opened[at - 1]])) for at in range(12)]
+
+
+def mu_test(subject: int, number: int) -> tuple[bool, bool]:
+    """With a fist, one at a time in PhysioNet, and with rest in its place."""
+    run = on_headset(subject, number)
+    fists, rests = (
+        [run.signal[run.sample_of(cue) :][112:640] for cue in run.cues if (cue.marker == "T0") == is_rest]
+        for is_rest in (False, True)
+    )
+    return passes(1, rests[:2], fists[:2]), passes(1, rests[:2], rests[2:4])
+
+
+def run() -> None:
+    with_baselines = [each for each in SUBJECTS if (physionet_folder() / f"S{each:03}/S{each:03}R02.edf").exists()]
+    tests = {
+        f"alpha, {len(with_baselines)} people": [pair for each in with_baselines for pair in alpha_tests(each)],
+        f"mu, {len(SUBJECTS)} people": [mu_test(each, number) for each in SUBJECTS for number in MOVED],
+    }
+    for name, pairs in tests.items():
+        seen, imagined = np.sum(pairs, axis=0)
+        report(name, f"seen in {seen} of {len(pairs)} tests, and in {imagined} with nothing to see")
+    everyone = [*SUBJECTS, *PEOPLE]
+    results = joblib.Parallel(-1)(map(joblib.delayed(both_ways), everyone))
+    for who, ((title, told, later), _) in zip(everyone, results, strict=True):
+        report(str(who), f"{title}: told {told:.2f}, later {later:.2f}")
+    report("verdicts", dict(Counter(each[0][0] for each in results)))
+    (told, later), (_, alone) = np.array([[way[1:] for way in each] for each in results]).transpose(1, 2, 0)
+    report("hits less wrong and false, a trial", f"told {told.mean():.2f}, later {later.mean():.2f}")
+    report("told less later", mean_and_interval(told - later, ".2f"))
+    report("later, with the prior less without", mean_and_interval(later - alone, ".2f"))
