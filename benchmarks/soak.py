@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,8 @@ class Heard:
     received: set[tuple[str, str, int]] = field(default_factory=set)
     statuses: dict[str, dict[str, Any]] = field(default_factory=dict)
     stale_from: dict[str, float] = field(default_factory=dict)
+    #: When each decoder's last prediction from before a lag came. Without one, it met the stream already late.
+    fresh_at: dict[str, float] = field(default_factory=dict)
     while_lagging: Counter[str] = field(default_factory=Counter)
 
     def keep(self, message: dict[str, Any]) -> None:
@@ -51,8 +54,14 @@ class Heard:
             self.received.add((decoder, kind, message["seq"]))
         elif kind == "status" and message["seq"]:
             self.statuses[decoder] = message
-        if message["_arrival"] > self.stale_from.get(DECODERS[decoder], float("inf")):
-            self.while_lagging[message["state"] if kind == "status" else kind] += 1
+        stale_from = self.stale_from.get(DECODERS[decoder], inf)
+        if kind == "prediction" and message["_arrival"] < stale_from - BUDGET_S:
+            self.fresh_at[decoder] = message["_arrival"]
+        if message["_arrival"] > stale_from:
+            met_late = self.fresh_at.get(decoder, -inf) < stale_from - BUDGET_S - LAG_FROM_S
+            # On another clock, a lag that is there from the first sample cannot be known. The status warns of that.
+            is_unknowable = met_late and self.statuses[decoder]["latency_from"] == "arrival"
+            self.while_lagging["unknowable" if is_unknowable else message["state"] if kind == "status" else kind] += 1
 
     def total(self, *counters: str) -> int:
         return sum(status["counters"][name] for status in list(self.statuses.values()) for name in counters)

@@ -28,7 +28,10 @@ class Sweeper:
         """Block this thread while the loop calls ``visit``, until that returns False or raises."""
         handed_back: Future[None] = Future()
         self._loop.call_soon_threadsafe(self._add, visit, handed_back)
-        handed_back.result()
+        try:
+            handed_back.result()
+        finally:
+            del handed_back  # its error would hold this frame, and that cycle the lost inlet's threads and sockets
 
     def _add(self, visit: Visit, handed_back: Future[None]) -> None:
         self._visits[visit] = handed_back

@@ -1,13 +1,16 @@
 """From `FEWEST_DECODERS` on, the event loop decodes, and each thread takes over only what could block."""
 
+import asyncio
+import gc
 import shutil
-from contextlib import ExitStack
+import weakref
+from contextlib import ExitStack, suppress
 
 import numpy as np
 
 from rolandic import save_model, train
 from rolandic.recordings.simulated import simulate
-from rolandic.service.sweeper import FEWEST_DECODERS
+from rolandic.service.sweeper import FEWEST_DECODERS, Sweeper
 from rolandic.transport.choice import choose_signal
 from rolandic.transport.discovery import find_streams
 from rolandic.transport.inlets import SignalInlet
@@ -60,3 +63,25 @@ def test_each_headset_fails_and_changes_model_on_its_own(model_file, run, broker
             assert counters["predictions"] + counters["commands"] == counters["delivered"] + counters["dropped"]
             order = [each["seq"] for each in subscriber.of("prediction", name)]
             assert order == sorted(set(order))
+
+
+def test_a_lost_stream_is_freed_without_the_garbage_collector():
+    """Until a full collection, its inlet would keep threads and sockets."""
+
+    class Lost:
+        def visit(self, has_time):
+            raise OSError
+
+    def decode(sweeper):
+        with suppress(OSError):
+            sweeper.take_over((lost := Lost()).visit)
+        return weakref.ref(lost)
+
+    async def sweep():
+        return await asyncio.to_thread(decode, Sweeper())
+
+    gc.disable()
+    try:
+        assert asyncio.run(sweep())() is None
+    finally:
+        gc.enable()
