@@ -78,10 +78,12 @@ def test_a_lost_stream_is_freed_without_the_garbage_collector():
         return weakref.ref(lost)
 
     async def sweep():
-        return await asyncio.to_thread(decode, Sweeper())
+        lost = await asyncio.to_thread(decode, Sweeper())
+        await asyncio.gather(*asyncio.all_tasks() - {asyncio.current_task()})
+        return lost()
 
     gc.disable()
     try:
-        assert asyncio.run(sweep())() is None
+        assert asyncio.run(sweep()) is None
     finally:
         gc.enable()
