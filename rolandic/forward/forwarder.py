@@ -38,7 +38,7 @@ class Forwarder:
 
     def __init__(self, broker: Broker, outputs: Sequence[Output], decoder_id: str | None, max_age_s: float) -> None:
         self._broker, self._outputs, self._id, self._max_age_s = broker, outputs, decoder_id, max_age_s
-        self._freshness = self._new_freshness()
+        self._freshness = Freshness(max_age_s, is_loopback(broker.host))
         self._is_paused = False
         self._state, self._told_state = "offline", ""
         self._predicted_at = self._status_at = self._told_at = -inf
@@ -62,9 +62,6 @@ class Forwarder:
         logger.info("Paused." if self._is_paused else "Going on.")
         self._set_state(self._state)
 
-    def _new_freshness(self) -> Freshness:
-        return Freshness(self._max_age_s, is_loopback(self._broker.host))
-
     def _note_link(self, problem: str | None) -> None:
         if problem:
             self._set_state("offline")
@@ -86,8 +83,6 @@ class Forwarder:
 
     def _take_status(self, decoder_id: str, message: StatusMessage) -> None:
         self._status_at = local_clock()
-        if message.state == "offline" and not is_loopback(self._broker.host):
-            self._freshness = self._new_freshness()  # its machine may start again, with another clock
         for output in self._outputs:
             output.status(decoder_id, message)
         self._set_state(message.state)
@@ -114,6 +109,8 @@ class Forwarder:
 
     def _set_state(self, state: str) -> None:
         self._state = state
+        if state == "offline":
+            self._freshness.forget_clock()
         if state != "decoding" or self._is_paused:
             self._let_go()
         self._tell_state()

@@ -1,5 +1,6 @@
 """Tells a decoder's new decisions from repeated and stale ones."""
 
+from collections import deque
 from math import inf
 
 from rolandic.transport.messages import DecisionMessage
@@ -7,6 +8,7 @@ from rolandic.transport.messages import DecisionMessage
 _CLOCK_DRIFT = 2e-4  # seconds a second, between two computers
 _SAME_CLOCK_S = 60.0  # a broker on this machine may yet be the end of a tunnel
 _PROOFS = 3
+_COMMANDS_REMEMBERED = 100
 
 
 class Freshness:
@@ -18,8 +20,12 @@ class Freshness:
 
     def __init__(self, max_age_s: float, may_share_clock: bool) -> None:
         self._max_age_s, self._may_share_clock = max_age_s, may_share_clock
+        self._command_stamps: deque[float] = deque(maxlen=_COMMANDS_REMEMBERED)
+        self.forget_clock()
+
+    def forget_clock(self) -> None:
+        """A machine that starts again has another."""
         self._offset_s, self._seen_at, self._proofs = inf, 0.0, 0
-        self._newest: dict[str, float] = {}
 
     def admits(self, message: DecisionMessage, now: float) -> bool:
         latency_s = message.latency_ms / 1000
@@ -33,7 +39,9 @@ class Freshness:
             way_s = apart_s - self._offset_s if self._proofs >= _PROOFS else inf
         if not -self._max_age_s < latency_s + way_s < self._max_age_s:
             return False
-        if message.timestamp <= self._newest.get(message.kind, -inf):
-            return False
-        self._newest[message.kind] = message.timestamp
+        if message.kind == "command":
+            # Not by its number, which begins again with each start of the service.
+            if message.timestamp in self._command_stamps:
+                return False
+            self._command_stamps.append(message.timestamp)
         return True

@@ -27,7 +27,8 @@ class KeyOutput:
 
     def __init__(self, keys: dict[str, Chord], holds: bool) -> None:
         self._keys, self._holds, self._keyboard = keys, holds, Keyboard()
-        self._down: CommandMessage | None = None
+        self._command: CommandMessage | None = None
+        self._down: Chord = ()
         self._tap: asyncio.TimerHandle | None = None
         self._known_commands: list[str] = []
 
@@ -35,14 +36,19 @@ class KeyOutput:
         self.let_go()
         if message.label not in self._keys:
             return
-        self._down = message
-        self._keyboard.press(self._keys[message.label])
+        self._command = message
+        self._set_down(self._keys[message.label])
         if not self._holds:
             self._tap = asyncio.get_running_loop().call_later(_TAP_S, self.let_go)
 
     def prediction(self, decoder_id: str, message: PredictionMessage) -> None:
-        down = self._down
-        if self._holds and down and message.timestamp > down.timestamp and message.active != down.label:
+        if not (self._holds and (command := self._command) and message.timestamp > command.timestamp):
+            return
+        if message.active == command.label:
+            self._set_down(self._keys[command.label])
+        elif message.label is None:  # a blink: the command may be active again after it, and is not sent twice
+            self._set_down(())
+        else:
             self.let_go()
 
     def status(self, decoder_id: str, message: StatusMessage) -> None:
@@ -57,6 +63,11 @@ class KeyOutput:
     def let_go(self) -> None:
         if self._tap:
             self._tap.cancel()
-        if down := self._down:
-            self._down = None
-            self._keyboard.release(self._keys[down.label])
+        self._command = None
+        self._set_down(())
+
+    def _set_down(self, chord: Chord) -> None:
+        if chord != self._down:
+            self._keyboard.release(self._down)
+            self._down = chord
+            self._keyboard.press(chord)

@@ -116,6 +116,15 @@ def test_a_held_key_is_let_go_whatever_ends_it(broker, subscriber, desktop):
             wait_for(lambda: desktop.keys.count("-Left") == 5)
 
 
+def test_a_blink_only_interrupts_a_held_key(broker, subscriber, desktop):
+    with forwarding(broker, desktop, "--keys", "left=a", "--hold"), holding(subscriber.client, "left") as prediction:
+        desktop.wait_for(1)
+        prediction.update(label=None, active=None, quality="artifact")
+        desktop.wait_for(2)
+        prediction.update(label="left", active="left", quality="ok")
+        assert desktop.wait_for(3) == ["+a", "-a", "+a"]
+
+
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP])
 def test_it_lets_go_as_it_exits(broker, subscriber, desktop, ending):
     with forwarding(broker, desktop, "--keys", "switch=space", "--hold") as forward:
@@ -173,6 +182,8 @@ def test_a_decoder_on_another_clock_is_judged_by_its_quickest_messages():
     assert not admits(CommandMessage, 3.0, late_s=1.5, latency_ms=1500)
     assert not any(admits(PredictionMessage, 4 + each / 10, late_s=3) for each in range(6000))
     assert admits(CommandMessage, 700.0)
+    freshness.forget_clock()
+    assert [admits(PredictionMessage, each, late_s=800) for each in (1.1, 1.2, 1.3)] == [False, False, True]
 
 
 @pytest.mark.parametrize(
