@@ -97,7 +97,7 @@ def _method(model: Model, was_chosen: bool) -> str:
         parts.append(
             f"It named the class of {score.accuracy:.0%} of them; guessing reaches up to {score.chance_threshold:.0%}."
         )
-    parts.append("So few trials give only a rough figure.")
+    parts.append("So few trials give only a rough figure, and most people get somewhat less later on.")
     if not manifest.commands.from_idle:
         parts.append("The threshold was set without idling, which can give more false commands than this.")
     return " ".join(parts)
