@@ -12,6 +12,7 @@ from rolandic.decoder.modelfile import BUILTIN, load_model
 from rolandic.decoder.montages import fitted_to
 from rolandic.errors import ChannelError, RolandicError
 from rolandic.models.training.train import Training
+from rolandic.text import listing
 from rolandic.transport.mqtt import Broker
 from rolandic.web.connection import Connection
 from rolandic.web.decoding import Decoding, decoding
@@ -65,6 +66,10 @@ class Calibration:
     def admit(self, connection: Connection) -> None:
         if self._practice:
             self._practice.admit(connection)
+        elif (prior := self._protocol.recipe.prior) and len(set(prior.channels) & set(connection.electrodes)) < 2:
+            raise ChannelError(
+                f"The prior needs two of {listing(prior.channels)}.", "Name the electrodes, or leave out --prior."
+            )
 
     async def run(self, connection: Connection) -> None:
         while not self._practice:
