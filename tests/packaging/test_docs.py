@@ -18,7 +18,8 @@ def test_links_lead_somewhere():
     for page, target, anchor in links:
         assert (page.parent / target).exists(), target
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+            headings = re.findall(r"^#+ (.+)", (page.parent / target).read_text(), re.MULTILINE)
+            assert anchor in [each.lower().replace(" ", "-") for each in headings], target
 
 
 def test_the_fault_table_names_tests_that_exist():

@@ -100,6 +100,8 @@ def test_three_people_each_get_the_true_verdict_and_play(page, new_tab, tmp_path
 
 
 def test_practice_retrains_the_built_in_model_and_draws_progress(page, tmp_path):
+    """With the cap's sides swapped, the built-in model is sure to lose to one that has learned."""
+    mirrored = ",".join(np.reshape(SENSORIMOTOR, (3, 7))[:, ::-1].flat)
     earlier = {"ended": "2026-01-02T10:00:00+00:00", "classes": ["feet"], "commands": ["switch"], "model_created": ""}
     earlier |= {"simulated": True, "trials": 4, "hits": 1, "wrong": 0, "false": 0, "rest_s": 9, "seconds_to_command": 2}
     (folder := tmp_path / "mine-practice").mkdir()
@@ -107,17 +109,17 @@ def test_practice_retrains_the_built_in_model_and_draws_progress(page, tmp_path)
     (folder / "session-002.json").write_text("{")
     (tmp_path / "mine.rolandic").write_text("an earlier model")
     with ExitStack() as stack:
-        player = seat(stack, page, tmp_path, "clear", "practice", "builtin")
+        player = seat(stack, page, tmp_path, "clear", "practice", "builtin", "--channel-names", mirrored)
         player.press("Start")
         player.press("Play")
-        player.sees("#rounds", "★")
         player.sees("#call", "Hush")
         page.reload()
         player.press("Continue")
         assert player.result()["trials"] == 12
         expect(page.get_by_label(re.compile(r"Hits by session: 25%, \d+%$"))).to_be_visible()
         player.press("Retrain")
-        player.sees("#retraining", "saved as mine.rolandic, and the old one as mine-before-1.rolandic")
+        player.sees("#retraining", "trials that neither had seen")
+        assert "as mine.rolandic, and the old one as mine-before-1.rolandic" in page.inner_text("#retraining")
         player.sees("#command", "rolandic serve mine.rolandic")
     assert (tmp_path / "mine-before-1.rolandic").read_text() == "an earlier model"
     trained_on = [each.name for each in load_model(tmp_path / "mine.rolandic").manifest.training_data]
