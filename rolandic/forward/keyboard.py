@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -80,14 +81,16 @@ class Keyboard:
 def hotkey(chord: Chord, on_press: Callable[[], object]) -> Iterator[None]:
     """``on_press`` is called from another thread, whichever window has the focus."""
     keyboard = pynput_keyboard()
+    ended = threading.Event()
     watcher: Any
     listener: Any = keyboard.Listener(
         on_press=lambda key: watcher.press(listener.canonical(key)),
         on_release=lambda key: watcher.release(listener.canonical(key)),
     )
-    watcher = keyboard.HotKey([listener.canonical(key) for key in chord], on_press)
+    watcher = keyboard.HotKey([listener.canonical(key) for key in chord], lambda: ended.is_set() or on_press())
     listener.start()
     try:
         yield
     finally:
-        listener.stop()
+        # The listener is left to end with the process: on X11 its stop() races with our last key's release.
+        ended.set()

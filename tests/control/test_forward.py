@@ -131,7 +131,7 @@ def test_it_lets_go_as_it_exits(broker, subscriber, desktop, ending):
         with holding(subscriber.client, "switch"):
             desktop.wait_for(1)
             forward.process.send_signal(ending)
-            assert forward.process.wait(30) == 0
+            assert forward.process.wait(30) == 0, forward.output
         assert desktop.wait_for(2) == ["+space", "-space"]
 
 
