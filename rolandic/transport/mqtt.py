@@ -10,7 +10,7 @@ import ssl
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import aiomqtt
@@ -50,7 +50,7 @@ class Broker:
         return f"{'mqtts' if self.tls else 'mqtt'}://{address(self.host, self.port)}"
 
     def client(self, will: aiomqtt.Will | None = None, client_id: str | None = None) -> aiomqtt.Client:
-        return aiomqtt.Client(
+        client = aiomqtt.Client(
             self.host,
             self.port,
             username=self.username,
@@ -65,6 +65,19 @@ class Broker:
             # With Nagle's algorithm, a mix of QoS 0 and 1 queues up for seconds.
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
+        loop = asyncio.get_running_loop()
+
+        def on_register_write(paho: Any, _: object, sock: Any) -> None:
+            loop.call_soon_threadsafe(_watch, paho, sock)
+
+        client._client.on_socket_register_write = on_register_write
+        return client
+
+
+def _watch(paho: Any, sock: Any) -> None:
+    """aiomqtt would watch a socket that has closed since, and fail; or one with all written, and spin for ever."""
+    if paho.socket() is sock and paho.want_write():
+        asyncio.get_running_loop().add_writer(sock.fileno(), paho.loop_write)
 
 
 def new_client_id() -> str:
@@ -161,15 +174,8 @@ def immediate_publisher(client: aiomqtt.Client) -> Callable[[str, bytes], None]:
 
     aiomqtt's own `publish` takes three more turns of the event loop, a fifth of the whole latency.
     """
-    paho, loop = client._client, asyncio.get_running_loop()
-
-    def watch_if_needed(sock: Any) -> None:
-        # aiomqtt would watch the socket even though all is written, and then spin for ever.
-        if paho.socket() is sock and paho.want_write():
-            loop.add_writer(cast(socket.socket, sock).fileno(), paho.loop_write)
-
-    def on_register_write(_: object, __: object, sock: Any) -> None:
-        loop.call_soon(watch_if_needed, sock)
+    paho = client._client
+    on_register_write = paho.on_socket_register_write
 
     def publish(topic_name: str, payload: bytes) -> None:
         # Without these callbacks paho writes at once, and builds no receipt, which costs more than the writing.
@@ -179,9 +185,8 @@ def immediate_publisher(client: aiomqtt.Client) -> Callable[[str, bytes], None]:
         finally:
             paho.on_publish, paho.on_socket_register_write = on_publish, on_register_write
         if sock := paho.socket():
-            watch_if_needed(sock)
+            _watch(paho, sock)
 
-    paho.on_socket_register_write = on_register_write
     return publish
 
 
