@@ -29,8 +29,10 @@ def live_trials(cli, broker, subscriber, tmp_path):
         model, name = tmp_path / "m.rolandic", unique("replay")
         cli("train", *training, *train_options, "-o", model)
         expected = cli("predict", model, *test, "--json").json["trials"]
-        with serving(model, "--stream", name, "--broker", broker.url), replaying(*test, "--name", name, speed=40):
-            found = subscriber.wait("trial", count=len(expected))
+        # In a loop, since a service that is behind loses the end of a stream that closes.
+        replay = [*test, "--name", name, "--loop"]
+        with serving(model, "--stream", name, "--broker", broker.url), replaying(*replay, speed=40):
+            found = subscriber.wait("trial", count=len(expected))[: len(expected)]
         assert [(t["label"], t["truth"]) for t in found] == [(t["label"], t["truth"]) for t in expected]
         np.testing.assert_allclose(odds(found), odds(expected), atol=1e-6)
         return [trial["label"] == trial["truth"] for trial in found]

@@ -2,7 +2,7 @@
 
 import json
 import re
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,6 +23,11 @@ from tests.support.processes import ROLANDIC, Child
 from tests.web.conftest import site
 
 LONG_MS = 240_000
+CALIBRATE = ["calibrate", "-o", "me.rolandic", "--idle-seconds", "30"]
+
+# A hurried person takes most of a core. Side by side they fall behind, and late commands are dropped.
+in_turn = pytest.mark.xdist_group("people")
+pytestmark = pytest.mark.timeout(480)
 
 
 @dataclass
@@ -40,65 +45,78 @@ class Person:
         self.sees("#result", "commands hit")
         return json.loads(max(self.folder.glob("*-practice/*.json")).read_text())
 
+    def verdict(self):
+        self.sees("#figures", "commands hit")
+        return self.tab.inner_text("#verdict")
 
-def seat(stack, tab, folder, wearer, *command):
-    """Each has an LSL session of their own, or all would follow the same cues."""
-    folder.mkdir(exist_ok=True)
+    def play(self):
+        self.press("Try it live")
+        self.press("Play")
+        result = self.result()
+        assert result["trials"] == 12
+        expect(self.tab.locator("#rounds .hit")).to_have_count(result["hits"])
+        return result
+
+
+@contextmanager
+def seated(tab, folder, wearer, *command):
+    """In an LSL session of their own, or they would follow another test's cues."""
     person, name, env = Person(tab, folder), unique("<b>headset"), {"LSLAPICFG": str(write_loopback_config(folder))}
-    stack.enter_context(
-        Child(*ROLANDIC, "replay", "--headset", "--wearer", wearer, "--speed", 3, "--name", name, env=env)
-    )
-    tab.goto(stack.enter_context(site(*command, env=env, cwd=folder)))
-    person.press(name)
-    person.sees("#contact", "21 of 21 electrodes look good")
-    return person
+    with (
+        Child(*ROLANDIC, "replay", "--headset", "--wearer", wearer, "--speed", 3, "--name", name, env=env),
+        site(*command, env=env, cwd=folder) as url,
+    ):
+        tab.goto(url)
+        person.press(name)
+        person.sees("#contact", "21 of 21 electrodes look good")
+        yield person
 
 
-@pytest.mark.timeout(600)
-def test_three_people_each_get_the_true_verdict_and_play(page, new_tab, tmp_path):
-    """Side by side, since each takes its time."""
-    with ExitStack() as stack:
-        flags = ["calibrate", "-o", "me.rolandic", "--idle-seconds", "30"]
-        clear = seat(stack, page, tmp_path / "clear", "clear", *flags)
-        switch = seat(stack, new_tab(), tmp_path / "switch", "switch", *flags)
-        nothing = seat(stack, new_tab(), tmp_path / "none", "none", *flags, "--trials", "6")
-        (clear.folder / "me.eeg").write_text("an earlier recording")
-        for person in (nothing, switch):
-            person.press("Start")
-        clear.press("Test the signal")
-        expect(clear.tab.locator("#findings .good")).to_have_count(2)
-        clear.press("Start")
-        clear.sees("#feedback", "other people's model")
-        clear.tab.wait_for_function("() => cue.style.getPropertyValue('--share') > 0.3")
-        clear.tab.keyboard.press("Space")
-        clear.press("Continue")
-        clear.sees("#feedback", "your own model")
-
-        nothing.sees("#verdict", "No control yet")
-        nothing.press("with the feet")
-        switch.sees("#verdict", "You control a switch")
-        clear.sees("#verdict", "You control left and right")
-        expect(clear.tab.locator("#feet")).to_be_hidden()
-        for person in (switch, clear):
-            person.press("Try it live")
-            person.press("Play")
-        nothing.sees("#saved", "me-2.vhdr")
-        nothing.sees("#verdict", "No control yet")
-        nothing.press("Try it live")
-        nothing.press("Play")
-        for person, commands in ((switch, ["switch"]), (clear, ["left", "right"])):
-            result = person.result()
-            assert result["commands"] == commands and result["trials"] == 12 and result["hits"] >= 9
-            expect(person.tab.locator("#rounds .hit")).to_have_count(result["hits"])
-        assert nothing.result()["hits"] < 9
-
-    cues = list(mne.io.read_raw_brainvision(clear.folder / "me-2.vhdr", verbose="ERROR").annotations.description)
+@in_turn
+def test_a_person_with_a_clear_left_and_right_is_told_so_and_plays(page, tmp_path):
+    (tmp_path / "me.eeg").write_text("an earlier recording")
+    with seated(page, tmp_path, "clear", *CALIBRATE) as person:
+        person.press("Test the signal")
+        expect(page.locator("#findings .good")).to_have_count(2)
+        person.press("Start")
+        person.sees("#feedback", "other people's model")
+        page.wait_for_function("() => cue.style.getPropertyValue('--share') > 0.3")
+        person.sees("#feedback", "Block 2")
+        page.keyboard.press("Space")
+        person.sees("#feedback", "your own model")
+        person.press("Continue")
+        assert person.verdict() == "You control left and right"
+        expect(page.locator("#feet")).to_be_hidden()
+        result = person.play()
+    assert result["commands"] == ["left", "right"] and result["hits"] >= 9
+    cues = list(mne.io.read_raw_brainvision(tmp_path / "me-2.vhdr", verbose="ERROR").annotations.description)
     assert cues.count("Comment/left") == cues.count("Comment/right") == 10
-    assert (clear.folder / "me.eeg").read_text() == "an earlier recording"
-    manifest = load_model(clear.folder / "me.rolandic").manifest
+    assert (tmp_path / "me.eeg").read_text() == "an earlier recording"
+    manifest = load_model(tmp_path / "me.rolandic").manifest
     assert manifest.simulated and manifest.commands.from_idle
 
 
+@in_turn
+def test_a_person_with_only_a_switch_is_told_so_and_plays(page, tmp_path):
+    with seated(page, tmp_path, "switch", *CALIBRATE) as person:
+        person.press("Start")
+        assert person.verdict() == "You control a switch"
+        result = person.play()
+    assert result["commands"] == ["switch"] and result["hits"] >= 9
+
+
+@in_turn
+def test_a_person_with_nothing_is_told_so_tries_the_feet_and_plays(page, tmp_path):
+    with seated(page, tmp_path, "none", *CALIBRATE, "--trials", "6") as person:
+        person.press("Start")
+        assert person.verdict() == "No control yet"
+        person.press("with the feet")
+        person.sees("#saved", "me-2.vhdr")
+        assert person.verdict() == "No control yet"
+        assert person.play()["hits"] < 9
+
+
+@in_turn
 def test_practice_retrains_the_built_in_model_and_draws_progress(page, tmp_path):
     """With the cap's sides swapped, the built-in model is sure to lose to one that has learned."""
     mirrored = ",".join(np.reshape(SENSORIMOTOR, (3, 7))[:, ::-1].flat)
@@ -108,8 +126,7 @@ def test_practice_retrains_the_built_in_model_and_draws_progress(page, tmp_path)
     (folder / "session-001.json").write_text(json.dumps(earlier))
     (folder / "session-002.json").write_text("{")
     (tmp_path / "mine.rolandic").write_text("an earlier model")
-    with ExitStack() as stack:
-        player = seat(stack, page, tmp_path, "clear", "practice", "builtin", "--channel-names", mirrored)
+    with seated(page, tmp_path, "clear", "practice", "builtin", "--channel-names", mirrored) as player:
         player.press("Start")
         player.press("Play")
         player.sees("#call", "Hush")
