@@ -110,7 +110,8 @@ def test_messages_fit_their_published_schemas_and_are_all_logged(cli, model_file
         assert all(json.loads(line)["level"] for line in service.output.splitlines())
     counters = subscriber.wait("status", lambda status: status["state"] == "offline")[0]["counters"]
     for kind in MESSAGE_TYPES:
-        schema, messages = json.loads((ROOT / f"docs/schemas/{kind}.json").read_text()), subscriber.of(kind)
+        schema = json.loads((ROOT / f"docs/schemas/{kind}.json").read_text())
+        messages = [each for each in subscriber.received if each["_topic"].endswith(kind)]  # with any repeats
         assert schema == cli("schema", kind).json, "run `make schemas`"
         assert messages and (np.diff([message["seq"] for message in messages]) > 0).all()
         for message in messages[:50]:

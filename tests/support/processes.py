@@ -119,8 +119,13 @@ class Subscriber:
         self._keep(json.loads(message.payload) | {"_topic": message.topic, "_arrival": arrival})
 
     def of(self, kind, decoder="", after=0.0):
-        ending = f"{decoder}/{kind}"
-        return [each for each in self.received[:] if each["_topic"].endswith(ending) and each["_arrival"] > after]
+        """Less what QoS 1 has repeated, as it does when a busy machine delays an acknowledgement."""
+        ending, firsts = f"{decoder}/{kind}", {}
+        for number, each in enumerate(self.received[:]):
+            if each["_topic"].endswith(ending):
+                may_repeat = kind in ("trial", "command")
+                firsts.setdefault((each["_topic"], each["seq"], each.get("timestamp")) if may_repeat else number, each)
+        return [each for each in firsts.values() if each["_arrival"] > after]
 
     def wait(self, kind, matches=lambda message: True, decoder="", count=1, after=0.0):
         """The messages that match, once there are enough."""
