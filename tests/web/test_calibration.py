@@ -129,6 +129,7 @@ def test_practice_retrains_the_built_in_model_and_draws_progress(page, tmp_path)
     with seated(page, tmp_path, "clear", "practice", "builtin", "--channel-names", mirrored) as player:
         player.press("Start")
         player.press("Play")
+        player.sees("#rounds", "★")
         player.sees("#call", "Hush")
         page.reload()
         player.press("Continue")
@@ -136,7 +137,7 @@ def test_practice_retrains_the_built_in_model_and_draws_progress(page, tmp_path)
         expect(page.get_by_label(re.compile(r"Hits by session: 25%, \d+%$"))).to_be_visible()
         player.press("Retrain")
         player.sees("#retraining", "trials that neither had seen")
-        assert "as mine.rolandic, and the old one as mine-before-1.rolandic" in page.inner_text("#retraining")
+        assert "saved as mine.rolandic, and the old one as mine-before-1.rolandic" in page.inner_text("#retraining")
         player.sees("#command", "rolandic serve mine.rolandic")
     assert (tmp_path / "mine-before-1.rolandic").read_text() == "an earlier model"
     trained_on = [each.name for each in load_model(tmp_path / "mine.rolandic").manifest.training_data]
