@@ -94,6 +94,14 @@ class Mosquitto:
         self._folder.cleanup()
 
 
+def _without_repeats(messages):
+    """QoS 1 repeats a message when a busy machine delays its acknowledgement."""
+    firsts = {}
+    for each in messages:
+        firsts.setdefault((each["_topic"], each["seq"], each.get("timestamp")), each)
+    return firsts.values()
+
+
 class Subscriber:
     """Plain paho. Each message gains ``_topic``, and ``_arrival`` on the LSL clock."""
 
@@ -119,13 +127,11 @@ class Subscriber:
         self._keep(json.loads(message.payload) | {"_topic": message.topic, "_arrival": arrival})
 
     def of(self, kind, decoder="", after=0.0):
-        """Less what QoS 1 has repeated, as it does when a busy machine delays an acknowledgement."""
-        ending, firsts = f"{decoder}/{kind}", {}
-        for number, each in enumerate(self.received[:]):
-            if each["_topic"].endswith(ending):
-                may_repeat = kind in ("trial", "command")
-                firsts.setdefault((each["_topic"], each["seq"], each.get("timestamp")) if may_repeat else number, each)
-        return [each for each in firsts.values() if each["_arrival"] > after]
+        ending = f"{decoder}/{kind}"
+        found = [each for each in self.received[:] if each["_topic"].endswith(ending)]
+        if kind in ("trial", "command"):
+            found = _without_repeats(found)
+        return [each for each in found if each["_arrival"] > after]
 
     def wait(self, kind, matches=lambda message: True, decoder="", count=1, after=0.0):
         """The messages that match, once there are enough."""
