@@ -11,14 +11,14 @@ from benchmarks.common import SUBJECTS, mean_and_interval, report
 from benchmarks.imagery import IMAGINED, MOVED, PEOPLE, person, physionet
 from benchmarks.peers import pipelines
 from rolandic import Model, Recording
-from rolandic.arrays import Array
+from rolandic.eeg.source_options import SourceOptions
+from rolandic.models.data.plan import Plan, make_plan
 from rolandic.models.evaluation.scoring import Job, score
 from rolandic.models.recipes.table import choose_recipe
-from rolandic.models.training.plan import Plan, make_plan
 from rolandic.models.training.protocols import held_out_groups
 from rolandic.models.training.splits import TrialRef, list_trials
-from rolandic.recordings.selection import Selection
-from rolandic.source import SourceOptions
+from rolandic.recordings.datasets.selection import Selection
+from rolandic.utils.arrays import Array
 
 OURS = "default"
 

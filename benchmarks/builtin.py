@@ -9,7 +9,7 @@ from benchmarks.common import SUBJECTS, mean_and_interval, report
 from benchmarks.imagery import IMAGINED, MOVED, PEOPLE, person, physionet
 from benchmarks.transfer import FEW_CHANNELS
 from rolandic import Model, Recording, Trial, load_model, train
-from rolandic.channels import SENSORIMOTOR
+from rolandic.eeg.channels import SENSORIMOTOR
 from rolandic.models.evaluation.online import OnlineTally
 from rolandic.models.training.splits import list_trials, was_trained_on
 

@@ -11,12 +11,12 @@ from benchmarks.builtin import played, without
 from benchmarks.common import SUBJECTS, mean_and_interval, physionet_folder, report
 from benchmarks.imagery import IMAGINED, MOVED, person, physionet
 from rolandic import Model, Recording, load_model, read_recording
-from rolandic.arrays import Array
-from rolandic.markers import EYES_CLOSED, EYES_OPEN, FISTS, REST
+from rolandic.eeg.markers import EYES_CLOSED, EYES_OPEN, FISTS, REST
 from rolandic.models.recipes.table import choose_recipe
 from rolandic.models.training.train import run_training
-from rolandic.web.signaltests import judge_tests
-from rolandic.web.verdict import judge
+from rolandic.session.checkup.signal_tests import judge_tests
+from rolandic.session.verdict import judge
+from rolandic.utils.arrays import Array
 
 TRIALS = 20
 PEOPLE = ("xdf", "lab p1", "lab p2", "daisy")

@@ -9,9 +9,9 @@ import numpy as np
 from benchmarks.common import SUBJECTS, mean_and_interval, report
 from benchmarks.imagery import IMAGINED, MOVED, imagery, person, physionet
 from rolandic import Command, Model, Recording, train
+from rolandic.models.data.spans import intentions
 from rolandic.models.evaluation.online import OnlineTally
-from rolandic.models.training.counting import CommandCount
-from rolandic.models.training.spans import intentions
+from rolandic.models.training.commands.counting import CommandCount
 from rolandic.models.training.splits import list_trials
 from rolandic.recordings.playback import play
 

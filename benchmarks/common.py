@@ -15,11 +15,11 @@ import psutil
 from scipy import stats
 
 from rolandic import save_model, train
-from rolandic.arrays import Array
-from rolandic.channels import SENSORIMOTOR
+from rolandic.eeg.channels import SENSORIMOTOR
 from rolandic.recordings.simulated import simulate
-from rolandic.transport.liblsl import local_clock
-from rolandic.transport.outlets import signal_outlet
+from rolandic.transport.lsl.liblsl import local_clock
+from rolandic.transport.lsl.outlets import signal_outlet
+from rolandic.utils.arrays import Array
 from tests.support.loopback import FOLDER
 from tests.support.processes import Child
 

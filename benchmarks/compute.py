@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 from benchmarks.common import CHANNELS, model_file, report, stream_signal
 from benchmarks.peers import pipelines
 from rolandic import Decoder, load_model
-from rolandic.arrays import Array
+from rolandic.utils.arrays import Array
 
 HOP, WINDOW, ROUNDS = 16, 160, 7
 

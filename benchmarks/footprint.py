@@ -4,7 +4,7 @@ import sys
 from statistics import median
 
 from benchmarks.common import PEERS, Headsets, model_file, report, resident_mb, timed
-from rolandic.transport.liblsl import local_clock
+from rolandic.transport.lsl.liblsl import local_clock
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, free_port, wait_for
 
 ROUNDS = 5

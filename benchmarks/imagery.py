@@ -5,7 +5,7 @@ from typing import Any
 
 from benchmarks.common import physionet_folder
 from rolandic import Recording, read_recording
-from rolandic.channels import SENSORIMOTOR
+from rolandic.eeg.channels import SENSORIMOTOR
 
 MOVED, IMAGINED = (3, 7, 11), (4, 8, 12)
 

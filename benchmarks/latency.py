@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.common import PEERS, RESULTS, ROOT, Headsets, cpu_share, mean_and_interval, model_file, report
 from rolandic.report.style import as_png, colour, new_figure
-from rolandic.transport.liblsl import local_clock
+from rolandic.transport.lsl.liblsl import local_clock
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, free_port
 
 ROUNDS, SECONDS = 5, 8

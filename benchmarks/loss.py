@@ -10,7 +10,7 @@ from benchmarks.commands import describe, played, pooled
 from benchmarks.common import SUBJECTS, mean_and_interval, report
 from benchmarks.imagery import IMAGINED, physionet
 from rolandic import Recording, train
-from rolandic.models.training.counting import CommandCount
+from rolandic.models.training.commands.counting import CommandCount
 from tests.support.devices.cyton import CHANNELS
 from tests.support.devices.electrodes import Interference
 from tests.support.devices.radio import lost_mask

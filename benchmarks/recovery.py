@@ -4,7 +4,7 @@ import signal
 import time
 
 from benchmarks.common import Headsets, model_file, report
-from rolandic.transport.liblsl import local_clock
+from rolandic.transport.lsl.liblsl import local_clock
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber
 
 OUTAGES_S = (1.0, 4.3, 9.7)

@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.common import CHANNELS, report, timed
-from rolandic.recordings.brainvision import BrainVisionWriter
+from rolandic.recordings.formats.brainvision_writer import BrainVisionWriter
 from rolandic.recordings.simulated import simulate
 from tests.support.processes import ROLANDIC
 

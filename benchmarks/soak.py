@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import model_file, report, resident_mb
-from rolandic.transport.liblsl import local_clock
+from rolandic.transport.lsl.liblsl import local_clock
 from tests.support.live import lab_config
 from tests.support.loopback import FOLDER
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, wait_for

@@ -7,7 +7,7 @@ from benchmarks.accuracy import OURS, Outcomes, compare_subjects, ours
 from benchmarks.common import SUBJECTS
 from benchmarks.imagery import IMAGINED, MOVED, physionet
 from rolandic import Decoder, Model, Recording, Trial, train
-from rolandic.arrays import Array
+from rolandic.utils.arrays import Array
 
 FEW_CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 

@@ -4,9 +4,9 @@ import sys
 
 from benchmarks.common import PEERS, Headsets, cpu_share, report
 from rolandic import save_model, train
-from rolandic.channels import SENSORIMOTOR
+from rolandic.eeg.channels import SENSORIMOTOR
 from rolandic.recordings.simulated import simulate
-from rolandic.transport.liblsl import local_clock
+from rolandic.transport.lsl.liblsl import local_clock
 from tests.support.loopback import FOLDER
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber
 

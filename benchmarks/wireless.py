@@ -7,8 +7,8 @@ from pathlib import Path
 from benchmarks.common import physionet_folder, report
 from benchmarks.loss import Link
 from rolandic import Recording, read_recording, save_model, train
-from rolandic.models.training.counting import CommandCount
-from rolandic.models.training.spans import intentions
+from rolandic.models.data.spans import intentions
+from rolandic.models.training.commands.counting import CommandCount
 from tests.support.devices import crown, cyton
 from tests.support.devices.launch import emulated_crown, emulated_cyton
 from tests.support.live import has_label, unique

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from rolandic.decoder.decisions import Command, Prediction, Trial
     from rolandic.decoder.decoder import Decoder
     from rolandic.decoder.model import Model
-    from rolandic.decoder.modelfile import load_model, save_model
+    from rolandic.decoder.model_file import load_model, save_model
     from rolandic.models.evaluation.run import evaluate
     from rolandic.models.training.train import train
     from rolandic.recordings.reading import read_recording
@@ -39,7 +39,7 @@ _HOMES = {
     "decoder.decisions": ("Command", "Prediction", "Trial"),
     "decoder.decoder": ("Decoder",),
     "decoder.model": ("Model",),
-    "decoder.modelfile": ("load_model", "save_model"),
+    "decoder.model_file": ("load_model", "save_model"),
     "models.evaluation.run": ("evaluate",),
     "models.training.train": ("train",),
     "recordings.reading": ("read_recording",),

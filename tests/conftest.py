@@ -3,10 +3,8 @@ import tests.support.loopback  # noqa: F401
 # isort: split
 import json
 import os
-import shutil
 import sys
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -15,7 +13,8 @@ from hypothesis import HealthCheck, settings
 from rolandic import load_model, save_model, train
 from rolandic.cli import main
 from rolandic.recordings.simulated import simulate
-from tests.support.processes import MOSQUITTO, Mosquitto, Subscriber
+from tests.support.processes import Mosquitto, Subscriber
+from tests.support.requirements import require
 from tests.support.writers import write_raw
 
 settings.register_profile(
@@ -23,23 +22,11 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-PROGRAMS = ("mosquitto_sub", "mosquitto_passwd", "chromium", "docker-compose", "git", "openssl", "Xvfb")
+pytest_plugins = ["tests.support.browser"]
 
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Fail a test that lacks something, as CI does.")
-
-
-def require(config, *needs):
-    for need in needs:
-        if need == "recordings":
-            is_there, remedy = Path(os.environ.get("ROLANDIC_TEST_DATA", "none")).is_dir(), "set ROLANDIC_TEST_DATA"
-        elif need == "mosquitto" or need in PROGRAMS:
-            is_there, remedy = MOSQUITTO if need == "mosquitto" else shutil.which(need), "install it"
-        else:
-            is_there, remedy = find_spec(need), "install the extra that has it"
-        if not is_there:
-            (pytest.fail if config.getoption("--no-skips") else pytest.skip)(f"needs {need}: {remedy}")
 
 
 def pytest_collection_modifyitems(items):

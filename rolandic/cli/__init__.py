@@ -26,7 +26,7 @@ from rolandic.cli import (
     streams,
     train,
 )
-from rolandic.cli.groups import with_groups
+from rolandic.cli.option_groups import with_groups
 from rolandic.cli.options import ListsRecipes
 from rolandic.cli.terminal import start_logging, tell
 from rolandic.errors import RolandicError

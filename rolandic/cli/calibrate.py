@@ -45,11 +45,11 @@ def command(
 ) -> None:
     """Lead through a calibration in the browser, train a model, and play with it."""
     from rolandic.cli.shutdown import run_async, run_until_stopped
-    from rolandic.decoder.modelfile import require_model_place
-    from rolandic.recordings.brainvision import header_path
-    from rolandic.web.calibration import Calibration
-    from rolandic.web.protocol import Protocol, Task, choose_classes
-    from rolandic.web.session import Setup, run_session
+    from rolandic.decoder.model_file import require_model_place
+    from rolandic.recordings.formats.brainvision_writer import header_path
+    from rolandic.session.calibration import Calibration
+    from rolandic.session.protocol import Protocol, Task, choose_classes
+    from rolandic.session.run import Setup, run_session
 
     options, prior, board = source.parse(), training.load_prior(), board_flags.parse()
     if 0 < idle_s < _SHORTEST_IDLE_S:

@@ -23,7 +23,7 @@ def command(
     """Train on public EEG, then decode another run live through LSL and MQTT, all on this machine."""
     from rolandic.cli.demo_processes import run_demo
     from rolandic.cli.shutdown import run_async, run_until_stopped
-    from rolandic.transport.loopback import write_loopback_config
+    from rolandic.transport.lsl.loopback import write_loopback_config
 
     training, live = _choose_data(data)
     with scratch_folder() as folder:
@@ -55,7 +55,7 @@ def scratch_folder() -> Iterator[Path]:
 
 def _choose_data(data: Path | None) -> tuple[list[str], list[str]]:
     """The arguments that name the training runs, and those that name the live run."""
-    from rolandic.recordings.datasets import Dataset, data_folder
+    from rolandic.recordings.datasets.catalogue import Dataset, data_folder
 
     try:
         *training, live = Dataset("physionet", data_folder(data)).fetch(_SUBJECT, (*_TRAINING_RUNS, _LIVE_RUN))

@@ -10,8 +10,8 @@ from statistics import median
 
 from rolandic.cli.terminal import describe_odds, show, tell
 from rolandic.errors import RolandicError
-from rolandic.transport.messages import CommandMessage, Message, PredictionMessage, StatusMessage, TrialMessage
-from rolandic.transport.mqtt import Broker, subscribe
+from rolandic.transport.mqtt.client import Broker, subscribe
+from rolandic.transport.mqtt.messages import CommandMessage, Message, PredictionMessage, StatusMessage, TrialMessage
 from rolandic.transport.ports import LOOPBACK, listen_on
 
 _START_S = 60.0

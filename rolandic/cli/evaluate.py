@@ -6,12 +6,12 @@ from rolandic.cli.inputs import Inputs
 from rolandic.cli.options import AsJson, IdleFiles, TrainingFlags, option
 from rolandic.cli.terminal import show, show_json, show_table, tell
 from rolandic.errors import RecordingError, SettingsError
-from rolandic.text import listing, split_commas
+from rolandic.utils.text import listing, split_commas
 
 if TYPE_CHECKING:
+    from rolandic.eeg.source_options import SourceOptions
     from rolandic.models.evaluation.results import Evaluation
-    from rolandic.recordings.selection import Selection
-    from rolandic.source import SourceOptions
+    from rolandic.recordings.datasets.selection import Selection
 
 _PROTOCOL_HELP = "run, kfold, holdout, session, subject or online; auto is run where there are runs, else kfold."
 
@@ -39,10 +39,10 @@ def command(
     as_csv: Annotated[bool, option("--csv", "Print CSV.")] = False,
 ) -> None:
     """Compare recipes on trials that they were not trained on."""
-    from rolandic.files import cache_folder, writing
     from rolandic.models.evaluation.run import make_jobs, run_jobs, with_idle
     from rolandic.models.recipes.table import recipe_names
     from rolandic.models.training.protocols import parse_protocol
+    from rolandic.utils.files import cache_folder, writing
 
     options, prior, protocol = inputs.source.parse(), training.load_prior(), parse_protocol(protocol)
     personal = [name for name, family in recipe_names().items() if name not in family.population_recipes]
@@ -69,8 +69,8 @@ def command(
 
 
 def _experiments(inputs: Inputs, options: "SourceOptions", names: str | None) -> dict[str, list["Selection"]]:
-    from rolandic.recordings.datasets import EXPERIMENTS
-    from rolandic.recordings.selection import DatasetPart
+    from rolandic.recordings.datasets.catalogue import EXPERIMENTS
+    from rolandic.recordings.datasets.selection import DatasetPart
 
     if inputs.dataset not in (None, "simulated"):
         inputs = replace(inputs, subjects=inputs.subjects or "local")
@@ -95,8 +95,8 @@ def _experiments(inputs: Inputs, options: "SourceOptions", names: str | None) ->
 def _output(evaluation: "Evaluation", report: Path | None, as_json: bool, as_csv: bool) -> None:
     import msgspec
 
-    from rolandic.files import write_atomically
     from rolandic.report import tables
+    from rolandic.utils.files import write_atomically
 
     if as_json:
         show_json(msgspec.to_builtins(evaluation))

@@ -5,7 +5,7 @@ from typing import Annotated
 from rolandic.cli.options import BrokerFlags, option
 from rolandic.cli.terminal import tell
 from rolandic.errors import SettingsError
-from rolandic.text import topic_level
+from rolandic.utils.text import topic_level
 
 _STUCK = (
     "error: forward was ended by force, because the display, the broker or the terminal did not answer. "
@@ -35,7 +35,7 @@ def command(
     from rolandic.forward.keyboard import open_keyboard
     from rolandic.forward.keys import KeyOutput, parse_keys
     from rolandic.forward.osc import OscOutput
-    from rolandic.forward.windows import delaying_termination
+    from rolandic.forward.windows_shutdown import delaying_termination
 
     if keys is None and (hold or not osc):
         raise SettingsError(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from rolandic.cli.options import option
 from rolandic.cli.terminal import tell
 from rolandic.errors import SettingsError
-from rolandic.text import listing
+from rolandic.utils.text import listing
 
 if TYPE_CHECKING:
     from rolandic.headset.boards import Board
@@ -71,9 +71,9 @@ def command(
 ) -> None:
     """Read a headset through BrainFlow, and send its EEG over LSL."""
     from rolandic.cli.shutdown import stop_event
+    from rolandic.eeg.source_options import SourceOptions
     from rolandic.headset.boards import descriptions
     from rolandic.headset.bridge import Bridge
-    from rolandic.source import SourceOptions
 
     names = SourceOptions.parse(channel_names=channel_names).channel_names
     if not (board := flags.parse()):

@@ -10,13 +10,13 @@ from typer import Argument
 from rolandic.cli.options import DataFolder, FileFlags, option
 from rolandic.cli.terminal import tell, warn
 from rolandic.errors import SettingsError
-from rolandic.text import listing, split_commas
+from rolandic.utils.text import listing, split_commas
 
 if TYPE_CHECKING:
-    from rolandic.recordings.datasets import Dataset
+    from rolandic.eeg.source_options import SourceOptions
+    from rolandic.recordings.datasets.catalogue import Dataset
+    from rolandic.recordings.datasets.selection import Selection
     from rolandic.recordings.recording import Recording
-    from rolandic.recordings.selection import Selection
-    from rolandic.source import SourceOptions
 
 _SESSIONS = {"T": "T", "E": "E", "1": "T", "2": "E"}
 
@@ -70,21 +70,22 @@ class Inputs:
         return self._own_dataset(options, usual_sessions, runs)
 
     def _bids(self, options: "SourceOptions", takes_everyone: bool) -> list["Selection"]:
-        from rolandic.recordings import bids
-        from rolandic.recordings.selection import BidsFiles
+        from rolandic.recordings.datasets import bids
+        from rolandic.recordings.datasets.selection import BidsFiles
+        from rolandic.recordings.formats.bids_tables import entities
 
         paths = [path for folder in self.files or () for path in bids.recordings_in(folder)]
         for entity, asked in {"sub": self.subjects, "ses": self.sessions, "task": self.task, "run": self.runs}.items():
             paths = bids.choose(paths, entity, asked)
         subjects: dict[str, list[Path]] = {}
         for path in paths:
-            subjects.setdefault(bids.entities(path)["sub"], []).append(path)
+            subjects.setdefault(entities(path)["sub"], []).append(path)
         if len(subjects) > 1 and not (self.subjects or takes_everyone):
             raise SettingsError(f"The folder holds the subjects {listing(subjects)}.", "Give --subjects some, or all.")
         return [BidsFiles(f"sub-{label}", options, tuple(own)) for label, own in subjects.items()]
 
     def _moabb(self, options: "SourceOptions", usual_sessions: str) -> list["Selection"]:
-        from rolandic.recordings.moabb_sets import PREFIX, MoabbSubject, subject_numbers
+        from rolandic.recordings.datasets.moabb_datasets import PREFIX, MoabbSubject, subject_numbers
 
         name = str(self.dataset).removeprefix(PREFIX)
         return [
@@ -93,14 +94,14 @@ class Inputs:
         ]
 
     def _own_dataset(self, options: "SourceOptions", usual_sessions: str, runs: Sequence[int]) -> list["Selection"]:
-        from rolandic.recordings import datasets, selection
+        from rolandic.recordings.datasets import catalogue, selection
 
-        runs = tuple(datasets.parse_numbers(self.runs, datasets.PHYSIONET_RUNS, "--runs") if self.runs else runs)
+        runs = tuple(catalogue.parse_numbers(self.runs, catalogue.PHYSIONET_RUNS, "--runs") if self.runs else runs)
         if self.dataset == "simulated":
-            numbers = datasets.parse_numbers(self.subjects or "1", 99, "--subjects")
+            numbers = catalogue.parse_numbers(self.subjects or "1", 99, "--subjects")
             return [selection.SimulatedRuns(f"simulated-{n}", options, n, runs or (1, 2, 3)) for n in numbers]
-        folders = datasets.data_folder(self.data), None if self.data else datasets.mne_folder()
-        dataset = datasets.Dataset(str(self.dataset), *folders)
+        folders = catalogue.data_folder(self.data), None if self.data else catalogue.mne_folder()
+        dataset = catalogue.Dataset(str(self.dataset), *folders)
         if not self.subjects:
             raise SettingsError("--dataset needs subjects.", "Add --subjects 7, --subjects 1-3,7, or --subjects all.")
         return [
@@ -109,7 +110,7 @@ class Inputs:
         ]
 
     def _parts(self, dataset: "Dataset", subject: int, runs: Sequence[int], usual: str) -> tuple[int | str, ...]:
-        from rolandic.recordings.datasets import IMAGINED_LEFT_RIGHT
+        from rolandic.recordings.datasets.catalogue import IMAGINED_LEFT_RIGHT
 
         if dataset.name == "physionet":
             if self.sessions:
@@ -136,16 +137,16 @@ def _loaded(selections: list["Selection"], tells: bool) -> Iterator["Recording"]
 
 
 def _one_by_one(paths: list[Path], options: "SourceOptions") -> list["Selection"]:
+    from rolandic.recordings.datasets.selection import Files
     from rolandic.recordings.reading import distinct_names
-    from rolandic.recordings.selection import Files
 
     return [Files("", options, (path,), (name,)) for path, name in zip(paths, distinct_names(paths), strict=True)]
 
 
 def _by_subject(paths: list[Path], options: "SourceOptions") -> list["Selection"]:
     from rolandic.models.training.splits import subject_of_file
+    from rolandic.recordings.datasets.selection import Files
     from rolandic.recordings.reading import folder_of_person, identify
-    from rolandic.recordings.selection import Files
 
     subjects: dict[str, list[Path]] = {}
     for path in paths:

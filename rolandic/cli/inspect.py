@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING
 from rolandic.cli.inputs import Inputs
 from rolandic.cli.options import AsJson
 from rolandic.cli.terminal import show, show_json
-from rolandic.text import listing
+from rolandic.utils.text import listing
 
 if TYPE_CHECKING:
     from rolandic.recordings.recording import Recording
@@ -16,7 +16,7 @@ def command(inputs: Inputs, as_json: AsJson = False) -> None:
 
 
 def _describe(recording: "Recording", as_json: bool) -> None:
-    from rolandic.units import typical_deviation
+    from rolandic.eeg.units import typical_deviation
 
     eeg, score = recording.live_channels, recording.online_score
     amplitude_uv = typical_deviation(recording.signal[:, : len(recording.channels)], recording.rate_hz)

@@ -3,10 +3,10 @@ from typing import TYPE_CHECKING, Annotated
 from rolandic.cli.options import AsJson, BrokerFlags, option
 from rolandic.cli.terminal import describe_odds, show, show_json, tell
 from rolandic.errors import SettingsError
-from rolandic.text import listing, split_commas, topic_level
+from rolandic.utils.text import listing, split_commas, topic_level
 
 if TYPE_CHECKING:
-    from rolandic.transport.messages import Message
+    from rolandic.transport.mqtt.messages import Message
 
 
 def command(
@@ -21,8 +21,8 @@ def command(
     import msgspec
 
     from rolandic.cli.shutdown import run_async, run_until_stopped
-    from rolandic.transport.messages import MESSAGE_TYPES, StatusMessage, topic
-    from rolandic.transport.mqtt import subscribe
+    from rolandic.transport.mqtt.client import subscribe
+    from rolandic.transport.mqtt.messages import MESSAGE_TYPES, StatusMessage, topic
 
     broker, wanted = broker_flags.parse(), split_commas(kinds)
     if not wanted or not set(wanted) <= set(MESSAGE_TYPES):
@@ -50,7 +50,7 @@ def command(
 
 
 def describe(message: "Message") -> str:
-    from rolandic.transport import messages
+    from rolandic.transport.mqtt import messages
 
     if isinstance(message, messages.StatusMessage):
         return f"{message.state}{' (simulated EEG)' if message.simulated else ''}  {message.reason}"

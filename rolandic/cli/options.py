@@ -11,9 +11,9 @@ from rolandic.errors import SettingsError
 
 if TYPE_CHECKING:
     from rolandic.decoder.model import Model
+    from rolandic.eeg.source_options import SourceOptions
     from rolandic.models.recipes.family import Recipe
-    from rolandic.source import SourceOptions
-    from rolandic.transport.mqtt import Broker
+    from rolandic.transport.mqtt.client import Broker
 
 
 def option(name: str, help: str, metavar: str | None = None, env: bool = False, **more: Any) -> Any:
@@ -77,7 +77,7 @@ class SourceFlags:
     unit: Annotated[str | None, _FILE[4]] = None
 
     def parse(self) -> "SourceOptions":
-        from rolandic.source import SourceOptions
+        from rolandic.eeg.source_options import SourceOptions
 
         return SourceOptions.parse(*vars(self).values())
 
@@ -118,7 +118,7 @@ class BrokerFlags:
     key_file: Annotated[Path | None, option("--key-file", "The client certificate's key.", "FILE", True)] = None
 
     def parse(self) -> "Broker":
-        from rolandic.transport.mqtt import parse_broker
+        from rolandic.transport.mqtt.client import parse_broker
 
         return parse_broker(
             self.broker or "127.0.0.1", self.username, self.password_file, self.ca_file, self.cert_file, self.key_file
@@ -157,13 +157,13 @@ class TrainingFlags:
     seed: Annotated[int | None, option("--seed", "Seeds every random choice.", "N")] = None
 
     def load_prior(self) -> "Model | None":
-        from rolandic.decoder.modelfile import load_model
+        from rolandic.decoder.model_file import load_model
 
         return load_model(self.prior) if self.prior else None
 
     def parse(self, recipe: str | None, source: "SourceOptions", prior: "Model | None") -> "Recipe":
-        from rolandic.files import read_toml
         from rolandic.models.recipes.table import choose_recipe
+        from rolandic.utils.files import read_toml
 
         flags = {
             "recipe": recipe,

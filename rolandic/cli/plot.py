@@ -23,7 +23,7 @@ def command(
     """Draw a recording's traces, spectra and ERD/ERS, or what a model file has learned."""
     import zipfile
 
-    from rolandic.decoder.modelfile import is_builtin, load_model
+    from rolandic.decoder.model_file import is_builtin, load_model
     from rolandic.report.model_figures import model_figures
     from rolandic.report.recording_figures import browse, recording_figures
 
@@ -42,8 +42,8 @@ def command(
 
 
 def _save(figures: Iterable[tuple[str, Any]], folder: Path, source: str) -> None:
-    from rolandic.files import write_atomically
     from rolandic.report.style import as_png
+    from rolandic.utils.files import write_atomically
 
     stem = Path(re.sub(r"[/:]", "-", source)).stem
     for name, figure in figures:

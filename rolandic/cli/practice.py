@@ -28,9 +28,9 @@ def command(
 ) -> None:
     """Practise in a game in the browser, follow your progress, and retrain on the sessions."""
     from rolandic.cli.shutdown import run_async, run_until_stopped
-    from rolandic.decoder.modelfile import is_builtin, load_model, require_model_place
-    from rolandic.web.practice.flow import Practice
-    from rolandic.web.session import Setup, run_session
+    from rolandic.decoder.model_file import is_builtin, load_model, require_model_place
+    from rolandic.session.practice.flow import Practice
+    from rolandic.session.run import Setup, run_session
 
     if source.classes:
         raise SettingsError("The game is played with the model's own classes.", "Leave out --classes.")

@@ -4,7 +4,7 @@ from rolandic.cli.inputs import Inputs
 from rolandic.cli.options import AsJson, ModelPath
 from rolandic.cli.terminal import describe_odds, show, show_json, show_table, warn
 from rolandic.errors import RecordingError
-from rolandic.text import listing
+from rolandic.utils.text import listing
 
 if TYPE_CHECKING:
     from rolandic.decoder.model import Model
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> None:
     """Decode recordings as the service would, and list the trials and commands."""
-    from rolandic.decoder.modelfile import load_model
+    from rolandic.decoder.model_file import load_model
     from rolandic.models.training.splits import was_trained_on
 
     model = load_model(model_path)
@@ -61,7 +61,7 @@ def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> N
 
 
 def _check(model: "Model", recording: "Recording") -> None:
-    from rolandic.markers import REST, UNLABELLED_CUE
+    from rolandic.eeg.markers import REST, UNLABELLED_CUE
 
     announced = {recording.announce(cue) for cue in recording.cues}
     if UNLABELLED_CUE in announced or any(map(model.class_of, announced)) or announced <= {REST}:

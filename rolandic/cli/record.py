@@ -11,9 +11,9 @@ from rolandic.cli.terminal import show, tell, warn
 from rolandic.errors import StreamError
 
 if TYPE_CHECKING:
-    from rolandic.service.capture import Capture
-    from rolandic.transport.discovery import DiscoveredStream, Discovery
-    from rolandic.transport.markerfeed import MarkerFeed
+    from rolandic.service.recorder import Capture
+    from rolandic.transport.lsl.discovery import DiscoveredStream, Discovery
+    from rolandic.transport.lsl.marker_feed import MarkerFeed
 
 
 def command(
@@ -27,11 +27,11 @@ def command(
 ) -> None:
     """Save a stream and its markers as they come, so that a crash loses at most the last second."""
     from rolandic.cli.shutdown import stop_event
-    from rolandic.recordings.brainvision import header_path
-    from rolandic.service.capture import Capture
-    from rolandic.transport.discovery import Discovery
-    from rolandic.transport.inlets import SignalInlet, StreamSilentError
-    from rolandic.transport.markerfeed import MarkerFeed
+    from rolandic.recordings.formats.brainvision_writer import header_path
+    from rolandic.service.recorder import Capture
+    from rolandic.transport.lsl.discovery import Discovery
+    from rolandic.transport.lsl.inlets import SignalInlet, StreamSilentError
+    from rolandic.transport.lsl.marker_feed import MarkerFeed
 
     path, options, discovery, stopping = header_path(output), source.parse(), Discovery(), stop_event()
     if not (found := _wait_for_stream(discovery, stream, stopping)):
@@ -47,7 +47,7 @@ def command(
 
 
 def _record(capture: "Capture", feed: "MarkerFeed", path: Path, duration_s: float, stopping: threading.Event) -> None:
-    from rolandic.transport.inlets import StreamLostError
+    from rolandic.transport.lsl.inlets import StreamLostError
 
     name, rate_hz = capture.source.name, capture.source.rate_hz
     warn(name, capture.source.layout.warnings)
@@ -64,7 +64,7 @@ def _record(capture: "Capture", feed: "MarkerFeed", path: Path, duration_s: floa
 
 
 def _wait_for_stream(discovery: "Discovery", name: str | None, stopping: threading.Event) -> "DiscoveredStream | None":
-    from rolandic.transport.choice import AmbiguousStreamError, choose_signal
+    from rolandic.transport.lsl.stream_selection import AmbiguousStreamError, choose_signal
 
     has_told = False
     while not stopping.is_set():

@@ -47,7 +47,7 @@ def command(
     if name is None:
         name = "rolandic-simulated" if headset or inputs.dataset == "simulated" else "rolandic-replay"
     if headset:
-        from rolandic.replay.headset import wear_headset
+        from rolandic.replay.simulated_headset import wear_headset
 
         tell(f"Streaming simulated EEG as {name}, until Ctrl-C.")
         wear_headset(name or "rolandic-simulated", wearer, speed, stop_event())

@@ -4,12 +4,12 @@ from typing import Annotated
 from typer import Argument
 
 from rolandic.errors import SettingsError
-from rolandic.text import listing
+from rolandic.utils.text import listing
 
 
 def command(kind: Annotated[str, Argument(help="prediction, trial, command, status or signal.")]) -> None:
     """Print the JSON Schema of a message."""
-    from rolandic.transport.messages import MESSAGE_TYPES, json_schema
+    from rolandic.transport.mqtt.messages import MESSAGE_TYPES, json_schema
 
     if kind not in MESSAGE_TYPES:
         raise SettingsError(f"There is no message {kind!r}.", f"Choose from {listing(MESSAGE_TYPES)}.")

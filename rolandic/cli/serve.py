@@ -59,15 +59,15 @@ def command(
     start_logging(json_logs)
     if bool(flags.model) == bool(config):
         raise SettingsError("serve needs either a model or --config.", "Run: rolandic serve MODEL.rolandic")
-    from rolandic.transport.discovery import Discovery
+    from rolandic.transport.lsl.discovery import Discovery
 
     discovery = Discovery()
     threading.Thread(target=discovery.look, daemon=True).start()  # it takes 0.6 s, so overlap it with the imports
 
     from rolandic.cli.shutdown import run_async
-    from rolandic.files import code_page_warning
     from rolandic.service.config import make_config
     from rolandic.service.run import serve
+    from rolandic.utils.files import code_page_warning
 
     given = vars(flags) | vars(broker_flags) | vars(source)
     service = make_config({key: value for key, value in given.items() if value is not None}, config)

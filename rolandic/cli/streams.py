@@ -9,7 +9,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """List the streams that LSL can see."""
-    from rolandic.transport.discovery import find_streams
+    from rolandic.transport.lsl.discovery import find_streams
 
     found = [stream.summary() for stream in find_streams(wait)]
     if as_json:

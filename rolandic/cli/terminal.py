@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
-from rolandic.text import printable
+from rolandic.utils.text import printable
 
 
 def _write_line(line: str, stream: TextIO) -> None:

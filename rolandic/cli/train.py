@@ -4,11 +4,11 @@ from rolandic.cli.inputs import Inputs
 from rolandic.cli.options import IdleFiles, OutputModel, RecipeName, TrainingFlags, option
 from rolandic.cli.terminal import show, tell
 from rolandic.errors import ModelError
-from rolandic.text import listing
+from rolandic.utils.text import listing
 
 if TYPE_CHECKING:
-    from rolandic.models.training.commands import Control
-    from rolandic.models.training.counting import CommandCount
+    from rolandic.models.training.commands.counting import CommandCount
+    from rolandic.models.training.commands.threshold import Control
     from rolandic.models.training.train import Training
 
 _USABLE_HITS = 0.4
@@ -25,9 +25,9 @@ def command(
     ] = 0.0,
 ) -> None:
     """Train a model on recordings, and score it on trials that it has not seen."""
-    from rolandic.decoder.modelfile import require_model_place, save_model
-    from rolandic.models.training.doubts import doubts_about
-    from rolandic.models.training.plan import without_unused_channels
+    from rolandic.decoder.model_file import require_model_place, save_model
+    from rolandic.models.data.plan import without_unused_channels
+    from rolandic.models.training.data_warnings import doubts_about
     from rolandic.models.training.train import run_training
 
     options, prior = inputs.source.parse(), training.load_prior()
@@ -79,7 +79,7 @@ def describe(result: "Training", searched: list[str]) -> None:
 
 
 def _describe_commands(control: "Control") -> None:
-    from rolandic.models.training.choice import SWITCH_ADVANTAGE
+    from rolandic.models.training.commands.mode_selection import SWITCH_ADVANTAGE
 
     rule, count, as_switch = control.rule, control.count, control.as_switch
     show(f"commands    {_outcomes(count)}, on those held-out trials")

@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from rolandic.arrays import Array
 from rolandic.decoder.model import Model
 from rolandic.errors import import_extra
+from rolandic.utils.arrays import Array
 
 PROBABILITY_FLOOR = 1e-3  # trees can vote unanimously, and log(0) would outvote every other window
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rolandic.arrays import Array
-from rolandic.decoder.electrodes import ChannelPicker
 from rolandic.decoder.engine import Decisions, Engine
 from rolandic.decoder.model import Model
-from rolandic.decoder.montages import fitted_to
+from rolandic.decoder.montage_fitting import fitted_to
+from rolandic.decoder.quality.failed_channels import ChannelPicker
 from rolandic.errors import StreamError
+from rolandic.utils.arrays import Array
 
 
 class Decoder:

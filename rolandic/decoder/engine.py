@@ -5,7 +5,6 @@ from math import inf, isfinite
 
 import numpy as np
 
-from rolandic.arrays import Array
 from rolandic.decoder.classifiers import Dense, classifier_for, softmax
 from rolandic.decoder.commands import CommandTrigger, Trigger
 from rolandic.decoder.decisions import Command, Prediction, Trial
@@ -14,13 +13,14 @@ from rolandic.decoder.format1 import AveragingTrigger, ScaleWatch
 from rolandic.decoder.frontend import FILLING, Frontend
 from rolandic.decoder.learning import Learner
 from rolandic.decoder.model import Model
-from rolandic.decoder.quality import ARTIFACT, OK
-from rolandic.decoder.readings import Meter
+from rolandic.decoder.quality.artifacts import ARTIFACT, OK
+from rolandic.decoder.quality.scale import NEW_SCALE, SignalWatch
+from rolandic.decoder.quality.signal_stats import Meter
 from rolandic.decoder.trials import TrialPool, Window
-from rolandic.decoder.watch import NEW_SCALE, SignalWatch
+from rolandic.eeg.markers import CLASS_NAMES, UNLABELLED_CUE, by_convention, normalise_marker
 from rolandic.errors import StreamError
-from rolandic.limits import MAX_RATE_HZ
-from rolandic.markers import CLASS_NAMES, UNLABELLED_CUE, by_convention, normalise_marker
+from rolandic.utils.arrays import Array
+from rolandic.utils.limits import MAX_RATE_HZ
 
 Decisions = list[Prediction | Trial | Command]
 

@@ -7,12 +7,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from rolandic.arrays import Array
 from rolandic.decoder.manifest import Manifest, Recentring, Timing
 from rolandic.dsp.ring import RingBuffer
 from rolandic.dsp.spd import sqrtm
 from rolandic.dsp.spectral import psd_wavelet_features, psd_wavelet_width
 from rolandic.dsp.tangent import RunningMean, relative_log, to_vectors
+from rolandic.utils.arrays import Array
 
 HOPS_PER_RECENTRING = 10
 POWER_FLOOR = 1e-30

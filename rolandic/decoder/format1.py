@@ -6,10 +6,10 @@ from statistics import median_low
 
 from rolandic.decoder.classifiers import softmax
 from rolandic.decoder.manifest import Manifest
-from rolandic.decoder.watch import OFF_SCALE
+from rolandic.decoder.quality.scale import OFF_SCALE
 from rolandic.dsp.filters import BlockFilter
-from rolandic.markers import REST
-from rolandic.units import MICROVOLTS_PER, amplitude
+from rolandic.eeg.markers import REST
+from rolandic.eeg.units import MICROVOLTS_PER, amplitude
 
 _TOLERANCE = 8.0  # people and headsets differ by less than this
 _CHECKS_KEPT = 5

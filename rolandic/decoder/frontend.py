@@ -8,14 +8,14 @@ from math import ceil
 
 import numpy as np
 
-from rolandic.arrays import Array
-from rolandic.decoder.electrodes import Electrodes
 from rolandic.decoder.manifest import Timing
-from rolandic.decoder.quality import ARTIFACT, FLAT, GAP, OK, QualityGate, monitor_rows
-from rolandic.decoder.watch import Watch
+from rolandic.decoder.quality.artifacts import ARTIFACT, FLAT, GAP, OK, QualityGate, monitor_rows
+from rolandic.decoder.quality.failed_channels import Electrodes
+from rolandic.decoder.quality.scale import Watch
 from rolandic.dsp.filters import BlockFilter, convolution_rows
 from rolandic.dsp.gaps import GapFiller
 from rolandic.dsp.resampling import Resampler
+from rolandic.utils.arrays import Array
 
 FILLING = "filling"
 

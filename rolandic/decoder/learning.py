@@ -6,9 +6,9 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
-from rolandic.arrays import Array
 from rolandic.decoder.model import Model
 from rolandic.errors import ModelError
+from rolandic.utils.arrays import Array
 
 _TRIALS_KEPT = 200
 _PLASTICITY = 16.0  # the prior variance of the change in a trial's log-odds

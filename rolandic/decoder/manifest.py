@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
-from rolandic.limits import MAX_CHANNELS, MAX_CLASSES, MAX_RATE_HZ, SLOWEST_EEG_HZ
-from rolandic.markers import REST, SWITCH
-from rolandic.source import Corrections
+from rolandic.eeg.markers import REST, SWITCH
+from rolandic.eeg.source_options import Corrections
+from rolandic.utils.limits import MAX_CHANNELS, MAX_CLASSES, MAX_RATE_HZ, SLOWEST_EEG_HZ
 
 FORMAT_VERSION = 2
 

@@ -5,10 +5,10 @@ from itertools import count, takewhile
 
 import numpy as np
 
-from rolandic.arrays import Array
 from rolandic.decoder.features import FEATURE_KINDS
 from rolandic.decoder.manifest import Manifest
-from rolandic.markers import by_convention, matching_pattern, normalise_marker
+from rolandic.eeg.markers import by_convention, matching_pattern, normalise_marker
+from rolandic.utils.arrays import Array
 
 _LARGEST_WORKING_ARRAY = 2**25
 _LARGEST_VALUE = 1e30

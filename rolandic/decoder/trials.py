@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-from rolandic.arrays import Array
 from rolandic.decoder.manifest import Timing
-from rolandic.decoder.quality import GAP, OK
-from rolandic.markers import SAME_CUE_S
+from rolandic.decoder.quality.artifacts import GAP, OK
+from rolandic.eeg.markers import SAME_CUE_S
+from rolandic.utils.arrays import Array
 
 LATE = "late"
 

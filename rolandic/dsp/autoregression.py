@@ -13,7 +13,7 @@ from collections import defaultdict
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rolandic.arrays import Array, Indices, Mask
+from rolandic.utils.arrays import Array, Indices, Mask
 
 _MEMORY_S = 0.12  # how far back the model looks: about one cycle of the mu rhythm
 _LOWEST_ORDER = 8

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import signal
 
-from rolandic.arrays import Array
+from rolandic.utils.arrays import Array
 
 _BUTTERWORTH_ORDER = 4
 _NOTCH_WIDTH_HZ = 3.0

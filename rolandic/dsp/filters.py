@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rolandic.arrays import Array
 from rolandic.dsp.ring import RingBuffer
+from rolandic.utils.arrays import Array
 
 
 def convolution_rows(kernels: Array, hop: int) -> Array:

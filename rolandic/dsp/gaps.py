@@ -6,9 +6,9 @@ from math import isnan
 
 import numpy as np
 
-from rolandic.arrays import Array, Mask
 from rolandic.dsp.autoregression import STRAIGHT_LINE, fit_error_filter, interpolate, model_order
 from rolandic.dsp.ring import RingBuffer
+from rolandic.utils.arrays import Array, Mask
 
 LONGEST_FILLED_S = 0.05
 #: A gap of this many samples is never filled, at any rate. Readers put it between runs and between cut trials.

@@ -5,8 +5,8 @@ from math import ceil
 
 import numpy as np
 
-from rolandic.arrays import Array
 from rolandic.dsp.ring import RingBuffer
+from rolandic.utils.arrays import Array
 
 _MAX_PHASES = 32
 _ZERO_CROSSINGS = 6

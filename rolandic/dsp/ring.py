@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rolandic.arrays import Array
+from rolandic.utils.arrays import Array
 
 _ROOM = 4
 

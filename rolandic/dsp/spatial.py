@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rolandic.arrays import Array, Mask
 from rolandic.dsp.spd import shrink
+from rolandic.utils.arrays import Array, Mask
 
 _RIDGE = 0.001
 

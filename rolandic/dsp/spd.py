@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rolandic.arrays import Array
+from rolandic.utils.arrays import Array
 
 _EPSILON = float(np.finfo(float).eps)
 _SMALLEST_POSITIVE = 1e-300

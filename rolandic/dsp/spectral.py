@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rolandic.arrays import Array
+from rolandic.utils.arrays import Array
 
 _SEGMENT_S = 0.5
 _WAVELET, _WAVELET_LEVELS = "db4", 3

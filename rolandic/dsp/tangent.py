@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from rolandic.arrays import Array, Indices
 from rolandic.dsp.spd import expm, invsqrtm, logm, shrink, sqrtm
+from rolandic.utils.arrays import Array, Indices
 
 _MOST_MEAN_ITERATIONS = 100
 _LEAST_WEIGHT = 3.0  # `relative_log` reaches -2, and a step must leave the mean positive

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from rolandic.errors import SettingsError, import_extra
-from rolandic.text import listing
+from rolandic.utils.text import listing
 
 _SYNONYMS = {"return": "enter", "escape": "esc", "control": "ctrl", "pageup": "page_up", "pagedown": "page_down"}
 _SIGNS = {"comma": ",", "plus": "+", "equals": "="}

@@ -7,9 +7,9 @@ from math import inf
 from typing import Protocol
 
 from rolandic.forward.freshness import Freshness
-from rolandic.transport.liblsl import local_clock
-from rolandic.transport.messages import UNASSIGNED, CommandMessage, Message, PredictionMessage, StatusMessage
-from rolandic.transport.mqtt import Broker, subscribe
+from rolandic.transport.lsl.liblsl import local_clock
+from rolandic.transport.mqtt.client import Broker, subscribe
+from rolandic.transport.mqtt.messages import UNASSIGNED, CommandMessage, Message, PredictionMessage, StatusMessage
 from rolandic.transport.ports import is_loopback
 
 _TICK_S, _STATE_EVERY_S = 0.05, 1.0

@@ -3,7 +3,7 @@
 from collections import deque
 from math import inf
 
-from rolandic.transport.messages import DecisionMessage
+from rolandic.transport.mqtt.messages import DecisionMessage
 
 _CLOCK_DRIFT = 2e-4  # seconds a second, between two computers
 _SAME_CLOCK_S = 60.0  # a broker on this machine may yet be the end of a tunnel

@@ -6,8 +6,8 @@ import logging
 from rolandic.errors import SettingsError
 from rolandic.forward.chords import Chord, parse_chord
 from rolandic.forward.keyboard import Keyboard
-from rolandic.text import listing, split_commas
-from rolandic.transport.messages import CommandMessage, PredictionMessage, StatusMessage
+from rolandic.transport.mqtt.messages import CommandMessage, PredictionMessage, StatusMessage
+from rolandic.utils.text import listing, split_commas
 
 _TAP_S = 0.08  # a game that looks at the keys once a frame would miss a shorter press
 

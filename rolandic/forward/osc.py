@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from urllib.parse import urlsplit
 
 from rolandic.errors import NetworkError, SettingsError, import_extra
-from rolandic.text import printable, topic_level
-from rolandic.transport.messages import TOPIC_ROOT, CommandMessage, PredictionMessage, StatusMessage
+from rolandic.transport.mqtt.messages import TOPIC_ROOT, CommandMessage, PredictionMessage, StatusMessage
+from rolandic.utils.text import printable, topic_level
 
 logger = logging.getLogger(__name__)
 

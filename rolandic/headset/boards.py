@@ -12,7 +12,7 @@ from typing import Any
 
 from rolandic.errors import SettingsError, import_extra
 from rolandic.headset.playback import require_table
-from rolandic.text import listing, split_commas
+from rolandic.utils.text import listing, split_commas
 
 _PLAYBACK = "playback"
 _RELAYS = {_PLAYBACK: -3, "streaming": -2}

@@ -7,16 +7,16 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from rolandic.columns import Kind
+from rolandic.eeg.column_kinds import Kind
+from rolandic.eeg.column_layout import lay_out, place_names
 from rolandic.errors import RolandicError, SettingsError
 from rolandic.headset.boards import Board
 from rolandic.headset.connection import Connection
 from rolandic.headset.failures import silence
 from rolandic.headset.reception import ReceptionLog
 from rolandic.headset.samples import SampleReader
-from rolandic.layout import lay_out, place_names
-from rolandic.transport.liblsl import local_clock
-from rolandic.transport.outlets import signal_outlet
+from rolandic.transport.lsl.liblsl import local_clock
+from rolandic.transport.lsl.outlets import signal_outlet
 
 _POLL_S = 0.004  # BrainFlow cannot be waited on.
 _FIRST_SAMPLE_S = 10.0

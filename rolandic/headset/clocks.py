@@ -4,9 +4,9 @@ import time
 
 import numpy as np
 
-from rolandic.arrays import Array
-from rolandic.transport.clock import StreamClock
-from rolandic.transport.liblsl import local_clock
+from rolandic.transport.lsl.liblsl import local_clock
+from rolandic.transport.lsl.stream_clock import StreamClock
+from rolandic.utils.arrays import Array
 
 _JUMP_BACK_S = 0.1
 _UNIX_TIMES_S = (1e9, 4e9)

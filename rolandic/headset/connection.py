@@ -8,12 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rolandic.arrays import Array
 from rolandic.errors import SettingsError
 from rolandic.headset.boards import Board, brainflow
 from rolandic.headset.failures import explain, port_in_use
 from rolandic.headset.playback import copy_in_seconds
 from rolandic.headset.serial_ports import program_using
+from rolandic.utils.arrays import Array
 
 _END_OF_ANSWER = "$$$"
 _ASKS_FOR_BANNER = 3

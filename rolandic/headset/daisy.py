@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolandic.arrays import Array
+from rolandic.utils.arrays import Array
 
 _BOARD = slice(0, 8)
 _DAISY = slice(8, 16)

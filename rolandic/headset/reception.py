@@ -2,9 +2,9 @@
 
 import logging
 
-from rolandic.arrays import Array
-from rolandic.packet_loss import LossMeter
-from rolandic.transport.bursts import BurstWatch
+from rolandic.eeg.packet_loss import LossMeter
+from rolandic.transport.lsl.bursts import BurstWatch
+from rolandic.utils.arrays import Array
 
 logger = logging.getLogger(__name__)
 

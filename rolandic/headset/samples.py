@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rolandic.arrays import Array
 from rolandic.headset.boards import Board
 from rolandic.headset.clocks import DeviceClock, HostClock, neurosity_seconds
-from rolandic.headset.counters import counter_for
 from rolandic.headset.daisy import PacketJoiner, RowRepairer
-from rolandic.headset.packets import LossMarker
+from rolandic.headset.lost_samples import LossMarker
+from rolandic.headset.packet_counters import counter_for
+from rolandic.utils.arrays import Array
 
 _LARGEST_STAMP = 1e15
 

@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 
 from rolandic.decoder.manifest import Share
 from rolandic.errors import SettingsError
-from rolandic.text import listing
+from rolandic.utils.text import listing
 
 DEFAULT_RECIPE = "tangent"
 

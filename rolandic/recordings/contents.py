@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rolandic.arrays import Array, Indices
 from rolandic.dsp.gaps import JOIN_SAMPLES
 from rolandic.recordings.recording import Cue, OnlineScore
+from rolandic.utils.arrays import Array, Indices
 
 CODE_PAGE_WARNING = "The text is not UTF-8, and is read as Windows-1252; if names look wrong, save as UTF-8."
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from rolandic.decoder.decisions import Command, Prediction, Trial
-from rolandic.decoder.electrodes import ChannelPicker
 from rolandic.decoder.engine import Engine
 from rolandic.decoder.model import Model
-from rolandic.decoder.montages import fitted_to
+from rolandic.decoder.montage_fitting import fitted_to
+from rolandic.decoder.quality.failed_channels import ChannelPicker
 from rolandic.errors import ChannelError
 from rolandic.recordings.recording import Recording
-from rolandic.text import listing
+from rolandic.utils.text import listing
 
 _CHUNK_S = 1.0
 _NOTABLE_S = 3.0  # many files end in a second of padding

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from rolandic.eeg.markers import CLASS_NAMES, by_convention
+from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import RecordingError, RolandicError, plain_reason
-from rolandic.limits import MAX_FILE_BYTES
-from rolandic.markers import CLASS_NAMES, by_convention
-from rolandic.recordings.bids import apply_tables
 from rolandic.recordings.contents import Contents
-from rolandic.recordings.mending import mend
+from rolandic.recordings.formats.bids_tables import apply_tables
 from rolandic.recordings.recording import Recording
-from rolandic.source import SourceOptions
+from rolandic.recordings.repair.assemble import mend
+from rolandic.utils.limits import MAX_FILE_BYTES
 
 # Suffix → the format's name and its module in `formats`, which is imported only when needed.
 READERS = {
@@ -104,7 +104,7 @@ def read_object(
     given: Any, options: SourceOptions, name: str = "", classes: Mapping[str, str] | None = None
 ) -> Recording:
     """One of MNE's objects. The file that it came from tells who was recorded."""
-    from rolandic.recordings.mne_objects import contents_of
+    from rolandic.recordings.formats.mne_objects import contents_of
 
     source = next(iter(getattr(given, "filenames", None) or [getattr(given, "filename", None)]))
     path = Path(source) if source and not name else None

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from rolandic.arrays import Array
-from rolandic.channels import find_channels
+from rolandic.eeg.channels import find_channels
+from rolandic.eeg.markers import CLASS_NAMES, REST, UNLABELLED_CUE, class_words, format_classes
+from rolandic.eeg.source_options import Corrections
 from rolandic.errors import RecordingError
-from rolandic.markers import CLASS_NAMES, REST, UNLABELLED_CUE, class_words, format_classes
-from rolandic.source import Corrections
-from rolandic.text import listing, shell_words
+from rolandic.utils.arrays import Array
+from rolandic.utils.text import listing, shell_words
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ class Recording:
         >>> rolandic.read_recording(raw.crop(0, 50), channels="C3,C4").signal.shape
         (8001, 2)
         """
-        return import_module("rolandic.recordings.mne_objects").as_mne(self)
+        return import_module("rolandic.recordings.formats.mne_objects").as_mne(self)
 
     def marker_counts(self) -> dict[str, int]:
         return dict(sorted(Counter(cue.marker for cue in self.cues).items()))

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal
 
-from rolandic.arrays import Array
-from rolandic.channels import SENSORIMOTOR
-from rolandic.markers import EYES_CLOSED, REST
+from rolandic.eeg.channels import SENSORIMOTOR
+from rolandic.eeg.markers import EYES_CLOSED, REST
 from rolandic.recordings.recording import Cue, Recording
+from rolandic.utils.arrays import Array
 
 # Sources sit on the central row, in electrode spacings from Cz: C5, C3, Cz, C4, C6.
 _SOURCE_COLUMNS = np.array([-3.0, -2.0, 0.0, 2.0, 3.0])

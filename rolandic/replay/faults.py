@@ -5,8 +5,8 @@ from math import isfinite
 
 import numpy as np
 
-from rolandic.arrays import Array
 from rolandic.errors import SettingsError
+from rolandic.utils.arrays import Array
 
 _STALL_EVERY_S = 30.0
 _LAG_FROM_S = 10.0

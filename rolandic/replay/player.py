@@ -13,9 +13,9 @@ import numpy as np
 from rolandic.errors import ChannelError, RecordingError, SettingsError
 from rolandic.recordings.recording import Recording
 from rolandic.replay.faults import FaultInjector, Faults
-from rolandic.transport.liblsl import local_clock
-from rolandic.transport.outlets import marker_outlet, signal_outlet
-from rolandic.transport.timeline import LONG_GAP_S
+from rolandic.transport.lsl.liblsl import local_clock
+from rolandic.transport.lsl.outlets import marker_outlet, signal_outlet
+from rolandic.transport.lsl.timeline import LONG_GAP_S
 
 _CHUNK_S = 0.02
 _SHORTEST_WALL_CHUNK_S = 0.004

@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import ndimage, signal
 
-from rolandic.arrays import Array
-from rolandic.channels import default_channels
 from rolandic.dsp.design import band_kernel
 from rolandic.dsp.gaps import with_short_gaps_filled
+from rolandic.eeg.channels import default_channels
 from rolandic.errors import RecordingError
 from rolandic.models.settings import Settings
 from rolandic.recordings.recording import Recording
 from rolandic.report.style import can_map, colour, new_figure, scalp_map
+from rolandic.utils.arrays import Array
 
 _BANDS_HZ = {"theta": (4, 8), "mu": (8, 13), "beta": (13, 30)}
 _MOTOR = ("C3", "Cz", "C4")

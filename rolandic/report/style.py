@@ -8,8 +8,8 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from rolandic.arrays import Array
-from rolandic.recordings.montage import flat_positions
+from rolandic.recordings.electrode_positions import flat_positions
+from rolandic.utils.arrays import Array
 
 # Okabe and Ito's palette, which stays distinct with every common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#999933")

@@ -5,7 +5,7 @@ import io
 from dataclasses import dataclass
 
 from rolandic.models.evaluation.results import RESPONDER_ACCURACY, Evaluation, OnlineResult, Result, Summary
-from rolandic.text import spreadsheet_cell
+from rolandic.utils.text import spreadsheet_cell
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from rolandic.decoder.modelfile import BUILTIN
+from rolandic.decoder.model_file import BUILTIN
+from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import SettingsError
-from rolandic.files import read_toml
-from rolandic.source import SourceOptions
-from rolandic.text import listing, topic_level
-from rolandic.transport.mqtt import DEFAULT_PORTS
+from rolandic.transport.mqtt.client import DEFAULT_PORTS
 from rolandic.transport.ports import LOOPBACK
+from rolandic.utils.files import read_toml
+from rolandic.utils.text import listing, topic_level
 
 Port = Annotated[int, Meta(ge=0, le=65535)]
 Budget = Annotated[float, Meta(gt=0, le=3600)]

@@ -6,7 +6,7 @@ import signal
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from rolandic.service.decisionlog import DecisionLog
+from rolandic.service.decision_log import DecisionLog
 from rolandic.service.pipeline import Pipeline
 
 _INTERVAL_S = 0.5

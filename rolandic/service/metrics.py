@@ -12,7 +12,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from rolandic.service.pipeline import Pipeline
-from rolandic.transport.messages import Counters, State
+from rolandic.transport.mqtt.messages import Counters, State
 
 
 class _PipelineCollector(Collector):

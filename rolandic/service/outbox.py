@@ -5,8 +5,8 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from rolandic.transport.liblsl import local_clock
-from rolandic.transport.messages import (
+from rolandic.transport.lsl.liblsl import local_clock
+from rolandic.transport.mqtt.messages import (
     CommandMessage,
     Counters,
     DecisionMessage,

@@ -11,16 +11,16 @@ from functools import partial
 import msgspec
 
 from rolandic.service.config import DecoderConfig
-from rolandic.service.decisionlog import DecisionLog
-from rolandic.service.modelkeeper import ModelKeeper
+from rolandic.service.decision_log import DecisionLog
+from rolandic.service.message_numbering import RunningTotals
+from rolandic.service.model_reloader import ModelKeeper
 from rolandic.service.outbox import Outbox
-from rolandic.service.outgoing import RunningTotals
 from rolandic.service.publisher import Publisher
-from rolandic.service.sweeper import Sweeper
+from rolandic.service.round_robin import Sweeper
 from rolandic.service.worker import Worker
-from rolandic.transport.discovery import DiscoveredStream, Discovery
-from rolandic.transport.messages import UNASSIGNED, DecisionMessage, Message, StatusMessage
-from rolandic.transport.mqtt import Broker
+from rolandic.transport.lsl.discovery import DiscoveredStream, Discovery
+from rolandic.transport.mqtt.client import Broker
+from rolandic.transport.mqtt.messages import UNASSIGNED, DecisionMessage, Message, StatusMessage
 
 _JOIN_S, _FLUSH_S = 1.5, 1.5
 _RECENT_DROP_S = 2.0

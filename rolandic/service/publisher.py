@@ -9,8 +9,8 @@ import aiomqtt
 import msgspec
 
 from rolandic.service.outbox import Outbox
-from rolandic.transport.messages import UNASSIGNED, Counters, Message, StatusMessage, topic
-from rolandic.transport.mqtt import Broker, client_id_for, immediate_publisher, new_client_id, stay_connected
+from rolandic.transport.mqtt.client import Broker, client_id_for, immediate_publisher, new_client_id, stay_connected
+from rolandic.transport.mqtt.messages import UNASSIGNED, Counters, Message, StatusMessage, topic
 
 _STATUS_S = 1.0
 _OVERDUE_S = 0.3

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from math import inf
 
-from rolandic.service.live import LiveDecoder
-from rolandic.transport.inlets import SILENCE_REMEDY, SignalInlet
-from rolandic.transport.liblsl import local_clock
-from rolandic.transport.markerfeed import MarkerFeed
-from rolandic.transport.messages import Message, StatusMessage
+from rolandic.service.live_decoder import LiveDecoder
+from rolandic.transport.lsl.inlets import SILENCE_REMEDY, SignalInlet
+from rolandic.transport.lsl.liblsl import local_clock
+from rolandic.transport.lsl.marker_feed import MarkerFeed
+from rolandic.transport.mqtt.messages import Message, StatusMessage
 
 _PULL_S, _HOLDING_PULL_S = 0.25, 0.03
 _CHORES_S, _LONGEST_DELAY_S = 0.25, 1.0

@@ -2,12 +2,12 @@
 
 from math import inf
 
-from rolandic.arrays import Array
 from rolandic.decoder.manifest import Timing
-from rolandic.packet_loss import LossMeter
-from rolandic.transport.bursts import BurstWatch
-from rolandic.transport.inlets import Source
-from rolandic.transport.messages import Counters
+from rolandic.eeg.packet_loss import LossMeter
+from rolandic.transport.lsl.bursts import BurstWatch
+from rolandic.transport.lsl.inlets import Source
+from rolandic.transport.mqtt.messages import Counters
+from rolandic.utils.arrays import Array
 
 _PATIENCE_S = 2.0  # beyond the time that a window takes to fill
 _LONGEST_COUNTED_PAUSE_S = 1.0  # a silent stream is another fault, with its own reason

@@ -5,14 +5,14 @@ import logging
 from contextlib import AsyncExitStack
 
 from rolandic.service.config import ServiceConfig
-from rolandic.service.decisionlog import DecisionLog
+from rolandic.service.decision_log import DecisionLog
 from rolandic.service.housekeeping import housekeep
-from rolandic.service.modelkeeper import ModelKeeper
+from rolandic.service.model_reloader import ModelKeeper
 from rolandic.service.pipeline import Pipeline
-from rolandic.service.sweeper import FEWEST_DECODERS, Sweeper
-from rolandic.transport.discovery import Discovery
-from rolandic.transport.embedded import embedded_broker
-from rolandic.transport.mqtt import Broker, parse_broker
+from rolandic.service.round_robin import FEWEST_DECODERS, Sweeper
+from rolandic.transport.lsl.discovery import Discovery
+from rolandic.transport.mqtt.client import Broker, parse_broker
+from rolandic.transport.mqtt.embedded_broker import embedded_broker
 from rolandic.transport.ports import address, listen_on
 
 logger = logging.getLogger(__name__)

@@ -7,22 +7,22 @@ from contextlib import closing
 from functools import partial
 from math import inf
 
-from rolandic.channels import find_channels, locate_channels
 from rolandic.decoder.model import Model
+from rolandic.eeg.channels import find_channels, locate_channels
 from rolandic.errors import ChannelError, RolandicError
 from rolandic.service.config import DecoderConfig
-from rolandic.service.finder import StreamFinder
-from rolandic.service.live import LiveDecoder
-from rolandic.service.lslout import LslOutput
-from rolandic.service.modelkeeper import ModelKeeper
-from rolandic.service.outgoing import RunningTotals
+from rolandic.service.live_decoder import LiveDecoder
+from rolandic.service.lsl_output import LslOutput
+from rolandic.service.message_numbering import RunningTotals
+from rolandic.service.model_reloader import ModelKeeper
 from rolandic.service.pump import Pump
-from rolandic.service.sweeper import Sweeper
-from rolandic.text import topic_level
-from rolandic.transport.discovery import DiscoveredStream, Discovery
-from rolandic.transport.inlets import SignalInlet, Source, StreamLostError, StreamSilentError
-from rolandic.transport.markerfeed import MarkerFeed
-from rolandic.transport.messages import Message, State, StatusMessage
+from rolandic.service.round_robin import Sweeper
+from rolandic.service.stream_finder import StreamFinder
+from rolandic.transport.lsl.discovery import DiscoveredStream, Discovery
+from rolandic.transport.lsl.inlets import SignalInlet, Source, StreamLostError, StreamSilentError
+from rolandic.transport.lsl.marker_feed import MarkerFeed
+from rolandic.transport.mqtt.messages import Message, State, StatusMessage
+from rolandic.utils.text import topic_level
 
 _REPLACEABLE_S = 2.5
 _GIVE_WAY_S = 0.002

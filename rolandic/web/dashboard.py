@@ -2,8 +2,8 @@
 
 from collections import deque
 
-from rolandic.transport.messages import UNASSIGNED, Message, StatusMessage, TrialMessage
-from rolandic.transport.mqtt import Broker, subscribe
+from rolandic.transport.mqtt.client import Broker, subscribe
+from rolandic.transport.mqtt.messages import UNASSIGNED, Message, StatusMessage, TrialMessage
 from rolandic.web.server import Site
 from rolandic.web.tabs import Event, Tabs
 

@@ -89,7 +89,7 @@ def _constant(body: bytes, content_type: str) -> Handler:
 
 
 def _positions() -> bytes:
-    from rolandic.recordings.montage import electrode_names, flat_positions
+    from rolandic.recordings.electrode_positions import electrode_names, flat_positions
 
     names = electrode_names()
     return json.dumps(dict(zip(names, flat_positions(names).round(3).tolist(), strict=True))).encode()

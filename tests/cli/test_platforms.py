@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from rolandic.cli import demo
-from rolandic.text import shell_words
+from rolandic.utils.text import shell_words
 from tests.support.processes import ROLANDIC, Child
 
 IDLE_LOOP = """
@@ -29,7 +29,7 @@ def refuse(content):
     raise NotImplementedError("requires liblsl >= 1.17.7")
 pylsl.set_config_content = refuse
 del os.environ["LSLAPICFG"]  # nothing below looks for a stream
-import rolandic.transport.liblsl
+import rolandic.transport.lsl.liblsl
 """
 NO_RUNTIME = """
 import platform, sys

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rolandic import Decoder, RolandicError, Trial, load_model, read_recording, train
-from rolandic.decoder.modelfile import model_path
+from rolandic.decoder.model_file import model_path
 from rolandic.recordings.playback import play
 from rolandic.recordings.simulated import simulate
 from rolandic.service.config import make_config

@@ -7,10 +7,10 @@ import pytest
 from scipy.signal import lfilter
 
 from rolandic import Command, Decoder, Prediction, Trial, read_recording, train
-from rolandic.channels import SENSORIMOTOR
 from rolandic.decoder.engine import Engine
-from rolandic.models.training.counting import CommandCount
-from rolandic.models.training.spans import intentions
+from rolandic.eeg.channels import SENSORIMOTOR
+from rolandic.models.data.spans import intentions
+from rolandic.models.training.commands.counting import CommandCount
 from rolandic.recordings.playback import Playback, play
 from rolandic.recordings.simulated import simulate
 from tests.support.decisions import only, truths_of

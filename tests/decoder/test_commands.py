@@ -7,9 +7,9 @@ import pytest
 from rolandic import Command, Decoder, Prediction, RolandicError, train
 from rolandic.decoder.commands import CommandTrigger, StateFilter
 from rolandic.decoder.manifest import Recentring, StateModel
+from rolandic.models.data.spans import intentions, rest_spans_s
 from rolandic.models.recipes.table import choose_recipe
-from rolandic.models.training.counting import CommandCount
-from rolandic.models.training.spans import intentions, rest_spans_s
+from rolandic.models.training.commands.counting import CommandCount
 from rolandic.models.training.train import run_training
 from rolandic.recordings.playback import play
 from rolandic.recordings.recording import Cue

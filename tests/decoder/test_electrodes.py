@@ -5,8 +5,8 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 from rolandic import Command, Decoder, Prediction, RolandicError, load_model, train
-from rolandic.channels import SENSORIMOTOR
 from rolandic.dsp.spatial import prediction_from_others
+from rolandic.eeg.channels import SENSORIMOTOR
 from rolandic.recordings.playback import Playback
 from rolandic.recordings.simulated import simulate
 from tests.decoder.test_model_file import SMALL

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rolandic import Command, Decoder, Prediction, read_recording, train
-from rolandic.channels import SENSORIMOTOR
+from rolandic.eeg.channels import SENSORIMOTOR
 from rolandic.recordings.playback import play
 from rolandic.recordings.simulated import SimulatedBrain, simulate
 from tests.support.decisions import labels_of, odds, only, trials_of, truths_of

@@ -6,7 +6,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import check_estimator
 
 from rolandic import estimators as parts
-from tests.conftest import require
+from tests.support.requirements import require
 
 QUICK = {
     "PsdWavelet": {"rate_hz": 64.0},

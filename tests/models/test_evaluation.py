@@ -16,13 +16,13 @@ import pytest
 
 from rolandic import evaluate, read_recording, train
 from rolandic.decoder.manifest import Calibration
+from rolandic.eeg.source_options import SourceOptions
 from rolandic.models.evaluation.run import cache_key
 from rolandic.models.evaluation.scoring import Job, score
 from rolandic.models.recipes.table import choose_recipe
 from rolandic.models.training.protocols import PROTOCOLS
-from rolandic.recordings.selection import Selection
+from rolandic.recordings.datasets.selection import Selection
 from rolandic.recordings.simulated import simulate
-from rolandic.source import SourceOptions
 from tests.support.decisions import odds, trials_of
 from tests.support.devices.radio import lost_mask
 from tests.support.processes import ROLANDIC, Child, free_port, wait_for

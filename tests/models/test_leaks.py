@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from rolandic import RolandicError, evaluate, load_model, read_recording, save_model, train
+from rolandic.models.data.filtering import RunCache
+from rolandic.models.data.plan import make_plan
+from rolandic.models.data.windows import gather
 from rolandic.models.recipes.table import choose_recipe
 from rolandic.models.training import splits
 from rolandic.models.training.export import export
-from rolandic.models.training.filtering import RunCache
 from rolandic.models.training.fit import fit
-from rolandic.models.training.plan import make_plan
-from rolandic.models.training.windows import gather
 from rolandic.recordings.simulated import simulate
 from tests.support.writers import write_raw
 

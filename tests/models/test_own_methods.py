@@ -21,9 +21,9 @@ from sklearn.svm import SVC, SVR, LinearSVC
 
 from rolandic import Decoder, RolandicError, evaluate, load_model, save_model, train
 from rolandic.estimators import BandPower
+from rolandic.models.data.inputs import CovarianceInputs
 from rolandic.models.recipes import table
 from rolandic.models.recipes.family import Family
-from rolandic.models.training.features import CovarianceInputs
 from rolandic.recordings.simulated import simulate
 from tests.support.decisions import labels_of, truths_of
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rolandic import Decoder, RolandicError, Trial, load_model, train
-from rolandic.channels import SENSORIMOTOR
+from rolandic.eeg.channels import SENSORIMOTOR
 from rolandic.models.recipes.table import choose_recipe
 from rolandic.models.training.train import run_training
 from rolandic.recordings.playback import play

@@ -9,7 +9,7 @@ import pytest
 import rolandic
 from rolandic import estimators
 from rolandic.recordings.simulated import simulate
-from tests.conftest import require
+from tests.support.requirements import require
 from tests.support.writers import write_raw
 
 PUBLIC = {name: getattr(module, name) for module in (rolandic, estimators) for name in module.__all__}

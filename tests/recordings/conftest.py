@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rolandic import read_recording, train
-from rolandic.channels import SENSORIMOTOR
+from rolandic.eeg.channels import SENSORIMOTOR
 from rolandic.recordings.recording import Recording
 from tests.support.decisions import trials_of, truths_of
 

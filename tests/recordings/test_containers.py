@@ -8,12 +8,12 @@ import pytest
 from scipy.io import loadmat, savemat
 
 from rolandic import RolandicError, evaluate, read_recording, train
+from rolandic.eeg.column_layout import column_kinds
+from rolandic.eeg.source_options import Clues, Declared, SourceOptions
 from rolandic.errors import plain_reason
-from rolandic.layout import column_kinds
 from rolandic.recordings.playback import Playback
 from rolandic.recordings.recording import Cue
 from rolandic.recordings.simulated import simulate
-from rolandic.source import Clues, Declared, SourceOptions
 from tests.recordings.conftest import NUMBERED, codes_of, columns_of, subject_7, told
 from tests.support.decisions import truths_of
 from tests.support.makers import CYTON

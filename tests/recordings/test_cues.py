@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from rolandic import RolandicError, read_recording, train
-from rolandic.markers import format_classes, parse_classes
-from rolandic.markerstreams import OUTPUT_SOURCE
-from rolandic.pairs import cue_pairs
+from rolandic.eeg.cue_pairs import cue_pairs
+from rolandic.eeg.marker_streams import OUTPUT_SOURCE
+from rolandic.eeg.markers import format_classes, parse_classes
 from rolandic.recordings.recording import Cue
 from tests.recordings.conftest import NUMBERED, codes_of, columns_of, told
 from tests.support.decisions import trials_of, truths_of

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rolandic import RolandicError, read_recording
-from rolandic.markers import parse_classes
+from rolandic.eeg.markers import parse_classes
 from rolandic.recordings.simulated import simulate
 from tests.recordings.conftest import codes_of, columns_of
 from tests.support import writers

@@ -12,8 +12,8 @@ import pytest
 import trustme
 
 from rolandic import RolandicError, load_model
-from rolandic.recordings import datasets, download
-from rolandic.recordings.datasets import Dataset
+from rolandic.recordings.datasets import catalogue, download
+from rolandic.recordings.datasets.catalogue import Dataset
 from rolandic.recordings.formats.graz import IV2B
 from tests.support import writers
 from tests.support.processes import ROLANDIC, Child, Subscriber, free_port
@@ -87,7 +87,7 @@ def test_a_busy_host_is_asked_again_and_then_the_next(
     writers.write_bnci(writers.graz_runs(1, 1, 1), mirror / "001-2014/A01T.mat")
     monkeypatch.setattr(download, "_BACK_OFF_S", [0.01] * 4)
     with hosting(mirror, refusals) as first, hosting(mirror) as second:
-        monkeypatch.setattr(datasets, "_BNCI_URLS", (first.url, second.url))
+        monkeypatch.setattr(catalogue, "_BNCI_URLS", (first.url, second.url))
         monkeypatch.delenv("ROLANDIC_MIRROR")
         assert Dataset("iv2a", tmp_path / "data").fetch(1, "T")[0].is_file()
     assert (len(first.asked), len(second.asked)) == (first_is_asked, second_is_asked)

@@ -6,8 +6,8 @@ import edfio
 import numpy as np
 import pytest
 
+from rolandic.eeg.source_options import SourceOptions
 from rolandic.recordings.formats import edf, through_mne
-from rolandic.source import SourceOptions
 
 CUE = edfio.EdfAnnotation(1.25, 2.0, "left")
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.io import savemat
 
 from rolandic import RolandicError, read_recording, train
-from rolandic.recordings.brainvision import BrainVisionWriter
+from rolandic.recordings.formats.brainvision_writer import BrainVisionWriter
 from rolandic.recordings.formats.graz import IV2A, IV2B
 from rolandic.recordings.simulated import simulate
 from tests.support import writers

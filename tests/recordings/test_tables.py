@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rolandic import RolandicError, read_recording
-from rolandic.recordings.formats import cells
+from rolandic.recordings.formats import delimited_text
 from rolandic.recordings.recording import Cue
 from rolandic.recordings.simulated import simulate
 from tests.support.writers import table_rows
@@ -82,8 +82,10 @@ def test_missing_rows_become_a_gap_and_move_no_cue(tmp_path):
 @pytest.mark.parametrize("width", [2000, 60_000])
 def test_too_many_columns_are_refused_by_the_first_rows(tmp_path, monkeypatch, width):
     (path := tmp_path / "a.csv").write_bytes((b"1," * width + b"1\n") * 300)
-    parse, parsed = cells._rows, [0]
-    monkeypatch.setattr(cells, "_rows", lambda lines, by: parsed.append(sum(map(len, lines))) or parse(lines, by))
+    parse, parsed = delimited_text._rows, [0]
+    monkeypatch.setattr(
+        delimited_text, "_rows", lambda lines, by: parsed.append(sum(map(len, lines))) or parse(lines, by)
+    )
     with pytest.raises(RolandicError, match="the limit is 1024"):
         read_recording(path)
     assert max(parsed) < path.stat().st_size / 3

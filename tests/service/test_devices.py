@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from rolandic.recordings.simulated import simulate
-from rolandic.transport.liblsl import local_clock
-from tests.conftest import require
+from rolandic.transport.lsl.liblsl import local_clock
 from tests.support.decisions import labels_of, truths_of
 from tests.support.live import Device, has_label, says, serving, unique
 from tests.support.processes import Mosquitto, Subscriber
+from tests.support.requirements import require
 
 pytestmark = pytest.mark.xdist_group("devices")
 RUN = simulate(3, trials=6)

@@ -10,9 +10,9 @@ import pytest
 from rolandic import save_model, train
 from rolandic.recordings.simulated import simulate
 from rolandic.service.outbox import TRIALS_KEPT, Outbox
-from rolandic.transport.liblsl import local_clock
-from rolandic.transport.messages import CommandMessage, Counters, TrialMessage
-from rolandic.transport.outlets import marker_outlet
+from rolandic.transport.lsl.liblsl import local_clock
+from rolandic.transport.lsl.outlets import marker_outlet
+from rolandic.transport.mqtt.messages import CommandMessage, Counters, TrialMessage
 from tests.support.decisions import truths_of
 from tests.support.live import Device, has_label, replaying, says, serving, unique
 from tests.support.processes import Mosquitto, Subscriber, wait_for

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rolandic.layout import lay_out
+from rolandic.eeg.column_layout import lay_out
 from rolandic.service import outbox
 from rolandic.service.config import DecoderConfig
-from rolandic.service.live import LiveDecoder
-from rolandic.service.outgoing import RunningTotals
-from rolandic.transport.inlets import Source
+from rolandic.service.live_decoder import LiveDecoder
+from rolandic.service.message_numbering import RunningTotals
+from rolandic.transport.lsl.inlets import Source
 from tests.support.live import Device, has_label, lab_config, says, serving, unique
 from tests.support.processes import wait_for
 

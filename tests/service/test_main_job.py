@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from rolandic.recordings.simulated import simulate
-from rolandic.transport.messages import MESSAGE_TYPES
+from rolandic.transport.mqtt.messages import MESSAGE_TYPES
 from tests.recordings.test_real_files import XDF_NAMES
 from tests.support import writers
 from tests.support.decisions import odds, truths_of

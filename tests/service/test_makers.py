@@ -7,11 +7,11 @@ import pytest
 
 from rolandic import load_model, read_recording, save_model, train
 from rolandic.recordings.simulated import simulate
-from tests.conftest import require
 from tests.support.decisions import labels_of, truths_of
 from tests.support.live import lab_config, says, serving, unique, warns
 from tests.support.makers import CYTON, MAKERS, UNICORN, Playing, Rig, Stream, openbci_gui
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber
+from tests.support.requirements import require
 
 pytestmark = pytest.mark.xdist_group("makers")
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from rolandic import save_model, train
 from rolandic.recordings.simulated import simulate
-from rolandic.service.sweeper import FEWEST_DECODERS, Sweeper
-from rolandic.transport.choice import choose_signal
-from rolandic.transport.discovery import find_streams
-from rolandic.transport.inlets import SignalInlet
-from rolandic.transport.liblsl import local_clock
-from rolandic.transport.outlets import signal_outlet
+from rolandic.service.round_robin import FEWEST_DECODERS, Sweeper
+from rolandic.transport.lsl.discovery import find_streams
+from rolandic.transport.lsl.inlets import SignalInlet
+from rolandic.transport.lsl.liblsl import local_clock
+from rolandic.transport.lsl.outlets import signal_outlet
+from rolandic.transport.lsl.stream_selection import choose_signal
 from tests.support.live import Device, has_label, says, serving, unique
 from tests.support.processes import wait_for
 

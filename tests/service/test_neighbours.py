@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from rolandic import RolandicError, load_model
-from rolandic.transport.choice import choose_markers, choose_signal, selector_of
-from rolandic.transport.discovery import DiscoveredStream
-from rolandic.transport.liblsl import local_clock
-from rolandic.transport.outlets import marker_outlet
+from rolandic.transport.lsl.discovery import DiscoveredStream
+from rolandic.transport.lsl.liblsl import local_clock
+from rolandic.transport.lsl.outlets import marker_outlet
+from rolandic.transport.lsl.stream_selection import choose_markers, choose_signal, selector_of
 from tests.support.live import Device, has_label, says, serving, unique, warns
 from tests.support.makers import Playing, Stream
 from tests.support.processes import wait_for

@@ -11,11 +11,11 @@ import msgspec
 import pytest
 
 from rolandic import RolandicError, load_model, save_model, train
+from rolandic.eeg.source_options import Corrections
 from rolandic.recordings.simulated import simulate
 from rolandic.service.config import make_config
-from rolandic.source import Corrections
-from rolandic.transport.liblsl import local_clock, pylsl
-from rolandic.transport.mqtt import Broker, immediate_publisher
+from rolandic.transport.lsl.liblsl import local_clock, pylsl
+from rolandic.transport.mqtt.client import Broker, immediate_publisher
 from tests.support.decisions import truths_of
 from tests.support.live import Device, has_label, says, serving, unique, warns
 from tests.support.processes import Child, free_port, wait_for
@@ -85,8 +85,8 @@ def test_a_folder_that_is_unreadable_for_a_while_stops_nothing(model_file, run, 
 
 FAILING_ONCE = """
 from rolandic.cli import main
-from rolandic.service.modelkeeper import ModelKeeper
-from rolandic.transport.inlets import MarkerInlet
+from rolandic.service.model_reloader import ModelKeeper
+from rolandic.transport.lsl.inlets import MarkerInlet
 
 def fail(kind, name, times):
     original, left = getattr(kind, name), iter(range(times))

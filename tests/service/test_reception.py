@@ -11,13 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rolandic import Decoder, Prediction, read_recording
-from rolandic.layout import lay_out
-from rolandic.packet_loss import LossMeter
+from rolandic.eeg.column_layout import lay_out
+from rolandic.eeg.packet_loss import LossMeter
 from rolandic.service.config import DecoderConfig
-from rolandic.service.live import LiveDecoder
-from rolandic.service.outgoing import RunningTotals
-from rolandic.transport.inlets import Source
-from rolandic.transport.timeline import GapFinder
+from rolandic.service.live_decoder import LiveDecoder
+from rolandic.service.message_numbering import RunningTotals
+from rolandic.transport.lsl.inlets import Source
+from rolandic.transport.lsl.timeline import GapFinder
 from tests.support.decisions import odds, only
 from tests.support.devices.radio import lost_mask
 from tests.support.live import Device, says, serving, unique

@@ -11,16 +11,16 @@ import pytest
 from scipy import special
 
 from rolandic import Prediction, load_model, save_model
+from rolandic.models.data.filtering import RunCache
+from rolandic.models.data.plan import make_plan
+from rolandic.models.data.windows import gather
 from rolandic.models.recipes.table import choose_recipe, recipe_names
 from rolandic.models.training.export import export
-from rolandic.models.training.filtering import RunCache
 from rolandic.models.training.fit import fit
-from rolandic.models.training.plan import make_plan
-from rolandic.models.training.windows import gather
 from rolandic.recordings.playback import play
-from tests.conftest import require
 from tests.support.decisions import labels_of, odds, only, trials_of, truths_of
 from tests.support.live import Device, serving, unique
+from tests.support.requirements import require
 from tests.support.writers import write_raw
 
 RECIPES = list(recipe_names())

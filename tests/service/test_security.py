@@ -7,8 +7,8 @@ from contextlib import nullcontext
 import pytest
 
 from rolandic import RolandicError
-from rolandic.transport.messages import parse
-from rolandic.transport.mqtt import parse_broker, stay_connected
+from rolandic.transport.mqtt.client import parse_broker, stay_connected
+from rolandic.transport.mqtt.messages import parse
 from tests.support.live import Device, serving, unique
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, free_port
 

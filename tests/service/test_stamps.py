@@ -9,15 +9,15 @@ import pyxdf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rolandic.layout import lay_out
+from rolandic.eeg.column_layout import lay_out
+from rolandic.eeg.source_options import Clues, Declared
 from rolandic.recordings.simulated import simulate
 from rolandic.service.config import DecoderConfig
-from rolandic.service.live import LiveDecoder
-from rolandic.service.outgoing import RunningTotals
-from rolandic.source import Clues, Declared
-from rolandic.transport.inlets import Source
-from rolandic.transport.markerfeed import Marker
-from rolandic.transport.timeline import GapFinder
+from rolandic.service.live_decoder import LiveDecoder
+from rolandic.service.message_numbering import RunningTotals
+from rolandic.transport.lsl.inlets import Source
+from rolandic.transport.lsl.marker_feed import Marker
+from rolandic.transport.lsl.timeline import GapFinder
 from tests.support.decisions import truths_of
 
 START = 1000.0

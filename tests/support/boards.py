@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from rolandic.headset.boards import descriptions
-from rolandic.transport.liblsl import pylsl
+from rolandic.transport.lsl.liblsl import pylsl
 from tests.support.live import unique
 from tests.support.processes import ROLANDIC, Child, wait_for
 

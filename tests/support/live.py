@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from rolandic.transport.liblsl import local_clock, pylsl
+from rolandic.transport.lsl.liblsl import local_clock, pylsl
 from tests.support.processes import ROLANDIC, Child
 
 SPEED = 10

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from rolandic.transport.loopback import write_loopback_config
+from rolandic.transport.lsl.loopback import write_loopback_config
 
 assert "pylsl" not in sys.modules and "mne_lsl" not in sys.modules, "liblsl has already read its config"
 

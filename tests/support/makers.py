@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import mne
 import numpy as np
 
-from rolandic.channels import SENSORIMOTOR
+from rolandic.eeg.channels import SENSORIMOTOR
 from rolandic.recordings.recording import Recording
 from rolandic.recordings.simulated import simulate
-from rolandic.transport.liblsl import local_clock, pylsl
+from rolandic.transport.lsl.liblsl import local_clock, pylsl
 from tests.support.live import unique
 
 UNICORN = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")

@@ -7,9 +7,9 @@ import pytest
 from playwright.sync_api import expect
 
 from rolandic.web.server import Site
+from tests.support.browser import site
 from tests.support.live import replaying, serving, unique
 from tests.support.processes import Subscriber
-from tests.web.conftest import site
 
 CLASS = re.compile("left|right")
 

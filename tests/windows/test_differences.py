@@ -9,14 +9,14 @@ from tests.support.decisions import truths_of
 
 # liblsl reads its config when the first StreamInfo is made. That sends nothing, whatever the config says.
 LOAD_LSL_CONFIG = """
-from rolandic.transport.liblsl import pylsl
+from rolandic.transport.lsl.liblsl import pylsl
 pylsl.StreamInfo("probe", source_id="probe")
 """
 # The reader closes the file only after one attempt to replace it has failed.
 REPLACE_AN_OPEN_FILE = """
 import sys
 from pathlib import Path
-from rolandic.files import write_atomically
+from rolandic.utils.files import write_atomically
 
 path = Path("me.rolandic")
 reader = path.open("rb")
@@ -37,7 +37,7 @@ WRITE_TO_A_PROTECTED_FOLDER = """
 import sys
 from pathlib import Path
 from rolandic.errors import SettingsError
-from rolandic.files import require_writable
+from rolandic.utils.files import require_writable
 
 attempts = []
 

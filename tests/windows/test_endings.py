@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.control.forwarding import holding
+from tests.forward.forwarding import holding
 from tests.support.processes import wait_for
 from tests.windows.conftest import BASE_PYTHON
 from tests.windows.wine import PATIENCE_S, windows_path

@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rolandic.arrays import Array, Indices
+from rolandic.utils.arrays import Array, Indices
 
 
 def for_each_class(scores: Array) -> Array:

@@ -9,10 +9,10 @@ from sklearn.metrics import log_loss
 from sklearn.neural_network import MLPClassifier
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rolandic.arrays import Array
 from rolandic.errors import import_extra
 from rolandic.models.estimators.base import ProbabilityClassifier, ScoringClassifier
 from rolandic.models.estimators.early_stopping import train_until_no_gain, trial_folds
+from rolandic.utils.arrays import Array
 
 
 class Perceptron(ScoringClassifier):

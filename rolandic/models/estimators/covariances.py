@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import TransformerMixin
 
-from rolandic.arrays import Array
 from rolandic.models.estimators.base import TakesWindows
+from rolandic.utils.arrays import Array
 
 _ASYMMETRY = 1e-5  # single precision's rounding, with room to spare
 

@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from rolandic.arrays import Array
 from rolandic.decoder.features import POWER_FLOOR
 from rolandic.dsp.spd import mean_variance, shrink
 from rolandic.models.estimators.covariances import TakesCovariances
 from rolandic.models.estimators.eigen import generalised_eigh
+from rolandic.utils.arrays import Array
 
 _RANK_TOLERANCE = 1e-10
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from sklearn.model_selection import StratifiedKFold
 
-from rolandic.arrays import Indices
+from rolandic.utils.arrays import Indices
 
 State = TypeVar("State")
 

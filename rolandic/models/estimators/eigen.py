@@ -4,7 +4,7 @@ from math import copysign, hypot
 
 import numpy as np
 
-from rolandic.arrays import Array
+from rolandic.utils.arrays import Array
 
 _EPSILON = float(np.finfo(float).eps)
 _STEPS_PER_EIGENVALUE = 60

@@ -9,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from rolandic.arrays import Array
 from rolandic.errors import import_extra
 from rolandic.models.estimators.base import ProbabilityClassifier, TakesWindows
 from rolandic.models.estimators.early_stopping import train_until_no_gain, trial_folds
+from rolandic.utils.arrays import Array
 
 _BATCH = 32
 

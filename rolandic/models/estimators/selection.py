@@ -11,9 +11,9 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin, f_classif, mutual_info_classif
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rolandic.arrays import Array, Indices, Mask
 from rolandic.dsp.spd import shrink
 from rolandic.models.estimators.early_stopping import trial_folds
+from rolandic.utils.arrays import Array, Indices, Mask
 
 _SHRINKAGE = 0.1
 _MOST_CANDIDATES = 40

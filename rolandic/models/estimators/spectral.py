@@ -5,9 +5,9 @@ from typing import Any, Self
 
 from sklearn.base import TransformerMixin
 
-from rolandic.arrays import Array
 from rolandic.dsp.spectral import psd_wavelet_features
 from rolandic.models.estimators.base import TakesWindows
+from rolandic.utils.arrays import Array
 
 _LEVELS = ("A3", "D3", "D2", "D1")
 

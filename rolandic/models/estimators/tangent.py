@@ -6,11 +6,11 @@ import numpy as np
 from scipy import linalg, optimize, special
 from sklearn.utils.validation import check_is_fitted
 
-from rolandic.arrays import Array, Indices
 from rolandic.dsp.spd import invsqrtm, logm, shrink, sqrtm
 from rolandic.dsp.tangent import geometric_mean, to_matrices, to_vectors
 from rolandic.models.estimators.base import ScoringClassifier, logistic_regression
 from rolandic.models.estimators.covariances import TakesCovariances
+from rolandic.utils.arrays import Array, Indices
 
 _ROUGH_SHARE = 0.1  # of the weights' prior variance is left free of the neighbours
 _PRIOR_WEIGHT = 0.7  # below 1, because the person's own trials repeat part of what the prior knows

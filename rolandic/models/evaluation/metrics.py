@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from sklearn.metrics import cohen_kappa_score, roc_auc_score
 
-from rolandic.arrays import Array
+from rolandic.utils.arrays import Array
 
 
 def accuracy_interval(right: int, trials: int) -> tuple[float, float]:

@@ -6,11 +6,11 @@ import numpy as np
 
 from rolandic.decoder.decisions import Command, Prediction, Trial
 from rolandic.decoder.model import Model
-from rolandic.decoder.quality import GAP, OK
+from rolandic.decoder.quality.artifacts import GAP, OK
+from rolandic.models.data.spans import Span, intentions, within
 from rolandic.models.evaluation.metrics import bits_per_decision
 from rolandic.models.evaluation.results import OnlineResult
-from rolandic.models.training.counting import CommandCount
-from rolandic.models.training.spans import Span, intentions, within
+from rolandic.models.training.commands.counting import CommandCount
 from rolandic.models.training.splits import TrialRef
 from rolandic.recordings.playback import play
 from rolandic.recordings.recording import Recording

@@ -16,8 +16,10 @@ from tqdm import tqdm
 
 import rolandic
 from rolandic.decoder.model import Model
+from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import RecordingError, RolandicError, SettingsError
-from rolandic.files import write_atomically
+from rolandic.models.data import spans
+from rolandic.models.data.plan import without_unused_channels
 from rolandic.models.estimators.networks import NetworkFactory
 from rolandic.models.evaluation import scoring
 from rolandic.models.evaluation.results import Evaluation, Failure, Result, collect
@@ -25,15 +27,14 @@ from rolandic.models.evaluation.scoring import Job
 from rolandic.models.evaluation.workers import in_processes, on_cluster
 from rolandic.models.recipes.family import Recipe
 from rolandic.models.recipes.table import recipe_from_keywords
-from rolandic.models.training import spans, splits
-from rolandic.models.training.doubts import doubts_about
+from rolandic.models.training import splits
+from rolandic.models.training.data_warnings import doubts_about
 from rolandic.models.training.export import library_versions
-from rolandic.models.training.plan import without_unused_channels
 from rolandic.models.training.protocols import parse_protocol
+from rolandic.recordings.datasets.selection import Loaded, Selection
 from rolandic.recordings.recording import Recording
-from rolandic.recordings.selection import Loaded, Selection
-from rolandic.source import SourceOptions
-from rolandic.text import listing
+from rolandic.utils.files import write_atomically
+from rolandic.utils.text import listing
 
 if TYPE_CHECKING:
     import pandas

@@ -6,23 +6,24 @@ from itertools import cycle, permutations
 
 import numpy as np
 
-from rolandic.arrays import Array
 from rolandic.decoder.classifiers import softmax
 from rolandic.decoder.model import Model
+from rolandic.models.data import spans
+from rolandic.models.data.filtering import RunCache
+from rolandic.models.data.plan import make_plan
+from rolandic.models.data.windows import gather
 from rolandic.models.evaluation import metrics
 from rolandic.models.evaluation.online import OnlineTally
 from rolandic.models.evaluation.results import Result
 from rolandic.models.recipes.family import Recipe
-from rolandic.models.training import spans, splits
-from rolandic.models.training.filtering import RunCache
+from rolandic.models.training import splits
 from rolandic.models.training.fit import fit
-from rolandic.models.training.plan import make_plan
 from rolandic.models.training.protocols import held_out_groups
 from rolandic.models.training.train import one_blas_thread, run_training
 from rolandic.models.training.validation import chance_level, chance_threshold, score_trials, tune
-from rolandic.models.training.windows import gather
+from rolandic.recordings.datasets.selection import Selection
 from rolandic.recordings.recording import Recording
-from rolandic.recordings.selection import Selection
+from rolandic.utils.arrays import Array
 
 #: A trial's true class, and the probability of each class unless it had no label.
 Outcome = tuple[str, dict[str, float] | None]

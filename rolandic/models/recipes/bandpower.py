@@ -2,12 +2,12 @@
 
 from sklearn.pipeline import Pipeline
 
+from rolandic.models.data.inputs import CovarianceInputs, InputSpace
 from rolandic.models.estimators.csp import BandPower
 from rolandic.models.estimators.selection import CorrelationFilter, SequentialSelector
 from rolandic.models.recipes.classifiers import SHARE_AND_CLASSIFIER, scale_select_classify
 from rolandic.models.recipes.family import Export, Family
 from rolandic.models.settings import Settings
-from rolandic.models.training.features import CovarianceInputs, InputSpace
 
 POWER_BANDS_HZ = ((8, 12), (12, 16), (16, 22), (22, 30))
 

@@ -2,11 +2,11 @@
 
 from sklearn.pipeline import Pipeline
 
+from rolandic.models.data.inputs import CovarianceInputs, InputSpace
 from rolandic.models.estimators.csp import CSP
 from rolandic.models.recipes.classifiers import SHARE_AND_CLASSIFIER, scale_select_classify
 from rolandic.models.recipes.family import Export, Family
 from rolandic.models.settings import Settings
-from rolandic.models.training.features import CovarianceInputs, InputSpace
 
 
 def _pipeline(settings: Settings, space: InputSpace) -> Pipeline:

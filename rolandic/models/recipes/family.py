@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 from sklearn.pipeline import Pipeline
 
-from rolandic.arrays import Array
 from rolandic.decoder.model import Model
 from rolandic.models.estimators.lda import ShrinkageLDA
 from rolandic.models.settings import Settings
+from rolandic.utils.arrays import Array
 
 if TYPE_CHECKING:
-    from rolandic.models.training.features import InputSpace
+    from rolandic.models.data.inputs import InputSpace
 
 SearchSpace = dict[str, Sequence[Any]]
 

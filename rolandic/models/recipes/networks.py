@@ -3,10 +3,10 @@
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
+from rolandic.models.data.inputs import InputSpace, SampleInputs
 from rolandic.models.estimators.networks import ConvLSTM, EEGNet
 from rolandic.models.recipes.family import Family
 from rolandic.models.settings import Settings
-from rolandic.models.training.features import InputSpace, SampleInputs
 
 
 def _pipeline(settings: Settings, space: InputSpace) -> Pipeline:

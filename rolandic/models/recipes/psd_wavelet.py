@@ -2,12 +2,12 @@
 
 from sklearn.pipeline import Pipeline
 
+from rolandic.models.data.inputs import InputSpace, SampleInputs
 from rolandic.models.estimators.spectral import PsdWavelet
 from rolandic.models.recipes.bandpower import POWER_BANDS_HZ, export_names
 from rolandic.models.recipes.classifiers import SHARE_AND_CLASSIFIER, scale_select_classify
 from rolandic.models.recipes.family import Family
 from rolandic.models.settings import Settings
-from rolandic.models.training.features import InputSpace, SampleInputs
 
 
 def _pipeline(settings: Settings, space: InputSpace) -> Pipeline:

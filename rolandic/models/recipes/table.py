@@ -12,7 +12,7 @@ from rolandic.errors import ModelError, SettingsError
 from rolandic.models.estimators.networks import NetworkFactory, OwnNetwork
 from rolandic.models.recipes.family import Family, Recipe
 from rolandic.models.settings import DEFAULT_RECIPE, parse_settings
-from rolandic.text import listing
+from rolandic.utils.text import listing
 
 _MODULES = [
     "rolandic.models.recipes.tangent",

@@ -7,18 +7,18 @@ import numpy as np
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from rolandic.arrays import Array
 from rolandic.decoder.model import Model
-from rolandic.decoder.montages import fitted_to, subset_rotation
+from rolandic.decoder.montage_fitting import fitted_to, subset_rotation
 from rolandic.dsp.spd import sqrtm
 from rolandic.dsp.tangent import to_matrices, to_vectors
 from rolandic.errors import ChannelError, ModelError
+from rolandic.models.data.inputs import InputSpace, TangentInputs
 from rolandic.models.estimators.tangent import TangentClassifier, scalp_smoother
 from rolandic.models.recipes.family import Export, Family, SearchSpace
 from rolandic.models.settings import Settings
-from rolandic.models.training.features import InputSpace, TangentInputs
-from rolandic.recordings.montage import positions_cm
-from rolandic.text import listing
+from rolandic.recordings.electrode_positions import positions_cm
+from rolandic.utils.arrays import Array
+from rolandic.utils.text import listing
 
 _SETTINGS = {
     "bands_hz": ((8, 14), (14, 22), (22, 30)),

@@ -11,19 +11,19 @@ import numpy as np
 from scipy import special
 
 from rolandic import __version__
-from rolandic.arrays import Array
 from rolandic.decoder.classifiers import classifier_for
 from rolandic.decoder.manifest import Manifest, TrainingFile
 from rolandic.decoder.model import Model
+from rolandic.eeg.units import amplitude
 from rolandic.errors import ModelError, RolandicError
+from rolandic.models.data.plan import Plan
 from rolandic.models.estimators.classifiers import Perceptron
 from rolandic.models.recipes.family import Export
 from rolandic.models.training.fit import Fitted
-from rolandic.models.training.graphs import classifier_graph
-from rolandic.models.training.plan import Plan
+from rolandic.models.training.onnx_export import classifier_graph
 from rolandic.models.training.splits import fingerprints
 from rolandic.recordings.recording import Recording
-from rolandic.units import amplitude
+from rolandic.utils.arrays import Array
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "pywavelets", "torch", "xgboost", "xgboost-cpu", "onnx")
 _PROBES_AT_ONCE = 512

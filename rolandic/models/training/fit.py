@@ -12,15 +12,15 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from rolandic.arrays import Array, Indices
 from rolandic.decoder.classifiers import PROBABILITY_FLOOR
+from rolandic.eeg.markers import REST
 from rolandic.errors import ModelError, RolandicError
-from rolandic.markers import REST
+from rolandic.models.data.filtered_run import Run
+from rolandic.models.data.windows import TrainingSet
 from rolandic.models.estimators.base import for_each_class
 from rolandic.models.estimators.classifiers import Perceptron
 from rolandic.models.recipes.family import Recipe
-from rolandic.models.training.runs import Run
-from rolandic.models.training.windows import TrainingSet
+from rolandic.utils.arrays import Array, Indices
 
 _FEWEST_REST_WINDOWS = 10
 _PROBES = 8

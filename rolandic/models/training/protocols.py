@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.model_selection import RepeatedStratifiedKFold, train_test_split
 
 from rolandic.errors import SettingsError
-from rolandic.models.training.plan import MIN_TRIALS_PER_CLASS
+from rolandic.models.data.plan import MIN_TRIALS_PER_CLASS
 from rolandic.models.training.splits import TrialRef, subject_of
-from rolandic.text import listing
+from rolandic.utils.text import listing
 
 PROTOCOLS = ("auto", "run", "kfold", "holdout", "session", "subject", "online")
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rolandic.channels import find_channels
 from rolandic.decoder.model import Model
+from rolandic.eeg.channels import find_channels
 from rolandic.errors import ModelError, RecordingError
 from rolandic.recordings.reading import folder_of_person, identify
 from rolandic.recordings.recording import Cue, Recording

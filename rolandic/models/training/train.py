@@ -13,19 +13,20 @@ from tqdm import tqdm
 
 from rolandic.decoder.manifest import Validation
 from rolandic.decoder.model import Model
+from rolandic.models.data import spans
+from rolandic.models.data.filtering import RunCache
+from rolandic.models.data.plan import Plan, make_plan, without_unused_channels
+from rolandic.models.data.windows import Rejections, gather
 from rolandic.models.estimators.networks import NetworkFactory
 from rolandic.models.recipes.family import Recipe
 from rolandic.models.recipes.table import recipe_from_keywords
-from rolandic.models.training import protocols, spans, splits, validation
-from rolandic.models.training.calibration import calibrate
-from rolandic.models.training.commands import Control, plan_control
-from rolandic.models.training.doubts import doubts_about
+from rolandic.models.training import protocols, splits, validation
+from rolandic.models.training.commands.threshold import Control, plan_control
+from rolandic.models.training.data_warnings import doubts_about
 from rolandic.models.training.export import export
-from rolandic.models.training.filtering import RunCache
 from rolandic.models.training.fit import fit
-from rolandic.models.training.plan import Plan, make_plan, without_unused_channels
+from rolandic.models.training.temperature import calibrate
 from rolandic.models.training.validation import ScoredStream, ScoredTrial
-from rolandic.models.training.windows import Rejections, gather
 from rolandic.recordings.recording import Recording
 
 

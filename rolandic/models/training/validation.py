@@ -10,19 +10,19 @@ import msgspec
 import numpy as np
 from scipy import stats
 
-from rolandic.arrays import Array, Indices, Mask
 from rolandic.decoder.manifest import Validation
+from rolandic.eeg.markers import REST
 from rolandic.errors import SettingsError
-from rolandic.markers import REST
-from rolandic.models.training.filtering import RunCache
+from rolandic.models.data.filtered_run import Run
+from rolandic.models.data.filtering import RunCache
+from rolandic.models.data.plan import Plan
+from rolandic.models.data.spans import within
+from rolandic.models.data.windows import Epoch, epochs, gather, rest_hops
 from rolandic.models.training.fit import Fitted, fit
-from rolandic.models.training.plan import Plan
 from rolandic.models.training.protocols import stratified_groups
-from rolandic.models.training.runs import Run
-from rolandic.models.training.spans import within
 from rolandic.models.training.splits import Fold, TrialRef, holding_out, list_trials
-from rolandic.models.training.windows import Epoch, epochs, gather, rest_hops
 from rolandic.recordings.recording import Recording
+from rolandic.utils.arrays import Array, Indices, Mask
 
 TUNING_FOLDS, TUNING_REPEATS = 4, 2
 RESTING, UNKNOWN = -1, -2

@@ -8,14 +8,14 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from rolandic.arrays import Array
-from rolandic.columns import Kind, kind_of
-from rolandic.limits import check_source
-from rolandic.markers import normalise_marker
+from rolandic.eeg.column_kinds import Kind, kind_of
+from rolandic.eeg.markers import normalise_marker
+from rolandic.eeg.source_options import SourceOptions
 from rolandic.recordings.contents import CODE_PAGE_WARNING, Contents, Event
 from rolandic.recordings.formats.edf_records import Records, read_records
-from rolandic.recordings.stamps import Stamps, place_in_time
-from rolandic.source import SourceOptions
+from rolandic.recordings.repair.timestamps import Stamps, place_in_time
+from rolandic.utils.arrays import Array
+from rolandic.utils.limits import check_source
 
 _UNITS = {"uV": "uV", "µV": "uV", "mV": "mV", "V": "V"}
 _STIMULUS_LABELS = {"status", "trigger"}

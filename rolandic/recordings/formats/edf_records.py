@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rolandic.arrays import Array
-from rolandic.markers import normalise_marker
-from rolandic.recordings.stamps import TimedMarker
+from rolandic.eeg.markers import normalise_marker
+from rolandic.recordings.repair.timestamps import TimedMarker
+from rolandic.utils.arrays import Array
 
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _LABEL, _UNIT, _SAMPLES = 0, 2, 8

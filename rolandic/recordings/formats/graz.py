@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from rolandic.eeg.markers import GRAZ_CLASSES, normalise_marker
 from rolandic.errors import RecordingError
-from rolandic.markers import GRAZ_CLASSES, normalise_marker
 from rolandic.recordings.contents import Contents, Event, join
 
 NUMBERED_CLASSES = {"1": "left", "2": "right", "3": "feet", "4": "tongue"}

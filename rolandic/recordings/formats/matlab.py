@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from pymatreader import read_mat
 
-from rolandic.arrays import Array
+from rolandic.eeg.markers import normalise_marker
+from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import RecordingError
-from rolandic.markers import normalise_marker
 from rolandic.recordings.contents import Contents, Event, join
 from rolandic.recordings.formats.graz import IV2A, IV2B, NUMBERED_CLASSES, read_bnci
 from rolandic.recordings.recording import OnlineScore
-from rolandic.source import SourceOptions
-from rolandic.text import listing
+from rolandic.utils.arrays import Array
+from rolandic.utils.text import listing
 
 _GRAZ_RATE_HZ = 250.0
 _SHORTEST_CURSOR_TRIAL_S = 1.5

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rolandic.arrays import Array
+from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import RecordingError
-from rolandic.limits import check_source
 from rolandic.recordings.contents import Contents
-from rolandic.recordings.stamps import Stamps, TimedMarker, place_in_time
-from rolandic.source import SourceOptions
+from rolandic.recordings.repair.timestamps import Stamps, TimedMarker, place_in_time
+from rolandic.utils.arrays import Array
+from rolandic.utils.limits import check_source
 
 # The nodes' identifiers, from OpenViBE's description of its streams.
 _FILE_HEADER, _STREAM_TYPE, _COMPRESSION = 0xF59505AB3684C8D8, 0x732EC1D1FE904087, 0x40358769166380D1

@@ -6,15 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from rolandic.arrays import Array
+from rolandic.eeg.markers import CLASS_NAMES, by_convention
+from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import RecordingError
-from rolandic.limits import MAX_CLASSES
-from rolandic.markers import CLASS_NAMES, by_convention
 from rolandic.recordings.contents import Contents, Event
-from rolandic.recordings.cue_columns import CueColumn
-from rolandic.recordings.formats.cells import Sheet, is_number
-from rolandic.source import SourceOptions
-from rolandic.text import listing
+from rolandic.recordings.formats.delimited_text import Sheet, is_number
+from rolandic.recordings.repair.cue_columns import CueColumn
+from rolandic.utils.arrays import Array
+from rolandic.utils.limits import MAX_CLASSES
+from rolandic.utils.text import listing
 
 TRIAL = re.compile(r"(trial|epoch)s?[\s_]*(id|no|nr|num(ber)?|idx|index)?", re.IGNORECASE)
 

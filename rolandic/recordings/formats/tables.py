@@ -5,19 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
-from rolandic.arrays import Array, Indices
-from rolandic.channels import electrode
-from rolandic.counters import is_counter_label, lost_by_counter
+from rolandic.eeg.channels import electrode
+from rolandic.eeg.sample_counters import is_counter_label, lost_by_counter
+from rolandic.eeg.source_options import SourceOptions
+from rolandic.eeg.units import common_unit
 from rolandic.errors import RecordingError
-from rolandic.limits import SLOWEST_EEG_HZ, check_source
 from rolandic.recordings.contents import CODE_PAGE_WARNING, Contents
 from rolandic.recordings.formats import brainflow, table_cues
-from rolandic.recordings.formats.cells import Sheet, survey, to_numbers
-from rolandic.recordings.rows import sound_rows
-from rolandic.recordings.stamps import Stamps, place_in_time
-from rolandic.source import SourceOptions
-from rolandic.text import listing
-from rolandic.units import common_unit
+from rolandic.recordings.formats.delimited_text import Sheet, survey, to_numbers
+from rolandic.recordings.repair.row_order import sound_rows
+from rolandic.recordings.repair.timestamps import Stamps, place_in_time
+from rolandic.utils.arrays import Array, Indices
+from rolandic.utils.limits import SLOWEST_EEG_HZ, check_source
+from rolandic.utils.text import listing
 
 _TIME = re.compile(r"(lsl|unix)?[\s_]*(t|times?|time[\s_]?stamps?|sec(ond)?s?)([\s_:(\[].*)?", re.IGNORECASE)
 _DECLARED_RATE = re.compile(r"(?:sampl\w*[\s_]*(?:rate|freq\w*)\W*(?:eeg_)?|^Time:)(\d+(?:\.\d+)?)", re.I | re.M)

@@ -12,13 +12,13 @@ from urllib.parse import unquote
 import mne
 import numpy as np
 
-from rolandic.markers import normalise_marker
+from rolandic.eeg.markers import normalise_marker
+from rolandic.eeg.source_options import SourceOptions
+from rolandic.eeg.units import MICROVOLTS_PER, parse_unit
 from rolandic.recordings.contents import Contents
 from rolandic.recordings.formats.graz import interpret_gdf
-from rolandic.recordings.mne_objects import CUT_SHORT, contents_of
-from rolandic.source import SourceOptions
-from rolandic.text import listing
-from rolandic.units import MICROVOLTS_PER, parse_unit
+from rolandic.recordings.formats.mne_objects import CUT_SHORT, contents_of
+from rolandic.utils.text import listing
 
 OUTSIDE = "Some markers lie outside the signal and are left out."
 OVERRUNS = "The last cue runs past the end of the recording; what there is of it is used."

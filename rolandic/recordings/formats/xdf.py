@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pyxdf
 
-from rolandic.columns import is_marker_type, is_sensor_type
+from rolandic.eeg.column_kinds import is_marker_type, is_sensor_type
+from rolandic.eeg.marker_streams import OUTPUT_SOURCE, MarkerReader, owner_of, stems_of
+from rolandic.eeg.source_options import SourceOptions
+from rolandic.eeg.units import common_unit
 from rolandic.errors import RecordingError
-from rolandic.markerstreams import OUTPUT_SOURCE, MarkerReader, owner_of, stems_of
 from rolandic.recordings.contents import Contents
-from rolandic.recordings.rows import sound_rows
-from rolandic.recordings.stamps import Stamps, TimedMarker, place_in_time
-from rolandic.source import SourceOptions
-from rolandic.text import listing
-from rolandic.units import common_unit
+from rolandic.recordings.repair.row_order import sound_rows
+from rolandic.recordings.repair.timestamps import Stamps, TimedMarker, place_in_time
+from rolandic.utils.text import listing
 
 Stream = dict[str, Any]
 

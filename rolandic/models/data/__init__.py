@@ -1,0 +1,1 @@
+"""Turns recordings into the labelled windows that a recipe is fitted to."""

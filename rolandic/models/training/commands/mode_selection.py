@@ -1,0 +1,47 @@
+"""Chooses how a person is to give commands, and scores that choice on trials that had no say in it."""
+
+from collections.abc import Sequence
+from math import exp
+from typing import NamedTuple
+
+from scipy import stats
+
+from rolandic.models.training.commands.counting import CommandCount
+
+#: Several commands are worth more than one, so a switch must serve this much more of the intentions.
+SWITCH_ADVANTAGE = 0.3
+
+_FOLDS = 5
+_SIGNIFICANCE = 0.05
+
+
+class Candidate(NamedTuple):
+    #: Held out, for each trial.
+    counts: Sequence[CommandCount]
+    commands: int
+
+
+def choose(candidates: Sequence[Candidate]) -> tuple[int, CommandCount]:
+    """The best one's index, and what to expect of it.
+
+    The best of several scores is too high by luck. So each fold is counted under the candidate that the other folds
+    would choose.
+    """
+
+    def best_without(fold: int | None) -> int:
+        return max(range(len(candidates)), key=lambda index: _worth(candidates[index], fold))
+
+    held = [count for fold in range(_FOLDS) for count in candidates[best_without(fold)].counts[fold::_FOLDS]]
+    return best_without(None), sum(held, CommandCount())
+
+
+def _worth(candidate: Candidate, fold_left_out: int | None) -> float:
+    kept = (count for number, count in enumerate(candidate.counts) if number % _FOLDS != fold_left_out)
+    return sum(kept, CommandCount()).net_share + SWITCH_ADVANTAGE * (candidate.commands > 1)
+
+
+def beats_luck(count: CommandCount, commands: int, trial_s: float) -> bool:
+    """Whether there are more hits than commands at random would give, at the rate of those between the trials."""
+    # One more than was seen: a short rest may show none by chance.
+    fires = 1 - exp(-trial_s * (count.false + 1) / count.rest_s) if count.rest_s else 1.0
+    return bool(stats.binom.sf(count.hits - 1, count.trials, fires / commands) < _SIGNIFICANCE)

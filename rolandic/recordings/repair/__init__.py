@@ -1,0 +1,1 @@
+"""Turns what a reader found in a file into a sound `Recording`: timestamps, row order and cues."""

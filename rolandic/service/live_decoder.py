@@ -1,0 +1,267 @@
+"""One connection to a stream: stamped chunks and markers in, timed messages out. It does no I/O."""
+
+from collections import deque
+from collections.abc import Sequence
+from math import inf
+from time import perf_counter
+
+import numpy as np
+
+from rolandic.decoder.decisions import Prediction
+from rolandic.decoder.engine import Decisions, Engine, accepts_rate
+from rolandic.decoder.model import Model
+from rolandic.decoder.montage_fitting import fitted_to
+from rolandic.decoder.quality.artifacts import GAP, OK
+from rolandic.decoder.quality.failed_channels import ChannelPicker
+from rolandic.eeg.cue_pairs import cue_pairs
+from rolandic.eeg.markers import CROSS, HUSH, PAUSE, REST, renamed
+from rolandic.eeg.units import MICROVOLTS_PER
+from rolandic.service.config import DecoderConfig
+from rolandic.service.cue_placement import CuePlacer, chosen_triggers
+from rolandic.service.message_numbering import RunningTotals, as_message
+from rolandic.service.reception import Reception
+from rolandic.service.signal_preview import SignalPreview
+from rolandic.transport.lsl.inlets import Source
+from rolandic.transport.lsl.marker_feed import Marker
+from rolandic.transport.lsl.stream_clock import StreamClock
+from rolandic.transport.lsl.timeline import LONG_GAP_S, GapFinder, Piece, StampIndex
+from rolandic.transport.mqtt import messages
+from rolandic.utils.arrays import Array
+from rolandic.utils.text import listing
+
+_BACKLOG_S = 3.0  # beyond the budget: up to here a backlog still yields its trials
+_NOTABLE_RATE_ERROR, _GROSS_RATE_ERROR, _IMPLAUSIBLE_RATE_ERROR = 0.02, 0.1, 0.45
+_FALSE_UNIT = 100.0
+_LATENESS_TOLD_S = 2.0
+_CUES_WATCHED = 24
+_MARKERS_LISTED, _LONGEST_MARKER_SHOWN = 12, 60
+_LASTING_FAULT_S = 1.0  # beyond the window that any blink spoils
+
+
+class LiveDecoder:
+    def __init__(self, model: Model, source: Source, config: DecoderConfig, totals: RunningTotals) -> None:
+        self._config, self._totals, self._counters = config, totals, totals.counters
+        self._classes = config.source.classes
+        self._last_measured_hz = source.rate_hz
+        self._gaps = GapFinder(source.rate_hz, source.speed, source.counters)
+        self.reception = Reception(source, totals.counters)
+        self._jumps_back = 0
+        self._notes: dict[str, str] = {}
+        self._bad_hops, self._fault = 0, OK
+        self._arrival = self._late_at = self._stale_at = -inf
+        self._unknown_markers: dict[str, None] = {}
+        self._has_opened_trial = False
+        self._opened: deque[tuple[float, str]] = deque(maxlen=_CUES_WATCHED)
+        self.clock = StreamClock(config.clock == "arrival")
+        self.triggers = chosen_triggers(source.layout, config.markers)
+        self._cues = CuePlacer(self.clock, self.triggers, "0" in (*self._classes, *model.manifest.markers))
+        self._start(model, source, source.rate_hz)
+
+    def _start(self, model: Model, source: Source, rate_hz: float) -> None:
+        present = source.layout.eeg | source.layout.eog
+        asked = self._config.source.channels
+        model = fitted_to(model, [name for name in present if not asked or name in asked], f"The stream {source.name}")
+        pick = ChannelPicker.for_model(model.manifest, present, f"The stream {source.name}")
+        preview = SignalPreview(model)
+        self.engine = Engine(model, rate_hz, self._config.learn, preview.add if self._config.signal else None)
+        self._preview, self._pick, self._channels = preview, pick, model.channels
+        self._source, self._rate_hz, self._scale = source, rate_hz, MICROVOLTS_PER[source.unit or "uV"]
+        self._index = StampIndex(rate_hz, source.speed)
+        self._gaps.set_rate(rate_hz)
+
+    @property
+    def is_holding(self) -> bool:
+        return self._gaps.is_holding
+
+    def swap(self, model: Model, source: Source) -> list[messages.Message]:
+        """Go on with another model, and the stream as that one reads it. If it does not fit, nothing changes."""
+        out = self._restart(model, source, self._rate_hz if source.rate_hz == self._source.rate_hz else source.rate_hz)
+        self._unknown_markers, self._has_opened_trial = {}, False
+        return out
+
+    def _restart(self, model: Model, source: Source, rate_hz: float) -> list[messages.Message]:
+        old, old_index = self.engine, self._index
+        self._start(model, source, rate_hz)
+        return self._messages(old.finish(), old_index, old, 0.0)
+
+    def finish(self) -> list[messages.Message]:
+        return self._messages(self.engine.finish(), self._index, self.engine, 0.0)
+
+    def feed(self, samples: Array, stamps: Array, arrival: float, correction_s: float = 0.0) -> list[messages.Message]:
+        out: list[messages.Message] = []
+        self._arrival = arrival
+        if len(stamps):
+            self.reception.note_chunk(len(stamps), arrival)
+        for piece in self._gaps.feed(samples, stamps, arrival):
+            self._counters.samples += len(piece.stamps)
+            if piece.lost_s:
+                out += self._cross_gap(piece)
+            if self._gaps.jumps_back != self._jumps_back:
+                self._jumps_back = self._gaps.jumps_back
+                self.clock.jumped_back()
+                self._notes["jump"] = "The stream's stamps have jumped back."
+            newest = float(piece.stamps[-1])
+            self.clock.observe(newest, arrival, correction_s)
+            self._note_lateness(late_s := arrival - self.clock.local(newest), arrival)
+            self._cues.read_triggers(piece.samples, piece.stamps, self._index.count)
+            chosen = self._pick(piece.samples)
+            self.reception.note_samples(chosen)
+            if late_s > self._config.budget + _BACKLOG_S:
+                chosen = np.full(chosen.shape, np.nan)  # far too old to be worth decoding
+            elif self._scale != 1.0:
+                with np.errstate(over="ignore"):
+                    chosen = chosen * np.float64(self._scale)
+            out += self._decode(chosen, piece.stamps)
+        if self._gaps.measured_hz is not None:
+            out += self._follow_rate(self._gaps.measured_hz)
+        return out
+
+    def mark(self, markers: Sequence[Marker]) -> None:
+        self._cues.mark(markers)
+
+    def _note_lateness(self, late_s: float, arrival: float) -> None:
+        if late_s > self._config.budget / 2:
+            self._late_at = arrival
+        if late_s > self._config.budget:
+            self._stale_at = arrival
+
+    def _cross_gap(self, piece: Piece) -> list[messages.Message]:
+        if piece.lost_s > LONG_GAP_S:
+            self.reception.note_leap(piece.lost_s)
+            # The cap may have moved, or another recording begun. Cues of the old stretch go with it.
+            self._place_cues()
+            return self._restart(self.engine.model, self._source, self._rate_hz)
+        stamps = self._index.stamps_for_gap(piece)
+        lost = np.full((len(stamps), len(self._channels)), np.nan)
+        self.reception.note_samples(lost)
+        return self._decode(lost, stamps)
+
+    def _decode(self, samples: Array, stamps: Array) -> list[messages.Message]:
+        started = perf_counter()
+        self._index.add(stamps)
+        if self._cues.has_any:
+            self._place_cues()
+        decisions = self.engine.push(samples)
+        if not decisions:
+            return []
+        return self._messages(decisions, self._index, self.engine, (perf_counter() - started) * 1000 / len(decisions))
+
+    def _place_cues(self) -> None:
+        for sample, marker in self._cues.take(self._index):
+            text = renamed(marker.text, self._classes)
+            if self.engine.cue(text, sample / self._rate_hz, teaches=not marker.may_be_anothers):
+                self._has_opened_trial = True
+                self._opened.append((self.clock.local(self._index.stamp_of(sample)) * self._source.speed, text))
+                continue
+            self._counters.ignored_markers += 1
+            if text not in (REST, CROSS, HUSH, PAUSE) and len(self._unknown_markers) < _MARKERS_LISTED:
+                self._unknown_markers[marker.text[:_LONGEST_MARKER_SHOWN]] = None
+
+    def _messages(
+        self, decisions: Decisions, index: StampIndex, engine: Engine, compute_ms: float
+    ) -> list[messages.Message]:
+        def on_our_clock(time_s: float) -> float:
+            return self.clock.local(index.stamp_of(round(time_s * engine.source_hz)))
+
+        for each in decisions:
+            if isinstance(each, Prediction):
+                self._note_quality(each.quality)
+        return [as_message(each, self._counters, on_our_clock, engine.model_name, compute_ms) for each in decisions]
+
+    @property
+    def has_preview(self) -> bool:
+        return self._preview.is_due
+
+    def preview(self) -> messages.SignalMessage:
+        timestamp = self.clock.local(self._index.newest)
+        return self._preview.take(self.engine.frontend, next(self._totals.signal_seq), timestamp)
+
+    def _note_quality(self, quality: str) -> None:
+        self.reception.note_prediction()
+        self._fault = quality
+        self._bad_hops = 0 if quality == OK else self._bad_hops + 1
+        self._counters.bad_windows += quality != OK
+
+    def _follow_rate(self, measured_hz: float) -> list[messages.Message]:
+        self._gaps.measured_hz = None
+        declared_hz = self._source.rate_hz
+        self.clock.note_rate(measured_hz, declared_hz)
+        error = abs(measured_hz / declared_hz - 1)
+        # Further off than any device's clock, it is a recording played at another speed.
+        is_usable = (
+            error < _IMPLAUSIBLE_RATE_ERROR and not self._config.rate and accepts_rate(self.engine.model, measured_hz)
+        )
+        out = []
+        # One slow stretch is only poor reception.
+        is_steady = abs(measured_hz / self._last_measured_hz - 1) < _GROSS_RATE_ERROR / 2
+        self._last_measured_hz = measured_hz
+        if is_usable and is_steady and abs(measured_hz / self._rate_hz - 1) > _GROSS_RATE_ERROR:
+            rate_hz = round(measured_hz, 1) if error > _GROSS_RATE_ERROR else declared_hz
+            out = self._restart(self.engine.model, self._source, rate_hz)
+        self._notes.pop("rate", None)
+        if error > _NOTABLE_RATE_ERROR:
+            self._notes["rate"] = (
+                f"The rate is declared as {declared_hz:g} Hz, but samples come at about {measured_hz:.0f} Hz; "
+                f"{self._rate_hz:g} Hz is used."
+            )
+        return out
+
+    def warnings(self) -> list[str]:
+        found = [*self._source.layout.warnings, *self._notes.values()]
+        found += self._timing_warnings()
+        found += self.reception.warnings(self.engine.timing)
+        if self._unknown_markers and not self._has_opened_trial:
+            found.append(
+                f"Markers arrive, but none opens a trial: {listing(sorted(self._unknown_markers))}. "
+                f"Say which is which class with --classes; the model's are {listing(self.engine.model.classes)}."
+            )
+        if cue_pairs(self._opened):
+            found.append("Cues seem to come twice a trial, and each opens one. Send one of them under another name.")
+        if not 1 / _FALSE_UNIT < (gain := self.engine.gain) < _FALSE_UNIT:
+            found.append(
+                f"Read in {self._source.unit or 'uV'}, the signal's scale is far from the training data's, "
+                f"so it is multiplied by {gain:.3g}; check the unit."
+            )
+        elif gain != 1:
+            found.append(f"The signal's scale is not the training data's, so it is multiplied by {gain:.2g}.")
+        if self.failed_channels and not self.engine.frontend.problem:
+            found.append(f"Not working, and so predicted from the other electrodes: {listing(self.failed_channels)}.")
+        if self.engine.is_settling:
+            found.append("The signal has changed. Commands wait a few seconds while the decoder is settling.")
+        return found
+
+    def _timing_warnings(self) -> list[str]:
+        doubt, is_late = self.clock.doubt, self._stale_at < self._arrival - _LATENESS_TOLD_S < self._late_at
+        warnings = {
+            "The markers' stamps are on another clock, so their arrival is used.": self._cues.used_arrival,
+            f"Latency is measured from arrival, because {doubt}.": doubt,
+            f"Samples arrive over {self._config.budget / 2:g} s late, which is half the budget.": is_late,
+            "The stream began late, and has caught up as slowly as a fast clock would make it seem to. "
+            "Decisions may be older than they say; restart the stream.": self.clock.may_hide_lag,
+        }
+        return [text for text, holds in warnings.items() if holds]
+
+    @property
+    def failed_channels(self) -> list[str]:
+        return [self._channels[index] for index in self.engine.frontend.failed_channels()]
+
+    def fault(self) -> str | None:
+        """Why there has been no label for a while."""
+        if self._stale_at > self._arrival - _LATENESS_TOLD_S:
+            return (
+                "Samples arrive later than the budget allows, so decisions are dropped. Check the network and the "
+                "load on both machines. If they are fresh and the device's stamps are at fault, use --clock arrival."
+            )
+        timing, frontend = self.engine.timing, self.engine.frontend
+        if no_predictions := self.reception.fault(timing):
+            return no_predictions
+        if self._bad_hops * timing.hop_s <= timing.window_s + _LASTING_FAULT_S:
+            return None
+        if self._fault == GAP and (loss_warning := self.reception.loss.warning()):
+            return f"No labels, because the signal's quality is {GAP}. {loss_warning}"
+        if self.engine.is_settling and self._fault != GAP:
+            return None
+        culprits = self.failed_channels or [self._channels[index] for index in frontend.channel_faults()]
+        where = f" on {listing(culprits)}" if culprits and not frontend.watch.problem else ""
+        why = f": {frontend.problem}" if frontend.problem else ""
+        return f"No labels, because the signal's quality is {self._fault}{where}{why}."

@@ -1,0 +1,21 @@
+"""Sends probabilities and commands back out over LSL."""
+
+from rolandic.eeg.marker_streams import OUTPUT_SOURCE
+from rolandic.transport.lsl.liblsl import local_clock
+from rolandic.transport.lsl.outlets import marker_outlet, probability_outlet
+from rolandic.transport.mqtt.messages import CommandMessage, Message, PredictionMessage
+
+
+class LslOutput:
+    def __init__(self, decoder_id: str, classes: tuple[str, ...], budget_s: float) -> None:
+        self.classes, self._budget_s = classes, budget_s
+        self._probabilities = probability_outlet(f"{decoder_id}-probabilities", classes, OUTPUT_SOURCE)
+        self._commands = marker_outlet(f"{decoder_id}-commands", OUTPUT_SOURCE)
+
+    def send(self, messages: list[Message]) -> None:
+        oldest = local_clock() - self._budget_s
+        for message in messages:
+            if isinstance(message, PredictionMessage) and message.timestamp >= oldest:
+                self._probabilities.push_sample(list(message.probabilities.values()), message.timestamp)
+            elif isinstance(message, CommandMessage) and message.timestamp >= oldest:
+                self._commands.push_sample([message.label], message.timestamp)

@@ -1,0 +1,57 @@
+"""Turns decisions into numbered messages."""
+
+from collections.abc import Callable
+from itertools import count
+
+from rolandic.decoder.decisions import Command, Prediction, Trial
+from rolandic.transport.mqtt.messages import CommandMessage, Counters, DecisionMessage, PredictionMessage, TrialMessage
+
+
+class RunningTotals:
+    """What outlasts a connection: the counters, and each topic's sequence."""
+
+    def __init__(self) -> None:
+        self.counters = Counters()
+        self.signal_seq = count(1)
+
+
+def as_message(
+    decision: Prediction | Trial | Command,
+    counters: Counters,
+    on_our_clock: Callable[[float], float],
+    model_name: str,
+    compute_ms: float,
+) -> DecisionMessage:
+    """Its latency is filled in when it is sent."""
+    timestamp = on_our_clock(decision.time_s)
+    if isinstance(decision, Prediction):
+        counters.predictions += 1
+        return PredictionMessage(
+            seq=counters.predictions,
+            timestamp=timestamp,
+            latency_ms=0.0,
+            label=decision.label,
+            probabilities=decision.probabilities,
+            rest=decision.rest,
+            evidence=decision.evidence,
+            active=decision.active,
+            compute_ms=compute_ms,
+            quality=decision.quality,
+            model=model_name,
+        )
+    if isinstance(decision, Trial):
+        counters.trials += 1
+        return TrialMessage(
+            seq=counters.trials,
+            timestamp=timestamp,
+            latency_ms=0.0,
+            onset=on_our_clock(decision.onset_s),
+            label=decision.label,
+            probabilities=decision.probabilities,
+            truth=decision.truth,
+            quality=decision.quality,
+        )
+    counters.commands += 1
+    return CommandMessage(
+        seq=counters.commands, timestamp=timestamp, latency_ms=0.0, label=decision.label, confidence=decision.confidence
+    )

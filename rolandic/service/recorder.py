@@ -1,0 +1,139 @@
+"""Records a stream with its markers."""
+
+import threading
+from collections import deque
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from rolandic.dsp.ring import RingBuffer
+from rolandic.eeg.channels import find_channels
+from rolandic.eeg.markers import renamed
+from rolandic.eeg.packet_loss import LossMeter
+from rolandic.eeg.source_options import SourceOptions
+from rolandic.recordings.formats.brainvision_writer import BrainVisionWriter
+from rolandic.service.cue_placement import CuePlacer, chosen_triggers
+from rolandic.transport.lsl.inlets import SignalInlet
+from rolandic.transport.lsl.liblsl import local_clock
+from rolandic.transport.lsl.marker_feed import Marker
+from rolandic.transport.lsl.stream_clock import StreamClock
+from rolandic.transport.lsl.timeline import GapFinder, Piece, StampIndex
+from rolandic.utils.arrays import Array, true_runs
+
+_PULL_S = 0.1
+_SYNC_S = 0.5
+_RECENT_S = 6.0
+_LONGEST_BLANK_S = 10.0
+
+
+class Capture:
+    """Reads a stream, keeps its last seconds in view, and from `start_writing` on saves it."""
+
+    def __init__(self, inlet: SignalInlet, options: SourceOptions, markers: str | None) -> None:
+        """``markers`` is as in `serve`: unless it is None, only the trigger channel that it names is read."""
+        self.inlet, self.source = inlet, inlet.describe(replace(options, marker_column=markers))
+        layout, rate_hz, speed = self.source.layout, self.source.rate_hz, self.source.speed
+        named = {column: name for name, column in (layout.eeg | layout.eog).items()}
+        self._columns = list(range(inlet.stream.channels))
+        if options.channels:
+            positions = find_channels(options.channels, list(named.values()), self.source.name)
+            self._columns = [list(named)[position] for position in positions]
+        self.names = [named.get(column) or _spare_name(column, layout.labels[column]) for column in self._columns]
+        self.is_eeg = [column in layout.eeg.values() for column in self._columns]
+        self.unit = self.source.unit or "uV"
+        self._units = [self.unit.replace("u", "µ") if column in named else "n/a" for column in self._columns]
+        self._classes = options.classes
+        self._recent = RingBuffer(round(_RECENT_S * rate_hz), len(self._columns))
+        self._gaps = GapFinder(rate_hz, speed, self.source.counters)
+        self._clock = StreamClock()
+        self._index = StampIndex(rate_hz, speed)
+        self._loss = LossMeter(rate_hz)
+        self._cues = CuePlacer(self._clock, chosen_triggers(layout, markers), "0" in options.classes)
+        self._first_written = self._jumps_back = 0
+        self._lock = threading.Lock()
+        self.writer: BrainVisionWriter | None = None
+        self._finished: list[BrainVisionWriter] = []
+        self.heard_at = local_clock()
+
+    def start_writing(self, path: Path) -> None:
+        writer = BrainVisionWriter(path, self.names, self._units, self.source.rate_hz, self.inlet.is_simulated)
+        with self._lock:
+            self.writer, self._first_written = writer, self._index.count
+
+    def stop_writing(self) -> None:
+        """The file is whole at once. The reading thread closes it, since that may be syncing it."""
+        with self._lock:
+            self._finished += [self.writer] if self.writer else []
+            self.writer = None
+
+    def recent(self, seconds: float) -> Array:
+        with self._lock:
+            latest, count = self._recent.latest(), min(self._index.count, round(seconds * self.source.rate_hz))
+            return latest[max(0, len(latest) - count) :].copy()
+
+    def packet_loss(self) -> tuple[float, str | None]:
+        """Return the share of the recent samples that were lost, and a warning if that is high enough to matter."""
+        with self._lock:
+            return self._loss.share(), self._loss.warning()
+
+    def run(self, stopping: threading.Event, markers: deque[Marker], most_samples: float = np.inf) -> None:
+        """Until told to stop; raises if the stream is lost or the disk is full."""
+        synced_at = 0.0
+        try:
+            while not stopping.is_set() and not ((writer := self.writer) and writer.samples >= most_samples):
+                samples, stamps = self.inlet.pull(_PULL_S, max(1, round(self.source.rate_hz * 0.02)))
+                now = local_clock()
+                self.heard_at = now if len(stamps) else self.heard_at
+                with self._lock:
+                    for piece in self._gaps.feed(samples, stamps, now):
+                        self._take(piece, now)
+                    self._mark(markers)
+                if now - synced_at > _SYNC_S:
+                    synced_at = now
+                    self.inlet.refresh_correction()
+                    self._sync(writer)
+        finally:
+            for each in filter(None, (self.writer, *self._finished)):
+                each.close()
+
+    def _sync(self, writer: BrainVisionWriter | None) -> None:
+        if writer:
+            writer.sync()
+        while self._finished:
+            self._finished[0].sync()
+            self._finished.pop(0).close()
+
+    def _take(self, piece: Piece, arrival: float) -> None:
+        if self._gaps.jumps_back != self._jumps_back:
+            self._jumps_back = self._gaps.jumps_back
+            self._clock.jumped_back()
+        self._clock.observe(float(piece.stamps[-1]), arrival, self.inlet.correction_s)
+        if piece.lost_s:
+            stamps = self._index.stamps_for_gap(piece._replace(lost_s=min(piece.lost_s, _LONGEST_BLANK_S)))
+            self._keep(np.full((len(stamps), len(self._columns)), np.nan), stamps)
+        self._cues.read_triggers(piece.samples, piece.stamps, self._index.count)
+        self._keep(piece.samples[:, self._columns], piece.stamps)
+
+    def _keep(self, samples: Array, stamps: Array) -> None:
+        """Add samples to the recent ones and to the file, where rows of NaN also get a marker."""
+        self._index.add(stamps)
+        self._recent.write(samples)
+        self._loss.add(samples[:, self.is_eeg])
+        if self.writer:
+            first = self.writer.samples
+            self.writer.write_samples(samples)
+            for start, stop in true_runs(np.isnan(samples).all(axis=1)).tolist():
+                self.writer.write_marker(first + start, "BAD_gap", stop - start)
+
+    def _mark(self, markers: deque[Marker]) -> None:
+        if self._index.count:
+            self._cues.mark([markers.popleft() for _ in range(len(markers))])
+        for sample, marker in self._cues.take(self._index):
+            if self.writer and sample >= self._first_written:
+                self.writer.write_marker(sample - self._first_written, renamed(marker.text, self._classes))
+
+
+def _spare_name(column: int, label: str) -> str:
+    """A name that no reader takes for an electrode, or for a trigger channel whose cues are markers already."""
+    return f"AUX{column + 1} {label.removeprefix('AUX ')}".strip()

@@ -1,0 +1,1 @@
+"""The electrode check that comes before calibration and practice."""

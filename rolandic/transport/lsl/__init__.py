@@ -1,0 +1,1 @@
+"""Lab Streaming Layer: finds streams, reads and writes them, and relates their clocks to ours."""

@@ -1,0 +1,174 @@
+"""Reads EEG and markers from LSL."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from rolandic.eeg.column_kinds import COUNTER_STEPS, counting_columns
+from rolandic.eeg.column_layout import Layout
+from rolandic.eeg.marker_streams import MarkerReader, Timed
+from rolandic.eeg.sample_counters import is_counter_label
+from rolandic.eeg.source_options import Clues, Corrections, Declared, SourceOptions
+from rolandic.eeg.units import common_unit
+from rolandic.errors import StreamError
+from rolandic.transport.lsl.discovery import DiscoveredStream, text_of
+from rolandic.transport.lsl.liblsl import LostError, LslTimeoutError, pylsl
+from rolandic.utils.arrays import Array
+from rolandic.utils.limits import check_source
+
+SILENCE_REMEDY = "Check that the headset is on and in range."
+
+_TIMEOUT_S = 2.0
+_BUFFER_S = 120
+_MOST_SAMPLES = 2048
+_MOST_MARKERS, _DENSE_BATCH = 64, 16
+
+
+class StreamLostError(StreamError):
+    """The outlet has gone."""
+
+
+class StreamSilentError(StreamError):
+    """The outlet is there, but sends nothing."""
+
+
+class _Inlet:
+    def __init__(self, stream: DiscoveredStream) -> None:
+        self.stream = stream
+        # liblsl's own recovery ignores rate and labels, and can hang a pull for ever.
+        self._inlet = pylsl.StreamInlet(stream.info, max_buflen=_BUFFER_S, recover=False)
+        #: Added to the stream's stamps, this gives our clock's time.
+        self.correction_s = 0.0
+        with self._watching():
+            self._info = self._inlet.info(_TIMEOUT_S)
+        self.labels = [
+            label or name for label, name in zip(self._described("label"), self._described("name"), strict=True)
+        ]
+
+    def open(self) -> None:
+        with self._watching():
+            self._inlet.open_stream(_TIMEOUT_S)
+        # The first correction takes 0.64 s. On our own host it is nil, so it may arrive later.
+        self.refresh_correction(0.0 if self.stream.host == socket.gethostname() else _TIMEOUT_S)
+
+    def refresh_correction(self, timeout_s: float = 0.0) -> None:
+        with suppress(LslTimeoutError, LostError):
+            self.correction_s = self._inlet.time_correction(timeout_s)
+
+    def close(self) -> None:
+        self._inlet.close_stream()
+
+    @contextmanager
+    def _watching(self) -> Iterator[None]:
+        try:
+            yield
+        except (LostError, LslTimeoutError) as error:
+            raise self._lost() from error
+
+    def _lost(self) -> StreamLostError:
+        return StreamLostError(f"The stream {self.stream.name} has gone.", "Start it again.")
+
+    def _described(self, key: str) -> list[str]:
+        values, channel = [], self._info.desc().child("channels").child("channel")
+        for _ in range(self.stream.channels):
+            values.append(text_of(channel.child_value, key).strip())
+            channel = channel.next_sibling()
+        return values
+
+
+@dataclass(frozen=True)
+class Source:
+    """What is known of a stream, with its names, rate and unit mended as a file's would be."""
+
+    name: str
+    layout: Layout
+    rate_hz: float
+    unit: str | None = None
+    speed: float = 1.0
+    corrections: Corrections = field(default_factory=Corrections)
+    #: The columns that may count the device's samples.
+    counters: tuple[int, ...] = ()
+
+
+class SignalInlet(_Inlet):
+    def __init__(self, stream: DiscoveredStream) -> None:
+        super().__init__(stream)
+        self._declared = Declared(tuple(self.labels), stream.rate_hz or None, common_unit(self._described("unit")))
+        self._clues = Clues(self._described("type"), stream.type, stream.source_id, units=self._described("unit"))
+        self._is_surveyed = False
+        self._unread: tuple[Any, Array] | None = None
+        self.is_simulated = text_of(self._info.desc().child_value, "simulated") == "true"
+        self.speed = _positive(text_of(self._info.desc().child_value, "replay_speed"))
+        self._buffer = np.empty((_MOST_SAMPLES, stream.channels), self._inlet.np_dtype)
+
+    def describe(self, options: SourceOptions) -> Source:
+        """Where names are given to unlabelled columns, this waits for the first samples, to pass over a counter."""
+        stream, source = self.stream, self._settle(options)
+        if not self._is_surveyed and source.corrections.channel_names and not all(self.labels):
+            self._survey()
+            source = self._settle(options)
+        check_source(f"The stream {stream.name}", stream.channels, source.rate_hz)
+        return source
+
+    def _settle(self, options: SourceOptions) -> Source:
+        fixes, layout = options.settle(self._declared, self._clues)
+        if not (rate_hz := fixes.rate_hz or self.stream.rate_hz):
+            raise StreamError(f"The stream {self.stream.name} declares no rate.", "Give the true one with --rate.")
+        named_counters = [column for column, label in enumerate(layout.labels) if is_counter_label(label.strip())]
+        counters = tuple(sorted({*named_counters, *self._clues.counters}))
+        unit = fixes.unit or self._declared.unit
+        return Source(self.stream.name, layout, rate_hz, unit, self.speed, fixes, counters)
+
+    def _survey(self) -> None:
+        first, stamps = self._buffer[:0], np.empty(0)
+        while len(stamps) <= COUNTER_STEPS + 1:
+            samples, more = self.pull(_TIMEOUT_S, COUNTER_STEPS + 2 - len(stamps))
+            if not len(more):
+                raise StreamSilentError(f"The stream {self.stream.name} is silent.", SILENCE_REMEDY)
+            first, stamps = np.concatenate([first, samples]), np.concatenate([stamps, more])
+        with np.errstate(invalid="ignore", over="ignore"):
+            is_counter = counting_columns(np.diff(first.astype(float), axis=0))
+        self._clues = replace(self._clues, counters=np.flatnonzero(is_counter).tolist())
+        self._unread, self._is_surveyed = (first, stamps), True
+
+    def available(self) -> int:
+        count: int = self._inlet.samples_available()
+        return count
+
+    def pull(self, timeout_s: float, wanted: int = 1) -> tuple[Any, Array]:
+        """Wait for ``wanted`` samples, and return all that have come, with their stamps.
+        The samples are valid until the next pull."""
+        if self._unread:
+            unread, self._unread = self._unread, None
+            return unread
+        fewest = min(wanted, _MOST_SAMPLES) if timeout_s else None
+        try:
+            samples, stamps = self._inlet.pull_chunk(timeout_s, _MOST_SAMPLES, self._buffer, fewest, True)
+        except LostError as error:
+            raise self._lost() from error
+        return samples, stamps.copy()  # they are kept for long, and a view would keep its whole buffer
+
+
+class MarkerInlet(_Inlet):
+    def __init__(self, stream: DiscoveredStream, zero_is_cue: bool = False) -> None:
+        super().__init__(stream)
+        self._reader = MarkerReader(self.labels, zero_is_cue)
+
+    def pull(self, timeout_s: float) -> list[Timed]:
+        """Markers with their stamps, on the marker stream's clock."""
+        # Waking for every sample of a dense stream would take the GIL from the decoder.
+        fewest = _DENSE_BATCH if self._reader.is_dense else 1
+        with self._watching():
+            samples, stamps = self._inlet.pull_chunk(timeout_s, _MOST_MARKERS, None, fewest, True)
+        return self._reader.read(stamps.tolist(), samples.tolist()) if len(stamps) else self._reader.flush()
+
+
+def _positive(text: str) -> float:
+    try:
+        return float(text) if 1e-3 <= float(text) <= 1e4 else 1.0
+    except ValueError:
+        return 1.0

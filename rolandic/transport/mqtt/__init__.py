@@ -1,0 +1,1 @@
+"""MQTT: the client, the message types and the embedded broker."""

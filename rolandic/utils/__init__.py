@@ -1,0 +1,1 @@
+"""Small helpers that know nothing of EEG: arrays, files, text and the limits on input."""

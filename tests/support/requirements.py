@@ -1,0 +1,24 @@
+"""Skips a test that lacks a program, an extra or the recordings, or fails it where no skip is allowed."""
+
+import os
+import shutil
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+from tests.support.processes import MOSQUITTO
+
+PROGRAMS = ("mosquitto_sub", "mosquitto_passwd", "chromium", "docker-compose", "git", "openssl", "Xvfb")
+
+
+def require(config, *needs):
+    for need in needs:
+        if need == "recordings":
+            is_there, remedy = Path(os.environ.get("ROLANDIC_TEST_DATA", "none")).is_dir(), "set ROLANDIC_TEST_DATA"
+        elif need == "mosquitto" or need in PROGRAMS:
+            is_there, remedy = MOSQUITTO if need == "mosquitto" else shutil.which(need), "install it"
+        else:
+            is_there, remedy = find_spec(need), "install the extra that has it"
+        if not is_there:
+            (pytest.fail if config.getoption("--no-skips") else pytest.skip)(f"needs {need}: {remedy}")

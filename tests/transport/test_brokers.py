@@ -1,0 +1,152 @@
+"""The embedded broker as a broker, and last wills on it and on Mosquitto."""
+
+import asyncio
+import signal
+import socket
+import sys
+import threading
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from urllib.request import urlopen
+
+import paho.mqtt.client as paho
+import pytest
+
+from rolandic.transport.lsl.liblsl import local_clock
+from rolandic.transport.mqtt.client import parse_broker
+from tests.support.live import says, serving, warns
+from tests.support.processes import ROLANDIC, Child, Subscriber, free_port, wait_for
+
+pytestmark = pytest.mark.xdist_group("brokers")
+
+
+@pytest.fixture(scope="module")
+def embedded(model_file):
+    """A service that waits for its stream, and the port of its broker."""
+    port = free_port()
+    with serving(model_file, "--stream", "host", "--broker-port", port) as service:
+        service.wait_for("embedded broker")
+        yield service, port
+
+
+def guest(model_file, name, port):
+    return serving(model_file, "--stream", name, "--broker", f"mqtt://127.0.0.1:{port}")
+
+
+def test_a_client_gets_only_what_it_subscribed_to(embedded):
+    port, example = embedded[1], Path(__file__).parents[2] / "examples/subscriber.py"
+    with Child(*ROLANDIC, "listen", "--broker", f"127.0.0.1:{port}") as listening:
+        listening.wait_for("waiting")
+        with Child(sys.executable, example, "127.0.0.1", port) as acting, Subscriber(port, "rolandic/+/command") as own:
+
+            def is_obeyed():
+                own.client.publish("rolandic/x/command", '{"label": "left", "confidence": 0.9}')
+                return "left, confidence" in acting.output or acting.process.poll() is not None
+
+            wait_for(is_obeyed)
+            assert "KeyError" not in acting.output and not own.of("status")
+    with Subscriber(port, "rolandic/host/status") as latecomer:
+        assert latecomer.wait("status")
+
+
+def test_a_frozen_service_goes_offline_on_the_embedded_broker(embedded, model_file):
+    with Subscriber(embedded[1]) as subscriber, guest(model_file, "frozen", embedded[1]) as service:
+        subscriber.wait("status", decoder="frozen")
+        service.process.send_signal(signal.SIGSTOP)
+        assert subscriber.wait("status", says("lost its connection", "offline"), "frozen")
+        assert "offline" not in {status["state"] for status in subscriber.of("status", "host")}
+
+
+def test_mqtt_5_is_refused_with_a_word(embedded):
+    client = paho.Client(paho.CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5)
+    client.connect("127.0.0.1", embedded[1])
+    embedded[0].wait_for("not MQTT 5")
+    client.socket().close()
+
+
+def test_it_listens_on_ipv6(model_file):
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        expected = "Cannot listen on ::1"
+    else:
+        expected = "Metrics are at http://[::1]:"
+    with serving(model_file, "--stream", "six", "--bind", "::1", "--broker-port", 0, "--metrics-port", 0) as service:
+        service.wait_for(expected)
+        if "Metrics" in expected:
+            url = service.output.split("Metrics are at ")[1].split("/metrics")[0]
+            with Child(
+                *ROLANDIC, "listen", "--broker", service.output.split("broker is at ")[1].split()[0]
+            ) as listening:
+                listening.wait_for("six  status")
+            assert urlopen(f"{url}/health").status == 200
+
+
+class BadLink:
+    """A TCP relay whose connections can die without either end being told, as over Wi-Fi."""
+
+    def __init__(self, port):
+        self._listener, self._target, self._dead, self.upstreams = socket.create_server(("127.0.0.1", 0)), port, [], []
+        self.port = self._listener.getsockname()[1]
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def _accept(self):
+        with suppress(OSError):
+            while client := self._listener.accept()[0]:
+                self.upstreams.append(upstream := socket.create_connection(("127.0.0.1", self._target)))
+                for ends in ((client, upstream), (upstream, client)):
+                    threading.Thread(target=self._copy, args=[*ends, upstream], daemon=True).start()
+
+    def _copy(self, source, target, upstream):
+        with suppress(OSError):
+            while content := source.recv(65536):
+                if upstream not in self._dead:
+                    target.sendall(content)
+
+    def die(self):
+        self._dead += self.upstreams
+
+    def tell_the_broker(self):
+        for upstream in self._dead:
+            with suppress(OSError):
+                upstream.shutdown(socket.SHUT_RDWR)
+
+    def close(self):
+        self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
+
+
+@pytest.mark.parametrize("kind", ["embedded", "broker"])
+def test_a_dead_connections_will_does_not_follow_the_recovery(request, model_file, kind):
+    port = request.getfixturevalue(kind)[1] if kind == "embedded" else request.getfixturevalue(kind).port
+    with ExitStack() as stack:
+        subscriber, link = stack.enter_context(Subscriber(port)), BadLink(port)
+        stack.callback(link.close)
+        stack.enter_context(guest(model_file, "roaming", link.port))
+        subscriber.wait("status", decoder="roaming")
+        link.die()
+        back = subscriber.wait("status", lambda each: each["counters"]["broker_connections"] == 2, "roaming")[0]
+        link.tell_the_broker()
+        later = subscriber.wait("status", decoder="roaming", after=back["_arrival"], count=2)
+    assert {status["state"] for status in later} == {"waiting"}
+
+
+def test_two_services_with_one_id_are_told_and_do_not_fight(model_file, broker, subscriber):
+    with guest(model_file, "twice", broker.port), guest(model_file, "twice", broker.port):
+        subscriber.wait("status", warns("Another service seems to publish as twice"))
+        subscriber.wait("status", after=local_clock(), count=2)
+        later = subscriber.wait("status", after=local_clock(), count=4)
+    assert {status["state"] for status in later} == {"waiting"}
+
+
+def test_a_connection_that_closes_just_before_a_write_leaves_no_traceback(broker):
+    async def faults():
+        found = []
+        asyncio.get_running_loop().set_exception_handler(lambda _, context: found.append(context))
+        async with parse_broker(broker.url).client() as client:
+            client._client.publish("due")
+            client._client._sock_close()  # as paho does when it reads a refusal
+            await asyncio.sleep(0)
+        return found
+
+    assert asyncio.run(faults()) == []
