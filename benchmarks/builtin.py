@@ -18,7 +18,8 @@ MONTAGES = (SENSORIMOTOR, FEW_CHANNELS, ("C3", "Cz", "C4"))
 
 def played(model: Model, recordings: list[Recording]) -> tuple[list[bool], OnlineTally]:
     assert not any(was_trained_on(model, each) for each in recordings)
-    tally, trials = OnlineTally(), list[tuple[str, Trial]]()
+    tally = OnlineTally()
+    trials = list[tuple[str, Trial]]()
     for each in recordings:
         trials += tally.play(model, each, list_trials([each], model.manifest.timing.trial_end_s))
     return [trial.label == truth for truth, trial in trials], tally

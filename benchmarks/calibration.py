@@ -25,7 +25,8 @@ HEADSET = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
 
 def first_trials(runs: list[Recording]) -> tuple[list[Recording], list[Recording]]:
     """Recordings with the first trials, and those that come after them."""
-    taken, wanted = [], TRIALS
+    taken = []
+    wanted = TRIALS
     for run in runs:
         trials = run.trials()
         if wanted > 0:

@@ -15,7 +15,8 @@ from rolandic.models.training.commands.counting import CommandCount
 from rolandic.models.training.splits import list_trials
 from rolandic.recordings.playback import play
 
-IDLE_SUBJECTS, IDLE_MINUTES = (1, 15), 8
+IDLE_SUBJECTS = (1, 15)
+IDLE_MINUTES = 8
 DEAD_PAIRS = [("C3", "C4"), ("C3", "CP3"), ("C4", "CP4"), ("FC3", "FC4"), ("C1", "C6"), ("FC5", "CPz")]
 
 
@@ -37,7 +38,8 @@ def describe(count: CommandCount) -> str:
 
 def played(model: Model, runs: Sequence[Recording]) -> tuple[CommandCount, list[bool]]:
     """The commands, and whether each trial was right."""
-    tally, end_s = OnlineTally(), model.manifest.timing.trial_end_s
+    tally = OnlineTally()
+    end_s = model.manifest.timing.trial_end_s
     trials = [pair for run in runs for pair in tally.play(model, run, list_trials([run], end_s))]
     return tally.cued, [truth == trial.label for truth, trial in trials]
 
@@ -64,7 +66,9 @@ def without(run: Recording, dead: Sequence[str]) -> Recording:
 
 def one_subject(subject: int, switch: bool) -> tuple[CommandCount, list[list[float]], list[list[float]]]:
     baselines = physionet(subject, (1, 2)) if subject in IDLE_SUBJECTS else []
-    counts, idling, accuracies = [], [], []
+    counts = []
+    idling = []
+    accuracies = []
     for runs in (physionet(subject, numbers) for numbers in (MOVED, IMAGINED)):
         for run in runs:
             model = train([other for other in runs if other is not run], switch=switch)
@@ -96,7 +100,8 @@ def report_lab(name: str, switch: bool) -> None:
     title = f"lab {name}, switch" if switch else f"lab {name}"
     calibration, later, idle = (imagery(f"lab/{name}/{part}*") for part in ("calibration", "feedback", "idle"))
     for given in [None, *idle]:
-        model, tally = train(calibration, switch=switch, idle=given), OnlineTally()
+        model = train(calibration, switch=switch, idle=given)
+        tally = OnlineTally()
         for each in idle:
             if each is not given:
                 tally.play_idle(model, each)

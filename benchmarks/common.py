@@ -55,7 +55,8 @@ def report(measure: str, value: object, bar: object = None, holds: object = None
 
 def mean_and_interval(pairs: Array, form: str) -> str:
     """Of paired differences or ratios, with Student's 95 % interval."""
-    mean, reach = pairs.mean(), stats.t.ppf(0.975, len(pairs) - 1) * stats.sem(pairs)
+    mean = pairs.mean()
+    reach = stats.t.ppf(0.975, len(pairs) - 1) * stats.sem(pairs)
     return f"{mean:{form}} ({mean - reach:{form}} to {mean + reach:{form}})"
 
 
@@ -86,13 +87,15 @@ class Headsets:
     ) -> None:
         self._outlets = [signal_outlet(name, channels, (), rate_hz, simulated=True) for name in names]
         self._signal = stream_signal() if signal is None else signal
-        self._rate_hz, self._chunk = rate_hz, chunk
+        self._rate_hz = rate_hz
+        self._chunk = chunk
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._push)
         self.pushes = []
 
     def _push(self) -> None:
-        due, first = local_clock(), 0
+        due = local_clock()
+        first = 0
         while not self._stopping.is_set():
             for outlet in self._outlets:
                 due += self._chunk / self._rate_hz / len(self._outlets)
@@ -132,7 +135,8 @@ def resident_mb(child: Child) -> float:
 
 def steal_meter() -> Callable[[], str]:
     """Tells how much of the cores' time since this call a virtual machine's host has given to others."""
-    before, start = getattr(psutil.cpu_times(), "steal", 0.0), time.monotonic()
+    before = getattr(psutil.cpu_times(), "steal", 0.0)
+    start = time.monotonic()
 
     def read() -> str:
         stolen_s = getattr(psutil.cpu_times(), "steal", 0.0) - before

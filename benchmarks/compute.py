@@ -12,12 +12,15 @@ from benchmarks.peers import pipelines
 from rolandic import Decoder, load_model
 from rolandic.utils.arrays import Array
 
-HOP, WINDOW, ROUNDS = 16, 160, 7
+HOP = 16
+WINDOW = 160
+ROUNDS = 7
 
 
 def peer(pipeline: Pipeline) -> Callable[[Array], object]:
     sections = signal.butter(4, (8, 30), "bandpass", fs=160, output="sos")
-    state, window = np.zeros((len(sections), 2, 21)), np.random.default_rng(0).standard_normal((1, 21, WINDOW))
+    state = np.zeros((len(sections), 2, 21))
+    window = np.random.default_rng(0).standard_normal((1, 21, WINDOW))
     pipelines.fitted_on_noise(pipeline)
 
     def decide(chunk: Array) -> object:

@@ -14,7 +14,9 @@ from benchmarks.common import PEERS, Headsets, cpu_share, model_file, report, re
 from tests.support.loopback import FOLDER
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, wait_for
 
-COUNTS, SECONDS, WARM_UP_DECISIONS = (1, 5, 10, 25, 50), 30, 30
+COUNTS = (1, 5, 10, 25, 50)
+SECONDS = 30
+WARM_UP_DECISIONS = 30
 
 
 @contextmanager
@@ -43,19 +45,20 @@ def measure(command: list[object], names: list[str], port: int) -> tuple[float, 
 
     with Subscriber(port, "rolandic/+/prediction", keep), Child(*command) as child:
         wait_for(lambda: len(heard) == len(names) and min([*heard.values()]) >= WARM_UP_DECISIONS, 120)
-        before, first, stolen = heard.copy(), len(latencies_ms), steal_meter()
+        before = heard.copy()
+        first = len(latencies_ms)
+        stolen = steal_meter()
         share = cpu_share(child, SECONDS)
-        rate, (median, worst) = (
-            min((heard - before)[each] for each in before),
-            np.percentile(latencies_ms[first:], [50, 99]),
-        )
+        rate = min((heard - before)[each] for each in before)
+        median, worst = np.percentile(latencies_ms[first:], [50, 99])
         figures = f"median {median:.1f} ms, p99 {worst:.1f} ms, at least {rate / SECONDS:.1f} a second each, "
         return worst, rate / SECONDS, figures + f"{share:.0%} of a core, {resident_mb(child):.0f} MB, {stolen()}"
 
 
 def run() -> None:
     for count in COUNTS:
-        names, config = [f"headset-{number:02}" for number in range(count)], FOLDER / "headsets.toml"
+        names = [f"headset-{number:02}" for number in range(count)]
+        config = FOLDER / "headsets.toml"
         config.write_text(
             "".join(f"[[decoder]]\nmodel = '{model_file('tangent')}'\nstream = '{name}'\n" for name in names)
         )

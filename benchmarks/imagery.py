@@ -7,7 +7,8 @@ from benchmarks.common import physionet_folder
 from rolandic import Recording, read_recording
 from rolandic.eeg.channels import SENSORIMOTOR
 
-MOVED, IMAGINED = (3, 7, 11), (4, 8, 12)
+MOVED = (3, 7, 11)
+IMAGINED = (4, 8, 12)
 
 _XDF = {"classes": "1=rest,2=left,3=right", "channel_names": "C3,C4,Cz,FC1,FC2,FC5,FC6,CP1,CP2,CP5,CP6"}
 _CUT = {"classes": "1=left,2=right", "channel_names": "C3,Cz,C4", "rate_hz": 250}

@@ -13,8 +13,10 @@ from rolandic.report.style import as_png, colour, new_figure
 from rolandic.transport.lsl.liblsl import local_clock
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, free_port
 
-ROUNDS, SECONDS = 5, 8
-OURS, RELAY = "Rolandic, default model", "relay that does nothing"
+ROUNDS = 5
+SECONDS = 8
+OURS = "Rolandic, default model"
+RELAY = "relay that does nothing"
 
 
 def ezmsg_python() -> Path:
@@ -40,7 +42,10 @@ def contenders(broker: Mosquitto) -> dict[str, list[object]]:
 
 
 def run() -> None:
-    latencies, rounds, shares, reported = defaultdict(list), defaultdict(list), defaultdict(list), []
+    latencies = defaultdict(list)
+    rounds = defaultdict(list)
+    shares = defaultdict(list)
+    reported = []
     with Mosquitto() as broker, Subscriber(broker.port, "rolandic/+/prediction") as subscriber:
         commands = contenders(broker)
         with Headsets(["bench"]) as headset:
@@ -63,7 +68,8 @@ def run() -> None:
         )
         spread += f", p99 {np.percentile(values, 99):.2f} ms"
         report(name, f"{spread}, {np.mean(shares[name]):.1%} of a core, {len(values)} decisions")
-    ratio, best_peer = medians[OURS] / medians[RELAY], min(v for k, v in medians.items() if k.startswith(("MNE", "ez")))
+    ratio = medians[OURS] / medians[RELAY]
+    best_peer = min(v for k, v in medians.items() if k.startswith(("MNE", "ez")))
     report("default model against the relay", f"{ratio:.2f} ×", "at most 1.5", ratio <= 1.5)
     report("against the fastest peer", f"{medians[OURS] / best_peer:.2f} ×", "below 1", medians[OURS] < best_peer)
     report("latency_ms as reported, median", f"{np.median(reported):.2f} ms")

@@ -23,7 +23,8 @@ def write(path: Path, minutes: int) -> None:
 
 def run() -> None:
     with tempfile.TemporaryDirectory() as name:
-        paths, model = [Path(name) / f"{minutes}.vhdr" for minutes in MINUTES], Path(name) / "model.rolandic"
+        paths = [Path(name) / f"{minutes}.vhdr" for minutes in MINUTES]
+        model = Path(name) / "model.rolandic"
         for path, minutes in zip(paths, MINUTES, strict=True):
             write(path, minutes)
         for command in (

@@ -19,8 +19,10 @@ from tests.support.loopback import FOLDER
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, wait_for
 
 #: Of signal, summed over the decoders.
-HOURS, WARM_UP_HOURS = 8, 1
-SPEED, BUDGET_S = 4, 2.0
+HOURS = 8
+WARM_UP_HOURS = 1
+SPEED = 4
+BUDGET_S = 2.0
 STREAMS = ("soak-a", "soak-b", "soak-c")
 DECODERS = {f"{stream}{number}": stream for stream in STREAMS for number in range(4)}
 STREAM_FAULTS = (
@@ -33,7 +35,8 @@ STREAM_FAULTS = (
     "--unix-time",
     "--offset 1e5",
 )
-LAG_S, LAG_FROM_S = 4, 10 / SPEED
+LAG_S = 4
+LAG_FROM_S = 10 / SPEED
 KINDS = ("prediction", "trial", "command")
 
 
@@ -83,7 +86,11 @@ def replay(stream: str, flags: list[str]) -> Child:
 
 
 def run() -> None:
-    chooser, log, faults, heard, memory_mb = random.Random(0), FOLDER / "soak.jsonl", Counter(), Heard(), []
+    chooser = random.Random(0)
+    log = FOLDER / "soak.jsonl"
+    faults = Counter()
+    heard = Heard()
+    memory_mb = []
     decoders = {name: {"stream": stream} for name, stream in DECODERS.items()}
     config = lab_config(FOLDER / "soak.toml", model_file("tangent"), **decoders)
 
@@ -129,7 +136,8 @@ def run() -> None:
                 faults.update({"stream killed": len(STREAMS), "lag": 1})
                 faults["lag over 45 s"] += local_clock() - heard.stale_from.pop(lagging) > 45
         time.sleep(3)
-        code, crashes = service.stop(), service.output.count("Traceback")
+        code = service.stop()
+        crashes = service.output.count("Traceback")
         wait_for(lambda: {status["state"] for status in heard.statuses.values()} == {"offline"})
 
     made, delivered, dropped = heard.total(*(f"{kind}s" for kind in KINDS)), *map(heard.total, ("delivered", "dropped"))

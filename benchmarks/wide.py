@@ -25,7 +25,8 @@ def run() -> None:
             for name, command in commands.items():
                 with Child(*command) as child:
                     subscriber.wait("prediction", count=10, after=local_clock())
-                    start, share = local_clock(), cpu_share(child, SECONDS)
+                    start = local_clock()
+                    share = cpu_share(child, SECONDS)
                     labelled = (
                         sum(bool(each.get("label")) for each in subscriber.of("prediction", after=start)) / SECONDS
                     )

@@ -4,7 +4,8 @@ import sys
 
 from rolandic import Command, Decoder, Trial, load_model, read_recording
 
-model, recording = load_model(sys.argv[1]), read_recording(sys.argv[2])
+model = load_model(sys.argv[1])
+recording = read_recording(sys.argv[2])
 decoder = Decoder(model, channels=recording.channels + recording.eog_channels, rate_hz=recording.rate_hz)
 for cue in recording.cues:
     decoder.cue(cue.marker, cue.onset_s)

@@ -14,7 +14,8 @@ from mqtt_out import publisher
 
 name, port, graph_port = sys.argv[1:]
 random = np.random.default_rng(0)
-filters, weights = random.standard_normal((21, 6)), random.standard_normal(6)
+filters = random.standard_normal((21, 6))
+weights = random.standard_normal(6)
 publish = publisher(port)
 
 

@@ -8,12 +8,16 @@ from mne_lsl.lsl import local_clock
 from mne_lsl.stream import StreamLSL
 from mqtt_out import publisher
 
-HOP, HOP_S, POLL_S = 16, 0.1, 0.0002
+HOP = 16
+HOP_S = 0.1
+POLL_S = 0.0002
 
 name, port, kind = sys.argv[1:]
-pipeline, started = getattr(pipelines, kind)(), local_clock()
+pipeline = getattr(pipelines, kind)()
+started = local_clock()
 pipelines.fitted_on_noise(pipeline)
-fitting_s, publish = local_clock() - started, publisher(port)
+fitting_s = local_clock() - started
+publish = publisher(port)
 # Acquiring in this loop saves the second poll that its background thread would add.
 stream = StreamLSL(1, name=name).connect(acquisition_delay=None, timeout=10)
 stream.pick(pipelines.CHANNELS).filter(8, 30)

@@ -15,7 +15,8 @@ from rolandic.cli.options import (
 )
 from rolandic.errors import SettingsError
 
-_TRIALS, _TRIALS_WITH_PRIOR = 10, 8
+_TRIALS = 10
+_TRIALS_WITH_PRIOR = 8
 _SHORTEST_IDLE_S = 25
 
 
@@ -51,7 +52,9 @@ def command(
     from rolandic.session.protocol import Protocol, Task, choose_classes
     from rolandic.session.run import Setup, run_session
 
-    options, prior, board = source.parse(), training.load_prior(), board_flags.parse()
+    options = source.parse()
+    prior = training.load_prior()
+    board = board_flags.parse()
     if 0 < idle_s < _SHORTEST_IDLE_S:
         raise SettingsError(f"{idle_s:g} s of idling set no threshold.", f"Give {_SHORTEST_IDLE_S} or more, or 0.")
     require_model_place(output)

@@ -13,7 +13,8 @@ def command(broker_flags: BrokerFlags, web: WebFlags) -> None:
     from rolandic.cli.shutdown import run_async, run_until_stopped
     from rolandic.web.dashboard import run_dashboard
 
-    broker, site = broker_flags.parse(), open_site(web)
+    broker = broker_flags.parse()
+    site = open_site(web)
     run_async(lambda stopping: run_until_stopped(stopping, run_dashboard(site, broker)))
 
 

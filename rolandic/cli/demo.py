@@ -11,7 +11,9 @@ from rolandic.cli.options import DataFolder, NoBrowser, option
 from rolandic.cli.terminal import tell
 from rolandic.errors import NetworkError
 
-_SUBJECT, _TRAINING_RUNS, _LIVE_RUN = 7, (4, 8), 12
+_SUBJECT = 7
+_TRAINING_RUNS = (4, 8)
+_LIVE_RUN = 12
 _CLEAN_UP_S = 2.0
 
 

@@ -47,7 +47,8 @@ class _Watcher:
     def summarise(self) -> None:
         if not self.latencies_ms:
             return
-        right, ranked = sum(trial.label == trial.truth for trial in self.trials), sorted(self.latencies_ms)
+        right = sum(trial.label == trial.truth for trial in self.trials)
+        ranked = sorted(self.latencies_ms)
         show(
             f"{right} of {len(self.trials)} trials right{' on simulated EEG' if self.simulated else ''}; "
             f"{self.commands} commands."
@@ -61,7 +62,8 @@ class _Watcher:
 async def run_demo(
     training: list[str], live: list[str], speed: float, no_browser: bool, folder: Path, environment: dict[str, str]
 ) -> None:
-    model, watcher = str(folder / "demo.rolandic"), _Watcher()
+    model = str(folder / "demo.rolandic")
+    watcher = _Watcher()
     with listen_on(LOOPBACK, 0, "") as probe:
         broker = Broker(LOOPBACK, probe.getsockname()[1])
     with ExitStack() as stack:

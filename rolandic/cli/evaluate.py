@@ -44,7 +44,9 @@ def command(
     from rolandic.models.training.protocols import parse_protocol
     from rolandic.utils.files import cache_folder, writing
 
-    options, prior, protocol = inputs.source.parse(), training.load_prior(), parse_protocol(protocol)
+    options = inputs.source.parse()
+    prior = training.load_prior()
+    protocol = parse_protocol(protocol)
     personal = [name for name, family in recipe_names().items() if name not in family.population_recipes]
     names = personal if recipe == "all" else split_commas(recipe)
     recipes = [training.parse(name, options, prior) for name in dict.fromkeys(names)] or [

@@ -78,7 +78,8 @@ def command(
     names = SourceOptions.parse(channel_names=channel_names).channel_names
     if not (board := flags.parse()):
         raise SettingsError("No board was named.", f"Give --board one of {listing(sorted(descriptions()), 999)}.")
-    bridge, stopping = Bridge(board, stream_name(board, name), names), stop_event()
+    bridge = Bridge(board, stream_name(board, name), names)
+    stopping = stop_event()
     if board.doubt and not names:
         tell(f"warning: {board.doubt}")
     kind = "simulated EEG" if bridge.is_simulated else board.name

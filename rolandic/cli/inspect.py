@@ -18,7 +18,8 @@ def command(inputs: Inputs, as_json: AsJson = False) -> None:
 def _describe(recording: "Recording", as_json: bool) -> None:
     from rolandic.eeg.units import typical_deviation
 
-    eeg, score = recording.live_channels, recording.online_score
+    eeg = recording.live_channels
+    score = recording.online_score
     amplitude_uv = typical_deviation(recording.signal[:, : len(recording.channels)], recording.rate_hz)
     rejected = sum(cue.rejected for cue in recording.cues)
     if as_json:

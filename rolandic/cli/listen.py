@@ -24,7 +24,8 @@ def command(
     from rolandic.transport.mqtt.client import subscribe
     from rolandic.transport.mqtt.messages import MESSAGE_TYPES, StatusMessage, topic
 
-    broker, wanted = broker_flags.parse(), split_commas(kinds)
+    broker = broker_flags.parse()
+    wanted = split_commas(kinds)
     if not wanted or not set(wanted) <= set(MESSAGE_TYPES):
         raise SettingsError(f"--kinds cannot use {kinds!r}.", f"Choose from {listing(MESSAGE_TYPES)}.")
     last_status: dict[str, str] = {}

@@ -65,7 +65,8 @@ def _source_flags(env: bool) -> tuple[Any, ...]:
     )
 
 
-_FILE, _LIVE = _source_flags(env=False), _source_flags(env=True)
+_FILE = _source_flags(env=False)
+_LIVE = _source_flags(env=True)
 
 
 @dataclass

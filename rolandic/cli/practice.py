@@ -34,7 +34,8 @@ def command(
 
     if source.classes:
         raise SettingsError("The game is played with the model's own classes.", "Leave out --classes.")
-    model, board = load_model(model_path), board_flags.parse()
+    model = load_model(model_path)
+    board = board_flags.parse()
     target = output or (_AFTER_BUILTIN if is_builtin(model_path) else model_path)
     require_model_place(target)
     options = source.parse().remembering(model.manifest.corrections, model.channels)

@@ -19,7 +19,9 @@ def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> N
     model = load_model(model_path)
     trials: list[dict[str, Any]] = []
     commands: list[dict[str, Any]] = []
-    simulated, minutes, known = False, 0.0, []
+    simulated = False
+    minutes = 0.0
+    known = []
     options = inputs.source.parse().remembering(model.manifest.corrections, model.channels, model.manifest.markers)
     for recording in inputs.load(options, "E"):
         if was_trained_on(model, recording):

@@ -33,7 +33,10 @@ def command(
     from rolandic.transport.lsl.inlets import SignalInlet, StreamSilentError
     from rolandic.transport.lsl.marker_feed import MarkerFeed
 
-    path, options, discovery, stopping = header_path(output), source.parse(), Discovery(), stop_event()
+    path = header_path(output)
+    options = source.parse()
+    discovery = Discovery()
+    stopping = stop_event()
     if not (found := _wait_for_stream(discovery, stream, stopping)):
         return
     with closing(SignalInlet(found)) as inlet:
@@ -49,7 +52,8 @@ def command(
 def _record(capture: "Capture", feed: "MarkerFeed", path: Path, duration_s: float, stopping: threading.Event) -> None:
     from rolandic.transport.lsl.inlets import StreamLostError
 
-    name, rate_hz = capture.source.name, capture.source.rate_hz
+    name = capture.source.name
+    rate_hz = capture.source.rate_hz
     warn(name, capture.source.layout.warnings)
     capture.start_writing(path)
     tell(f"Recording {name} to {path}.")

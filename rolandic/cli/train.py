@@ -30,7 +30,8 @@ def command(
     from rolandic.models.training.data_warnings import doubts_about
     from rolandic.models.training.train import run_training
 
-    options, prior = inputs.source.parse(), training.load_prior()
+    options = inputs.source.parse()
+    prior = training.load_prior()
     chosen = training.parse(recipe, options, prior)
     require_model_place(output)
     recordings = without_unused_channels(list(inputs.load(options, "T")), chosen.settings)
@@ -51,7 +52,8 @@ def command(
 
 
 def describe(result: "Training", searched: list[str]) -> None:
-    manifest, dropped = result.model.manifest, result.rejections
+    manifest = result.model.manifest
+    dropped = result.rejections
     show(
         f"recipe      {manifest.recipe}"
         f"{' on simulated EEG, which is no evidence of accuracy' if manifest.simulated else ''}"
@@ -81,7 +83,9 @@ def describe(result: "Training", searched: list[str]) -> None:
 def _describe_commands(control: "Control") -> None:
     from rolandic.models.training.commands.mode_selection import SWITCH_ADVANTAGE
 
-    rule, count, as_switch = control.rule, control.count, control.as_switch
+    rule = control.rule
+    count = control.count
+    as_switch = control.as_switch
     show(f"commands    {_outcomes(count)}, on those held-out trials")
     if rule.false_per_minute is None:
         show(f"threshold   {rule.threshold:.2f}, a default: the recordings have no rest to set it by")
@@ -98,7 +102,8 @@ def _describe_commands(control: "Control") -> None:
 
 
 def _outcomes(count: "CommandCount") -> str:
-    trials, seconds = max(1, count.trials), count.seconds_to_command
+    trials = max(1, count.trials)
+    seconds = count.seconds_to_command
     return (
         f"{count.hits} hits of {count.trials} ({count.hits / trials:.0%})"
         f"{'' if seconds is None else f' after {seconds:.1f} s'}, {count.wrong} wrong, "

@@ -39,13 +39,17 @@ class StateFilter:
     """
 
     def __init__(self, states: StateModel, hop_s: float, smoothing_s: float, recentring: Recentring) -> None:
-        self._states, self._hop_s, self._memory_s = states, hop_s, recentring.memory_s
+        self._states = states
+        self._hop_s = hop_s
+        self._memory_s = recentring.memory_s
         self._rows = list(zip(states.weights, states.offsets, strict=True))
         actions = len(self._rows)
         # Windows overlap, so only `smoothing_s` of them together count as one observation.
         self._temper = hop_s / max(hop_s, smoothing_s)
-        self._beginning, self._staying = hop_s / _REST_S / actions, exp(-hop_s / _INTENTION_S)
-        self._shares, self._shares_weight_s = [states.usual_share / actions] * actions, recentring.start_s
+        self._beginning = hop_s / _REST_S / actions
+        self._staying = exp(-hop_s / _INTENTION_S)
+        self._shares = [states.usual_share / actions] * actions
+        self._shares_weight_s = recentring.start_s
         self._recent_share = states.usual_share
         self._in_use = [0.0] * actions  # the beliefs, were the user known to be busy with it
         #: The probability of each action; the remainder is rest.
@@ -80,11 +84,14 @@ class StateFilter:
         return sum(self._in_use) > _IMAGERY_ABOVE
 
     def _corrections(self) -> list[float]:
-        states, total, actions = self._states, sum(self._shares), len(self._shares)
+        states = self._states
+        total = sum(self._shares)
+        actions = len(self._shares)
         idleness = (states.usual_share - total) / (states.usual_share - states.idle_share)
         idle = -states.idle_drift * min(1.0, max(0.0, idleness))
         even = total / actions
-        lead, allowed = max(self._shares) - even, _CHANCE_IMBALANCE * (total - even)
+        lead = max(self._shares) - even
+        allowed = _CHANCE_IMBALANCE * (total - even)
         if lead <= allowed:
             return [idle] * actions
         pull = states.class_drift * (1 - allowed / lead) / (1 - _CHANCE_IMBALANCE)
@@ -105,7 +112,9 @@ class CommandTrigger:
     """Fires when a command's evidence passes the threshold, and not again before the user has rested."""
 
     def __init__(self, manifest: Manifest, states: StateModel) -> None:
-        self._rule, self._names, self._knows_rest = manifest.commands, manifest.command_names, states.knows_rest
+        self._rule = manifest.commands
+        self._names = manifest.command_names
+        self._knows_rest = states.knows_rest
         self._filter = StateFilter(states, manifest.timing.hop_s, self._rule.smoothing_s, manifest.recentring)
         self.evidence = dict.fromkeys(self._names, 0.0)
         self.active: str | None = None

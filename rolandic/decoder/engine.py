@@ -35,9 +35,11 @@ class Engine:
         self, model: Model, source_hz: float, learn: bool, on_window: Callable[[Frontend, str], None] | None = None
     ) -> None:
         manifest = model.manifest
-        self.source_hz, self.timing = checked_rate(model, source_hz), manifest.timing
+        self.source_hz = checked_rate(model, source_hz)
+        self.timing = manifest.timing
         self.frontend = _frontend(model, self.source_hz)
-        self._model, self._on_window = model, on_window
+        self._model = model
+        self._on_window = on_window
         self._classes = model.classes
         self._calibration = manifest.calibration
         self._features = FEATURE_KINDS[manifest.features](manifest, model.arrays)
@@ -94,7 +96,8 @@ class Engine:
         if not isfinite(onset):
             return False
         onset_s = round(onset) / self.source_hz
-        truth, text = self._model.class_of(marker), by_convention(normalise_marker(marker))
+        truth = self._model.class_of(marker)
+        text = by_convention(normalise_marker(marker))
         opens = truth is not None or text == UNLABELLED_CUE
         if opens or text in CLASS_NAMES:
             self._trials.note_cue(onset_s)
@@ -102,7 +105,8 @@ class Engine:
 
     def push(self, samples: Array) -> Decisions:
         decisions: Decisions = []
-        frontend, resampler = self.frontend, self.frontend.resampler
+        frontend = self.frontend
+        resampler = self.frontend.resampler
         if self._trials.due_s < inf:
             self._close_trials(resampler.end_of(frontend.hops + 1) / self.source_hz, decisions)
         for quality in frontend.push(samples):
@@ -147,7 +151,8 @@ class Engine:
             return
         self._trials.history.append(Window(end_s, received_s, OK, scores, features if self._learner else None))
         named = dict(zip(self._classes, softmax(scores, self._calibration.window), strict=False))
-        label, trigger = self._classes[scores.index(max(scores))], self._trigger
+        label = self._classes[scores.index(max(scores))]
+        trigger = self._trigger
         if self._features.is_settling:
             trigger.skip()
             decisions.append(Prediction(time_s, label, named, OK, None, self._no_evidence()))
@@ -161,7 +166,8 @@ class Engine:
     def _close_trials(self, next_end_s: float, decisions: Decisions) -> None:
         while self._trials.due_s < next_end_s:
             onset_s, truth, teaches, windows, quality = self._trials.close_next()
-            label, probabilities = None, self._even_odds()
+            label = None
+            probabilities = self._even_odds()
             if windows:
                 mean = [sum(each) / len(windows) for each in zip(*(w.scores for w in windows), strict=True)]
                 label = self._classes[mean.index(max(mean))]
@@ -191,7 +197,8 @@ class Engine:
 
 
 def _frontend(model: Model, source_hz: float) -> Frontend:
-    manifest, kernels = model.manifest, model.arrays["kernels"]
+    manifest = model.manifest
+    kernels = model.arrays["kernels"]
     common = manifest.timing, kernels, source_hz, len(model.channels), manifest.channels
     if manifest.signal is None:
         return Frontend(*common, ScaleWatch(manifest), None)

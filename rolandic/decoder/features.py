@@ -129,7 +129,8 @@ class Tangent(Features):
     def catch_up(self) -> None:
         if self._due is not None:
             self._mean.update(self._due)
-            self._root, self._due = sqrtm(self._mean.mean), None
+            self._root = sqrtm(self._mean.mean)
+            self._due = None
             self.is_settling = self._mean.is_settling
 
 

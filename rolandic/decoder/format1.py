@@ -13,7 +13,8 @@ from rolandic.eeg.units import MICROVOLTS_PER, amplitude
 
 _TOLERANCE = 8.0  # people and headsets differ by less than this
 _CHECKS_KEPT = 5
-_HOPS_PER_EARLY_CHECK, _HOPS_PER_CHECK = 10, 100
+_HOPS_PER_EARLY_CHECK = 10
+_HOPS_PER_CHECK = 100
 _GAIN_RANGE = (1e-9, 1e12)
 _RELEASE_SHARE = 0.6  # of the threshold
 
@@ -23,7 +24,8 @@ class ScaleWatch:
     later it means that the electrodes have come off, and then nothing must be decoded."""
 
     def __init__(self, manifest: Manifest) -> None:
-        self._expected_uv, self._rate_hz = manifest.amplitude_uv, manifest.timing.rate_hz
+        self._expected_uv = manifest.amplitude_uv
+        self._rate_hz = manifest.timing.rate_hz
         self._channels = len(manifest.channels)
         self._amplitudes: deque[float] = deque(maxlen=_CHECKS_KEPT)
         self._accepted = list(MICROVOLTS_PER.values())
@@ -57,7 +59,9 @@ class AveragingTrigger:
 
     def __init__(self, manifest: Manifest) -> None:
         rule = manifest.commands
-        self._classes, self._calibration, self._threshold = manifest.classes, manifest.calibration, rule.threshold
+        self._classes = manifest.classes
+        self._calibration = manifest.calibration
+        self._threshold = rule.threshold
         self._uptake = 1 - exp(-manifest.timing.hop_s / rule.smoothing_s) if rule.smoothing_s else 1.0
         self.evidence = dict.fromkeys(manifest.actions, 0.0)
         self.active: str | None = None
@@ -65,7 +69,8 @@ class AveragingTrigger:
 
     def step(self, scores: list[float], rest_score: float | None) -> bool:
         probabilities = dict(zip(self._classes, softmax(scores, self._calibration.window), strict=True))
-        self.rest, intent = probabilities.get(REST), 1.0
+        self.rest = probabilities.get(REST)
+        intent = 1.0
         if rest_score is not None:
             intent = 1 / (1 + exp(min(500.0, self._calibration.rest * rest_score)))
             self.rest = 1 - intent

@@ -41,7 +41,8 @@ class Frontend:
         watch: Watch,
         covariance: Array | None,
     ) -> None:
-        self._timing, self._eeg = timing, len(electrodes)
+        self._timing = timing
+        self._eeg = len(electrodes)
         self.resampler = Resampler(source_hz, timing.rate_hz, timing.hop, channels)
         self.gap_filler = GapFiller(source_hz, channels, self.resampler.end_of, timing.window_hops)
         bands = convolution_rows(kernels, timing.hop)
@@ -54,7 +55,8 @@ class Frontend:
         recovery = max(self._filter_hops + _RINGING_HOPS, round(_RECOVERY_S / timing.hop_s))
         self.electrodes = None if covariance is None else Electrodes(electrodes, channels, covariance, recovery)
         self.watch = watch
-        self._fault, self._faulty_until = OK, 0
+        self._fault = OK
+        self._faulty_until = 0
         self._is_missing = self._none_missing = np.zeros(self._eeg, bool)
         self.hops = 0
         self._hops_since_gap = 0
@@ -63,7 +65,8 @@ class Frontend:
 
     def push(self, samples: Array) -> Iterator[str]:
         """Yield the window's quality after each hop, when `filtered` holds that hop's block."""
-        window_hops, watch = self._timing.window_hops, self.watch
+        window_hops = self._timing.window_hops
+        watch = self.watch
         for source_samples in self.gap_filler.push(samples):
             block = self.resampler.next_block(source_samples)
             self.hops += 1

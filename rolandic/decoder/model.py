@@ -60,7 +60,8 @@ class Model:
         return self.manifest.timing.rate_hz
 
     def class_of(self, marker: object) -> str | None:
-        text, markers = normalise_marker(marker), self.manifest.markers
+        text = normalise_marker(marker)
+        markers = self.manifest.markers
         for spelling in (text, by_convention(text), matching_pattern(text, markers)):
             if spelling and (spelling in markers or spelling in self.classes):
                 return markers.get(spelling, spelling)
@@ -113,7 +114,8 @@ class Model:
         _require(max(sizes) <= _LARGEST_WORKING_ARRAY, "running it would take too much memory")
 
     def _check_states(self) -> None:
-        rule, actions = self.manifest.commands, len(self.manifest.actions)
+        rule = self.manifest.commands
+        actions = len(self.manifest.actions)
         _require(rule.states or not rule.switch, "its switch has no states")
         if rule.states:
             fits = [len(row) for row in rule.states.weights] == [len(self.classes) + 1] * actions

@@ -19,7 +19,8 @@ from rolandic.utils.limits import MAX_MODEL_BYTES
 
 BUILTIN = "builtin"
 
-_MANIFEST, _GRAPH = "manifest.json", "classifier.onnx"
+_MANIFEST = "manifest.json"
+_GRAPH = "classifier.onnx"
 _MAX_MANIFEST_BYTES = 4 * 2**20
 _MAX_MEMBERS = 64
 

@@ -23,7 +23,8 @@ def band_kernel(
     band_hz: tuple[float, float], rate_hz: float, kind: str, mains_hz: tuple[float, ...], fir_s: float = 1.0
 ) -> Array:
     """The impulse response of a causal band-pass with the mains notches folded in."""
-    length, tones = round(_LONGEST_RESPONSE_S * rate_hz), mains_harmonics(mains_hz, rate_hz)
+    length = round(_LONGEST_RESPONSE_S * rate_hz)
+    tones = mains_harmonics(mains_hz, rate_hz)
     if kind == "butterworth":
         sections = signal.butter(_BUTTERWORTH_ORDER, band_hz, "bandpass", fs=rate_hz, output="sos")
         response = signal.sosfilt(sections, signal.unit_impulse(length))

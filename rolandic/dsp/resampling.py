@@ -18,7 +18,8 @@ class Resampler:
 
     def __init__(self, source_hz: float, target_hz: float, hop: int, channels: int) -> None:
         step = Fraction(hop * source_hz / target_hz).limit_denominator(_MAX_PHASES)
-        self._numerator, self._denominator = step.numerator, step.denominator
+        self._numerator = step.numerator
+        self._denominator = step.denominator
         self._matrices: list[Array] = []
         self.delay_s = 0.0
         if step != hop:

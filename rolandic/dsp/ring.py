@@ -23,7 +23,8 @@ class RingBuffer:
     def write(self, rows: Array) -> None:
         count = len(rows)
         if count > self._length:
-            rows, count = rows[-self._length :], self._length
+            rows = rows[-self._length :]
+            count = self._length
         if self._end + count > len(self._rows):
             self._rows[: self._length] = self.latest()
             self._end = self._length

@@ -14,14 +14,16 @@ def common_average(channels: int) -> Array:
 
 def eog_regression(covariance: Array, eeg_channels: int) -> Array:
     """Maps EEG followed by EOG columns to the EEG, less what the EOG predicts of it."""
-    eeg, eog = slice(eeg_channels), slice(eeg_channels, None)
+    eeg = slice(eeg_channels)
+    eog = slice(eeg_channels, None)
     leakage = np.linalg.lstsq(covariance[eog, eog], covariance[eog, eeg])[0]
     return np.vstack([np.eye(eeg_channels), -leakage])
 
 
 def prediction_from_others(covariance: Array, is_lost: Mask) -> Array:
     """Keeps the other columns, and puts in each lost one its least-squares prediction from them."""
-    kept, lost = np.flatnonzero(~is_lost), np.flatnonzero(is_lost)
+    kept = np.flatnonzero(~is_lost)
+    lost = np.flatnonzero(is_lost)
     rows = covariance[..., kept, :]
     matrix = np.zeros_like(covariance)
     matrix[..., kept, kept] = 1

@@ -7,7 +7,8 @@ import numpy as np
 from rolandic.utils.arrays import Array
 
 _SEGMENT_S = 0.5
-_WAVELET, _WAVELET_LEVELS = "db4", 3
+_WAVELET = "db4"
+_WAVELET_LEVELS = 3
 _FLOOR = 1e-30
 
 

@@ -12,7 +12,8 @@ _MOST_MEAN_ITERATIONS = 100
 _LEAST_WEIGHT = 3.0  # `relative_log` reaches -2, and a step must leave the mean positive
 _STEPS_FOR_DRIFT = 4
 # The mean square logarithm that must last, in each dimension and in all. Imagery moves only a few dimensions.
-_DRIFT_EACH, _DRIFT_IN_ALL = 0.25, 14.0
+_DRIFT_EACH = 0.25
+_DRIFT_IN_ALL = 14.0
 
 
 @cache
@@ -72,13 +73,15 @@ def logdet_mean(covariances: Array, tolerance: float = 1e-8) -> Array:
 
 def _descend(mean: Array, logs_at: Callable[[Array, Array], Array], tolerance: float) -> Array:
     """Follows the mean logarithm, until a step is shorter than ``tolerance``."""
-    stride, last_step = 1.0, np.zeros_like(mean)
+    stride = 1.0
+    last_step = np.zeros_like(mean)
     for _ in range(_MOST_MEAN_ITERATIONS):
         root = sqrtm(mean)
         step = logs_at(mean, root).mean(axis=0)
         if np.vdot(step, last_step) < -0.5 * np.vdot(last_step, last_step):  # far apart, full steps overshoot
             stride /= 2
-        mean, last_step = root @ expm(stride * step) @ root, step
+        mean = root @ expm(stride * step) @ root
+        last_step = step
         if np.linalg.norm(step, axis=(-2, -1)).max() < tolerance:
             break
     return mean
@@ -95,8 +98,12 @@ class RunningMean:
     def __init__(
         self, start: Array, start_weight: float, memory: float, shrinkage: float, resettles: bool = False
     ) -> None:
-        self._weight, self._memory, self._shrinkage, self._resettles = start_weight, memory, shrinkage, resettles
-        self._drift, self._scatter = np.zeros_like(start), 0.0
+        self._weight = start_weight
+        self._memory = memory
+        self._shrinkage = shrinkage
+        self._resettles = resettles
+        self._drift = np.zeros_like(start)
+        self._scatter = 0.0
         self._drift_limit = max(_DRIFT_EACH * start.size / start.shape[-1], _DRIFT_IN_ALL)
         self.mean = start
         self.is_settling = False

@@ -60,7 +60,8 @@ def recognise(labels: Sequence[str], rate_hz: float | None, stream_type: str, so
         return Recognised((*UNICORN, *labels[len(UNICORN) :]), notice)
     if any(labels) or rate_hz != _UNICORN_RATE_HZ:
         return None
-    has_serial, whole = bool(_UNICORN_SERIAL.fullmatch(source_id)), (*UNICORN, *_UNICORN_EXTRAS)
+    has_serial = bool(_UNICORN_SERIAL.fullmatch(source_id))
+    whole = (*UNICORN, *_UNICORN_EXTRAS)
     is_whole = len(labels) == len(whole) and (has_serial or stream_type == "Data")
     is_split = len(labels) == len(UNICORN) and has_serial
     return Recognised(whole[: len(labels)], notice) if is_whole or is_split else None

@@ -62,7 +62,8 @@ def lay_out(labels: Sequence[str], kinds: Sequence[Kind] = (), given: dict[int, 
     warnings = []
     for column, (label, kind) in enumerate(zip(labels, kinds, strict=True)):
         if given and column in given:
-            label, kind = given[column], kind_of(given[column])
+            label = given[column]
+            kind = kind_of(given[column])
         elif given and kind.is_electrode:
             continue
         name = normalise_name(label) or f"Ch{column + 1}"
@@ -77,7 +78,8 @@ def lay_out(labels: Sequence[str], kinds: Sequence[Kind] = (), given: dict[int, 
 def place_names(names: Sequence[str], kinds: Sequence[Kind]) -> dict[int, str]:
     """Give names to the electrodes in order, and to spare inputs only if the electrodes are too few."""
     for takers in ((Kind.EEG, Kind.EOG), (Kind.EEG, Kind.EOG, Kind.SPARE)):
-        waiting, placed = deque(names), {}
+        waiting = deque(names)
+        placed = {}
         for column, kind in enumerate(kinds):
             if waiting and (kind in takers or kind is kind_of(waiting[0]) is Kind.TRIGGER):
                 placed[column] = waiting.popleft()

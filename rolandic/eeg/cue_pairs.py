@@ -19,7 +19,9 @@ def cue_pairs(cues: Sequence[tuple[float, str]]) -> list[int]:
     leads_s = [cues[spell[1]][0] - cues[spell[0]][0] for spell in spells if len(spell) > 1]
     if len(spells) < 2 or not leads_s:
         return []
-    firsts, seconds, lead_s = [], set(), median(leads_s)
+    firsts = []
+    seconds = set()
+    lead_s = median(leads_s)
     for first, second in (pair for spell in spells for pair in pairwise(spell)):
         if first not in seconds and lead_s / _SLACK <= cues[second][0] - cues[first][0] <= lead_s * _SLACK:
             firsts.append(first)

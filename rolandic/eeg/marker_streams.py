@@ -16,7 +16,8 @@ OUTPUT_SOURCE = "rolandic-output"
 _EMOTIV_LABELS = ("markertime", "markervalue", "currenttime")
 _EARLIEST_UNIX_S = 1e9
 _LONGEST_DELAY_S = 30.0
-_DENSE_SAMPLES, _DENSE_S = 10, 0.35
+_DENSE_SAMPLES = 10
+_DENSE_S = 0.35
 _LONGEST_DOUBT_S = 1.0
 _IDLE = ("", "0")
 _MARKER_WORD = "(?:markers?|annotations|events)"
@@ -47,7 +48,8 @@ class MarkerReader:
     """
 
     def __init__(self, labels: Sequence[str], zero_is_cue: bool = False) -> None:
-        self._labels, self._zero_is_cue = labels, zero_is_cue
+        self._labels = labels
+        self._zero_is_cue = zero_is_cue
         self._doubtful: deque[Timed] = deque()
         self._last: list[str] = []
         self._last_stamp = -inf
@@ -58,7 +60,8 @@ class MarkerReader:
         for stamp, sample in zip(stamps, samples, strict=True):
             markers, delay_s = self._decode(sample)
             held = self._last if self.is_dense or stamp - self._last_stamp < _DENSE_S else []
-            self._last, self._last_stamp = markers, stamp
+            self._last = markers
+            self._last_stamp = stamp
             for marker in markers:
                 if marker not in held and (marker not in _IDLE or (self.is_dense and self._zero_is_cue)):
                     found.append((stamp - delay_s, marker))
@@ -70,7 +73,8 @@ class MarkerReader:
 
     def flush(self) -> list[Timed]:
         """What was held back, once the stream has paused or ended."""
-        found, self._doubtful = [each for each in self._doubtful if each[1]], deque()
+        found = [each for each in self._doubtful if each[1]]
+        self._doubtful = deque()
         return found
 
     def _doubt(self, marker: Timed) -> None:

@@ -53,7 +53,8 @@ def parse_classes(classes: str | Mapping[str, str] | None) -> dict[str, str]:
     mapping: dict[str, str] = {}
     for item in items:
         left, right = item.rsplit("=", 1) if "=" in item else (item, item)
-        marker, name = normalise_marker(left), normalise_marker(right)
+        marker = normalise_marker(left)
+        name = normalise_marker(right)
         if not marker or not name or mapping.setdefault(marker, name) != name:
             raise SettingsError(
                 f"--classes cannot use {item!r}.", "Give each marker one class, as in --classes 2=left,3=right"

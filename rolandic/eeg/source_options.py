@@ -109,19 +109,23 @@ class SourceOptions:
 
     def settle(self, declared: Declared, clues: Clues) -> tuple[Corrections, Layout]:
         """Which names, rate and unit override those of this source, and its columns under those names."""
-        past, claimed = self.remembered, self.remembered.overrode
+        past = self.remembered
+        claimed = self.remembered.overrode
         known = self._recognise(declared, clues)
         labels = known.labels if known else declared.labels
         kinds, left_out = self._sort_columns(labels, clues)
-        names, given = self.channel_names, {}
+        names = self.channel_names
+        given = {}
         as_stored = past.names_every_column and names in ((), past.channel_names) and self._has_same_columns(declared)
         if as_stored:
-            names, given = past.channel_names, dict(enumerate(past.channel_names))
+            names = past.channel_names
+            given = dict(enumerate(past.channel_names))
         elif names:
             given = place_names(names, kinds)
         elif past.channel_names and (are_anonymous(declared.labels) or self._has_same_electrodes(declared)):
             with suppress(ChannelError):
-                names, given = past.channel_names, place_names(past.channel_names, kinds)
+                names = past.channel_names
+                given = place_names(past.channel_names, kinds)
         layout = lay_out(labels, kinds, given)
         notices = [_notice(known, declared, given, claimed) if known and not self.channel_names else None]
         for why, columns in left_out.items():
@@ -134,7 +138,8 @@ class SourceOptions:
 
     def _sort_columns(self, labels: Sequence[str], clues: Clues) -> tuple[list[Kind], dict[str, list[int]]]:
         """Each column's kind, and those that only a guess leaves out. One that is asked for is an electrode."""
-        kinds, needed = column_kinds(labels, clues.types, clues.units), {*self.channels, *self.model_channels}
+        kinds = column_kinds(labels, clues.types, clues.units)
+        needed = {*self.channels, *self.model_channels}
         for column, label in enumerate(labels):
             if self.is_marker_column(label):
                 kinds[column] = Kind.TRIGGER
@@ -148,7 +153,8 @@ class SourceOptions:
 
     def _recognise(self, declared: Declared, clues: Clues) -> Recognised | None:
         """The device's standard names, unless the user or the model knows the channels by their numbers."""
-        past, wanted = self.remembered, self.model_channels or self.channels
+        past = self.remembered
+        wanted = self.model_channels or self.channels
         if wanted and not (self.channel_names or past.channel_names):
             plain = list(lay_out(declared.labels, [Kind.EEG] * len(declared.labels)).eeg)
             knows_numbers = are_anonymous(wanted) or (

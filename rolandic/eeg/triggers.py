@@ -24,7 +24,8 @@ class TriggerReader:
     """Finds where the trigger channels of a stream change. A code that is held at the start has no known onset."""
 
     def __init__(self, columns: Mapping[str, int], zero_is_cue: bool = False) -> None:
-        self._columns, self._zero_is_cue = columns, zero_is_cue
+        self._columns = columns
+        self._zero_is_cue = zero_is_cue
         self._last: dict[str, float] = {}
 
     def read(self, samples: Array) -> list[tuple[int, str]]:

@@ -16,7 +16,9 @@ MICROVOLTS_PER = {"uV": 1.0, "V": 1e6, "mV": 1e3, "nV": 1e-3}
 # Scalp EEG between 4 and 35 Hz lies well inside this span; a wrong prefix moves it a thousandfold.
 _PLAUSIBLE_UV = (0.3, 1000.0)
 _RHYTHMS_HZ = (4.0, 35.0)
-_MOST_PIECES, _FEWEST_PIECES, _ENOUGH_SPECTRA = 30, 8, 640
+_MOST_PIECES = 30
+_FEWEST_PIECES = 8
+_ENOUGH_SPECTRA = 640
 _PREFIXES = {"": "V", "u": "uV", "µ": "uV", "μ": "uV", "micro": "uV", "m": "mV", "milli": "mV"}
 _PREFIXES |= {"n": "nV", "nano": "nV"}
 _POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # how MNE-LSL declares units

@@ -12,7 +12,8 @@ from rolandic.transport.mqtt.client import Broker, subscribe
 from rolandic.transport.mqtt.messages import UNASSIGNED, CommandMessage, Message, PredictionMessage, StatusMessage
 from rolandic.transport.ports import is_loopback
 
-_TICK_S, _STATE_EVERY_S = 0.05, 1.0
+_TICK_S = 0.05
+_STATE_EVERY_S = 1.0
 _UNHEARD_S = 3.0  # a status comes every second
 _KINDS = ("prediction", "command", "status")
 
@@ -37,11 +38,15 @@ class Forwarder:
     """Follows one decoder: the one named, or else the first that is heard decoding. Another is another person."""
 
     def __init__(self, broker: Broker, outputs: Sequence[Output], decoder_id: str | None, max_age_s: float) -> None:
-        self._broker, self._outputs, self._id, self._max_age_s = broker, outputs, decoder_id, max_age_s
+        self._broker = broker
+        self._outputs = outputs
+        self._id = decoder_id
+        self._max_age_s = max_age_s
         self._freshness = Freshness(max_age_s, is_loopback(broker.host))
         self._is_paused = False
         self._is_running = False
-        self._state, self._told_state = "offline", ""
+        self._state = "offline"
+        self._told_state = ""
         self._predicted_at = self._status_at = self._told_at = -inf
         self._has_named_other = False
 
@@ -130,7 +135,8 @@ class Forwarder:
         state = "paused" if self._is_paused and self._is_running else self._state
         now = local_clock()
         if state != self._told_state or now > self._told_at + _STATE_EVERY_S:
-            self._told_state, self._told_at = state, now
+            self._told_state = state
+            self._told_at = now
             for output in self._outputs:
                 output.state(self._id or UNASSIGNED, state)
 

@@ -19,13 +19,16 @@ class Freshness:
     """
 
     def __init__(self, max_age_s: float, may_share_clock: bool) -> None:
-        self._max_age_s, self._may_share_clock = max_age_s, may_share_clock
+        self._max_age_s = max_age_s
+        self._may_share_clock = may_share_clock
         self._command_stamps: deque[float] = deque(maxlen=_COMMANDS_REMEMBERED)
         self.forget_clock()
 
     def forget_clock(self) -> None:
         """A machine that starts again has another."""
-        self._offset_s, self._seen_at, self._proofs = inf, 0.0, 0
+        self._offset_s = inf
+        self._seen_at = 0.0
+        self._proofs = 0
 
     def admits(self, message: DecisionMessage, now: float) -> bool:
         latency_s = message.latency_ms / 1000

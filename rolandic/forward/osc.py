@@ -18,7 +18,8 @@ class OscOutput:
             self._client = import_extra("pythonosc.udp_client", "control").SimpleUDPClient(host, port)
         except (OSError, UnicodeError) as error:
             raise NetworkError(f"--osc cannot find the host {host}.", "Check its name, or give its address.") from error
-        self._target, self._is_failing = target, False
+        self._target = target
+        self._is_failing = False
         self._raised: tuple[str, int] | None = None
 
     def command(self, decoder_id: str, message: CommandMessage) -> None:
@@ -38,7 +39,8 @@ class OscOutput:
     def let_go(self) -> None:
         """A patch keeps the last value that it was sent."""
         if self._raised:
-            (decoder_id, count), self._raised = self._raised, None
+            decoder_id, count = self._raised
+            self._raised = None
             self._send(decoder_id, "evidence", [0.0] * count)
 
     def _send(self, decoder_id: str, kind: str, values: Sequence[object]) -> None:

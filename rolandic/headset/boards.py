@@ -109,7 +109,8 @@ class Board:
     @property
     def labels(self) -> list[str]:
         """Blank where BrainFlow knows none."""
-        count, names = len(self.description["eeg_channels"]), split_commas(self.description.get("eeg_names"))
+        count = len(self.description["eeg_channels"])
+        names = split_commas(self.description.get("eeg_names"))
         return [*names, *[""] * count][:count]
 
     @property

@@ -19,7 +19,8 @@ _NOTABLE_S = 3.0  # many files end in a second of padding
 class Playback:
     def __init__(self, model: Model, recording: Recording, learn: bool = False) -> None:
         model = fitted_to(model, recording.live_channels, recording.name)
-        self._recording, self._channels = recording, model.channels
+        self._recording = recording
+        self._channels = model.channels
         self._pick = ChannelPicker.for_model(model.manifest, recording.columns, recording.name)
         with suppress(ChannelError):  # where the others cannot stand in for them, bad channels are the lesser evil
             sound = {name: at for at, name in enumerate(recording.columns) if name not in recording.bad_channels}
@@ -29,7 +30,9 @@ class Playback:
         self._stopped_at_s: dict[str, list[float]] = {}
 
     def __iter__(self) -> Iterator[Prediction | Trial | Command]:
-        recording, engine, frontend = self._recording, self._engine, self._engine.frontend
+        recording = self._recording
+        engine = self._engine
+        frontend = self._engine.frontend
         cues = list(reversed(recording.cues))
         step = round(_CHUNK_S * recording.rate_hz)
         for start in range(0, len(recording.signal), step):

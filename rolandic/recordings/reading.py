@@ -140,7 +140,8 @@ def _identified(contents: Contents, path: Path, name: str, options: SourceOption
 
 def distinct_names(paths: Sequence[Path]) -> list[str]:
     """Each file's name, with as many folders as tell it from its namesakes."""
-    wholes, names = [path.absolute().parts for path in paths], []
+    wholes = [path.absolute().parts for path in paths]
+    names = []
     for whole in wholes:
         rivals = {other for other in wholes if other[-1] == whole[-1]} - {whole}
         depth = next(depth for depth in count(1) if all(other[-depth:] != whole[-depth:] for other in rivals))

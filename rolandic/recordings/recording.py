@@ -218,7 +218,8 @@ class Recording:
 
     def without(self, spans_s: Iterable[tuple[float, float]]) -> "Recording":
         """The same recording with these spans blanked and their cues removed."""
-        signal, cues = self.signal.copy(), self.cues
+        signal = self.signal.copy()
+        cues = self.cues
         for start, end in spans_s:
             signal[max(0, round(start * self.rate_hz)) : ceil(min(end, self.duration_s) * self.rate_hz)] = np.nan
             cues = tuple(cue for cue in cues if not start <= cue.onset_s < end)

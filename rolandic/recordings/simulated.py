@@ -18,15 +18,20 @@ _BACKGROUND_CORNERS_HZ = (0.5, 2.0, 8.0, 32.0)  # equal power in each makes abou
 _BACKGROUND_UV = 6.0
 _MAINS_UV = 8.0
 _EYES_CLOSED_GAIN = 2.5
-_BLINK_UV, _BLINK_S, _BLINKS_PER_S = 40.0, 0.3, 0.1
-_CUE_S, _PAUSE_S = 4.0, 4.0
+_BLINK_UV = 40.0
+_BLINK_S = 0.3
+_BLINKS_PER_S = 0.1
+_CUE_S = 4.0
+_PAUSE_S = 4.0
 
 
 class _Noise:
     """Filtered white noise of unit variance that carries on from chunk to chunk."""
 
     def __init__(self, sections: Array, width: int, seed: Sequence[int]) -> None:
-        self._sections, self._width, self._random = sections, width, np.random.default_rng(seed)
+        self._sections = sections
+        self._width = width
+        self._random = np.random.default_rng(seed)
         self._state = np.zeros((len(sections), 2, width))
         self._gain = 1 / np.linalg.norm(signal.sosfilt(sections, signal.unit_impulse(2**15)))
 
@@ -43,7 +48,9 @@ class SimulatedBrain:
     def __init__(
         self, rate_hz: float = 160.0, channels: Sequence[str] = SENSORIMOTOR, seed: int = 0, weakening: float = 0.65
     ) -> None:
-        self.rate_hz, self.channels, self._weakening = rate_hz, tuple(channels), weakening
+        self.rate_hz = rate_hz
+        self.channels = tuple(channels)
+        self._weakening = weakening
         rows, columns = np.array([_position(name) for name in channels]).T
         self._mixing = np.exp(-((columns - _SOURCE_COLUMNS[:, None]) ** 2 + rows**2) / 1.5)
         self._blink_pattern = np.exp(0.5 * (np.minimum(rows, 2) - 1))
@@ -101,7 +108,9 @@ def simulate(
     """A simulated run of balanced, shuffled cues with rest before each."""
     brain = SimulatedBrain(rate_hz, channels, seed, weakening)
     order = np.random.default_rng((seed, 4)).permutation(np.resize(list(classes), trials)).tolist()
-    pieces, cues, samples = [], [], 0
+    pieces = []
+    cues = []
+    samples = 0
     for name in [step for trial in order for step in (REST, trial)] + [REST]:
         length_s = _PAUSE_S if name == REST else _CUE_S
         cues.append(Cue(samples / rate_hz, name, length_s))

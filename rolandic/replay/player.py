@@ -43,7 +43,9 @@ class Player:
                     "and one stream has only one of each.",
                     "Replay them one after the other.",
                 )
-        self._recordings, self._speed, self._faults = recordings, speed, faults
+        self._recordings = recordings
+        self._speed = speed
+        self._faults = faults
         self._injector = FaultInjector(faults)
         simulated = any(recording.simulated for recording in recordings)
         # The markers come first, so that whoever finds the signal has found them too.
@@ -90,7 +92,8 @@ def require_speed(speed: float) -> None:
 
 def _chunk_samples(chunk_s: float, rate_hz: float) -> int:
     """Near the wanted length, and where possible a divisor of the usual hop, so that no decision waits."""
-    wanted, hop = max(1, round(chunk_s * rate_hz)), max(1, round(0.1 * rate_hz))
+    wanted = max(1, round(chunk_s * rate_hz))
+    hop = max(1, round(0.1 * rate_hz))
     divisors = [size for size in range(1, hop + 1) if hop % size == 0 and wanted / 2 < size < wanted * 2]
     return min(divisors, key=lambda size: abs(np.log(size / wanted)), default=wanted)
 

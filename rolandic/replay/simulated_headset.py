@@ -27,18 +27,21 @@ _WEARERS = {
 
 def wear_headset(name: str, wearer: str, speed: float, stopping: threading.Event) -> None:
     require_speed(speed)
-    brain, step = SimulatedBrain(weakening=_WEAKENING), _CHUNK_SAMPLES * max(1, round(speed))
+    brain = SimulatedBrain(weakening=_WEAKENING)
+    step = _CHUNK_SAMPLES * max(1, round(speed))
     outlet = signal_outlet(name, brain.channels, (), brain.rate_hz, simulated=True, speed=speed)
     cues = MarkerFeed(Discovery(), None, CUE_STREAM)
     origin = local_clock()
-    intention, cued_at = REST, origin
+    intention = REST
+    cued_at = origin
     try:
         for chunk in count(1):
             dues = [origin + (chunk * step - back) / brain.rate_hz / speed for back in reversed(range(step))]
             if stopping.wait(max(0.0, dues[-1] - local_clock())):
                 return
             while cues.received and cues.received[0].stamp <= dues[-1]:
-                intention, cued_at = _WEARERS[wearer].get(cues.received.popleft().text, REST), dues[-1]
+                intention = _WEARERS[wearer].get(cues.received.popleft().text, REST)
+                cued_at = dues[-1]
             is_recent = (dues[-1] - cued_at) * speed < _LONGEST_CUE_S
             outlet.push_chunk(brain.next(step, intention if is_recent else REST), dues)
     finally:

@@ -26,7 +26,8 @@ def evaluation_figures(summaries: list[Summary], results: list[Result]) -> Itera
 
 def _side_by_side(summaries: list[Summary], by_recipe: ByRecipe, recorded: list[tuple[int, int, int]]) -> Figure:
     figure = new_figure(11, max(4.2, 0.35 * len(summaries)))
-    bars, radar = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2, projection="polar")
+    bars = figure.add_subplot(1, 2, 1)
+    radar = figure.add_subplot(1, 2, 2, projection="polar")
     accuracies = np.array([each.accuracy for each in summaries])
     errors = np.abs(np.array([each.interval for each in summaries]).T - accuracies)
     bars.barh(
@@ -121,7 +122,8 @@ def _confusions(by_recipe: ByRecipe) -> Figure:
 
 def _outcomes(recorded: dict[str, tuple[int, int, int]]) -> Figure:
     figure = new_figure(11, 1.4 + 0.3 * len(recorded))
-    axes, counts = figure.subplots(), np.array(list(recorded.values()))
+    axes = figure.subplots()
+    counts = np.array(list(recorded.values()))
     for index, name in enumerate(("hits", "misses", "aborts")):
         axes.barh(list(recorded), counts[:, index], left=counts[:, :index].sum(axis=1), color=colour(index), label=name)
     axes.set_xlabel("Trials")

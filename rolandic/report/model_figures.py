@@ -24,14 +24,16 @@ def model_figures(model: Model) -> Iterator[tuple[str, Figure]]:
 
 
 def _patterns(model: Model, title: str) -> Figure:
-    patterns, channels = model.arrays["patterns"][:, :, :12], model.manifest.channels
+    patterns = model.arrays["patterns"][:, :, :12]
+    channels = model.manifest.channels
     bands, _, components = patterns.shape
     columns = min(components, _COLUMNS)
     rows_per_band = -(-components // columns)
     figure = new_figure(max(5, 2.1 * columns), 2.2 * bands * rows_per_band + 0.5, f"{title}, spatial patterns")
     for band, number in np.ndindex(bands, components):
         axes = figure.add_subplot(bands * rows_per_band, columns, band * rows_per_band * columns + number + 1)
-        pattern, (low, high) = patterns[band, :, number], model.manifest.bands_hz[band]
+        pattern = patterns[band, :, number]
+        low, high = model.manifest.bands_hz[band]
         pattern = pattern * np.sign(pattern[np.abs(pattern).argmax()])  # the sign means nothing
         if can_map(channels):
             scalp_map(axes, pattern, channels, signed=True)

@@ -18,8 +18,10 @@ from rolandic.utils.arrays import Array
 
 _BANDS_HZ = {"theta": (4, 8), "mu": (8, 13), "beta": (13, 30)}
 _MOTOR = ("C3", "Cz", "C4")
-_TRACE_S, _TRACE_CHANNELS = 20.0, 10
-_BEFORE_S, _AFTER_S = 1.5, 5.0
+_TRACE_S = 20.0
+_TRACE_CHANNELS = 10
+_BEFORE_S = 1.5
+_AFTER_S = 5.0
 _SPECTRUM_PIECES = 300
 
 
@@ -77,7 +79,8 @@ def _shown(recording: Recording, count: int) -> list[str]:
 
 
 def _traces(recording: Recording, title: str) -> Figure:
-    figure, names = new_figure(12, 8, title), _shown(recording, _TRACE_CHANNELS)
+    figure = new_figure(12, 8, title)
+    names = _shown(recording, _TRACE_CHANNELS)
     start_s = max(0.0, recording.trials()[0].onset_s - 3) if recording.trials() else 0.0
     span = slice(round(start_s * recording.rate_hz), round((start_s + _TRACE_S) * recording.rate_hz))
     raw = recording.samples_of(names)[: span.stop]
@@ -107,7 +110,8 @@ def _traces(recording: Recording, title: str) -> Figure:
 
 def _spectra(frequencies: Array, raw: Array, filtered: Array, title: str) -> Figure:
     figure = new_figure(8, 4.5, title)
-    axes, shown = figure.subplots(), (frequencies > 0) & (frequencies <= 100)
+    axes = figure.subplots()
+    shown = (frequencies > 0) & (frequencies <= 100)
     for index, (name, density) in enumerate({"raw": raw, "filtered": filtered}.items()):
         decibels = 10 * np.log10(density[shown])
         axes.fill_between(
@@ -142,7 +146,8 @@ def _scalp_maps(powers: dict[str, Array], channels: tuple[str, ...], title: str)
 
 
 def _erd(recording: Recording, title: str) -> Figure:
-    names, rate_hz = _shown(recording, 3), recording.rate_hz
+    names = _shown(recording, 3)
+    rate_hz = recording.rate_hz
     figure = new_figure(4 * len(names), 6, title)
     grid = figure.subplots(2, len(names), sharex=True, sharey="row", squeeze=False)
     before_s, after_s = (

@@ -17,7 +17,8 @@ class Table:
 
 def tables(evaluation: Evaluation) -> list[Table]:
     """By subject first, so that the overall figures end up in view in a terminal."""
-    results, summaries = evaluation.results, evaluation.summaries
+    results = evaluation.results
+    summaries = evaluation.summaries
     measures = ["trials", "accuracy", "95 % interval", "chance up to", "kappa", "AUC", "bits/min"]
     note = " (simulated EEG: no evidence of accuracy)" if any(result.simulated for result in results) else ""
     protocols = ", ".join(dict.fromkeys(result.protocol for result in results))
@@ -96,7 +97,8 @@ def _online(online: OnlineResult) -> list[str]:
 
 
 def as_csv(evaluation: Evaluation) -> str:
-    rows, file = evaluation.rows(), io.StringIO()
+    rows = evaluation.rows()
+    file = io.StringIO()
     writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
     writer.writeheader()
     writer.writerows({name: spreadsheet_cell(value) for name, value in row.items()} for row in rows)

@@ -40,5 +40,6 @@ class CuePlacer:
 
     def take(self, index: StampIndex) -> list[tuple[int, Marker]]:
         """Those that the samples have reached, each with its sample."""
-        placed, self._placed = self._placed + self._pending.place(index), []
+        placed = self._placed + self._pending.place(index)
+        self._placed = []
         return placed

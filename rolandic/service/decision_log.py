@@ -23,7 +23,8 @@ class DecisionLog:
         self._lines.append(msgspec.json.encode(entry) + b"\n")
 
     def take(self) -> bytes:
-        lines, self._lines = self._lines, []
+        lines = self._lines
+        self._lines = []
         return b"".join(lines)
 
     def write(self, content: bytes) -> None:

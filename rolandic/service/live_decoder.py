@@ -30,24 +30,30 @@ from rolandic.utils.arrays import Array
 from rolandic.utils.text import listing
 
 _BACKLOG_S = 3.0  # beyond the budget: up to here a backlog still yields its trials
-_NOTABLE_RATE_ERROR, _GROSS_RATE_ERROR, _IMPLAUSIBLE_RATE_ERROR = 0.02, 0.1, 0.45
+_NOTABLE_RATE_ERROR = 0.02
+_GROSS_RATE_ERROR = 0.1
+_IMPLAUSIBLE_RATE_ERROR = 0.45
 _FALSE_UNIT = 100.0
 _LATENESS_TOLD_S = 2.0
 _CUES_WATCHED = 24
-_MARKERS_LISTED, _LONGEST_MARKER_SHOWN = 12, 60
+_MARKERS_LISTED = 12
+_LONGEST_MARKER_SHOWN = 60
 _LASTING_FAULT_S = 1.0  # beyond the window that any blink spoils
 
 
 class LiveDecoder:
     def __init__(self, model: Model, source: Source, config: DecoderConfig, totals: RunningTotals) -> None:
-        self._config, self._totals, self._counters = config, totals, totals.counters
+        self._config = config
+        self._totals = totals
+        self._counters = totals.counters
         self._classes = config.source.classes
         self._last_measured_hz = source.rate_hz
         self._gaps = GapFinder(source.rate_hz, source.speed, source.counters)
         self.reception = Reception(source, totals.counters)
         self._jumps_back = 0
         self._notes: dict[str, str] = {}
-        self._bad_hops, self._fault = 0, OK
+        self._bad_hops = 0
+        self._fault = OK
         self._arrival = self._late_at = self._stale_at = -inf
         self._unknown_markers: dict[str, None] = {}
         self._has_opened_trial = False
@@ -64,8 +70,12 @@ class LiveDecoder:
         pick = ChannelPicker.for_model(model.manifest, present, f"The stream {source.name}")
         preview = SignalPreview(model)
         self.engine = Engine(model, rate_hz, self._config.learn, preview.add if self._config.signal else None)
-        self._preview, self._pick, self._channels = preview, pick, model.channels
-        self._source, self._rate_hz, self._scale = source, rate_hz, MICROVOLTS_PER[source.unit or "uV"]
+        self._preview = preview
+        self._pick = pick
+        self._channels = model.channels
+        self._source = source
+        self._rate_hz = rate_hz
+        self._scale = MICROVOLTS_PER[source.unit or "uV"]
         self._index = StampIndex(rate_hz, source.speed)
         self._gaps.set_rate(rate_hz)
 
@@ -76,11 +86,13 @@ class LiveDecoder:
     def swap(self, model: Model, source: Source) -> list[messages.Message]:
         """Go on with another model, and the stream as that one reads it. If it does not fit, nothing changes."""
         out = self._restart(model, source, self._rate_hz if source.rate_hz == self._source.rate_hz else source.rate_hz)
-        self._unknown_markers, self._has_opened_trial = {}, False
+        self._unknown_markers = {}
+        self._has_opened_trial = False
         return out
 
     def _restart(self, model: Model, source: Source, rate_hz: float) -> list[messages.Message]:
-        old, old_index = self.engine, self._index
+        old = self.engine
+        old_index = self._index
         self._start(model, source, rate_hz)
         return self._messages(old.finish(), old_index, old, 0.0)
 
@@ -231,7 +243,8 @@ class LiveDecoder:
         return found
 
     def _timing_warnings(self) -> list[str]:
-        doubt, is_late = self.clock.doubt, self._stale_at < self._arrival - _LATENESS_TOLD_S < self._late_at
+        doubt = self.clock.doubt
+        is_late = self._stale_at < self._arrival - _LATENESS_TOLD_S < self._late_at
         warnings = {
             "The markers' stamps are on another clock, so their arrival is used.": self._cues.used_arrival,
             f"Latency is measured from arrival, because {doubt}.": doubt,
@@ -252,7 +265,8 @@ class LiveDecoder:
                 "Samples arrive later than the budget allows, so decisions are dropped. Check the network and the "
                 "load on both machines. If they are fresh and the device's stamps are at fault, use --clock arrival."
             )
-        timing, frontend = self.engine.timing, self.engine.frontend
+        timing = self.engine.timing
+        frontend = self.engine.frontend
         if no_predictions := self.reception.fault(timing):
             return no_predictions
         if self._bad_hops * timing.hop_s <= timing.window_s + _LASTING_FAULT_S:

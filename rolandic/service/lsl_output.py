@@ -8,7 +8,8 @@ from rolandic.transport.mqtt.messages import CommandMessage, Message, Prediction
 
 class LslOutput:
     def __init__(self, decoder_id: str, classes: tuple[str, ...], budget_s: float) -> None:
-        self.classes, self._budget_s = classes, budget_s
+        self.classes = classes
+        self._budget_s = budget_s
         self._probabilities = probability_outlet(f"{decoder_id}-probabilities", classes, OUTPUT_SOURCE)
         self._commands = marker_outlet(f"{decoder_id}-commands", OUTPUT_SOURCE)
 

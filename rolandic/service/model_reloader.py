@@ -59,8 +59,10 @@ class ModelKeeper:
             self._signature = signature
             self.reject(None, error)
             return
-        self._signature, self._refusal = signature, None
-        self._offered_at, self.error = time.monotonic(), None
+        self._signature = signature
+        self._refusal = None
+        self._offered_at = time.monotonic()
+        self.error = None
         if self.model is None:
             self.model = self._saved = model
         else:
@@ -111,7 +113,8 @@ class ModelKeeper:
         try:
             self._output = self._output or self._new_output()
             save_model(model, self._output)
-            self._saved, self.save_problem = model, None
+            self._saved = model
+            self.save_problem = None
         except RolandicError as error:
             self.save_problem = str(error)
 

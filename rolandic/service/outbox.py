@@ -29,7 +29,9 @@ class Outbox:
     def __init__(
         self, budget_s: float, counters: Counters, log: Callable[[DecisionMessage, bool], None] | None
     ) -> None:
-        self._budget_s, self._counters, self._log = budget_s, counters, log
+        self._budget_s = budget_s
+        self._counters = counters
+        self._log = log
         self.predictions: deque[DecisionMessage] = deque()
         self.commands: deque[DecisionMessage] = deque()
         self.trials: deque[DecisionMessage] = deque()
@@ -69,7 +71,8 @@ class Outbox:
         return None
 
     def take_signal(self) -> SignalMessage | None:
-        signal, self._signal = self._signal, None
+        signal = self._signal
+        self._signal = None
         return signal
 
     def sent(self, message: DecisionMessage) -> None:

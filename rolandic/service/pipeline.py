@@ -22,7 +22,8 @@ from rolandic.transport.lsl.discovery import DiscoveredStream, Discovery
 from rolandic.transport.mqtt.client import Broker
 from rolandic.transport.mqtt.messages import UNASSIGNED, DecisionMessage, Message, StatusMessage
 
-_JOIN_S, _FLUSH_S = 1.5, 1.5
+_JOIN_S = 1.5
+_FLUSH_S = 1.5
 _RECENT_DROP_S = 2.0
 
 logger = logging.getLogger(__name__)
@@ -41,7 +42,9 @@ class Pipeline:
         known: DiscoveredStream | None = None,
     ) -> None:
         """``neighbours`` name the streams of other people; ``known`` is the stream, if it has been chosen already."""
-        self._config, self.keeper, self._log = config, keeper, log
+        self._config = config
+        self.keeper = keeper
+        self._log = log
         self._totals = RunningTotals()
         self._announced: tuple[str, str] | None = None
         self._outbox = Outbox(config.budget, self._totals.counters, self._write_log if log else None)
@@ -58,7 +61,8 @@ class Pipeline:
 
     async def run(self, stopping: asyncio.Event) -> None:
         self._worker.thread.start()
-        publishing, stopped = asyncio.create_task(self.publisher.run()), asyncio.create_task(stopping.wait())
+        publishing = asyncio.create_task(self.publisher.run())
+        stopped = asyncio.create_task(stopping.wait())
         try:
             await asyncio.wait([publishing, stopped], return_when=asyncio.FIRST_COMPLETED)
         finally:
@@ -82,18 +86,21 @@ class Pipeline:
 
     def status(self) -> StatusMessage:
         status = self._condition()
-        status.counters, status.latency_ms = self._totals.counters, self._outbox.percentiles()
+        status.counters = self._totals.counters
+        status.latency_ms = self._outbox.percentiles()
         return status
 
     def _condition(self) -> StatusMessage:
         status = msgspec.structs.replace(self._worker.report, budget_ms=self._config.budget * 1000)
         if model := self.keeper.model:
-            status.model, status.classes = model.name, list(model.classes)
+            status.model = model.name
+            status.classes = list(model.classes)
             status.commands = list(model.manifest.command_names)
             status.window_s = model.manifest.timing.window_s
             status.filter_delay_ms = status.filter_delay_ms or model.manifest.timing.filter_delay_s * 1000
         else:
-            status.state, status.reason = "degraded", str(self.keeper.error)
+            status.state = "degraded"
+            status.reason = str(self.keeper.error)
         refused = f"The new model is not used. {self.keeper.error}" if model and self.keeper.error else None
         problems = [refused, self.keeper.save_problem, self._log.problem if self._log else None, self.publisher.problem]
         status.warnings = [*filter(None, problems), *list(self.troubles.values()), *status.warnings]

@@ -14,7 +14,8 @@ from rolandic.transport.mqtt.messages import UNASSIGNED, Counters, Message, Stat
 
 _STATUS_S = 1.0
 _OVERDUE_S = 0.3
-_BRIEF_S, _BRIEF_CONNECTIONS = 1.0, 3
+_BRIEF_S = 1.0
+_BRIEF_CONNECTIONS = 3
 _WILL = StatusMessage(seq=0, state="offline", reason="The service was killed, or lost its connection to the broker.")
 
 _encode = msgspec.json.Encoder().encode
@@ -31,10 +32,14 @@ class Publisher:
         current_id: Callable[[], str | None],
         current_status: Callable[[], StatusMessage],
     ) -> None:
-        self._broker, self._outbox, self._counters = broker, outbox, counters
-        self._current_id, self._current_status = current_id, current_status
+        self._broker = broker
+        self._outbox = outbox
+        self._counters = counters
+        self._current_id = current_id
+        self._current_status = current_status
         self._id: str | None = None
-        self._status_due, self._status_seq = False, 0
+        self._status_due = False
+        self._status_seq = 0
         self._asked_at: float | None = None
         self._is_closing = False
         self._brief_connections = 0
@@ -71,7 +76,8 @@ class Publisher:
 
     async def _session(self, client: aiomqtt.Client) -> bool:
         self._counters.broker_connections += 1
-        self._publish_now, self._asked_at = immediate_publisher(client), None
+        self._publish_now = immediate_publisher(client)
+        self._asked_at = None
         self.send_status()
         began = time.monotonic()
         tasks = [asyncio.create_task(job(client)) for job in (self._send_qos1, _notice_loss)]
@@ -93,7 +99,8 @@ class Publisher:
         self._send_qos0()
 
     def _send_qos0(self) -> None:
-        outbox, publish = self._outbox, self._publish_now
+        outbox = self._outbox
+        publish = self._publish_now
         # Whatever is written to a frozen broker comes out stale when it thaws, so write little.
         while publish and self._id and (self._asked_at is None or time.monotonic() - self._asked_at < _OVERDUE_S):
             decision = outbox.take(outbox.predictions)
@@ -105,7 +112,8 @@ class Publisher:
 
     async def _send_qos1(self, client: aiomqtt.Client) -> None:
         """Returns when closing, or when the decoder has found its id and needs a new will."""
-        outbox, status_at = self._outbox, 0.0
+        outbox = self._outbox
+        status_at = 0.0
         while self._id == self._current_id():
             outbox.has_qos1.clear()
             queue = outbox.commands or outbox.trials
@@ -133,13 +141,15 @@ class Publisher:
         status = self._current_status()
         status.seq = self._status_seq
         if self._is_closing:
-            status.state, status.reason = "offline", "The service was stopped."
+            status.state = "offline"
+            status.reason = "The service was stopped."
             self._outbox.confirm(self._outbox.unconfirmed)  # whoever reads this has had those before it
             self._outbox.abandon()
         await self._publish_qos1(client, status)
 
     async def _publish_qos1(self, client: aiomqtt.Client, message: Message) -> None:
-        earlier, self._asked_at = self._outbox.unconfirmed, time.monotonic()
+        earlier = self._outbox.unconfirmed
+        self._asked_at = time.monotonic()
         # Until the stream is found there is no id, and nothing may be left behind under the stand-in.
         retain = message.kind == "status" and self._id is not None
         await client.publish(topic(self._id or UNASSIGNED, message.kind), _encode(message), 1, retain)

@@ -9,8 +9,10 @@ from rolandic.transport.lsl.liblsl import local_clock
 from rolandic.transport.lsl.marker_feed import MarkerFeed
 from rolandic.transport.mqtt.messages import Message, StatusMessage
 
-_PULL_S, _HOLDING_PULL_S = 0.25, 0.03
-_CHORES_S, _LONGEST_DELAY_S = 0.25, 1.0
+_PULL_S = 0.25
+_HOLDING_PULL_S = 0.03
+_CHORES_S = 0.25
+_LONGEST_DELAY_S = 1.0
 _SILENT_S = 1.5
 
 
@@ -18,11 +20,16 @@ class Pump:
     def __init__(
         self, inlet: SignalInlet, markers: MarkerFeed, live: LiveDecoder, emit: Callable[[list[Message]], None]
     ) -> None:
-        self.inlet, self._markers, self.live, self._emit = inlet, markers, live, emit
+        self.inlet = inlet
+        self._markers = markers
+        self.live = live
+        self._emit = emit
         self._pulled_at = self._opened_at = local_clock()
         self.heard_at = -inf
-        self._chores_at, self.has_chores = 0.0, False
-        self._needed, self._patience_s = live.engine.samples_needed, _PULL_S
+        self._chores_at = 0.0
+        self.has_chores = False
+        self._needed = live.engine.samples_needed
+        self._patience_s = _PULL_S
 
     @property
     def silent_s(self) -> float:
@@ -43,7 +50,8 @@ class Pump:
 
     def step(self, wait: bool) -> None:
         """Decode what has come."""
-        live, received = self.live, self._markers.received
+        live = self.live
+        received = self._markers.received
         samples, stamps = self.inlet.pull(self._patience_s if wait else 0.0, live.engine.samples_needed)
         self._pulled_at = now = local_clock()
         if received and self.heard_at > -inf:
@@ -51,19 +59,23 @@ class Pump:
         self._emit(live.feed(samples, stamps, now, self.inlet.correction_s))
         if len(stamps):
             self.heard_at = now
-        self._needed, self._patience_s = live.engine.samples_needed, _HOLDING_PULL_S if live.is_holding else _PULL_S
+        self._needed = live.engine.samples_needed
+        self._patience_s = _HOLDING_PULL_S if live.is_holding else _PULL_S
         self.has_chores = now >= self._chores_at or live.has_preview
 
     def do_chores(self) -> None:
         """What no decision should have to wait for."""
-        self._chores_at, self.has_chores = self._pulled_at + _CHORES_S, False
+        self._chores_at = self._pulled_at + _CHORES_S
+        self.has_chores = False
         if self.live.has_preview:
             self._emit([self.live.preview()])
         self.live.engine.catch_up()
         self.inlet.refresh_correction()
 
     def report(self) -> StatusMessage:
-        name, fault, choice = self.inlet.stream.name, self.live.fault(), self._markers.choice
+        name = self.inlet.stream.name
+        fault = self.live.fault()
+        choice = self._markers.choice
         if self.is_silent:
             fault = f"The stream {name} is silent. {SILENCE_REMEDY}"
         return StatusMessage(
@@ -82,7 +94,8 @@ class Pump:
         )
 
     def _marker_warnings(self) -> list[str]:
-        choice, problem = self._markers.choice, self._markers.problem
+        choice = self._markers.choice
+        problem = self._markers.problem
         if not choice:
             return [problem] if problem and not (self._markers.finds_none and self.live.triggers) else []
         if choice.may_be_anothers and self.live.engine.learns:

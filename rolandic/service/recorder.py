@@ -32,8 +32,11 @@ class Capture:
 
     def __init__(self, inlet: SignalInlet, options: SourceOptions, markers: str | None) -> None:
         """``markers`` is as in `serve`: unless it is None, only the trigger channel that it names is read."""
-        self.inlet, self.source = inlet, inlet.describe(replace(options, marker_column=markers))
-        layout, rate_hz, speed = self.source.layout, self.source.rate_hz, self.source.speed
+        self.inlet = inlet
+        self.source = inlet.describe(replace(options, marker_column=markers))
+        layout = self.source.layout
+        rate_hz = self.source.rate_hz
+        speed = self.source.speed
         named = {column: name for name, column in (layout.eeg | layout.eog).items()}
         self._columns = list(range(inlet.stream.channels))
         if options.channels:
@@ -69,7 +72,8 @@ class Capture:
 
     def recent(self, seconds: float) -> Array:
         with self._lock:
-            latest, count = self._recent.latest(), min(self._index.count, round(seconds * self.source.rate_hz))
+            latest = self._recent.latest()
+            count = min(self._index.count, round(seconds * self.source.rate_hz))
             return latest[max(0, len(latest) - count) :].copy()
 
     def packet_loss(self) -> tuple[float, str | None]:

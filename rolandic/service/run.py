@@ -28,7 +28,8 @@ async def serve(
         keepers[0].require()
     log = DecisionLog(config.log) if config.log else None
     async with AsyncExitStack() as stack:
-        broker, discovery = await _broker(config, stack), discovery or Discovery()
+        broker = await _broker(config, stack)
+        discovery = discovery or Discovery()
         sweeper = Sweeper() if len(keepers) >= FEWEST_DECODERS else None
         streams = {each.stream for each in config.decoder if each.stream}
         pipelines = [

@@ -18,7 +18,8 @@ _MOST_HOPS = 50
 
 class SignalPreview:
     def __init__(self, model: Model) -> None:
-        self._timing, self._channels = model.manifest.timing, model.manifest.channels
+        self._timing = model.manifest.timing
+        self._channels = model.manifest.channels
         steps = range(1, int(self._timing.rate_hz / _LOWEST_RATE_HZ) + 1)
         self._step = max((step for step in steps if self._timing.hop % step == 0), default=1)
         self._shown = np.s_[:, :: self._step, : min(len(self._channels), _MOST_CHANNELS)]

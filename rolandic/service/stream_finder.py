@@ -19,7 +19,8 @@ class StreamFinder:
     """
 
     def __init__(self, discovery: Discovery, name: str | None, known: DiscoveredStream | None = None) -> None:
-        self._discovery, self._known = discovery, known
+        self._discovery = discovery
+        self._known = known
         self._rivals: set[tuple[object, ...]] = set()
         self._noted: Sequence[DiscoveredStream] = ()
         self._silent_uid: str | None = None
@@ -35,7 +36,8 @@ class StreamFinder:
         return stream
 
     def note_sending(self, stream: DiscoveredStream, heard_at: float) -> None:
-        self._known, self._silent_uid = stream, None
+        self._known = stream
+        self._silent_uid = None
         seen = self._discovery.found_before(heard_at)
         if seen is not self._noted and stream in seen and len(self._rivals) < _MOST_RIVALS:
             self._noted = seen

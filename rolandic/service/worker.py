@@ -47,9 +47,15 @@ class Worker:
         neighbours: Collection[str],
         known: DiscoveredStream | None,
     ) -> None:
-        self._config, self._keeper, self._discovery, self._totals = config, keeper, discovery, totals
-        self._send, self._on_change, self._sweeper = send, on_change, sweeper
-        self._finder, self._neighbours = StreamFinder(discovery, config.stream, known), neighbours
+        self._config = config
+        self._keeper = keeper
+        self._discovery = discovery
+        self._totals = totals
+        self._send = send
+        self._on_change = on_change
+        self._sweeper = sweeper
+        self._finder = StreamFinder(discovery, config.stream, known)
+        self._neighbours = neighbours
         self._lsl_output: LslOutput | None = None
         self._stopping = threading.Event()
         self.id = config.topic_id
@@ -150,7 +156,8 @@ class Worker:
             raise StreamLostError(f"The stream {stream.name} has been replaced.", "Connecting again.")
 
     def _swap_model(self, pump: Pump) -> None:
-        candidate, live = self._keeper.candidate, pump.live
+        candidate = self._keeper.candidate
+        live = pump.live
         if candidate is None or (live.engine.has_open_trial and self._keeper.waited_s() < _LONGEST_SWAP_DELAY_S):
             return
         try:

@@ -41,7 +41,9 @@ class _Part:
 
 class Calibration:
     def __init__(self, stage: Stage, protocol: Protocol, broker: Broker | None) -> None:
-        self._stage, self._protocol, self._broker = stage, protocol, broker
+        self._stage = stage
+        self._protocol = protocol
+        self._broker = broker
         stage.update(imagery_s=protocol.imagery_s, rest_s=protocol.rest_s, idle_s=protocol.idle_s)
         self._begin()
 
@@ -123,7 +125,8 @@ class Calibration:
                 refitting.cancel()
 
     def _start_feedback(self, connection: Connection, feedback: Decoding, task: Task) -> None:
-        model, origin = self._protocol.recipe.prior or load_model(BUILTIN), None
+        model = self._protocol.recipe.prior or load_model(BUILTIN)
+        origin = None
         with suppress(ChannelError):
             model = fitted_to(model, connection.electrodes, "The stream")
             if set(task.classes) <= set(model.classes) and set(model.channels) <= set(connection.electrodes):
@@ -141,7 +144,8 @@ class Calibration:
             logger.exception("The feedback stays as it is.")
 
     def _fit(self, part: _Part, is_final: bool) -> Training:
-        protocol, settings = self._protocol, self._protocol.recipe.settings
+        protocol = self._protocol
+        settings = self._protocol.recipe.settings
         recipe = with_settings(
             protocol.recipe,
             trial_end_s=settings.trial_end_s or min(protocol.imagery_s, _LONGEST_TRIAL_S),
@@ -154,7 +158,8 @@ class Calibration:
 
     async def _idle(self, connection: Connection) -> None:
         """Timed by the samples, so that a silent headset shortens nothing."""
-        path, before_s = self._protocol.new_recording_path("-idle"), self._idled_s
+        path = self._protocol.new_recording_path("-idle")
+        before_s = self._idled_s
         with connection.recording(path):
             self._idling.append(path)
             while (writer := connection.capture.writer) and self._idled_s < self._protocol.idle_s:
@@ -164,7 +169,8 @@ class Calibration:
 
     async def _judge(self, connection: Connection) -> Model:
         self._stage.update(step="training")
-        protocol, part = self._protocol, self._parts[-1]
+        protocol = self._protocol
+        part = self._parts[-1]
         try:
             part.training = part.training or await asyncio.to_thread(self._fit, part, is_final=True)
         except RolandicError:

@@ -26,7 +26,9 @@ class Connection:
     """Reads the stream in a thread. Whoever waits through it hears if that has failed."""
 
     def __init__(self, stage: Stage, inlet: SignalInlet, options: SourceOptions) -> None:
-        self.stage, self.inlet, self.options = stage, inlet, options
+        self.stage = stage
+        self.inlet = inlet
+        self.options = options
         self._markers: deque[Marker] = deque(maxlen=1000)
         self._stopping = threading.Event()
         self._reading: asyncio.Task[None] | None = None
@@ -85,11 +87,13 @@ class Connection:
     ) -> Iterator[None]:
         """Saves the stream, while the page may cue these classes."""
         self.capture.start_writing(path)
-        self.stage.cued, self.stage.listeners = classes, [self._take_marker, on_marker]
+        self.stage.cued = classes
+        self.stage.listeners = [self._take_marker, on_marker]
         try:
             yield
         finally:
-            self.stage.cued, self.stage.listeners = (), []
+            self.stage.cued = ()
+            self.stage.listeners = []
             self.capture.stop_writing()
 
     def _take_marker(self, stamp: float, text: str) -> None:

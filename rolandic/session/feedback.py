@@ -29,7 +29,10 @@ class Decoding:
     def __init__(
         self, connection: Connection, broker: Broker, file: Path, on_message: Callable[[Message], None]
     ) -> None:
-        self._connection, self._broker, self._file, self._on_message = connection, broker, file, on_message
+        self._connection = connection
+        self._broker = broker
+        self._file = file
+        self._on_message = on_message
         self._keeper: ModelKeeper | None = None
         self._stopping = asyncio.Event()
         self._tasks: list[asyncio.Task[None]] = []

@@ -35,7 +35,8 @@ class Task:
 
     def schedule(self, seed: int | None) -> list[str]:
         """Shuffled in groups of two of each class, so that drift favours none and stopping early stays balanced."""
-        shuffler, cues = random.Random(seed), []
+        shuffler = random.Random(seed)
+        cues = []
         for done in range(0, self.trials_per_class, 2):
             group = list(self.classes) * min(2, self.trials_per_class - done)
             cues += shuffler.sample(group, len(group))

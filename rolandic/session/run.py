@@ -44,10 +44,13 @@ class Activity(Protocol):
 
 async def run_session(site: Site, setup: Setup, make_activity: Callable[[Stage], Activity]) -> None:
     stage = Stage(Tabs())
-    activity, wanted, known = make_activity(stage), setup.stream, None
+    activity = make_activity(stage)
+    wanted = setup.stream
+    known = None
     async with site.serving("calibrate.html", stage.tabs):
         while True:
-            stream, wanted = await _choose(stage, wanted), None
+            stream = await _choose(stage, wanted)
+            wanted = None
             # Names given on the page hold for that headset alone.
             options = known[1] if known and known[0] == stream.name else setup.source
             try:

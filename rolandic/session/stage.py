@@ -38,7 +38,8 @@ class Stage:
         #: Each is called with a marker's stamp and text.
         self.listeners: list[Callable[[float, str], None]] = []
         tabs.greeters.append(lambda: [self.state])
-        tabs.on_request, tabs.on_close = self._take_request, self._release
+        tabs.on_request = self._take_request
+        tabs.on_close = self._release
 
     def update(self, **changes: Any) -> None:
         if (state := self.state | changes) != self.state:

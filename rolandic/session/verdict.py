@@ -11,7 +11,8 @@ from rolandic.models.training.commands.counting import CommandCount
 from rolandic.models.training.commands.mode_selection import Candidate, beats_luck, choose
 from rolandic.models.training.train import Training
 
-_LEAST_NET_SHARE, _USABLE_NET_SHARE = 0.25, 0.5
+_LEAST_NET_SHARE = 0.25
+_USABLE_NET_SHARE = 0.5
 _ADVICE = [
     "Imagine how the movement feels, such as squeezing a ball again and again, and not how it looks.",
     "Check that there are electrodes at or near C3 and C4, and that they touch the skin.",
@@ -70,7 +71,8 @@ def judge(trainings: Sequence[Training], may_choose: bool) -> tuple[Model, Verdi
 
 
 def _as_switch(training: Training) -> Model:
-    manifest, control = training.model.manifest, training.control.as_switch
+    manifest = training.model.manifest
+    control = training.control.as_switch
     assert control is not None
     changed = msgspec.structs.replace(manifest, commands=control.rule, settings=manifest.settings | {"switch": True})
     return replace(training.model, manifest=changed)
@@ -82,9 +84,11 @@ def _in_words(model: Model, level: str) -> tuple[str, str]:
         return "No control yet", "Too few commands came when you meant them, or no more than luck would give."
     if model.manifest.commands.switch:
         imagery = "either hand" if set(actions) == {"left", "right"} else " or ".join(actions)
-        what, how = "a switch", f"Imagining {imagery} presses one button, the command switch."
+        what = "a switch"
+        how = f"Imagining {imagery} presses one button, the command switch."
     else:
-        what, how = f"{', '.join(actions[:-1])} and {actions[-1]}", "Each imagined movement is a command of its own."
+        what = f"{', '.join(actions[:-1])} and {actions[-1]}"
+        how = "Each imagined movement is a command of its own."
     if level == "good":
         return f"You control {what}", how
     return f"Some control of {what}", f"{how} That works better than luck, but not yet reliably."

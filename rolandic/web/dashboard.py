@@ -15,7 +15,8 @@ class Relay:
     """Passes on only messages that fit their schema, and remembers enough to fill a new tab."""
 
     def __init__(self, broker: Broker, tabs: Tabs) -> None:
-        self._broker, self._tabs = broker, tabs
+        self._broker = broker
+        self._tabs = tabs
         self._link: Event = {"kind": "broker", "address": str(broker), "connected": False}
         self._statuses: dict[str, Event] = {}
         self._trials: dict[str, deque[Event]] = {}

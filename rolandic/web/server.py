@@ -67,7 +67,8 @@ class Site:
 
     def _admit(self, request: web.Request) -> None:
         """Any website can send requests to loopback, or point its own name at it."""
-        host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
+        host = request.headers.get("Host", "")
+        origin = request.headers.get("Origin")
         try:
             is_known_host = not self._is_local or is_loopback(urlsplit(f"//{host}").hostname or "")
             is_same_origin = origin is None or urlsplit(origin).netloc == host

@@ -15,7 +15,8 @@ ROOT = Path(__file__).parents[2]
 
 def test_predict_lists_trials_and_commands(cli, model_file, run, run_file):
     outcome = cli("predict", model_file, run_file, "--json")
-    trials, commands = outcome.json["trials"], outcome.json["commands"]
+    trials = outcome.json["trials"]
+    commands = outcome.json["commands"]
     assert [(t["onset"], t["truth"], t["label"]) for t in trials] == [
         (c.onset_s, c.marker, c.marker) for c in run.trials()
     ]
@@ -27,7 +28,8 @@ def test_predict_lists_trials_and_commands(cli, model_file, run, run_file):
 def test_a_model_remembers_its_options_and_its_training_data(cli, run, tmp_path):
     numbered = tuple(replace(cue, marker={"left": "2", "right": "3", "rest": "1"}[cue.marker]) for cue in run.cues)
     nameless = replace(run, cues=numbered, channels=tuple(f"Ch{number}" for number in range(21)))
-    path, model = write_raw(nameless, tmp_path / "a.edf"), tmp_path / "m.rolandic"
+    path = write_raw(nameless, tmp_path / "a.edf")
+    model = tmp_path / "m.rolandic"
     cli("train", path, "--classes", "2=left,3=right", "--channel-names", ",".join(run.channels[:14]), "-o", model)
     outcome = cli("predict", model, path, "--json")
     assert [trial["truth"] for trial in outcome.json["trials"]] == truths_of(run)

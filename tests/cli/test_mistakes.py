@@ -45,7 +45,8 @@ MISTAKES = {
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory, run, model_file):
-    folder, model = tmp_path_factory.mktemp("mistakes"), model_file.read_bytes()
+    folder = tmp_path_factory.mktemp("mistakes")
+    model = model_file.read_bytes()
     contents = {"empty.edf": b"", "text.edf": b"some text" * 99, "taken.eeg": b"1234"}
     for name, content in (contents | {"old.rolandic": model, "damaged.rolandic": model[:5000]}).items():
         (folder / name).write_bytes(content)

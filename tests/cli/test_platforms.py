@@ -47,7 +47,8 @@ def test_ctrl_c_wakes_an_idle_loop():
 
 @pytest.mark.parametrize(("held_for", "is_left"), [(3, False), (10**6, True)])
 def test_the_demo_outlasts_a_log_that_is_still_held(monkeypatch, capsys, held_for, is_left):
-    unlink, refusals = os.unlink, iter(range(held_for))
+    unlink = os.unlink
+    refusals = iter(range(held_for))
 
     def unlink_as_on_windows(path, **options):
         if next(refusals, None) is not None:

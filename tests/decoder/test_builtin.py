@@ -18,7 +18,8 @@ def share_right(model, recordings):
 
 
 def test_it_is_small_and_credited_and_holds_no_signal():
-    path, model = model_path(Path("builtin")), load_model("builtin")
+    path = model_path(Path("builtin"))
+    model = load_model("builtin")
     assert path.stat().st_size < 2e6
     assert "PhysioNet" in model.manifest.settings["credit"]
     assert len({file.name[:4] for file in model.manifest.training_data}) == 13
@@ -58,7 +59,8 @@ def test_a_file_of_that_name_wins(model_file, tmp_path, monkeypatch):
 
 
 def test_it_is_served_to_three_electrodes_and_learns_beside_the_user(broker, subscriber, tmp_path):
-    name, run = unique("few"), simulate(5, trials=6, channels=("C3", "Cz", "C4"), weakening=0.8)
+    name = unique("few")
+    run = simulate(5, trials=6, channels=("C3", "Cz", "C4"), weakening=0.8)
     with serving("builtin", "--stream", name, "--broker", broker.url, "--learn", cwd=tmp_path) as service:
         with Device(name, run):
             trials = subscriber.wait("trial", has_label, count=6)

@@ -24,7 +24,8 @@ def long_run():
 def assert_in_control(model, run, signal, start_s):
     """From then on every trial gives its command, and at most two more come."""
     commands = [each for each in only(Command, play(model, replace(run, signal=signal))) if each.time_s > start_s]
-    count, meant = CommandCount(), [each for each in intentions(run, 4) if each.onset_s > start_s]
+    count = CommandCount()
+    meant = [each for each in intentions(run, 4) if each.onset_s > start_s]
     count.add([(each.time_s, each.label) for each in commands], meant, 0)
     assert count.hits == len(meant) >= len(commands) - 2
 
@@ -55,7 +56,8 @@ def test_a_refitted_cap_is_settled_within_seconds(model, long_run):
 
 
 def test_settling_does_not_hide_a_signal_that_is_then_lost(model, long_run):
-    signal, engine = long_run.signal[: 160 * 64].copy(), Engine(model, 160, learn=False)
+    signal = long_run.signal[: 160 * 64].copy()
+    engine = Engine(model, 160, learn=False)
     signal[160 * 57 :, 1::2] *= -1  # another pattern, at the same scale
     for second in np.split(signal, 64):
         if engine.push(second) and engine.is_settling:
@@ -66,7 +68,8 @@ def test_settling_does_not_hide_a_signal_that_is_then_lost(model, long_run):
 
 
 def test_a_burst_that_looks_like_a_new_scale_is_undone(model, long_run):
-    signal, engine = long_run.signal.copy(), Engine(model, 160, learn=False)
+    signal = long_run.signal.copy()
+    engine = Engine(model, 160, learn=False)
     signal[160 * 30 : 160 * 34] *= 2.2
     engine.push(signal[: 160 * 34])
     assert engine.gain < 0.6
@@ -110,7 +113,8 @@ def partly_shared(random, shape):
 @pytest.mark.parametrize("noise", [white, faint, pink, hum, floating_reference, partly_shared])
 @pytest.mark.parametrize("channels", [SENSORIMOTOR, ("FC3", "C3", "C4", "CP4")], ids=len)
 def test_noise_gets_no_label_however_long_and_eeg_does_again(runs, long_run, noise, channels):
-    model, eeg = train(runs, "csp-lda", channels=channels), long_run.keeping(channels).signal
+    model = train(runs, "csp-lda", channels=channels)
+    eeg = long_run.keeping(channels).signal
     signal = np.concatenate([eeg[:3200], noise(np.random.default_rng(0), (160 * 200, len(channels))), eeg[3200:]])
     decisions = Decoder(model).push(signal)
     assert not [each for each in decisions if 28 < each.time_s < 220 and each.label]

@@ -31,7 +31,8 @@ def idling(seconds, seed=8, **brain):
 
 
 def with_drifts(model, **drifts):
-    change, rule = msgspec.structs.replace, model.manifest.commands
+    change = msgspec.structs.replace
+    rule = model.manifest.commands
     return replace(model, manifest=change(model.manifest, commands=change(rule, states=change(rule.states, **drifts))))
 
 
@@ -46,10 +47,8 @@ def weak_model(weak_runs):
 
 
 def test_each_intention_gives_one_command_and_rest_gives_none(model):
-    brain, plan = (
-        SimulatedBrain(seed=8),
-        ["rest"] * 4 + ["left", "rest", "rest", "right", "rest", "rest", "left", "rest"],
-    )
+    brain = SimulatedBrain(seed=8)
+    plan = ["rest"] * 4 + ["left", "rest", "rest", "right", "rest", "rest", "left", "rest"]
     commands = only(Command, Decoder(model).push(np.concatenate([brain.next(160 * 6, each) for each in plan])))
     assert [(each.label, plan[int(each.time_s // 6)]) for each in commands] == [
         (name, name) for name in ("left", "right", "left")
@@ -58,10 +57,14 @@ def test_each_intention_gives_one_command_and_rest_gives_none(model):
 
 def test_the_filter_is_the_forward_algorithm():
     """In matrix form, while the user is busy enough for no caution."""
-    state, logs = StateFilter(STATES, 0.1, 0.8, Recentring()), np.random.default_rng(0).normal(0.5, 1, (200, 2))
-    stay, begin = np.exp(-0.1 / 4), 0.1 / 2 / 2
+    state = StateFilter(STATES, 0.1, 0.8, Recentring())
+    logs = np.random.default_rng(0).normal(0.5, 1, (200, 2))
+    stay = np.exp(-0.1 / 4)
+    begin = 0.1 / 2 / 2
     transitions = np.array([[stay, 0, 1 - stay], [0, stay, 1 - stay], [begin, begin, 1 - 2 * begin]])
-    forward, found, expected = np.array([0, 0, 1.0]), [], []
+    forward = np.array([0, 0, 1.0])
+    found = []
+    expected = []
     for left, right in logs:
         forward = forward @ transitions * np.exp([left, right, 0]) ** (0.1 / 0.8)
         state.step([left, right, 0.0])
@@ -71,7 +74,10 @@ def test_the_filter_is_the_forward_algorithm():
 
 
 def test_it_fires_once_and_rearms_only_after_rest(model):
-    trigger, left, right, rest = CommandTrigger(model.manifest, STATES), [5, -5], [-5, 5], [-5, -5]
+    trigger = CommandTrigger(model.manifest, STATES)
+    left = [5, -5]
+    right = [-5, 5]
+    rest = [-5, -5]
 
     def fired(scores):
         return [trigger.active for _ in range(40) if trigger.step(scores, None)]
@@ -84,7 +90,8 @@ def test_it_fires_once_and_rearms_only_after_rest(model):
 
 def test_predictions_show_the_evidence_and_the_command_held(model):
     decisions = Decoder(model).push(acting(["rest", "rest", "left", "left", "rest", "rest"]))
-    (command,), predictions = only(Command, decisions), only(Prediction, decisions)
+    (command,) = only(Command, decisions)
+    predictions = only(Prediction, decisions)
     held = [each.time_s for each in predictions if each.active]
     assert {each.active for each in predictions} == {None, "left"}
     assert held[0] == command.time_s and 16 < held[-1] < 18.5 and np.diff(held).max() < 0.11
@@ -100,7 +107,8 @@ def test_rest_stays_rest_for_minutes_and_commands_follow_at_once(weak_model):
         times_s = np.array([each.time_s for each in only(Command, decisions)])
         return np.mean(last_minute), np.sum(times_s < 300), np.sum(times_s > 300)
 
-    (rest, false, afterwards), unanchored = outcome(weak_model), outcome(with_drifts(weak_model, idle_drift=0.0))
+    rest, false, afterwards = outcome(weak_model)
+    unanchored = outcome(with_drifts(weak_model, idle_drift=0.0))
     assert rest > 0.8 and false <= 5 and afterwards >= 7
     assert unanchored[1] > false + 5
 
@@ -143,7 +151,8 @@ def test_a_switch_makes_every_intention_one_command(runs, run, recipe):
 
 @pytest.mark.parametrize("has_rest_cues", [True, False])
 def test_a_switch_trains_from_one_class(has_rest_cues):
-    brain, plan = SimulatedBrain(seed=1), ["rest", "rest", "feet"] * 10
+    brain = SimulatedBrain(seed=1)
+    plan = ["rest", "rest", "feet"] * 10
     cues = tuple(Cue(4.0 * at, name, 4.0) for at, name in enumerate(plan) if has_rest_cues or name == "feet")
     signal = np.concatenate([brain.next(640, name) for name in plan])
     recording = replace(simulate(1, classes=["feet"]), signal=signal, cues=cues)
@@ -154,7 +163,8 @@ def test_a_switch_trains_from_one_class(has_rest_cues):
 
 
 def test_a_switch_needs_rest():
-    brain, plan = SimulatedBrain(seed=1), ["left", "right"] * 6
+    brain = SimulatedBrain(seed=1)
+    plan = ["left", "right"] * 6
     cues = tuple(Cue(4.0 * at, name, 4.0) for at, name in enumerate(plan))
     endless = replace(simulate(1), signal=np.concatenate([brain.next(640, name) for name in plan]), cues=cues)
     with pytest.raises(RolandicError, match="learned no rest"):
@@ -163,7 +173,8 @@ def test_a_switch_needs_rest():
 
 def test_commands_are_counted_by_their_time(run):
     cues = (Cue(8, "arrow", 2), Cue(10, "left", 4), Cue(20, "right", 4), Cue(30, "right"), Cue(40, "left", 4))
-    recording, count = replace(run, cues=cues), CommandCount()
+    recording = replace(run, cues=cues)
+    count = CommandCount()
     commands = [(8.2, "left"), (9, "left"), (12, "right"), (15.1, "left"), (20.4, "left"), (22, "right")]
     count.add([*commands, (35.9, "switch"), (40.2, "left")], intentions(recording, 5.0), 30.0)
     assert (count.trials, count.wrong, count.false, count.false_per_minute) == (4, 1, 3, 6)
@@ -176,7 +187,8 @@ def test_train_reports_commands_and_advises_a_switch(cli, run_file, tmp_path):
     either = simulate(1, trials=24, classes=["left"])  # both cues get the same imagery
     names = iter(["left", "right"] * 12)
     cues = tuple(replace(cue, marker=next(names)) if cue.marker == "left" else cue for cue in either.cues)
-    path, output = write_raw(replace(either, cues=cues), tmp_path / "a_raw.fif"), tmp_path / "m.rolandic"
+    path = write_raw(replace(either, cues=cues), tmp_path / "a_raw.fif")
+    output = tmp_path / "m.rolandic"
     printed = cli("train", path, "-o", output).out
     assert "--switch gives 2" in printed and "pauses between trials" in printed
     idle = write_raw(idling(60), tmp_path / "idle_raw.fif")
@@ -203,6 +215,7 @@ def test_evaluate_counts_commands_in_idling_that_set_no_threshold(cli, runs, tmp
     def online(*more):
         return cli("evaluate", *files, *more, "--protocol=online", "--no-cache", "--json").json["results"][0]["online"]
 
-    halves, tested = online("--idle", quiet), online(busy, "--switch")
+    halves = online("--idle", quiet)
+    tested = online(busy, "--switch")
     assert halves["idle_minutes"] == pytest.approx(1, abs=0.05) and halves["idle_commands"] <= 1
     assert tested["idle_commands"] == 2 * 4 and tested["hits"] >= 22

@@ -27,7 +27,8 @@ def played(model, recording):
 
 
 def test_the_prediction_is_least_squares():
-    random, is_lost = np.random.default_rng(0), np.array([False, True, False, False, True])
+    random = np.random.default_rng(0)
+    is_lost = np.array([False, True, False, False, True])
     signal = random.normal(size=(500, 5)) @ (np.eye(5) + 0.4)
     expected = LinearRegression(fit_intercept=False).fit(signal[:, ~is_lost], signal[:, is_lost])
     mended = np.where(is_lost, 1e9, signal) @ prediction_from_others(signal.T @ signal, is_lost)
@@ -38,7 +39,8 @@ def test_the_prediction_is_least_squares():
 @pytest.mark.parametrize("value", [0, 187_500, np.nan, np.inf])
 @pytest.mark.parametrize("rate_hz", [160.0, 250.0])
 def test_it_carries_on_without_a_quarter_of_the_electrodes(model, csp_model, value, rate_hz):
-    run, names = simulate(3, trials=6, rate_hz=rate_hz), ["FC5", "C3", "Cz", "C4", "CP6"]
+    run = simulate(3, trials=6, rate_hz=rate_hz)
+    names = ["FC5", "C3", "Cz", "C4", "CP6"]
     for each in (model, csp_model):
         decisions, warnings = played(each, failing(run, names, value))
         assert all(p.label for p in only(Prediction, decisions) if p.time_s > 13)
@@ -75,7 +77,8 @@ def test_it_stops_and_says_why(model, run, value):
     assert "more than a quarter of the 21 electrodes" in warnings
     assert not [each for each in decisions if each.time_s > 10.5 and each.label]
 
-    small, run = train(simulate(1, channels=EIGHT)), simulate(2, channels=EIGHT, trials=6)
+    small = train(simulate(1, channels=EIGHT))
+    run = simulate(2, channels=EIGHT, trials=6)
     assert labels_of(small, failing(run, ["Fp1", "O2"], value)) == truths_of(run)
     decisions, warnings = played(small, failing(run, ["C3"], value))
     assert "no electrode over the left motor cortex works" in warnings

@@ -114,7 +114,8 @@ def assert_runs_or_is_refused(path):
 def test_damaged_bytes_raise_only_our_errors(tmp_path, part, place, junk):
     with zipfile.ZipFile(SMALL) as archive:
         content = archive.read(part) if part else SMALL.read_bytes()
-    at, path = int(place**2 * len(content)), tmp_path / "bad.rolandic"
+    at = int(place**2 * len(content))
+    path = tmp_path / "bad.rolandic"
     damaged = content[:at] + (junk + content[at + len(junk) :] if junk else b"")
     rewritten(SMALL, path, **{part: damaged}) if part else path.write_bytes(damaged)
     assert_runs_or_is_refused(path)

@@ -51,7 +51,8 @@ def test_an_artifact_gives_no_label_and_no_command(model, csp_model, damage):
         spoilt = [p for p in only(Prediction, decisions) if 20.3 < p.time_s < 21]
         assert {(p.label, p.quality == "ok") for p in spoilt} == {(None, False)}
         assert not [command for command in only(Command, decisions) if 20 < command.time_s < 27]
-        recovered, unharmed = only(Prediction, decisions)[-50:], only(Prediction, Decoder(each).push(clean))[-50:]
+        recovered = only(Prediction, decisions)[-50:]
+        unharmed = only(Prediction, Decoder(each).push(clean))[-50:]
         np.testing.assert_allclose(odds(recovered), odds(unharmed), atol=0.15)
 
 
@@ -66,7 +67,8 @@ def test_a_bad_window_does_not_move_the_running_mean(model, run):
 
 
 def test_a_trial_is_decided_from_its_good_windows(model, run):
-    signal, (first, second, *_) = run.signal.copy(), map(run.sample_of, run.trials())
+    signal = run.signal.copy()
+    first, second, *_ = map(run.sample_of, run.trials())
     pop(signal[first + 560 :])
     for start in range(second + 80, second + 640, 100):
         lost(signal[start : start + 9])

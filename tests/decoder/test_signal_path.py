@@ -22,7 +22,8 @@ def decode(model, run, chunks, rate_hz=None):
 
 @given(st.lists(st.integers(0, SAMPLES), max_size=60), RATES, st.integers(0, SAMPLES), st.booleans())
 def test_any_chunking_gives_the_same_decisions(model, csp_model, run, cuts, rate_hz, gap, is_tangent):
-    samples, chosen = run.signal[:SAMPLES].copy(), model if is_tangent else csp_model
+    samples = run.signal[:SAMPLES].copy()
+    chosen = model if is_tangent else csp_model
     samples[gap : gap + 5] = np.nan
     whole = decode(chosen, run, [samples], rate_hz)
     assert only(Trial, whole)
@@ -31,7 +32,8 @@ def test_any_chunking_gives_the_same_decisions(model, csp_model, run, cuts, rate
 
 @given(st.integers(700, SAMPLES - 200), RATES, st.sampled_from([0.0, -3.0, 1e6, np.nan]), st.booleans())
 def test_no_decision_depends_on_a_later_sample(model, csp_model, run, first_changed, rate_hz, factor, is_tangent):
-    samples, chosen = run.signal[:SAMPLES].copy(), model if is_tangent else csp_model
+    samples = run.signal[:SAMPLES].copy()
+    chosen = model if is_tangent else csp_model
     before = decode(chosen, run, [samples], rate_hz)
     samples[first_changed:] *= factor
     after = decode(chosen, run, [samples], rate_hz)
@@ -60,9 +62,12 @@ def plain_log_power(model, samples):
 
 
 def plain_tangent(model, samples):
-    rule, means = model.manifest.recentring, list(model.arrays["reference"])
-    identity, weight = np.eye(len(means[0])), rule.start_s
-    upper, scaling = np.triu_indices(len(identity)), np.sqrt(2 - identity)
+    rule = model.manifest.recentring
+    means = list(model.arrays["reference"])
+    identity = np.eye(len(means[0]))
+    weight = rule.start_s
+    upper = np.triu_indices(len(identity))
+    scaling = np.sqrt(2 - identity)
 
     def log_at(mean, covariance):
         whitener = linalg.inv(linalg.sqrtm(mean))
@@ -81,7 +86,8 @@ def plain_tangent(model, samples):
 
 @pytest.mark.parametrize(("name", "plain"), [("model", plain_tangent), ("csp_model", plain_log_power)])
 def test_the_fast_path_equals_a_plain_reference(request, run, name, plain):
-    model, samples = request.getfixturevalue(name), run.signal[:SAMPLES]
+    model = request.getfixturevalue(name)
+    samples = run.signal[:SAMPLES]
     scores = np.array(list(plain(model, samples))) @ model.arrays["weights_0"] + model.arrays["bias_0"]
     expected = special.softmax(model.manifest.calibration.window * scores, axis=1)
     np.testing.assert_allclose(odds(only(Prediction, Decoder(model).push(samples))), expected, atol=1e-7)
@@ -129,7 +135,8 @@ STEPS = st.one_of(
 @settings(max_examples=150)
 @given(st.lists(STEPS, max_size=15), st.booleans())
 def test_arbitrary_input_gives_sound_decisions_or_our_own_error(model, csp_model, run, steps, is_tangent):
-    decoder, decisions = Decoder(model if is_tangent else csp_model, learn=True), []
+    decoder = Decoder(model if is_tangent else csp_model, learn=True)
+    decisions = []
     for action, first, second in steps:
         if action == "push":
             with np.errstate(all="ignore"):

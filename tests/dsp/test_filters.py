@@ -18,7 +18,8 @@ def gain(kernel, tones_hz, rate_hz):
 
 
 def filtered(kernel, samples, hop=16):
-    running, blocks = BlockFilter([convolution_rows(kernel[None, None], hop)], samples.shape[1]), []
+    running = BlockFilter([convolution_rows(kernel[None, None], hop)], samples.shape[1])
+    blocks = []
     for block in samples.reshape(-1, hop, samples.shape[1]):
         running.step(block)
         blocks.append(running.output.copy())
@@ -42,7 +43,8 @@ def test_the_notch_takes_every_harmonic_even_within_the_band(mains_hz):
 @pytest.mark.parametrize(("band_hz", "rate_hz"), [((8, 30), 160.0), ((7, 11), 125.0), ((0.5, 90), 1000.0)])
 def test_the_fir_kernel_keeps_the_gains_of_the_linear_phase_design(band_hz, rate_hz):
     linear = signal.firwin(round(rate_hz) | 1, band_hz, pass_zero=False, fs=rate_hz)
-    ours, tones_hz = design.band_kernel(band_hz, rate_hz, "fir", ()), np.linspace(4, rate_hz / 2.1, 200)
+    ours = design.band_kernel(band_hz, rate_hz, "fir", ())
+    tones_hz = np.linspace(4, rate_hz / 2.1, 200)
     np.testing.assert_allclose(gain(ours, tones_hz, rate_hz), gain(linear, tones_hz, rate_hz), atol=0.02)
 
 
@@ -53,14 +55,16 @@ def test_minimum_phase_keeps_the_delay_far_below_linear_phase():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_block_filtering_is_convolution_and_an_offset_leaves_no_transient(kind):
-    kernel, noise = design.band_kernel((8, 30), 160.0, kind, (50.0,)), np.random.default_rng(0).normal(size=(800, 2))
+    kernel = design.band_kernel((8, 30), 160.0, kind, (50.0,))
+    noise = np.random.default_rng(0).normal(size=(800, 2))
     expected = signal.lfilter(kernel, 1, noise - noise[0], axis=0)
     np.testing.assert_allclose(filtered(kernel, noise + 150_000), expected, atol=1e-7)
 
 
 @given(st.lists(st.integers(0, 25), max_size=30))
 def test_the_ring_holds_the_latest_rows(sizes):
-    ring, written = RingBuffer(10, 1), [0.0] * 10
+    ring = RingBuffer(10, 1)
+    written = [0.0] * 10
     for size in sizes:
         rows = np.arange(len(written), len(written) + size, dtype=float)
         ring.write(rows[:, None])

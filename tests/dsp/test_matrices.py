@@ -41,7 +41,8 @@ def test_means(scale):
 
 
 def test_the_tangent_space(scale):
-    ours, theirs = TangentSpace(shrinkage=0).fit(covariances(scale)), TheirTangentSpace().fit(covariances(scale))
+    ours = TangentSpace(shrinkage=0).fit(covariances(scale))
+    theirs = TheirTangentSpace().fit(covariances(scale))
     assert_close(ours.reference_[0], theirs.reference_, 1e-5)
     assert_close(ours.transform(covariances(scale)), theirs.transform(covariances(scale)), 1e-5)
 
@@ -53,7 +54,8 @@ def test_a_matrix_that_lacks_a_dimension_has_a_finite_logarithm(scale):
 def test_the_fast_tangent_map_is_near_the_logarithm(scale):
     random = np.random.default_rng(0)
     samples = random.normal(size=(5, 5)) @ random.normal(size=(5, 400))
-    centre, covariance = scale * np.cov(samples), scale * np.cov(samples[:, :100])
+    centre = scale * np.cov(samples)
+    covariance = scale * np.cov(samples[:, :100])
     exact = base.logm(base.invsqrtm(centre) @ covariance @ base.invsqrtm(centre))
     assert linalg.norm(tangent.relative_log(covariance, centre, spd.sqrtm(centre)) - exact) < 0.03 * linalg.norm(exact)
 

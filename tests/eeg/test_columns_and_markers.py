@@ -32,7 +32,8 @@ def directions(cap):
 
 @pytest.mark.parametrize("size", [16, 32, 64, 128, 160, 256])
 def test_biosemis_caps_are_those_that_mne_knows(size):
-    layout, sites = settle(("Trig1", *banks(size), "EX1", "EX2"))[1], directions(f"biosemi{size}")
+    layout = settle(("Trig1", *banks(size), "EX1", "EX2"))[1]
+    sites = directions(f"biosemi{size}")
     assert list(layout.eeg.values()) == list(range(1, size + 1)) and layout.triggers == {"Trig1": 0}
     assert tuple(layout.eeg) == CAPS[f"biosemi{size}"] and "standard cap" in layout.warnings[0]
     if size <= 64:
@@ -102,7 +103,8 @@ def test_a_model_of_the_first_release_reads_the_columns_that_it_was_trained_on(l
 
 
 def markers_of(times_s, values, labels=("",), chunk=1, **options):
-    reader, rows = MarkerReader(labels, **options), np.reshape(values, (len(values), -1)).tolist()
+    reader = MarkerReader(labels, **options)
+    rows = np.reshape(values, (len(values), -1)).tolist()
     found = [each for at in range(0, len(rows), chunk) for each in reader.read(times_s[at:][:chunk], rows[at:][:chunk])]
     return sorted(found + reader.flush())
 
@@ -116,7 +118,8 @@ def test_only_the_changes_of_a_marker_for_every_sample_count(chunk, held):
 
 
 def test_zeros_and_repeats_of_a_sparse_stream_are_kept():
-    times_s, values = [0, 4, 8, 8.2, 8.4, 8.401, 12], [0, 0, 1, 1, 1, 0, 0]
+    times_s = [0, 4, 8, 8.2, 8.4, 8.401, 12]
+    values = [0, 0, 1, 1, 1, 0, 0]
     assert markers_of(times_s, values) == list(zip(times_s, map(str, values), strict=True))
 
 

@@ -34,7 +34,8 @@ def command(client, label, **options):
 @contextmanager
 def holding(client, label):
     """A command, and predictions that keep it active."""
-    stopping, fields = threading.Event(), PREDICTION | {"active": label}
+    stopping = threading.Event()
+    fields = PREDICTION | {"active": label}
 
     def predict():
         while not stopping.wait(0.02):

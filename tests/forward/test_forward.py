@@ -94,7 +94,8 @@ def test_it_lets_go_as_it_exits(broker, subscriber, desktop, ending):
 
 
 def test_a_key_is_let_go_when_the_service_is_killed(broker, subscriber, desktop, model_file, run):
-    name, brain = unique("player"), SimulatedBrain(seed=9, weakening=0.9)
+    name = unique("player")
+    brain = SimulatedBrain(seed=9, weakening=0.9)
     holds_on = replace(run, signal=np.concatenate([brain.next(800), brain.next(9600, "left")]), cues=())
     with (
         forwarding(broker, desktop, "--keys", "left=Left,right=Right", "--hold"),

@@ -12,7 +12,8 @@ pytestmark = pytest.mark.needs("brainflow")
 
 def test_the_synthetic_board_comes_with_names_and_units_on_the_lsl_clock():
     with streaming("--board", "SYNTHETIC_BOARD", "--channel-names", "c3,EOG1,Cz,C4") as (child, inlet):
-        info, before = inlet.info(30), local_clock()
+        info = inlet.info(30)
+        before = local_clock()
         samples, stamps = inlet.pull_chunk(30, 250)
         assert before - 5 < stamps[0] < stamps[-1] < local_clock() + 0.01
         assert "simulated EEG" in child.output
@@ -24,7 +25,8 @@ def test_the_synthetic_board_comes_with_names_and_units_on_the_lsl_clock():
 
 def test_lost_packets_are_marked_and_a_drop_is_mended(tmp_path):
     """The table ends, which to BrainFlow is a headset out of range; a new connection plays it from its start."""
-    ramp, lost = np.arange(600.0)[:, None] + np.arange(8) * 1000, [100, 400, 401, 511, 512, 513]
+    ramp = np.arange(600.0)[:, None] + np.arange(8) * 1000
+    lost = [100, 400, 401, 511, 512, 513]
     with streaming(*write_board_table(tmp_path / "table.csv", "cyton", ramp, lost)) as (child, inlet):
         received = []
         while [row[0] for row in received[:-599]].count(0.0) < 1 or "is back" not in child.output:

@@ -29,7 +29,8 @@ def test_our_eigensolver_equals_scipy(case):
     bases = [stats.ortho_group.rvs(size, random_state=seed) if size > 1 else np.eye(1) for seed in (0, 1)]
     a, b = (basis * values @ basis.T for basis, values in zip(bases, SPECTRA[case], strict=True))
     values, vectors = parts.generalised_eigh(a, b)
-    expected, tolerance = linalg.eigh(a, b, eigvals_only=True), 1e-13 * np.linalg.cond(b)
+    expected = linalg.eigh(a, b, eigvals_only=True)
+    tolerance = 1e-13 * np.linalg.cond(b)
     np.testing.assert_allclose(values, expected, atol=tolerance * max(1, np.abs(expected).max()))
     np.testing.assert_allclose(vectors.T @ b @ vectors, np.eye(size), atol=tolerance)
     np.testing.assert_allclose(vectors.T @ a @ vectors, np.diag(values), atol=tolerance * max(1, values.max()))
@@ -43,8 +44,10 @@ def test_our_eigensolver_refuses_an_indefinite_matrix():
 @pytest.mark.parametrize("classes", [2, 4])
 def test_our_lda_equals_scikit_learns(classes):
     features, labels = make_classification(300, 8, n_informative=6, n_redundant=0, n_classes=classes, random_state=0)
-    features, labels = features[:250] * np.logspace(-3, 3, 8), labels[:250]
-    ours, theirs = parts.ShrinkageLDA(0.0), LinearDiscriminantAnalysis(solver="lsqr")
+    features = features[:250] * np.logspace(-3, 3, 8)
+    labels = labels[:250]
+    ours = parts.ShrinkageLDA(0.0)
+    theirs = LinearDiscriminantAnalysis(solver="lsqr")
     np.testing.assert_allclose(
         *(each.fit(features, labels).predict_proba(features) for each in (ours, theirs)), 0, 1e-3
     )
@@ -53,14 +56,16 @@ def test_our_lda_equals_scikit_learns(classes):
 def test_our_lda_copes_with_repeated_constant_and_too_many_features():
     features, labels = make_classification(230, 40, n_repeated=10, n_clusters_per_class=1, class_sep=2, random_state=0)
     features[:, 0] = 7
-    ours, theirs = parts.ShrinkageLDA(), LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
+    ours = parts.ShrinkageLDA()
+    theirs = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
     predictions = [each.fit(features[:30], labels[:30]).predict(features[30:]) for each in (ours, theirs)]
     assert np.mean(predictions[0] == predictions[1]) > 0.95
 
 
 def windows(classes):
     """Each class has one louder source."""
-    random, labels = np.random.default_rng(0), np.arange(80) % classes
+    random = np.random.default_rng(0)
+    labels = np.arange(80) % classes
     sources = random.normal(size=(80, 8, 200))
     sources[np.arange(80), labels] *= 2
     return random.normal(size=(8, 8)) @ sources, labels
@@ -107,7 +112,8 @@ def test_the_dual_form_gives_the_weights_of_plain_logistic_regression(classes):
 
 @pytest.mark.parametrize("direction", ["forward", "backward", "floating-forward", "floating-backward"])
 def test_sequential_selection_finds_the_telling_features(direction):
-    labels, features = np.arange(200) % 2, np.random.default_rng(0).normal(size=(200, 10))
+    labels = np.arange(200) % 2
+    features = np.random.default_rng(0).normal(size=(200, 10))
     features[:, [2, 7]] += labels[:, None] * 1.5
     assert parts.SequentialSelector(2, direction).fit(features, labels).get_support(True).tolist() == [2, 7]
 

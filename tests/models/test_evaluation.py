@@ -146,7 +146,8 @@ def test_a_bad_subject_stops_nothing_and_names_stay_text(cli, tmp_path, monkeypa
     outcome = cli(
         "evaluate", "=good<b>/a_raw.fif", "bad/a.edf", "--recipe", "csp-lda,tangent", "--csv", "--report", "r"
     )
-    rows, page = list(csv.DictReader(io.StringIO(outcome.out))), (tmp_path / "r/index.html").read_text()
+    rows = list(csv.DictReader(io.StringIO(outcome.out)))
+    page = (tmp_path / "r/index.html").read_text()
     assert [(row["subject"], bool(row["error"])) for row in rows] == [("'=good<b>", False)] * 2 + [("bad", True)] * 2
     assert "good&lt;b&gt;" in page and "<b>" not in page
     assert re.findall(r'(?:src|href)="(.{5})', page) == ["data:"] * 3

@@ -22,9 +22,11 @@ CHANNELS = ("FC3", "C3", "Cz", "FC4", "C4")
 
 @pytest.mark.parametrize("recipe", ["tangent", "csp-lda"])
 def test_nothing_of_a_held_out_trial_reaches_the_fit(runs, recipe):
-    plan, models = make_plan(runs[:1], choose_recipe({"recipe": recipe})), []
+    plan = make_plan(runs[:1], choose_recipe({"recipe": recipe}))
+    models = []
     for factor in (1.0, 3.0):
-        signal, cue = runs[0].signal.copy(), runs[0].trials()[3]
+        signal = runs[0].signal.copy()
+        cue = runs[0].trials()[3]
         signal[runs[0].sample_of(cue) :][:640, :10] *= factor
         fold = splits.holding_out(splits.list_trials([replace(runs[0], signal=signal)], 4.0), [3])
         models.append(export(fit(gather(fold.train, plan, RunCache(), with_rest=True), plan.recipe), fold.train))
@@ -36,7 +38,8 @@ def test_nothing_of_a_held_out_trial_reaches_the_fit(runs, recipe):
 @pytest.fixture(scope="module")
 def people(tmp_path_factory):
     """Two folders of three runs each."""
-    root, files = tmp_path_factory.mktemp("people"), {}
+    root = tmp_path_factory.mktemp("people")
+    files = {}
     for first_seed, name in ((10, "a"), (20, "b")):
         (root / name).mkdir()
         runs = [simulate(first_seed + run, 8, channels=CHANNELS) for run in range(3)]
@@ -47,7 +50,8 @@ def people(tmp_path_factory):
 def test_a_folder_is_one_subject_for_train_and_evaluate_alike(cli, people, tmp_path):
     population = ["--recipe", "population", "-o", tmp_path / "m.rolandic"]
     by_another_way = people["a"][2].parent / "../a" / people["a"][2].name
-    one_person, both = [*people["a"][:2], by_another_way], [*people["a"], *people["b"]]
+    one_person = [*people["a"][:2], by_another_way]
+    both = [*people["a"], *people["b"]]
     assert "leave one run out" in cli("train", *one_person, *population).out
     assert "needs several" in cli("evaluate", *one_person, "--protocol", "subject", code=2).err
     assert "leave one subject out" in cli("train", *both, *population).out
@@ -90,7 +94,8 @@ def test_someone_in_the_prior_is_not_scored_as_a_new_person():
     def run_of(subject, seed):
         return replace(simulate(seed, 8, channels=CHANNELS), name=f"{subject}_run-{seed}_eeg.edf", subject=subject)
 
-    prior, later = train([run_of("sub-1", 1), run_of("sub-2", 2)], "population"), [run_of("sub-1", 3)]
+    prior = train([run_of("sub-1", 1), run_of("sub-2", 2)], "population")
+    later = [run_of("sub-1", 3)]
     assert train(later, prior=prior).manifest.validation.accuracy > 0.8
     with pytest.warns(UserWarning, match="sub-1, who therefore cannot be scored as a new person"):
         table = evaluate([*later, run_of("sub-3", 4)], prior=prior, protocol="subject")

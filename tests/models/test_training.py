@@ -41,7 +41,8 @@ def test_a_terminal_shows_progress(cli, tmp_path, monkeypatch, is_terminal):
 
 
 def test_loud_trials_are_dropped_but_never_too_many(runs):
-    signal, settings = runs[0].signal.copy(), choose_recipe({"recipe": "csp-lda", "reject_uv": 70})
+    signal = runs[0].signal.copy()
+    settings = choose_recipe({"recipe": "csp-lda", "reject_uv": 70})
     signal[runs[0].sample_of(runs[0].trials()[3]) :][:640, 8] += 80 * np.hanning(640) * np.sin(np.arange(640) * 0.5)
     one, all_loud = (
         run_training([replace(runs[0], signal=each)], settings).rejections for each in (signal, 5 * signal)
@@ -81,7 +82,8 @@ def test_a_population_model_decodes_a_new_person(population, run):
 
 
 def test_a_prior_helps_a_short_calibration_on_some_of_its_channels(population):
-    some, test = SENSORIMOTOR[::-2], simulate(21, 40, weakening=0.3)
+    some = SENSORIMOTOR[::-2]
+    test = simulate(21, 40, weakening=0.3)
     own = [simulate(20, 6, weakening=0.1).keeping(some)]
     alone, helped = (np.equal(labels_of(train(own, prior=each), test), truths_of(test)) for each in (None, population))
     assert helped.mean() > max(0.8, alone.mean())
@@ -125,7 +127,8 @@ def test_probabilities_stay_modest_where_there_is_nothing_to_learn():
 
 
 def test_learning_comes_after_each_decision_and_improves_a_poor_model():
-    poor, run = train([simulate(seed, weakening=0) for seed in (5, 6)]), simulate(4, trials=40)
+    poor = train([simulate(seed, weakening=0) for seed in (5, 6)])
+    run = simulate(4, trials=40)
     fixed, learning = (only(Trial, play(poor, run, learn)) for learn in (False, True))
     assert learning[0] == fixed[0]
     assert sum(t.label == t.truth for t in learning[-20:]) >= 18 > sum(t.label == t.truth for t in fixed[-20:])

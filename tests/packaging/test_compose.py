@@ -55,7 +55,8 @@ def test_the_compose_commands_work_together(data, tmp_path):
     with ExitStack() as stack:
 
         def start(name, *more):
-            service, path = services[name], {"PATH": f"{os.environ['PATH']}{os.pathsep}{Path(MOSQUITTO).parent}"}
+            service = services[name]
+            path = {"PATH": f"{os.environ['PATH']}{os.pathsep}{Path(MOSQUITTO).parent}"}
             command = [*(ROLANDIC if "build" in service else []), *service["command"], *more]
             return stack.enter_context(Child(*command, env=service.get("environment", {}) | path))
 

@@ -49,9 +49,12 @@ def test_a_wheel_goes_from_a_board_with_real_eeg_to_keys_and_osc(wheel, data, tm
     run = read_recording(data / "imagery/xdf/run003.xdf", channel_names=names, classes="2=left,3=right")
     excerpt = run.signal[50 * 125 :][:2048]  # with a trial that the built-in model sees clearly
     board = [*write_board_table(tmp_path / "table.csv", "cyton-daisy", excerpt), "--board-command", "loopback_true"]
-    (target, environment), name, port = install(wheel, tmp_path), unique("board"), free_port()
+    target, environment = install(wheel, tmp_path)
+    name = unique("board")
+    port = free_port()
     with ExitStack() as stack:
-        desktop, receiver = stack.enter_context(Desktop()), stack.enter_context(OscReceiver())
+        desktop = stack.enter_context(Desktop())
+        receiver = stack.enter_context(OscReceiver())
 
         def start(*arguments, ready):
             child = Child(target / "bin/rolandic", *arguments, env=environment | desktop.env, cwd=tmp_path)

@@ -31,7 +31,8 @@ def bids_folder(data, tmp_path_factory):
         raw = mne.io.read_raw_edf(data / f"physionet/S{subject:03}/S{subject:03}R{run:02}.edf", verbose="ERROR")
         raw.annotations.rename({"T0": "rest"} | ({"T1": "left_hand", "T2": "right_hand"} if run > 1 else {}))
         raw.info["bads"] = ["Iz.."]
-        session, task = "b" if run == 12 else "a", "imagery" if run > 1 else "eyes"
+        session = "b" if run == 12 else "a"
+        task = "imagery" if run > 1 else "eyes"
         write_raw_bids(raw, BIDSPath(f"{subject:02}", session, task, run=run, root=root), verbose="ERROR")
     return root
 
@@ -61,7 +62,8 @@ def test_a_bids_folder_serves_for_files(cli, bids_folder, tmp_path):
 
 
 def test_moabbs_fake_dataset_serves_every_command(cli, tmp_path):
-    chosen, model = ["--dataset=moabb:FakeDataset", "--subjects=2", "--sessions=1"], tmp_path / "m.rolandic"
+    chosen = ["--dataset=moabb:FakeDataset", "--subjects=2", "--sessions=1"]
+    model = tmp_path / "m.rolandic"
     found = cli("inspect", *chosen, "--runs=0", "--json").json
     assert (found["name"], found["channels"], found["simulated"]) == ("FakeDataset-2/1/0", ["C3", "Cz", "C4"], True)
     assert "fake1, fake2\n" in cli("train", *chosen, "--classes=fake1,fake2", "-o", model, "--recipe=csp-lda").out

@@ -23,7 +23,8 @@ EMOTIV = "AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4".split()  # noqa: SIM905
 
 
 def test_names_go_to_brainflows_electrodes(clean, tmp_path):
-    eight, rows = clean.keeping(CYTON), np.arange(20_000)
+    eight = clean.keeping(CYTON)
+    rows = np.arange(20_000)
     table = np.column_stack([rows % 256, eight.signal, np.zeros((20_000, 13)), 1.7e9 + rows / 160, codes_of(clean)])
     path = write_columns(tmp_path / "a.csv", table, "\t", header=False)
     recording = read_recording(path, channel_names=CYTON, classes=NUMBERED)
@@ -56,7 +57,8 @@ def test_only_volts_are_eeg(clean, tmp_path):
 
 
 def test_emotivs_export(data, tmp_path):
-    run, rows = read_recording(data / "physionet/S007/S007R12.edf", channels=EMOTIV), np.arange(20_000)
+    run = read_recording(data / "physionet/S007/S007R12.edf", channels=EMOTIV)
+    rows = np.arange(20_000)
     codes = codes_of(replace(run, cues=[Cue(cue.onset_s, run.announce(cue)) for cue in run.trials()]))
     marked = {"MarkerIndex": (codes > 0).cumsum(), "MarkerType": 0 * codes + 1, "MarkerValueInt": codes}
     columns = {"Timestamp": 1.7e9 + rows / 160, "OriginalTimestamp": 1.7e9 + rows / 160, "EEG.Counter": rows % 128}
@@ -119,10 +121,12 @@ def test_eeglabs_epochs_are_named_by_the_event_at_time_zero(run, tmp_path):
 
 
 def test_to_mne_and_back(run):
-    signal, cues = run.signal.copy(), list(run.cues)
+    signal = run.signal.copy()
+    cues = list(run.cues)
     signal[1000:1100], cues[cues.index(run.trials()[1])] = np.nan, replace(run.trials()[1], rejected=True)
     raw = replace(run, signal=signal, cues=tuple(cues), bad_channels=("C3",)).to_mne()
-    before, back = raw.get_data(), read_recording(raw)
+    before = raw.get_data()
+    back = read_recording(raw)
     np.testing.assert_allclose(back.signal, signal, atol=1e-4)
     np.testing.assert_array_equal(raw.get_data(), before)
     assert (truths_of(back), back.bad_channels, back.simulated) == (truths_of(run), ("C3",), True)
@@ -151,7 +155,8 @@ def test_annotations_in_a_legacy_code_page(clean, decodes, tmp_path):
 
 
 def test_class_and_file_coincide(cli, data, clean, tmp_path):
-    random, paths = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    paths = []
     for name, run in [("left", clean), ("right", subject_7(data, 8))]:
         cues = tuple(replace(cue, marker=name) for cue in run.cues)
         paths.append(

@@ -95,7 +95,8 @@ def test_numbers_in_a_marker_stream(clean, decodes, tmp_path, form):
         markers.labels = "MarkerTime", "MarkerValue", "CurrentTime"
         markers.rows = [[1.7e9, row[0], 1.7e9] for row in markers.rows]
     else:
-        markers.rate_hz, markers.type = 10_000, "Markers" * (form == "rated")
+        markers.rate_hz = 10_000
+        markers.type = "Markers" * (form == "rated")
     decodes(read_recording(write_streams(tmp_path / "a.xdf", XdfStream.eeg(clean), markers), classes=NUMBERED))
 
 

@@ -23,7 +23,8 @@ DAMAGE = st.lists(st.tuples(st.floats(0, 1), JUNK, st.booleans()), max_size=4)
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder, whole = tmp_path_factory.mktemp("whole"), simulate(1, 1, channels=("C3", "Cz", "C4"))
+    folder = tmp_path_factory.mktemp("whole")
+    whole = simulate(1, 1, channels=("C3", "Cz", "C4"))
     short = replace(whole, signal=whole.signal[:960], cues=tuple(whole.trials()))
     rows = np.arange(960)
     writers.write_gdf(folder / "a.gdf", short.signal, short.channels, 160, [(640, 769, 160)])

@@ -30,7 +30,8 @@ class Handler(SimpleHTTPRequestHandler):
 @contextmanager
 def hosting(folder, refusals=(), tls=None):
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:
-        server.asked, server.refusals = [], list(refusals)
+        server.asked = []
+        server.refusals = list(refusals)
         server.socket = tls.wrap_socket(server.socket, server_side=True) if tls else server.socket
         server.url = f"http{'s' * bool(tls)}://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=[0.02]).start()
@@ -73,7 +74,8 @@ def test_evaluate_fetches_both_sessions_or_says_that_it_has_one(cli, mirror, tmp
         runs = writers.graz_runs(seed, montage=IV2B, classes=("left", "right"))
         writers.write_bnci(runs, tmp_path / place, IV2B)
     command = ["evaluate", "--dataset=iv2b", "--data", tmp_path / "data", "--recipe=csp-lda", "--jobs=1", "--json"]
-    at_hand, whole = cli(*command), cli(*command, "--subjects=1")
+    at_hand = cli(*command)
+    whole = cli(*command, "--subjects=1")
     assert "Only session T is at hand" in at_hand.err
     assert [each.json["results"][0]["trials"] for each in (at_hand, whole)] == [16, 32]
 

@@ -23,7 +23,8 @@ def write(path, annotations=(CUE,), labels=("C3", "C4"), units=("uV", "uV"), rat
 
 
 def assert_read_as_by_mne(path):
-    ours, theirs = edf.read(path, SourceOptions()), through_mne.read(path, SourceOptions())
+    ours = edf.read(path, SourceOptions())
+    theirs = through_mne.read(path, SourceOptions())
     np.testing.assert_allclose(ours.signal, theirs.signal, rtol=1e-6, atol=1e-4)
     for name in ("labels", "rate_hz", "unit", "types", "warnings"):
         assert getattr(ours, name) == getattr(theirs, name)

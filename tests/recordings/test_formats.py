@@ -40,7 +40,8 @@ WRITERS = dict.fromkeys(["a.edf", "a.bdf", "a_raw.fif", "a.vhdr", "a.set"], writ
 @pytest.mark.parametrize("name", WRITERS)
 def test_every_format_gives_the_same_decisions(model, run, tmp_path, name):
     recording = read_recording(WRITERS[name](run, tmp_path / name))
-    found, expected = trials_of(model, recording), trials_of(model, run)
+    found = trials_of(model, recording)
+    expected = trials_of(model, run)
     assert recording.warnings == ()
     assert [(t.onset_s, t.label, t.truth) for t in found] == [(t.onset_s, t.label, t.truth) for t in expected]
     np.testing.assert_allclose(odds(found), odds(expected), atol=1e-3)
@@ -57,7 +58,8 @@ def test_a_file_cut_short_gives_what_is_sound(run, tmp_path, name):
 
 
 def test_cues_come_from_a_stimulus_channel(run, tmp_path):
-    codes, raw = np.zeros((1, len(run.signal))), writers.as_raw(replace(run, cues=()))
+    codes = np.zeros((1, len(run.signal)))
+    raw = writers.as_raw(replace(run, cues=()))
     codes[0, 640:650], codes[0, 2000] = 2, 3
     raw.add_channels([mne.io.RawArray(codes, mne.create_info(["STI"], 160, "stim"), verbose="ERROR")])
     raw.save(path := tmp_path / "a_raw.fif", verbose="ERROR")
@@ -71,7 +73,8 @@ def test_cues_come_from_a_stimulus_channel(run, tmp_path):
 def test_the_competitions_layouts(tmp_path, montage, stem, write, suffix):
     runs = writers.graz_runs(1, trials=4, montage=montage)
     recording = read_recording(write(runs, tmp_path / f"{stem}.{suffix}", montage))
-    cues, originals = recording.trials(), [(run, cue) for run in runs for cue in run.cues]
+    cues = recording.trials()
+    originals = [(run, cue) for run in runs for cue in run.cues]
     assert (recording.channels, recording.eog_channels) == (montage.eeg, ("EOG1", "EOG2", "EOG3"))
     assert truths_of(recording) == [cue.marker for _, cue in originals]
     assert [cue.rejected for cue in cues] == [True, False, False, False] * 2
@@ -113,7 +116,8 @@ def test_trial_cells_are_never_filtered_across_a_join(tmp_path):
         savemat(path := tmp_path / "cells.mat", {"training_set": {"eeg_sequences": cells, "label": labels}})
         return read_recording(path)
 
-    level, stepped = read([0] * 20), read([0, 500] * 10)
+    level = read([0] * 20)
+    stepped = read([0, 500] * 10)
     model = train([level], "csp-lda")
     assert (level.rate_hz, level.channels, len(level.trials())) == (250, IV2B.eeg, 20)
     assert np.equal(labels_of(model, level), truths_of(level)).mean() >= 0.9

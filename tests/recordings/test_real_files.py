@@ -16,7 +16,8 @@ def test_every_physionet_run(cli, data):
     paths = sorted(data.glob("physionet/S*/*.edf"))
     assert len(paths) > 70
     for path in paths:
-        raw, found = mne.io.read_raw_edf(path, verbose="ERROR"), cli("inspect", path, "--json").json
+        raw = mne.io.read_raw_edf(path, verbose="ERROR")
+        found = cli("inspect", path, "--json").json
         mne.datasets.eegbci.standardize(raw)
         assert (found["rate"], found["channels"]) == (160, raw.ch_names)
         assert found["markers"] == Counter(raw.annotations.description)
@@ -49,7 +50,8 @@ def test_files_as_documented(cli, data, pattern, rate, channels, some_markers):
 
 @pytest.mark.parametrize("name", ["brainvision/test.vhdr", "bdf/test.bdf", "eeglab/eeglab_data.set"])
 def test_files_as_mne_reads_them(data, name):
-    raw, recording = mne.io.read_raw(data / "formats" / name, verbose="ERROR"), read_recording(data / "formats" / name)
+    raw = mne.io.read_raw(data / "formats" / name, verbose="ERROR")
+    recording = read_recording(data / "formats" / name)
     eeg = [name for name in raw.pick("eeg").ch_names if "EOG" not in name and not name.startswith(("EXG", "M"))]
     assert recording.rate_hz == raw.info["sfreq"]
     np.testing.assert_allclose(recording.samples_of(eeg), raw.get_data(eeg).T * 1e6, rtol=1e-5, atol=1e-3)
@@ -58,7 +60,8 @@ def test_files_as_mne_reads_them(data, name):
 
 def test_every_xdf_file_as_pyxdf_reads_it(data):
     for path in sorted(data.rglob("*.xdf")):
-        streams, recording = pyxdf.load_xdf(path)[0], read_recording(path)
+        streams = pyxdf.load_xdf(path)[0]
+        recording = read_recording(path)
         texts = [each for each in streams if each["info"]["channel_format"] == ["string"]]
         eeg = max((each for each in streams if each not in texts), key=lambda each: np.size(each["time_series"]))
         outside = sum(int(each.split()[0]) for each in recording.warnings if "lie outside" in each)
@@ -68,14 +71,16 @@ def test_every_xdf_file_as_pyxdf_reads_it(data):
 
 
 def test_a_false_rate_and_a_false_unit_are_mended_and_told(data):
-    slow, graz = read_recording(data / "imagery/xdf/run002.xdf"), read_recording(data / "imagery/gdf/graz.gdf")
+    slow = read_recording(data / "imagery/xdf/run002.xdf")
+    graz = read_recording(data / "imagery/gdf/graz.gdf")
     assert slow.rate_hz == pytest.approx(96, abs=1.5) and "declared as 125 Hz" in " ".join(slow.warnings)
     assert "amplitude is that of EEG in uV" in " ".join(graz.warnings)
 
 
 def test_muse(data):
     path = min(data.glob("formats/muse/*.csv"))
-    table, recording = np.genfromtxt(path, delimiter=",", skip_header=1), read_recording(path)
+    table = np.genfromtxt(path, delimiter=",", skip_header=1)
+    recording = read_recording(path)
     assert (recording.rate_hz, recording.channels) == (256, ("TP9", "AF7", "AF8", "TP10"))
     assert recording.marker_counts() == Counter(f"{code:g}" for code in table[:, -1] if code)
 
@@ -100,7 +105,8 @@ def test_graz_needs_no_options(cli, data):
 
 
 def test_cut_trials_carry_over_to_the_next_session(cli, data, tmp_path):
-    folder, model = data / "imagery/epochs_mat", tmp_path / "m.rolandic"
+    folder = data / "imagery/epochs_mat"
+    model = tmp_path / "m.rolandic"
     cli("train", folder / "B0403T.mat", "-o", model)
     assert cli("predict", model, folder / "B0404E.mat", "--json").json["accuracy"] >= 0.85
 

@@ -82,7 +82,8 @@ def test_missing_rows_become_a_gap_and_move_no_cue(tmp_path):
 @pytest.mark.parametrize("width", [2000, 60_000])
 def test_too_many_columns_are_refused_by_the_first_rows(tmp_path, monkeypatch, width):
     (path := tmp_path / "a.csv").write_bytes((b"1," * width + b"1\n") * 300)
-    parse, parsed = delimited_text._rows, [0]
+    parse = delimited_text._rows
+    parsed = [0]
     monkeypatch.setattr(
         delimited_text, "_rows", lambda lines, by: parsed.append(sum(map(len, lines))) or parse(lines, by)
     )

@@ -56,7 +56,8 @@ def test_markers_on_another_clock_are_told_of(cli, clean, tmp_path):
     [(30, True, 15), (30, False, 15), (3, False, 15), (60, True, 15), (60, False, 7)],
 )
 def test_no_cue_is_misplaced_when_stamps_jump_back(clean, tmp_path, back_s, markers_jump, placed):
-    eeg, markers = XdfStream.eeg(clean), XdfStream.markers(clean.cues)
+    eeg = XdfStream.eeg(clean)
+    markers = XdfStream.markers(clean.cues)
     for stream in [eeg, markers][: 1 + markers_jump]:
         stream.stamps_s -= back_s * (stream.stamps_s >= 60)
     recording = read_recording(write_streams(tmp_path / "a.xdf", eeg, markers))

@@ -15,7 +15,9 @@ from tests.support.requirements import require
 
 pytestmark = pytest.mark.xdist_group("devices")
 RUN = simulate(3, trials=6)
-NAMES, SIGNAL, UNIX = list(RUN.channels), RUN.signal.astype(float), time.time() - local_clock()
+NAMES = list(RUN.channels)
+SIGNAL = RUN.signal.astype(float)
+UNIX = time.time() - local_clock()
 WITH_EXTRAS = np.column_stack([np.arange(len(SIGNAL)), SIGNAL, np.ones(len(SIGNAL))])
 SOUND = {
     "everything-at-once": {
@@ -47,7 +49,8 @@ SETTINGS = {"no-labels": f"channel_names = {NAMES}", "integer-markers": "classes
 @pytest.fixture(scope="module")
 def heard(model_file, tmp_path_factory, pytestconfig):
     require(pytestconfig, "mosquitto")
-    prefix, config = unique("device"), tmp_path_factory.mktemp("devices") / "devices.toml"
+    prefix = unique("device")
+    config = tmp_path_factory.mktemp("devices") / "devices.toml"
     entries = [
         f"[[decoder]]\nstream = '{prefix}-{name}'\nid = '{name}'\n{SETTINGS.get(name, '')}"
         for name in (*SOUND, *FAULTY, "absent", "twins")

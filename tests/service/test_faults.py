@@ -34,7 +34,8 @@ def last_counters(service, subscriber):
 
 
 def test_an_outlet_dies_returns_changed_and_hangs(model_file, run, broker, subscriber):
-    name, options = unique("headset"), {"loop": True, "markers": None}
+    name = unique("headset")
+    options = {"loop": True, "markers": None}
     with serving(model_file, "--stream", name, "--broker", broker.url):
         with Device(name, run, **options):
             labels_flow(subscriber)
@@ -61,7 +62,8 @@ def test_a_marker_stream_appears_later(model_file, run, broker, subscriber):
 
 
 def test_failed_electrodes_are_named_and_taken_back(model_file, broker, subscriber):
-    name, run = unique("headset"), simulate(3, trials=14)
+    name = unique("headset")
+    run = simulate(3, trials=14)
     run.signal[1600:12800, run.channels.index("C4")] = 187_500
     run.signal[8000:12800, :6] = 0
     with serving(model_file, "--stream", name, "--broker", broker.url), Device(name, run):
@@ -74,7 +76,8 @@ def test_failed_electrodes_are_named_and_taken_back(model_file, broker, subscrib
 
 
 def test_status_tells_of_settling_and_of_a_headset_taken_off(model_file, broker, subscriber):
-    name, run = unique("headset"), simulate(3, trials=6)
+    name = unique("headset")
+    run = simulate(3, trials=6)
     run.signal[2400:] *= 4
     run.signal[4800:] = np.random.default_rng(0).normal(0, 25, run.signal[4800:].shape)
     with serving(model_file, "--stream", name, "--broker", broker.url), Device(name, run, speed=3):
@@ -107,7 +110,9 @@ def test_the_replays_faults_are_survived(model_file, run_file, broker, subscribe
 
 
 def test_a_broker_absent_at_the_start_gets_the_trials_but_nothing_stale(model_file, run, tmp_path):
-    broker, name, log = Mosquitto(), unique("headset"), tmp_path / "log.jsonl"
+    broker = Mosquitto()
+    name = unique("headset")
+    log = tmp_path / "log.jsonl"
     flags = ["--stream", name, "--broker", broker.url, "--budget", "1", "--log", log]
     with serving(model_file, *flags) as service, Device(name, run):
         service.wait_for("The broker is away")

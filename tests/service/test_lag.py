@@ -17,11 +17,15 @@ from rolandic.transport.lsl.inlets import Source
 from tests.support.live import Device, has_label, lab_config, says, serving, unique
 from tests.support.processes import wait_for
 
-START, BUDGET_S, CHUNK = 1000.0, 2.0, 16
+START = 1000.0
+BUDGET_S = 2.0
+CHUNK = 16
 
 
 def test_a_lag_is_never_forgiven_unless_the_stamps_are_distrusted(model_file, run, broker, subscriber, tmp_path):
-    name, budget_s, lag_s = unique("headset"), 1.0, 1.3
+    name = unique("headset")
+    budget_s = 1.0
+    lag_s = 1.3
     decoders = {"strict": {"stream": name}, "trusting": {"stream": name, "clock": "arrival"}}
     config = lab_config(tmp_path / "lab.toml", model_file, **decoders)
     lag_from_s = [np.inf]
@@ -48,16 +52,20 @@ class Sent:
 
 def play(model, run, arrive, stamp=lambda times: times, keep=lambda time: True, length_s=100, clock="auto"):
     """Each prediction and command that the outbox lets out, with its true age, and the status just before it came."""
-    totals, config = RunningTotals(), DecoderConfig(Path("unused"), clock=clock, signal=False)
+    totals = RunningTotals()
+    config = DecoderConfig(Path("unused"), clock=clock, signal=False)
     live = LiveDecoder(model, Source("test", lay_out(model.channels), 160.0), config, totals)
-    box, sent, now = outbox.Outbox(BUDGET_S, totals.counters, None), [], 0.0
+    box = outbox.Outbox(BUDGET_S, totals.counters, None)
+    sent = []
+    now = 0.0
     times = np.arange(length_s * 160).reshape(-1, CHUNK) / 160
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(outbox, "local_clock", lambda: START + now)
         for number, true_s in enumerate(times):
             if not keep(true_s[0]):
                 continue
-            now, stamps = max(now, arrive(true_s[-1]) + 0.001), START + stamp(true_s)
+            now = max(now, arrive(true_s[-1]) + 0.001)
+            stamps = START + stamp(true_s)
             is_healthy = not live.fault() and not live.warnings()
             box.put(live.feed(run.signal[number * CHUNK % 8000 :][:CHUNK], stamps, START + now))
             for queue in (box.predictions, box.commands):

@@ -26,7 +26,8 @@ def live_trials(cli, broker, subscriber, tmp_path):
     """Trains, then returns the live trials of another recording, having held them to those of `predict`."""
 
     def trials(training, test, *train_options):
-        model, name = tmp_path / "m.rolandic", unique("replay")
+        model = tmp_path / "m.rolandic"
+        name = unique("replay")
         cli("train", *training, *train_options, "-o", model)
         expected = cli("predict", model, *test, "--json").json["trials"]
         # In a loop, since a service that is behind loses the end of a stream that closes.
@@ -66,7 +67,8 @@ def test_a_four_class_session_in_the_layout_of_iv2a(live_trials, tmp_path, write
 
 @pytest.mark.needs("mne_lsl", "mosquitto_sub")
 def test_neither_end_is_ours(model_file, broker, tmp_path):
-    run, name = simulate(3, trials=2), unique("player")
+    run = simulate(3, trials=2)
+    name = unique("player")
     player = "import sys, time, mne_lsl; p = mne_lsl.player.PlayerLSL(sys.argv[1], name=sys.argv[2]).start()"
     player += "; time.sleep(200)"
     reader = ["mosquitto_sub", "-h", "127.0.0.1", "-p", broker.port, "-t", "rolandic/+/trial", "-C", "2"]
@@ -82,7 +84,8 @@ def test_neither_end_is_ours(model_file, broker, tmp_path):
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
 def test_the_embedded_broker_listen_and_a_clean_end(model_file, run, ending):
-    port, name = free_port(), unique("embedded")
+    port = free_port()
+    name = unique("embedded")
     with serving(model_file, env={"ROLANDIC_BROKER_PORT": str(port), "ROLANDIC_STREAM": name}) as service:
         service.wait_for("embedded broker is at")
         process = psutil.Process(service.process.pid)
@@ -101,7 +104,8 @@ def test_the_embedded_broker_listen_and_a_clean_end(model_file, run, ending):
 
 
 def test_messages_fit_their_published_schemas_and_are_all_logged(cli, model_file, run, broker, subscriber, tmp_path):
-    name, log = unique("schemas"), tmp_path / "decisions.jsonl"
+    name = unique("schemas")
+    log = tmp_path / "decisions.jsonl"
     with serving(model_file, "--broker", broker.url, "--stream", name, "--log", log, "--json-logs") as service:
         with Device(name, run):
             assert name in cli("streams").out
@@ -122,7 +126,8 @@ def test_messages_fit_their_published_schemas_and_are_all_logged(cli, model_file
 
 
 def test_serving_loads_no_training_library(model_file, run):
-    port, name = free_port(), unique("lean")
+    port = free_port()
+    name = unique("lean")
     with serving(model_file, "--stream", name, "--broker-port", port, env={"PYTHONPROFILEIMPORTTIME": "1"}) as service:
         with Subscriber(port) as listening, Device(name, run):
             listening.wait("trial")

@@ -19,9 +19,13 @@ pytestmark = pytest.mark.xdist_group("makers")
 def counter_first():
     """A script that sends all that its board gives, unlabelled."""
     rig = openbci_gui()
-    eeg, markers = rig.streams[0], rig.streams[2]
-    eeg.rows, eeg.source = np.column_stack([np.arange(len(eeg.rows)) % 256, eeg.rows]), "script"
-    markers.name, markers.source, markers.rate_hz = f"{eeg.name}-markers", "script-markers", 0
+    eeg = rig.streams[0]
+    markers = rig.streams[2]
+    eeg.rows = np.column_stack([np.arange(len(eeg.rows)) % 256, eeg.rows])
+    eeg.source = "script"
+    markers.name = f"{eeg.name}-markers"
+    markers.source = "script-markers"
+    markers.rate_hz = 0
     markers.times_s = np.arange(len(markers.rows)) / 250
     return Rig(rig.run, [eeg, markers], rig.options)
 
@@ -31,7 +35,8 @@ RIGS = MAKERS | {"counter_first": counter_first}
 
 @pytest.fixture(scope="module")
 def models(model_file, tmp_path_factory):
-    folder, files = tmp_path_factory.mktemp("makers"), dict.fromkeys(RIGS, model_file)
+    folder = tmp_path_factory.mktemp("makers")
+    files = dict.fromkeys(RIGS, model_file)
     for makers, channels in [(["unicorn"], UNICORN), (["openbci_gui", "counter_first"], CYTON)]:
         save_model(train(simulate(1, 16, channels=channels)), path := folder / f"{makers[0]}.rolandic")
         files |= dict.fromkeys(makers, path)
@@ -59,7 +64,8 @@ def served(models, tmp_path_factory, pytestconfig):
 
 @pytest.mark.parametrize("maker", RIGS)
 def test_a_makers_stream_gives_the_clean_files_labels(served, models, maker):
-    run, heard = served[0][maker].run, served[1]
+    run = served[0][maker].run
+    heard = served[1]
     trials = heard.of("trial", f"/{maker}")
     assert [trial["truth"] for trial in trials] == truths_of(run)
     assert [trial["label"] for trial in trials] == labels_of(load_model(models[maker]), run)
@@ -81,7 +87,8 @@ def test_status_tells_what_was_guessed_and_which_markers_mean_nothing(served, de
 
 @pytest.fixture(scope="module")
 def recorded(served, tmp_path_factory):
-    rigs, folder = {maker: make() for maker, make in RIGS.items()}, tmp_path_factory.mktemp("recorded")
+    rigs = {maker: make() for maker, make in RIGS.items()}
+    folder = tmp_path_factory.mktemp("recorded")
     with ExitStack() as stack:
         recorders = []
         for maker, rig in rigs.items():
@@ -94,7 +101,8 @@ def recorded(served, tmp_path_factory):
 
 @pytest.mark.parametrize("maker", RIGS)
 def test_a_recording_of_a_makers_stream_is_the_clean_file(recorded, models, maker):
-    (run, recording), model = recorded[maker], load_model(models[maker])
+    run, recording = recorded[maker]
+    model = load_model(models[maker])
     assert recording.channels == run.channels
     assert [(cue.onset_s, recording.announce(cue)) for cue in recording.trials()] == [
         (cue.onset_s, cue.marker) for cue in run.trials()

@@ -17,8 +17,10 @@ from tests.support.processes import wait_for
 
 
 def test_a_neighbours_cues_are_not_taken_and_a_guess_gives_way(model_file, run, broker, subscriber, tmp_path):
-    path, lab = shutil.copy(model_file, tmp_path / "m.rolandic"), unique("lab")
-    name, neighbour = f"{lab}-seat-1", marker_outlet(f"{lab}-seat-2-markers")
+    path = shutil.copy(model_file, tmp_path / "m.rolandic")
+    lab = unique("lab")
+    name = f"{lab}-seat-1"
+    neighbour = marker_outlet(f"{lab}-seat-2-markers")
 
     def cue(markers, text, count):
         wait_for(markers.have_consumers)
@@ -43,7 +45,8 @@ def test_a_neighbours_cues_are_not_taken_and_a_guess_gives_way(model_file, run, 
 
 @pytest.mark.parametrize("shared", ["name", "source"])
 def test_the_eeg_is_found_again_among_the_streams_of_its_device(model_file, run, broker, subscriber, shared):
-    key, rows = unique("device"), np.tile(run.signal, (10, 1))
+    key = unique("device")
+    rows = np.tile(run.signal, (10, 1))
 
     def stream(kind):
         name, source = (key, unique(kind)) if shared == "name" else (f"{key}_{kind}", key)
@@ -58,7 +61,8 @@ def test_the_eeg_is_found_again_among_the_streams_of_its_device(model_file, run,
 
 
 def test_a_namesake_that_was_there_beside_it_is_another_person(model_file, run, broker, subscriber):
-    name, options = unique("headset"), {"loop": True, "markers": None, "speed": 2}
+    name = unique("headset")
+    options = {"loop": True, "markers": None, "speed": 2}
     with serving(model_file, "--stream", name, "--broker", broker.url), ExitStack() as stack:
         with Device(name, run, **options):
             subscriber.wait("prediction", has_label)

@@ -22,7 +22,8 @@ from tests.support.processes import Child, free_port, wait_for
 
 
 def test_a_new_model_is_swapped_in_and_a_bad_one_is_not(model_file, run, broker, subscriber, tmp_path):
-    path, name = shutil.copy(model_file, tmp_path / "m.rolandic"), unique("headset")
+    path = shutil.copy(model_file, tmp_path / "m.rolandic")
+    name = unique("headset")
     other = train([simulate(1, classes=("hands", "feet"))], "csp-lda")
     unfit = train([simulate(1, channels=("C3", "C4", "Oz"))], "csp-lda")
     with serving(path, "--stream", name, "--broker", broker.url) as service, Device(name, run, loop=True):
@@ -45,7 +46,9 @@ def test_a_new_model_reads_the_stream_by_its_own_names_and_unit(model, broker, s
         corrections = Corrections(names, unit=unit, names_every_column=False)
         return replace(model, manifest=msgspec.structs.replace(model.manifest, corrections=corrections))
 
-    path, name, run = tmp_path / "m.rolandic", unique("headset"), simulate(3, trials=6)
+    path = tmp_path / "m.rolandic"
+    name = unique("headset")
+    run = simulate(3, trials=6)
     save_model(remembering(run.channels[::-1], "mV"), path)
     device = Device(name, run, labels=[""] * 21, unit="", loop=True, speed=20)
     with serving(path, "--stream", name, "--broker", broker.url) as service, device:
@@ -67,7 +70,8 @@ def test_a_folder_that_is_unreadable_for_a_while_stops_nothing(model_file, run, 
     (folder := tmp_path / "models").mkdir()
     shutil.copy(model_file, folder / "m.rolandic")
     point_link_at(folder)
-    name, log = unique("headset"), tmp_path / "log.jsonl"
+    name = unique("headset")
+    log = tmp_path / "log.jsonl"
     flags = ["--stream", name, "--broker", broker.url, "--log", log, "--learn"]
     with serving(tmp_path / "link/m.rolandic", *flags) as service, Device(name, run, loop=True):
         subscriber.wait("prediction")
@@ -115,7 +119,8 @@ def test_a_config_in_a_legacy_code_page_is_warned_of(model_file, broker, subscri
 
 
 def test_learning_goes_to_a_new_file(model_file, run, broker, subscriber, tmp_path):
-    path, name = shutil.copy(model_file, tmp_path / "m.rolandic"), unique("headset")
+    path = shutil.copy(model_file, tmp_path / "m.rolandic")
+    name = unique("headset")
     with serving(path, "--stream", name, "--broker", broker.url, "--learn") as service, Device(name, run, speed=20):
         assert [trial["label"] for trial in subscriber.wait("trial", count=6)] == truths_of(run)
         assert service.stop() == 0
@@ -124,7 +129,8 @@ def test_learning_goes_to_a_new_file(model_file, run, broker, subscriber, tmp_pa
 
 
 def test_metrics_health_and_lsl_output(model_file, run, broker, subscriber):
-    name, port = unique("headset"), free_port()
+    name = unique("headset")
+    port = free_port()
 
     def get(route):
         with urlopen(f"http://127.0.0.1:{port}/{route}") as response:

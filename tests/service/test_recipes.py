@@ -32,7 +32,8 @@ pytestmark = pytest.mark.xdist_group("recipes")
 
 @pytest.fixture(scope="module")
 def trained(runs, tmp_path_factory, pytestconfig):
-    folder, made = tmp_path_factory.mktemp("recipes"), {}
+    folder = tmp_path_factory.mktemp("recipes")
+    made = {}
 
     def train(recipe):
         require(pytestconfig, EXTRAS.get(recipe, "sklearn"))
@@ -49,7 +50,8 @@ def trained(runs, tmp_path_factory, pytestconfig):
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_the_saved_model_equals_the_fitted_estimator(trained, run, recipe):
     fitted, path = trained(recipe)
-    model, filtered = load_model(path), RunCache().run(run, fitted.data.space.plan, fitted.data.usual)
+    model = load_model(path)
+    filtered = RunCache().run(run, fitted.data.space.plan, fitted.data.usual)
     expected = special.softmax(fitted.score_run(filtered, np.flatnonzero(filtered.is_good))[0], axis=1)
     np.testing.assert_allclose(odds(p for p in only(Prediction, play(model, run)) if p.label), expected, atol=1e-4)
     assert np.equal(labels_of(model, run), truths_of(run)).sum() >= 5
@@ -58,7 +60,8 @@ def test_the_saved_model_equals_the_fitted_estimator(trained, run, recipe):
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_every_recipe_carries_on_without_two_electrodes(trained, run, recipe):
     fitted, path = trained(recipe)
-    model, damaged = load_model(path), replace(run, signal=run.signal * ~np.isin(run.channels, ["FC3", "CP4"]))
+    model = load_model(path)
+    damaged = replace(run, signal=run.signal * ~np.isin(run.channels, ["FC3", "CP4"]))
     filtered = RunCache().run(damaged, fitted.data.space.plan, fitted.data.usual)
     expected = special.softmax(fitted.score_run(filtered, np.flatnonzero(filtered.is_good))[0], axis=1)
     np.testing.assert_allclose(odds(p for p in only(Prediction, play(model, damaged)) if p.label), expected, atol=1e-3)
@@ -87,8 +90,6 @@ def assert_live_as_offline(paths, run, broker, subscriber, tmp_path):
         for recipe in paths:
             devices.enter_context(Device(f"{name}-{recipe}", run, speed=5))
         for recipe, path in paths.items():
-            live, offline = (
-                subscriber.wait("trial", decoder=f"{name}-{recipe}", count=6),
-                trials_of(load_model(path), run),
-            )
+            live = subscriber.wait("trial", decoder=f"{name}-{recipe}", count=6)
+            offline = trials_of(load_model(path), run)
             np.testing.assert_allclose(odds(live), odds(offline), atol=1e-6, err_msg=recipe)

@@ -19,7 +19,8 @@ def assert_is_the_start_of(run, path):
 
 
 def test_a_recording_killed_with_sigkill_opens_in_mne(run, tmp_path):
-    name, path = unique("headset"), tmp_path / "session.vhdr"
+    name = unique("headset")
+    path = tmp_path / "session.vhdr"
     with Device(name, run), Child(*ROLANDIC, "record", "--stream", name, "-o", path) as recorder:
         recorder.wait_for("Recording")
         wait_for(lambda: "Mk4" in path.with_suffix(".vmrk").read_text())
@@ -29,7 +30,8 @@ def test_a_recording_killed_with_sigkill_opens_in_mne(run, tmp_path):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can limit the files of another process")
 def test_a_full_disk_ends_the_recording_and_keeps_it(run, tmp_path):
-    name, path = unique("headset"), tmp_path / "session.vhdr"
+    name = unique("headset")
+    path = tmp_path / "session.vhdr"
     with Child(*ROLANDIC, "record", "--stream", name, "-o", path) as recorder:
         recorder.wait_for("Waiting")
         psutil.Process(recorder.process.pid).rlimit(psutil.RLIMIT_FSIZE, (300_001, 300_001))
@@ -40,7 +42,8 @@ def test_a_full_disk_ends_the_recording_and_keeps_it(run, tmp_path):
 
 
 def test_a_recording_of_fixed_length_reads_back_with_its_classes(run, tmp_path):
-    name, path = unique("headset"), tmp_path / "session.vhdr"
+    name = unique("headset")
+    path = tmp_path / "session.vhdr"
     flags = ["--stream", name, "--duration", "20", "--classes", "2=left,3=right"]
     with Device(name, run, markers="int"), Child(*ROLANDIC, "record", *flags, "-o", path) as recorder:
         assert recorder.process.wait(60) == 0

@@ -41,7 +41,8 @@ def test_passwords(model_file, tmp_path):
 def test_certificates_are_verified_both_ways(model_file, tmp_path):
     import trustme
 
-    authority, port = trustme.CA(), free_port()
+    authority = trustme.CA()
+    port = free_port()
     ca, server, client = (tmp_path / f"{name}.pem" for name in ("ca", "server", "client"))
     authority.cert_pem.write_to_path(ca)
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(server)

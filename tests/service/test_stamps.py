@@ -31,10 +31,8 @@ def live_decoder(model, rate_hz=160.0):
 
 def stream(live, run, stamp=lambda times: times, arrive=lambda time: time, keep=lambda time: True, marks=(0.0,)):
     """Sends chunks of 8. Each cue is sent once for each delay in ``marks``. Returns the messages by kind."""
-    out, due = (
-        [],
-        sorted((START + cue.onset_s + delay, START + cue.onset_s, cue.marker) for cue in run.cues for delay in marks),
-    )
+    out = []
+    due = sorted((START + cue.onset_s + delay, START + cue.onset_s, cue.marker) for cue in run.cues for delay in marks)
     for first in range(0, len(run.signal), 8):
         times = START + (first + np.arange(8)) / run.rate_hz
         if keep(times[0] - START):
@@ -120,7 +118,8 @@ def test_a_backlog_is_not_decoded(model, run):
 
 def test_a_real_wireless_stream_shows_no_gaps(data):
     streams = pyxdf.load_xdf(data / "imagery/xdf/run008.xdf", dejitter_timestamps=False)[0]
-    stamps, finder = max((each["time_stamps"] for each in streams), key=len), GapFinder(125.0)
+    stamps = max((each["time_stamps"] for each in streams), key=len)
+    finder = GapFinder(125.0)
     edges = [0, *np.flatnonzero(np.abs(np.diff(stamps) - 0.008) > 0.001) + 1, len(stamps)]
     pieces = [p for a, b in pairwise(edges) for p in finder.feed(np.ones((b - a, 1)), stamps[a:b], stamps[b - 1])]
     assert sum(len(piece.stamps) for piece in pieces) > len(stamps) - 125
@@ -134,12 +133,16 @@ STAMPS = st.sampled_from(["regular", "regular", "regular", "equal", "reversed", 
 @settings(max_examples=200)
 @given(st.lists(st.tuples(st.integers(0, 900), STEP_S, STAMPS, st.none() | st.floats() | STEP_S), max_size=12))
 def test_arbitrary_chunks_stamps_and_markers_raise_nothing(model, run, steps):
-    (live, counters), clock, now, out = live_decoder(model), START, START, []
+    live, counters = live_decoder(model)
+    clock = START
+    now = START
+    out = []
     for count, jump_s, kind, marker_s in steps:
         regular = clock + jump_s + np.arange(1, count + 1) / 160
         wild = np.where(np.arange(count) == count // 2, 1e12, regular)
         forms = {"equal": regular * 0 + clock, "reversed": regular[::-1], "nan": regular * np.nan, "one wild": wild}
-        clock, now = clock + jump_s + count / 160, now + count / 160
+        clock = clock + jump_s + count / 160
+        now = now + count / 160
         out += live.feed(run.signal[:count], forms.get(kind, regular), now)
         if marker_s is not None and counters.samples:
             live.mark([Marker(clock + marker_s, now, "left")])
@@ -149,13 +152,15 @@ def test_arbitrary_chunks_stamps_and_markers_raise_nothing(model, run, steps):
 
 
 def test_a_stream_gives_cues_by_a_named_column_or_a_pattern_and_pairs_are_told(csp_model):
-    run, config = simulate(3, trials=8), DecoderConfig(Path("unused"), markers="side", classes="1*=left,2*=right")
+    run = simulate(3, trials=8)
+    config = DecoderConfig(Path("unused"), markers="side", classes="1*=left,2*=right")
     codes = np.zeros(len(run.signal))
     for cue in run.trials():
         codes[[run.sample_of(cue) - 320, run.sample_of(cue)]] = 11 + 10 * (cue.marker == "right")
     layout = config.source.settle(Declared((*run.channels, "side")), Clues())[1]
     live = LiveDecoder(csp_model, Source("test", layout, 160.0), config, RunningTotals())
-    stamps, rows = 1000 + np.arange(len(codes)) / 160, np.column_stack([run.signal, codes])
+    stamps = 1000 + np.arange(len(codes)) / 160
+    rows = np.column_stack([run.signal, codes])
     out = [
         message
         for at in range(0, len(rows), 16)

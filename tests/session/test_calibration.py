@@ -61,7 +61,9 @@ class Person:
 @contextmanager
 def seated(tab, folder, wearer, *command):
     """In an LSL session of their own, or they would follow another test's cues."""
-    person, name, env = Person(tab, folder), unique("<b>headset"), {"LSLAPICFG": str(write_loopback_config(folder))}
+    person = Person(tab, folder)
+    name = unique("<b>headset")
+    env = {"LSLAPICFG": str(write_loopback_config(folder))}
     with (
         Child(*ROLANDIC, "replay", "--headset", "--wearer", wearer, "--speed", 3, "--name", name, env=env),
         site(*command, env=env, cwd=folder) as url,
@@ -149,7 +151,8 @@ def test_a_board_is_started_named_on_the_head_map_and_remembered(page, tmp_path)
     names = ["FC3", "C3", "CP3", "Cz", "FC4", "C4", "CP4", "FCz"]
     board = write_board_table(tmp_path / "table.csv", "cyton", SimulatedBrain(250.0, names).next(250 * 150))
     flags = ["--trials", "4", "--imagery", "2", "--rest", "0.5", "--idle-seconds", "0", "--stream", unique("board")]
-    person, env = Person(page, tmp_path), {"LSLAPICFG": str(write_loopback_config(tmp_path))}
+    person = Person(page, tmp_path)
+    env = {"LSLAPICFG": str(write_loopback_config(tmp_path))}
     with site("calibrate", "-o", tmp_path / "me.rolandic", *board, *flags, env=env) as url:
         page.goto(url)
         person.sees("#advice", "only where the maker suggests")
@@ -171,7 +174,8 @@ def test_the_makers_streams_go_through_to_try_it(page, new_tab, tmp_path):
     with ExitStack() as stack:
         tabs = []
         for make in (makers.biosemi, makers.unicorn, makers.openbci_gui):
-            rig, model = make(trials=24), tmp_path / f"{make.__name__}.rolandic"
+            rig = make(trials=24)
+            model = tmp_path / f"{make.__name__}.rolandic"
             rig.options.pop("classes", None)
             stack.enter_context(makers.Playing(rig.streams, speed=1, waits=False))
             tab = new_tab() if tabs else page

@@ -23,7 +23,9 @@ from rolandic.session.verdict import judge
 
 
 def test_choosing_among_equals_does_not_inflate_the_score():
-    random, best, told = np.random.default_rng(0), [], []
+    random = np.random.default_rng(0)
+    best = []
+    told = []
     for _ in range(300):
         hits = random.random((3, 20)) < 0.4
         best.append(hits.sum(axis=1).max() / 20)
@@ -63,7 +65,8 @@ def test_classes_that_were_asked_for_are_kept_and_the_switch_is_only_advised():
     [({}, [False, False]), ({"fists": "hands"}, [False, True]), ({"eyes-closed": "eyes-closed"}, [True, False])],
 )
 def test_the_signal_tests_see_what_is_there_despite_lost_packets(responses, seen):
-    brain, pieces = SimulatedBrain(seed=1, weakening=0.8), {}
+    brain = SimulatedBrain(seed=1, weakening=0.8)
+    pieces = {}
     for marker, seconds in PHASES:
         pieces.setdefault(marker, []).append(brain.next(round(160 * seconds), responses.get(marker, "rest")) + 5e4)
         pieces[marker][-1][100] = np.nan

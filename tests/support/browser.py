@@ -27,7 +27,8 @@ def new_tab(pytestconfig):
 
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
-        browser, faults = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS), []
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
+        faults = []
         yield open_tab
         browser.close()
     # A tab that outlives its server at the end of a test is told so.

@@ -93,7 +93,8 @@ class OscReceiver:
         from pythonosc.dispatcher import Dispatcher
         from pythonosc.osc_server import BlockingOSCUDPServer
 
-        self.received, dispatcher = [], Dispatcher()
+        self.received = []
+        dispatcher = Dispatcher()
         dispatcher.set_default_handler(lambda address, *values: self.received.append((address, values)))
         self._server = BlockingOSCUDPServer(("127.0.0.1", 0), dispatcher)
         self._server.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**20)

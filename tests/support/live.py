@@ -70,7 +70,10 @@ class Device:
     """
 
     def __init__(self, name, run, *, signal=None, labels=None, markers="text", loop=False, speed=SPEED, **options):
-        self._run, self._loop, self._speed, self._kind = run, loop, speed, markers
+        self._run = run
+        self._loop = loop
+        self._speed = speed
+        self._kind = markers
         self._signal = run.signal if signal is None else signal
         self._clock = options.pop("clock", lambda time: time)
         self._lag = options.pop("lag", lambda time: 0.0)
@@ -91,7 +94,8 @@ class Device:
             if self._stopping.wait(0.02):
                 return
         self.origin = origin = local_clock()
-        sent, step = 0, 8 * self._speed
+        sent = 0
+        step = 8 * self._speed
         cues = {self._run.sample_of(cue): cue.marker for cue in self._run.cues if self.markers}
         while self._loop or sent < len(self._signal):
             first = sent % len(self._signal)

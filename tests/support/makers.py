@@ -63,7 +63,9 @@ class Playing:
     """Sends once every awaited stream has a listener, and then stays silent."""
 
     def __init__(self, streams, speed=10, waits=True):
-        self._streams, self._speed, self._waits = streams, speed, waits
+        self._streams = streams
+        self._speed = speed
+        self._waits = waits
         self._outlets = [stream.outlet(speed) for stream in streams]
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._play)
@@ -73,7 +75,8 @@ class Playing:
         while self._waits and not all(outlet.have_consumers() for stream, outlet in pairs if stream.is_awaited):
             if self._stopping.wait(0.02):
                 return
-        origin, sent = local_clock(), [0] * len(pairs)
+        origin = local_clock()
+        sent = [0] * len(pairs)
         stamps = [
             origin + (np.arange(len(each.rows)) / each.rate_hz if each.times_s is None else each.times_s) / self._speed
             for each in self._streams
@@ -127,7 +130,8 @@ def biosemi(trials=6):
 
 
 def unicorn(trials=6):
-    run, name = simulate(3, trials, rate_hz=250.0, channels=UNICORN), unique("Unicorn")
+    run = simulate(3, trials, rate_hz=250.0, channels=UNICORN)
+    name = unique("Unicorn")
     count = np.arange(len(run.signal))
     rows = np.column_stack([run.signal + 200_000, _noise(run, 6), count * 0 + 80, count, count * 0 + 1])
     codes = np.array([[768 + CODES[cue.marker]] for cue in run.trials()])
@@ -137,7 +141,8 @@ def unicorn(trials=6):
 
 def openbci_gui(trials=6):
     """Three streams of one source id, one of them a marker for every sample."""
-    run, name = simulate(3, trials, rate_hz=250.0, channels=CYTON), unique("obci")
+    run = simulate(3, trials, rate_hz=250.0, channels=CYTON)
+    name = unique("obci")
     streams = [
         Stream(f"{name}_eeg1", "EEG", 250, run.signal - 40_000, "openbcigui"),
         Stream(f"{name}_eeg2", "AUX", 250, _noise(run, 3), "openbcigui", is_awaited=False),
@@ -148,8 +153,10 @@ def openbci_gui(trials=6):
 
 def emotiv(trials=6):
     """Markers are three numbers. EmotivPRO repeats them in a channel of the EEG."""
-    run, name = simulate(3, trials, rate_hz=256.0), unique("EmotivDataStream")
-    count, now = np.arange(len(run.signal)), time.time()
+    run = simulate(3, trials, rate_hz=256.0)
+    name = unique("EmotivDataStream")
+    count = np.arange(len(run.signal))
+    now = time.time()
     rows = np.column_stack([now + count / 256, count % 256, count * 0, run.signal + 4200, count * 0, code_channel(run)])
     labels = ("Timestamp", "Counter", "Interpolate", *SENSORIMOTOR, "HardwareMarker", "Markers")
     triples = np.array([[now + cue.onset_s, CODES[cue.marker], now + cue.onset_s] for cue in run.trials()])
@@ -164,7 +171,8 @@ def emotiv(trials=6):
 
 def openvibe(trials=6):
     """Each trial has its start, cross, arrow, feedback and end as stimulation codes."""
-    run, name = simulate(3, trials), unique("openvibe")
+    run = simulate(3, trials)
+    name = unique("openvibe")
     times_s, codes = np.transpose(
         [
             (cue.onset_s + after_s, code)

@@ -111,7 +111,8 @@ class Subscriber:
         self._keep = keep or self.received.append
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         self.client.on_connect = lambda client, *_: client.subscribe(topic, 1)
-        self.client.on_subscribe, self.client.on_message = self._subscribed, self._take
+        self.client.on_subscribe = self._subscribed
+        self.client.on_message = self._take
         self.client.on_socket_open = lambda _, __, sock: sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.client.reconnect_delay_set(0.02, 0.02)
         prepare(self.client)

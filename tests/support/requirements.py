@@ -15,10 +15,13 @@ PROGRAMS = ("mosquitto_sub", "mosquitto_passwd", "chromium", "docker-compose", "
 def require(config, *needs):
     for need in needs:
         if need == "recordings":
-            is_there, remedy = Path(os.environ.get("ROLANDIC_TEST_DATA", "none")).is_dir(), "set ROLANDIC_TEST_DATA"
+            is_there = Path(os.environ.get("ROLANDIC_TEST_DATA", "none")).is_dir()
+            remedy = "set ROLANDIC_TEST_DATA"
         elif need == "mosquitto" or need in PROGRAMS:
-            is_there, remedy = MOSQUITTO if need == "mosquitto" else shutil.which(need), "install it"
+            is_there = MOSQUITTO if need == "mosquitto" else shutil.which(need)
+            remedy = "install it"
         else:
-            is_there, remedy = find_spec(need), "install the extra that has it"
+            is_there = find_spec(need)
+            remedy = "install the extra that has it"
         if not is_there:
             (pytest.fail if config.getoption("--no-skips") else pytest.skip)(f"needs {need}: {remedy}")

@@ -87,7 +87,8 @@ class XdfStream:
 
     @classmethod
     def markers(cls, cues, name="cues", **changes):
-        stamps_s, rows = np.array([cue.onset_s for cue in cues]), [[cue.marker] for cue in cues]
+        stamps_s = np.array([cue.onset_s for cue in cues])
+        rows = [[cue.marker] for cue in cues]
         return replace(cls(name, "Markers", 0, stamps_s, rows, format="string"), **changes)
 
     def chunks(self, number):
@@ -99,7 +100,8 @@ class XdfStream:
             f"<nominal_srate>{self.rate_hz}</nominal_srate><channel_format>{self.format}</channel_format>"
             f"<desc><channels>{described}</channels></desc></info>"
         )
-        key, start_s = struct.pack("<I", number), 50 + self.offset_s
+        key = struct.pack("<I", number)
+        start_s = 50 + self.offset_s
         samples = zip(self.stamps_s, self.rows, strict=True)
         body = b"".join(struct.pack("<Bd", 8, start_s + time_s) + self._encode(row) for time_s, row in samples)
         offsets = (_chunk(4, key + struct.pack("<dd", start_s + each, -self.offset_s)) for each in range(0, 60, 5))
@@ -137,7 +139,8 @@ def write_columns(path, columns, separator=",", title="", header=True):
 def write_edf(recording, path, extra=(), pause=(np.inf, 0)):
     """``extra`` are (label, unit, rate, values). ``pause`` is when and for how long, in whole seconds."""
     signal, whole = (edfio.BdfSignal, edfio.Bdf) if path.suffix == ".bdf" else (edfio.EdfSignal, edfio.Edf)
-    seconds, rate_hz = int(recording.duration_s), round(recording.rate_hz)
+    seconds = int(recording.duration_s)
+    rate_hz = round(recording.rate_hz)
     columns = [(name, "uV", rate_hz, each) for name, each in zip(recording.columns, recording.signal.T, strict=True)]
     signals = [
         signal(np.asarray(values, float)[: seconds * rate], rate, label=label, physical_dimension=unit)
@@ -149,7 +152,8 @@ def write_edf(recording, path, extra=(), pause=(np.inf, 0)):
         for second in reversed(range(pause[0], seconds)):
             old, new = (b"+%d\x14\x14" % each for each in (second, second + pause[1]))
             assert content.count(old) == 1
-            at, grown = content.index(old), len(new) - len(old)
+            at = content.index(old)
+            grown = len(new) - len(old)
             end = content.index(b"\0" * (grown + 1), at)
             content = content[:at] + new + content[at + len(old) : end] + content[end + grown :]
         content = content.replace(b"DF+C", b"DF+D", 1)
@@ -214,7 +218,10 @@ def write_bnci(runs, path, montage=IV2A):
 
 def write_competition(runs, path, montage=IV2A):
     """Like `write_bnci`. An E session has its classes in a label file beside it."""
-    withholds, pieces, events, labels = path.stem.endswith("E"), [], [], []
+    withholds = path.stem.endswith("E")
+    pieces = []
+    events = []
+    labels = []
     for run in runs:
         start = sum(map(len, pieces))
         pieces += [run.signal, np.full((100, run.signal.shape[1]), np.nan)]
@@ -233,7 +240,8 @@ def write_competition(runs, path, montage=IV2A):
 
 def cut_trials(recording, seconds):
     """The trials as (samples, channels), and their labels: 1 left, 2 right."""
-    cues, length = recording.trials(), round(seconds * recording.rate_hz)
+    cues = recording.trials()
+    length = round(seconds * recording.rate_hz)
     trials = [recording.signal[recording.sample_of(cue) :][:length].astype(float) for cue in cues]
     return trials, np.array([FOUR_CLASSES.index(cue.marker) + 1 for cue in cues])
 

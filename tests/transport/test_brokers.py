@@ -34,7 +34,8 @@ def guest(model_file, name, port):
 
 
 def test_a_client_gets_only_what_it_subscribed_to(embedded):
-    port, example = embedded[1], Path(__file__).parents[2] / "examples/subscriber.py"
+    port = embedded[1]
+    example = Path(__file__).parents[2] / "examples/subscriber.py"
     with Child(*ROLANDIC, "listen", "--broker", f"127.0.0.1:{port}") as listening:
         listening.wait_for("waiting")
         with Child(sys.executable, example, "127.0.0.1", port) as acting, Subscriber(port, "rolandic/+/command") as own:
@@ -86,7 +87,10 @@ class BadLink:
     """A TCP relay whose connections can die without either end being told, as over Wi-Fi."""
 
     def __init__(self, port):
-        self._listener, self._target, self._dead, self.upstreams = socket.create_server(("127.0.0.1", 0)), port, [], []
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._target = port
+        self._dead = []
+        self.upstreams = []
         self.port = self._listener.getsockname()[1]
         threading.Thread(target=self._accept, daemon=True).start()
 
@@ -120,7 +124,8 @@ class BadLink:
 def test_a_dead_connections_will_does_not_follow_the_recovery(request, model_file, kind):
     port = request.getfixturevalue(kind)[1] if kind == "embedded" else request.getfixturevalue(kind).port
     with ExitStack() as stack:
-        subscriber, link = stack.enter_context(Subscriber(port)), BadLink(port)
+        subscriber = stack.enter_context(Subscriber(port))
+        link = BadLink(port)
         stack.callback(link.close)
         stack.enter_context(guest(model_file, "roaming", link.port))
         subscriber.wait("status", decoder="roaming")

@@ -5,7 +5,10 @@ import numpy as np
 from rolandic.dsp.filters import convolution_rows, stack_rows
 from rolandic.utils.arrays import Array, Mask
 
-OK, ARTIFACT, FLAT, GAP = "ok", "artifact", "flat", "gap"
+OK = "ok"
+ARTIFACT = "artifact"
+FLAT = "flat"
+GAP = "gap"
 
 _MUSCLE_HZ = 37.0
 _MUSCLE_KERNEL_S = 0.15
@@ -68,7 +71,8 @@ class QualityGate:
         if self._blocks % _BLOCKS_PER_PEAK == 0:
             self._set_flat_limit(self._recent[:, 1].min(axis=0), sample)
             if self._blocks == _BLOCKS_PER_PEAK and self._began_with_giant():
-                self._blocks, self.was_giant = 0, True
+                self._blocks = 0
+                self.was_giant = True
                 return ARTIFACT
             self._adapt(self._blocks // _BLOCKS_PER_PEAK)
         return verdict

@@ -31,7 +31,8 @@ class ChannelPicker:
     def __init__(
         self, eeg: Sequence[str], essential: Sequence[str], present: dict[str, int] | Sequence[str], source: str
     ) -> None:
-        names, wanted = list(present), [*eeg, *essential]
+        names = list(present)
+        wanted = [*eeg, *essential]
         columns = list(present.values()) if isinstance(present, dict) else range(len(names))
         positions = locate_channels(wanted, names)
         self._is_absent = np.array([position is None for position in positions])
@@ -57,7 +58,9 @@ class Electrodes:
     width is delays × channels; its channels are ``names`` and then any EOG."""
 
     def __init__(self, names: Sequence[str], channels: int, covariance: Array, hops_to_recover: int) -> None:
-        self._names, self._channels, self._covariance = names, channels, covariance
+        self._names = names
+        self._channels = channels
+        self._covariance = covariance
         self._hops_to_recover = hops_to_recover
         self._failed_until = np.zeros(len(names), int)
         self.is_failed = np.zeros(len(names), bool)
@@ -77,7 +80,8 @@ class Electrodes:
             return
         if not self.can_spare(is_failed):
             self._failed_until[~is_faulty], is_failed = 0, is_faulty
-        self.is_failed, self.any_failed = is_failed, bool(is_failed.any())
+        self.is_failed = is_failed
+        self.any_failed = bool(is_failed.any())
         self.problem = why_too_many(self._names, is_failed)
         if self.any_failed and not self.problem:
             is_lost = np.pad(is_failed, (0, self._channels - len(is_failed)))

@@ -10,20 +10,23 @@ CHANNELS_WITH_NEIGHBOURS = 8
 _CORRELATION = (0.04, 0.07, 0.12)
 _TILT = (0.6, 1.1, 2.0)
 _SHARED_SIGNAL = (0.01, 0.03)  # of the difference between channels that training had
-_READINGS_TO_DOUBT, _READINGS_TO_TRUST = 6, 4
+_READINGS_TO_DOUBT = 6
+_READINGS_TO_TRUST = 4
 
 
 class NoiseTest:
     """In EEG, neighbouring channels are related but not the same, and slow waves are larger than fast ones."""
 
     def __init__(self, usual: SignalProfile, channels: int) -> None:
-        self._usual, self._is_dense = usual, channels >= CHANNELS_WITH_NEIGHBOURS
+        self._usual = usual
+        self._is_dense = channels >= CHANNELS_WITH_NEIGHBOURS
         self._is_noise = False
         self._readings_against = 0
 
     def take(self, reading: Reading) -> bool:
         """Whether the signal is noise. A burst of muscle can look like it, so a verdict changes only slowly."""
-        usual, limit = self._usual, int(self._is_noise)
+        usual = self._usual
+        limit = int(self._is_noise)
         is_unrelated = usual.correlation > _CORRELATION[2] and reading.correlation < _CORRELATION[limit]
         is_white = usual.tilt > _TILT[2] and reading.tilt < _TILT[limit]
         is_shared = 1 - reading.correlation < _SHARED_SIGNAL[limit] * (1 - usual.correlation)
@@ -34,5 +37,6 @@ class NoiseTest:
             self._readings_against = 0 if self._is_noise else max(0, self._readings_against - 2)
         needed = _READINGS_TO_TRUST if self._is_noise else 1 if is_unrelated and self._is_dense else _READINGS_TO_DOUBT
         if self._readings_against >= needed:
-            self._is_noise, self._readings_against = seems_noise, 0
+            self._is_noise = seems_noise
+            self._readings_against = 0
         return self._is_noise

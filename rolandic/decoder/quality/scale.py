@@ -16,12 +16,15 @@ OFF_SCALE = "the signal's size is far from what it was, as when the electrodes a
 NEW_SCALE = "the signal's size has changed, and is being measured"
 
 # Shifts are in the natural logarithm of power: twice the amplitude is 1.39.
-_LEAST_SHIFT, _LEAST_NEW_SHIFT = 0.7, 0.8
+_LEAST_SHIFT = 0.7
+_LEAST_NEW_SHIFT = 0.8
 _MOST_SPREAD = 1.5
 _SHIFT_FOR_NEW_LIMITS = 2.0  # the quality gate takes a smaller one in its stride
 _LARGEST_SHIFT = 2 * log(8)  # people and headsets differ by less
 _SHIFT_RANGE = (2 * log(1e-12), 2 * log(1e9))
-_READINGS_TO_MEASURE, _READINGS_FOR_STEP, _READINGS_REMEMBERED = 20, 5, 60
+_READINGS_TO_MEASURE = 20
+_READINGS_FOR_STEP = 5
+_READINGS_REMEMBERED = 60
 
 
 class Watch(Protocol):
@@ -36,7 +39,8 @@ class Watch(Protocol):
 
 class SignalWatch:
     def __init__(self, meter: Meter, profile: SignalProfile) -> None:
-        self._meter, self._judge = meter, Judge(profile, meter.channels)
+        self._meter = meter
+        self._judge = Judge(profile, meter.channels)
         self.gain = 1.0
         self.problem: str | None = None
 
@@ -60,7 +64,8 @@ class Judge:
         self._natural_shifts = [-2 * log(factor) for factor in MICROVOLTS_PER.values()]
         self._first_shift: float | None = None
         # The levels that the signal usually has, and the shift that goes with them.
-        self._usual, self._usual_shift = list(profile.levels), 0.0
+        self._usual = list(profile.levels)
+        self._usual_shift = 0.0
         self._changes: deque[list[float]] = deque(maxlen=_READINGS_FOR_STEP)
         self._measured: list[list[float]] | None = []
         #: How much more power the stream has than it should.
@@ -71,7 +76,8 @@ class Judge:
         """True if the signal is now another."""
         if not self._usual:
             return False
-        was_away, before = self.problem in (NOT_EEG, OFF_SCALE), self.shift
+        was_away = self.problem in (NOT_EEG, OFF_SCALE)
+        before = self.shift
         change = [level - usual for level, usual in zip(reading.levels, self._usual, strict=True)]
         self.problem = None
         if self._noise.take(reading):
@@ -116,12 +122,14 @@ class Judge:
         if len(measured) == _READINGS_TO_MEASURE:
             self._usual = [usual + median(band) for usual, *band in zip(self._usual, *measured, strict=True)]
             self._first_shift = self.shift if self._first_shift is None else self._first_shift
-            self._usual_shift, self._measured = self.shift, None
+            self._usual_shift = self.shift
+            self._measured = None
 
     def _is_plausible(self, shift: float) -> bool:
         return min(abs(shift - known) for known in (self._first_shift or 0.0, *self._natural_shifts)) < _LARGEST_SHIFT
 
 
 def _is_step(change: list[float]) -> bool:
-    low, high = min(change), max(change)
+    low = min(change)
+    high = max(change)
     return (low > _LEAST_SHIFT or high < -_LEAST_SHIFT) and high - low < max(_MOST_SPREAD, min(abs(low), abs(high)))

@@ -7,9 +7,11 @@ import numpy as np
 from rolandic.decoder.manifest import Timing
 from rolandic.utils.arrays import Array
 
-_READING_S, _INTERVAL_S = 1.0, 0.5
+_READING_S = 1.0
+_INTERVAL_S = 0.5
 _PROBED_CHANNELS = 5  # a second of a narrow band holds only about a dozen independent values
-_RIDGE, _POWER_FLOOR = 1e-9, 1e-60
+_RIDGE = 1e-9
+_POWER_FLOOR = 1e-60
 
 
 class Reading(NamedTuple):
@@ -33,9 +35,14 @@ class Meter:
     """Takes the front end's filter output: rows for each band, sample and delay, and then those of the monitors."""
 
     def __init__(self, timing: Timing, kernels: Array, channels: int) -> None:
-        (bands, delays, _), hop, hops = kernels.shape, timing.hop, max(1, round(_READING_S / timing.hop_s))
-        self._band_rows, self._delays, self._shape = bands * hop * delays, delays, (bands, hop, -1)
-        self.channels, self._hops_per_interval = channels, max(1, round(_INTERVAL_S / timing.hop_s))
+        bands, delays, _ = kernels.shape
+        hop = timing.hop
+        hops = max(1, round(_READING_S / timing.hop_s))
+        self._band_rows = bands * hop * delays
+        self._delays = delays
+        self._shape = (bands, hop, -1)
+        self.channels = channels
+        self._hops_per_interval = max(1, round(_INTERVAL_S / timing.hop_s))
         # The bands, the fast monitor, and the slow one, which has one value a hop.
         self._signals = np.zeros((bands + 2, hops, hop, channels))
         self._slots = [(each[:-2], each[-2], each[-1, 0]) for each in self._signals.swapaxes(0, 1)]
@@ -52,7 +59,8 @@ class Meter:
     def add(self, output: Array, hops: int, hops_since_gap: int) -> Products | None:
         """``output`` is the same array each time."""
         if not self._sources:
-            eeg, rows = output[:, : self.channels], self._band_rows
+            eeg = output[:, : self.channels]
+            rows = self._band_rows
             self._sources = eeg[: rows : self._delays].reshape(self._shape), eeg[rows + 1 :], eeg[rows]
         bands, fast, slow = self._slots[hops % len(self._slots)]
         bands[:], fast[:], slow[:] = self._sources

@@ -40,7 +40,8 @@ class Run:
 
     def covariances(self, hops: Indices) -> Array:
         """(windows, bands, width, width), of the windows that end at these hops."""
-        timing, (bands, _, width) = self.plan.timing, self.filtered.shape
+        timing = self.plan.timing
+        bands, _, width = self.filtered.shape
         covariances = np.empty((len(hops), bands, width, width))
         # Windows overlap, so each block's products are found once and added up, as the decoder does.
         for start in range(0, len(hops), _WINDOWS_AT_ONCE):

@@ -86,9 +86,11 @@ def _filter(recording: Recording, plan: Plan, watch: Watch, covariance: Array | 
     else:
         samples = ChannelPicker(plan.channels, plan.eog_channels, recording.columns, recording.name)(recording.signal)
     frontend = Frontend(plan.timing, plan.kernels, recording.rate_hz, len(names), plan.channels, watch, covariance)
-    (bands, hop, width), hops = frontend.filtered.shape, frontend.resampler.blocks_in(len(samples))
+    bands, hop, width = frontend.filtered.shape
+    hops = frontend.resampler.blocks_in(len(samples))
     filtered = np.empty((bands, hops, hop, width), np.float32)  # as precise as the recording, at half the memory
-    is_good, gains = np.empty(hops, bool), np.empty(hops)
+    is_good = np.empty(hops, bool)
+    gains = np.empty(hops)
     for index, quality in enumerate(frontend.push(samples)):
         filtered[:, index], is_good[index], gains[index] = frontend.filtered, quality == OK, watch.gain
     # If the recording ends inside a short gap, its last hop is still waiting for that gap to end.

@@ -17,7 +17,8 @@ from rolandic.utils.arrays import Array, Indices
 
 _BATCH_VALUES = 2**21
 _MOST_CHANNELS_FOR_DELAYS = 6
-_LARGEST_TANGENT_SIZE, _REDUCED_TANGENT_SIZE = 64, 32
+_LARGEST_TANGENT_SIZE = 64
+_REDUCED_TANGENT_SIZE = 32
 _LEAST_SHRINKAGE = 1e-6
 _MEAN_TOLERANCE = 0.5  # it only starts the running mean
 
@@ -30,7 +31,8 @@ class InputSpace(ABC):
 
     def __init__(self, plan: Plan, runs: Callable[[], Iterator[Run]]) -> None:
         self.plan = plan
-        eeg, width = len(plan.channels), len(plan.channels) + len(plan.eog_channels)
+        eeg = len(plan.channels)
+        width = len(plan.channels) + len(plan.eog_channels)
         cleaning = eog_regression(_mean_covariance(runs())[:width, :width], eeg) if plan.eog_channels else np.eye(eeg)
         self.spatial: Array = np.kron(
             np.eye(plan.delays), cleaning @ common_average(eeg) if plan.uses_car else cleaning

@@ -22,7 +22,8 @@ from rolandic.utils.text import listing
 
 MIN_TRIALS_PER_CLASS = 3
 
-_HIGHEST_KEPT_RATE_HZ, _REDUCED_RATE_HZ = 256.0, 200.0
+_HIGHEST_KEPT_RATE_HZ = 256.0
+_REDUCED_RATE_HZ = 200.0
 _LONGEST_TRIAL_S = 5.0
 _SHORTEST_WINDOW_S = 0.3
 _FEWEST_CHANNELS_FOR_CAR = 8
@@ -73,7 +74,8 @@ def without_unused_channels(recordings: Sequence[Recording], settings: Settings)
 
 
 def make_plan(recordings: Sequence[Recording], recipe: Recipe) -> Plan:
-    settings, classes = recipe.settings, _classes(recordings)
+    settings = recipe.settings
+    classes = _classes(recordings)
     channels = _channels(recordings, settings)
     rate_hz = settings.rate_hz or _common_rate(recordings)
     kernels = _kernels(recipe, rate_hz, min(each.rate_hz for each in recordings), len(channels))

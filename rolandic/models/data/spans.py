@@ -39,7 +39,9 @@ def intention(onset_s: float, length_s: float, truth: str) -> Intention:
 
 def intentions(recording: Recording, trial_end_s: float) -> list[Intention]:
     """``trial_end_s`` is the length of a trial whose cue states none."""
-    cues, shown_s, chosen = _class_cues(recording), _shown_at_s(recording), set(recording.trials())
+    cues = _class_cues(recording)
+    shown_s = _shown_at_s(recording)
+    chosen = set(recording.trials())
     found: list[Intention] = []
     for cue, following in zip(cues, [*cues[1:], None], strict=False):
         if recording.announce(cue) == REST:
@@ -59,7 +61,9 @@ def has_rest_cues(recording: Recording) -> bool:
 
 def rest_spans_s(recording: Recording, trial_end_s: float) -> list[Span]:
     """When the person rested: after rest cues where there are any, and otherwise between trials."""
-    cues, shown_s, is_cued = _class_cues(recording), _shown_at_s(recording), has_rest_cues(recording)
+    cues = _class_cues(recording)
+    shown_s = _shown_at_s(recording)
+    is_cued = has_rest_cues(recording)
     if recording.is_cut:
         rests = [cue for cue in cues if recording.announce(cue) == REST]
         return [(cue.onset_s + _SETTLING_S, cue.onset_s + cue.duration_s) for cue in rests]

@@ -65,7 +65,10 @@ def gather(recordings: Sequence[Recording], plan: Plan, cache: RunCache, with_re
     space = plan.recipe.family.inputs(plan, usable_runs)
     stride = max(1, round(plan.settings.stride_s / plan.timing.hop_s))
     with_rest = with_rest and plan.recipe.family.rest_detector is not None
-    inputs, rest_inputs, used, peaks_uv = [], [], [], []
+    inputs = []
+    rest_inputs = []
+    used = []
+    peaks_uv = []
     unusable: list[str] = []
     marked = unclean = 0
     for recording in recordings:
@@ -79,7 +82,8 @@ def gather(recordings: Sequence[Recording], plan: Plan, cache: RunCache, with_re
         in_rests = [_thin(hops, stride) for hops in rest_hops(recording, run, plan)] if with_rest else []
         hops, order = np.unique(np.concatenate([np.empty(0, int), *in_trials, *in_rests]), return_inverse=True)
         if len(hops):
-            both, count = space.training_inputs(run, hops), sum(map(len, in_trials))
+            both = space.training_inputs(run, hops)
+            count = sum(map(len, in_trials))
             inputs.append(both[order[:count]])
             rest_inputs.append(both[order[count:]])
         used += [(each.target, len(chosen)) for each, chosen in zip(clean, in_trials, strict=True)]

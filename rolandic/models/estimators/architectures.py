@@ -30,7 +30,8 @@ class _SpatioTemporal(nn.Module):
         super().__init__()
         self.spatial = nn.Conv1d(channels, temporal * depth, 1, bias=False)
         self.temporal = nn.Conv1d(1, temporal, length, bias=False)
-        self._depth, self._padding = depth, length // 2
+        self._depth = depth
+        self._padding = length // 2
 
     def forward(self, windows: Tensor) -> Tensor:
         weights = self.spatial.weight
@@ -41,7 +42,9 @@ class _SpatioTemporal(nn.Module):
 
 
 def eegnet(channels: int, samples: int, classes: int, rate_hz: float, dropout: float) -> nn.Module:
-    temporal, depth, maps = 8, 2, 16
+    temporal = 8
+    depth = 2
+    maps = 16
     return nn.Sequential(
         _SpatioTemporal(channels, temporal, depth, round(rate_hz / 2) | 1),
         nn.BatchNorm1d(maps),
@@ -83,7 +86,8 @@ class ConvLstmNet(nn.Module):
         super().__init__()
         self._frame = samples // _FRAMES
         self._pool = max(1, self._frame // 4)
-        self.first, self.second = _ConvLstm(1, 16), _ConvLstm(16, 32)
+        self.first = _ConvLstm(1, 16)
+        self.second = _ConvLstm(16, 32)
         self.norm = nn.BatchNorm2d(16)
         self.head = nn.Sequential(
             nn.Flatten(), nn.Dropout(dropout), nn.Linear(32 * channels, 64), nn.ReLU(), nn.Linear(64, classes)

@@ -127,11 +127,13 @@ class CSP(_LogPower):
         filters = subspace @ np.array([self._band_filters(band) for band in reduced.swapaxes(0, 1)])
         patterns = means.mean(axis=0) @ filters
         signs = np.sign(np.take_along_axis(patterns, np.abs(patterns).argmax(axis=1)[:, None], axis=1))
-        self.filters_, self.patterns_ = filters * signs, patterns * signs
+        self.filters_ = filters * signs
+        self.patterns_ = patterns * signs
         return self
 
     def _band_filters(self, means: Array) -> Array:
-        size, is_binary = means.shape[1], len(means) == 2
+        size = means.shape[1]
+        is_binary = len(means) == 2
         count = min(size, self.n_components if is_binary else max(2, self.n_components // 2))
         from_both_ends = [rank // 2 if rank % 2 == 0 else -1 - rank // 2 for rank in range(count)]
         total = means.sum(axis=0)

@@ -31,7 +31,9 @@ def train_until_no_gain(
 ) -> tuple[State, dict[str, list[float]]]:
     """The state with the lowest validation loss, and both losses by epoch."""
     curves: dict[str, list[float]] = {"training": [], "validation": []}
-    best, best_epoch, lowest = snapshot(), 0, np.inf
+    best = snapshot()
+    best_epoch = 0
+    lowest = np.inf
     for epoch in range(epochs):
         losses = run_epoch()
         if not np.isfinite(losses).all():
@@ -39,7 +41,9 @@ def train_until_no_gain(
         for curve, loss in zip(curves.values(), losses, strict=True):
             curve.append(float(loss))
         if losses[1] < lowest:
-            best, best_epoch, lowest = snapshot(), epoch, losses[1]
+            best = snapshot()
+            best_epoch = epoch
+            lowest = losses[1]
         elif epoch - best_epoch >= patience:
             break
     return best, curves

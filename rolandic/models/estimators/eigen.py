@@ -41,7 +41,8 @@ def generalised_eigh(a: Array, b: Array, solver: str = "householder") -> tuple[A
     >>> values.round(6).tolist()
     [0.5, 1.5]
     """
-    a, b = np.asarray(a, float), np.asarray(b, float)
+    a = np.asarray(a, float)
+    b = np.asarray(b, float)
     if a.ndim != 2 or a.shape != b.shape or a.shape[0] != a.shape[1] or not np.isfinite([a, b]).all():
         raise ValueError("a and b must be finite square matrices of one size")
     if solver == "lapack":
@@ -115,13 +116,16 @@ def _qr_step(diagonal: list[float], off: list[float], vectors: Array, first: int
     """One implicit step with Wilkinson's shift: Givens rotations chase a bulge down the band."""
     half_gap = (diagonal[last - 1] - diagonal[last]) / 2
     shift = diagonal[last] - off[last - 1] ** 2 / (half_gap + copysign(hypot(half_gap, off[last - 1]), half_gap))
-    pivot, bulge = diagonal[first] - shift, off[first]
+    pivot = diagonal[first] - shift
+    bulge = off[first]
     for row in range(first, last):
         length = hypot(pivot, bulge)
         cos, sin = (pivot / length, bulge / length) if length else (1.0, 0.0)
         if row > first:
             off[row - 1] = length
-        upper, lower, between = diagonal[row], diagonal[row + 1], off[row]
+        upper = diagonal[row]
+        lower = diagonal[row + 1]
+        between = off[row]
         diagonal[row] = cos * cos * upper + 2 * cos * sin * between + sin * sin * lower
         diagonal[row + 1] = upper + lower - diagonal[row]
         pivot = off[row] = cos * sin * (lower - upper) + (cos * cos - sin * sin) * between

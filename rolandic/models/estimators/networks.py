@@ -45,7 +45,8 @@ class _Network(ProbabilityClassifier, TakesWindows):
         torch = import_extra("torch", "deep")
         architectures = import_extra("rolandic.models.estimators.architectures", "deep")
         signal, targets = self._labelled_windows(X, y)
-        windows, truths = torch.as_tensor(signal.astype(np.float32)), torch.as_tensor(targets)
+        windows = torch.as_tensor(signal.astype(np.float32))
+        truths = torch.as_tensor(targets)
         train, held = map(torch.as_tensor, trial_folds(targets, groups, self.random_state)[0])
         self.shape_ = tuple(windows.shape[1:])
         with torch.random.fork_rng(devices=[]):
@@ -87,7 +88,8 @@ class _Network(ProbabilityClassifier, TakesWindows):
 
     def to_onnx(self) -> bytes:
         """The network as a serialised ONNX graph, from one window to its probabilities."""
-        torch, file = import_extra("torch", "deep"), io.BytesIO()
+        torch = import_extra("torch", "deep")
+        file = io.BytesIO()
         import_extra("onnx", "deep")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the tracing exporter is deprecated, but needs no further library
@@ -213,7 +215,8 @@ class OwnNetwork(_Network):
         self.factory = factory
 
     def _build(self, architectures: Any, channels: int, samples: int, classes: int) -> Any:
-        torch, network = import_extra("torch", "deep"), self.factory(channels, samples, classes)
+        torch = import_extra("torch", "deep")
+        network = self.factory(channels, samples, classes)
         if not isinstance(network, torch.nn.Module):
             raise TypeError(f"the factory returned a {type(network).__name__}, not a torch.nn.Module")
         with torch.no_grad():

@@ -177,7 +177,8 @@ class SequentialSelector(_Selector):
 
 
 def sequential_search(merit: Callable[[Subset], float], total: int, wanted: int, direction: str) -> Subset:
-    everything, is_forward = frozenset(range(total)), direction.endswith("forward")
+    everything = frozenset(range(total))
+    is_forward = direction.endswith("forward")
     start = frozenset[int]() if is_forward else everything
     best_of_size = {len(start): start}
 
@@ -203,7 +204,8 @@ def sequential_search(merit: Callable[[Subset], float], total: int, wanted: int,
 
 def _lda_merit(features: Array, targets: Indices, folds: list[tuple[Indices, Indices]]) -> Callable[[Subset], float]:
     """Class means and covariances are found once; each subset then only slices them."""
-    prepared, floor = [], 1e-12 * (features.var(axis=0).mean() or 1.0) * np.eye(features.shape[1])
+    prepared = []
+    floor = 1e-12 * (features.var(axis=0).mean() or 1.0) * np.eye(features.shape[1])
     for train, test in folds:
         means = np.array([features[train][targets[train] == each].mean(axis=0) for each in range(targets.max() + 1)])
         residuals = features[train] - means[targets[train]]
@@ -212,7 +214,8 @@ def _lda_merit(features: Array, targets: Indices, folds: list[tuple[Indices, Ind
 
     @cache
     def merit(subset: Subset) -> float:
-        chosen, likelihood = sorted(subset), 0.0
+        chosen = sorted(subset)
+        likelihood = 0.0
         for means, covariance, held, truths in prepared:
             weights = np.linalg.solve(covariance[np.ix_(chosen, chosen)], means[:, chosen].T)
             scores = held[:, chosen] @ weights - np.sum(means[:, chosen].T * weights, axis=0) / 2

@@ -38,7 +38,8 @@ class OnlineTally:
         self._count(self.idle, model, recording, (0.0, recording.duration_s))
 
     def _count(self, count: CommandCount, model: Model, recording: Recording, span_s: Span) -> list[Trial]:
-        decisions, timing = list(play(model, recording)), model.manifest.timing
+        decisions = list(play(model, recording))
+        timing = model.manifest.timing
         held = [each for each in decisions if span_s[0] <= each.time_s < span_s[1]]
         windows = [each for each in held if isinstance(each, Prediction) and each.quality != GAP]
         self.windows += len(windows)

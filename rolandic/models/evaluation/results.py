@@ -142,7 +142,9 @@ def collect(outcomes: Sequence[Result | Failure]) -> Evaluation:
 
 def _summarise(results: list[Result]) -> Summary:
     accuracies = [result.accuracy for result in results]
-    accuracy, trials, interval = (fmean(accuracies), sum(result.trials for result in results), results[0].interval)
+    accuracy = fmean(accuracies)
+    trials = sum(result.trials for result in results)
+    interval = results[0].interval
     if len(results) > 1:
         reach = float(stats.t.ppf(0.975, len(results) - 1) * stats.sem(accuracies))
         interval = max(0.0, accuracy - reach), min(1.0, accuracy + reach)

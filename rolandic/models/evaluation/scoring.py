@@ -65,7 +65,8 @@ def score(job: Job, recordings: list[Recording]) -> Result:
     splits.require_new_to_prior(job.recipe.prior, tested, as_new_people=protocol == "subject")
 
     outcomes: list[Outcome] = []
-    tally, cache = OnlineTally(), RunCache()
+    tally = OnlineTally()
+    cache = RunCache()
     with one_blas_thread():
         for held, (for_threshold, for_test) in zip(groups, cycle(permutations(_halves(job.idle)))):
             fold = splits.holding_out(trials, held)
@@ -124,7 +125,8 @@ def _measure(
     probabilities: Array = np.array([[(odds or even).get(name, 0.0) for name in classes] for _, odds in outcomes])
     truths = [classes.index(truth) for truth, _ in outcomes]
     labels = [int(row.argmax()) if odds else -1 for row, (_, odds) in zip(probabilities, outcomes, strict=True)]
-    right, chance = int(np.sum(np.equal(truths, labels))), chance_level(truths)
+    right = int(np.sum(np.equal(truths, labels)))
+    chance = chance_level(truths)
     recorded = [each.online_score for each in tested if each.online_score]
     outcomes_sum = np.sum([(each.hits, each.misses, each.aborts) for each in recorded], axis=0).tolist()
     return Result(

@@ -52,7 +52,8 @@ def _search_space(settings: Settings) -> SearchSpace:
 
 
 def _export(pipeline: Pipeline, space: InputSpace) -> Export:
-    classifier, channels = pipeline[-1], space.plan.channels
+    classifier = pipeline[-1]
+    channels = space.plan.channels
     if not isinstance(classifier, TangentClassifier) or space.reference is None or not space.keeps_channels:
         return Export()
     # The extreme eigenvectors of a class's weights are spatial filters, like CSP's (Xu et al. 2020).
@@ -67,7 +68,8 @@ def _export(pipeline: Pipeline, space: InputSpace) -> Export:
 
 
 def _prior_settings(prior: Model) -> dict[str, Any]:
-    delays, inputs = prior.arrays["kernels"].shape[1], prior.arrays["spatial"].shape[2]
+    delays = prior.arrays["kernels"].shape[1]
+    inputs = prior.arrays["spatial"].shape[2]
     is_linear_tangent = prior.manifest.features == FAMILY.features and prior.onnx is None and len(prior.layers()) == 1
     if not is_linear_tangent or inputs != delays * len(prior.manifest.channels):
         raise ModelError(
@@ -79,7 +81,8 @@ def _prior_settings(prior: Model) -> dict[str, Any]:
 
 def _prior_coefficients(space: InputSpace) -> Array | None:
     """The prior's calibrated weights in this input space, as (classes, features)."""
-    plan, prior = space.plan, space.plan.recipe.prior
+    plan = space.plan
+    prior = space.plan.recipe.prior
     if prior is None:
         return None
     with suppress(ChannelError):

@@ -29,11 +29,13 @@ _LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "pywavelets", "torch", "x
 _PROBES_AT_ONCE = 512
 _CHECKED_WINDOWS = 100
 # A graph computes in single precision, which now and then takes the other branch of a tree.
-_TOLERANCE, _SHARE_WITHIN_TOLERANCE = 0.01, 0.95
+_TOLERANCE = 0.01
+_SHARE_WITHIN_TOLERANCE = 0.95
 
 
 def export(fitted: Fitted, recordings: Sequence[Recording], idle: Sequence[Recording] = ()) -> Model:
-    space, plan = fitted.data.space, fitted.data.space.plan
+    space = fitted.data.space
+    plan = fitted.data.space.plan
     own = fitted.recipe.family.export(fitted.pipeline, space)
     spatial = np.array([space.spatial] * len(plan.kernels)) if own.filters is None else space.spatial @ own.filters
     arrays = {"kernels": plan.kernels, "spatial": spatial, "reference": space.reference, "patterns": own.patterns}
@@ -85,7 +87,8 @@ def _dense_layers(fitted: Fitted, features: Array) -> list[tuple[Array, Array]]:
     classifier = fitted.pipeline[-1]
     if not isinstance(classifier, Perceptron):
         return [_affine(fitted.scores, features.shape[1])]
-    (matrix, offset), layers = _preparation(fitted, features.shape[1]), list(classifier.layers_)
+    matrix, offset = _preparation(fitted, features.shape[1])
+    layers = list(classifier.layers_)
     if layers[-1][1].size == 1:
         weights, bias = layers[-1]
         layers[-1] = np.hstack([-weights, weights]) / 2, np.hstack([-bias, bias]) / 2
@@ -111,7 +114,8 @@ def _require_same_scores(model: Model, fitted: Fitted, features: Array) -> None:
 
 def _chosen_features(fitted: Fitted, own: Export) -> dict[str, float]:
     """The features that reach the classifier, each with its weight there, where it tells that."""
-    classifier, names = fitted.pipeline[-1], np.array(own.feature_names, object)
+    classifier = fitted.pipeline[-1]
+    names = np.array(own.feature_names, object)
     for step in fitted.pipeline[1:-1].named_steps.values():
         names = names[step.get_support()] if len(names) and hasattr(step, "get_support") else names
     if isinstance(classifier, Perceptron):
@@ -127,7 +131,8 @@ def _chosen_features(fitted: Fitted, own: Export) -> dict[str, float]:
 def _manifest(
     fitted: Fitted, recordings: Sequence[Recording], idle: Sequence[Recording], chosen_features: dict[str, float]
 ) -> Manifest:
-    recipe, plan = fitted.recipe, fitted.data.space.plan
+    recipe = fitted.recipe
+    plan = fitted.data.space.plan
     files = [TrainingFile(each.name, each.sha256, " ".join(fingerprints(each, plan.channels))) for each in recordings]
     files += [TrainingFile(each.name, each.sha256) for each in idle]
     return Manifest(

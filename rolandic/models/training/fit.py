@@ -60,9 +60,11 @@ class Fitted:
     def score_run(self, run: Run, hops: Indices) -> tuple[Array, Array]:
         """The class scores and the log-odds of rest at these ascending hops. Without a detector, those are 0."""
         scores = np.zeros((len(hops), len(self.data.space.plan.classes)))
-        rest, start = np.zeros(len(hops)), 0
+        rest = np.zeros(len(hops))
+        start = 0
         for inputs in self.data.space.batches(run, hops):
-            features, batch = self.features(inputs), slice(start, start := start + len(inputs))
+            features = self.features(inputs)
+            batch = slice(start, start := start + len(inputs))
             scores[batch] = self.scores(features)
             if self.rest_detector is not None:
                 rest[batch] = self.rest_detector.decision_function(features)
@@ -70,7 +72,8 @@ class Fitted:
 
 
 def fit(data: TrainingSet, recipe: Recipe) -> Fitted:
-    family, detector = recipe.family, None
+    family = recipe.family
+    detector = None
     pipeline = family.pipeline(recipe.settings, data.space)
     if recipe.own_classifier is not None:
         pipeline = Pipeline([*pipeline.steps[:-1], ("classifier", clone(recipe.own_classifier))])
@@ -97,7 +100,8 @@ def _is_linear(pipeline: Pipeline, inputs: Array) -> bool:
     if not hasattr(pipeline, "decision_function"):
         return False
     ends = pipeline[0].transform(inputs[np.linspace(0, len(inputs) - 1, 2 * _PROBES).astype(int)])
-    first, second = ends[:_PROBES], ends[_PROBES:]
+    first = ends[:_PROBES]
+    second = ends[_PROBES:]
     scores = pipeline[1:].decision_function(np.concatenate([first, second, 0.3 * first + 0.7 * second]))
     at_first, at_second, between = np.split(scores, 3)
     return ends.ndim == 2 and bool(np.abs(0.3 * at_first + 0.7 * at_second - between).max() <= 1e-8 * np.ptp(scores))

@@ -12,7 +12,9 @@ from rolandic.errors import import_extra
 from rolandic.models.estimators.base import for_each_class
 from rolandic.utils.arrays import Array
 
-_OPSET, _ML_OPSET, _IR_VERSION = 15, 3, 8
+_OPSET = 15
+_ML_OPSET = 3
+_IR_VERSION = 8
 _DROPPED_CLASSES = ("PassiveAggressiveClassifier", "PassiveAggressiveRegressor")
 
 
@@ -21,7 +23,9 @@ def classifier_graph(classifier: Any, matrix: Array, offset: Array, examples: Ar
     onnx = import_extra("onnx", "trees")
     helper = onnx.helper
     model = classifier.to_onnx(_OPSET) if hasattr(classifier, "to_onnx") else _converted(classifier, len(offset))
-    graph, converted, prepared = model.graph, model.SerializeToString(), examples @ matrix + offset
+    graph = model.graph
+    converted = model.SerializeToString()
+    prepared = examples @ matrix + offset
 
     def constant(name: str, values: Any) -> str:
         graph.initializer.append(onnx.numpy_helper.from_array(np.asarray(values, np.float32), name))
@@ -45,7 +49,8 @@ def classifier_graph(classifier: Any, matrix: Array, offset: Array, examples: Ar
 
 
 def _converted(classifier: Any, width: int) -> Any:
-    example, opsets = np.zeros((1, width), np.float32), {"": _OPSET, "ai.onnx.ml": _ML_OPSET}
+    example = np.zeros((1, width), np.float32)
+    opsets = {"": _OPSET, "ai.onnx.ml": _ML_OPSET}
     last = classifier = getattr(classifier, "best_estimator_", classifier)
     while isinstance(last, Pipeline):
         last = last[-1]

@@ -16,8 +16,10 @@ _ALIASES = {"loro": "run", "loso": "subject", "k-fold": "kfold", "hold-out": "ho
 _ALIASES |= {"leave-one-run-out": "run", "leave-one-subject-out": "subject"}
 _FOLDS = 5
 _MANY_TRIALS, _FOLDS_FOR_MANY = 300, 3  # 200 trials train about as well as 240
-_HOLD_OUT_SHARE, _LATER_SHARE = 1 / 4, 1 / 3
-_FEWEST_RUNS, _MOST_GROUPS = 3, 6
+_HOLD_OUT_SHARE = 1 / 4
+_LATER_SHARE = 1 / 3
+_FEWEST_RUNS = 3
+_MOST_GROUPS = 6
 
 
 def parse_protocol(name: str) -> str:

@@ -114,7 +114,8 @@ def run_training(
     splits.require_distinct(splits.as_recordings([*recordings, *idle]))
     splits.require_new_to_prior(recipe.prior, recordings, recipe.is_population)
     recordings = spans.with_rest_as_class(recordings) if recipe.settings.switch else recordings
-    plan, cache = make_plan(recordings, recipe), cache or RunCache()
+    plan = make_plan(recordings, recipe)
+    cache = cache or RunCache()
     trials = splits.list_trials(recordings, plan.timing.trial_end_s)
     protocol, groups = protocols.validation_groups(trials, recipe.is_population, recipe.settings.seed)
     fits = 1 + len(groups) + tune * validation.TUNING_FOLDS * validation.TUNING_REPEATS

@@ -24,8 +24,10 @@ from rolandic.models.training.splits import Fold, TrialRef, holding_out, list_tr
 from rolandic.recordings.recording import Recording
 from rolandic.utils.arrays import Array, Indices, Mask
 
-TUNING_FOLDS, TUNING_REPEATS = 4, 2
-RESTING, UNKNOWN = -1, -2
+TUNING_FOLDS = 4
+TUNING_REPEATS = 2
+RESTING = -1
+UNKNOWN = -2
 
 _SIGNIFICANCE = 0.05
 
@@ -54,7 +56,8 @@ class ScoredStream:
 
     @classmethod
     def empty(cls, run: Run) -> Self:
-        hops, columns = len(run.ends_s), len(run.plan.classes) + 1
+        hops = len(run.ends_s)
+        columns = len(run.plan.classes) + 1
         return cls(run.ends_s, np.zeros(hops, bool), np.zeros((hops, columns)), np.full(hops, UNKNOWN))
 
     def fill(self, fitted: Fitted, run: Run, is_held: Mask) -> None:
@@ -69,7 +72,8 @@ def _held_out(recording: Recording, refs: list[TrialRef], run: Run, plan: Plan) 
 
 
 def score_trials(fitted: Fitted, fold: Fold, cache: RunCache) -> list[ScoredTrial]:
-    plan, scored = fitted.data.space.plan, []
+    plan = fitted.data.space.plan
+    scored = []
     for recording, refs in fold.test.items():
         run = cache.run(recording, plan, fitted.data.usual)
         held = _held_out(recording, refs, run, plan)
@@ -83,7 +87,8 @@ def score_streams(
     fitted: Fitted, fold: Fold, cache: RunCache, streams: dict[Recording, ScoredStream]
 ) -> list[ScoredTrial]:
     """Like `score_trials`, but also scores the windows between the trials, into ``streams``."""
-    plan, trials = fitted.data.space.plan, []
+    plan = fitted.data.space.plan
+    trials = []
     for recording, refs in fold.test.items():
         run = cache.run(recording, plan, fitted.data.usual)
         stream = streams.setdefault(recording, ScoredStream.empty(run))
@@ -126,7 +131,8 @@ def tune(
     recordings: Sequence[Recording], plan: Plan, cache: RunCache, on_fold: Callable[[], object] = lambda: None
 ) -> Plan:
     """The plan with the best settings, by repeated stratified folds. The recipe's own come first, and win a tie."""
-    recipe, settings = plan.recipe, plan.settings
+    recipe = plan.recipe
+    settings = plan.settings
     if recipe.own_classifier is not None:
         raise SettingsError(
             "tune does not know the parameters of your own method.",

@@ -112,7 +112,8 @@ class Dataset:
     def _download(self, subject: int, part: int | str) -> Path:
         from rolandic.recordings.datasets.download import download, physionet_checksum
 
-        remote, is_physionet = self._remote_name(subject, part), self.name == "physionet"
+        remote = self._remote_name(subject, part)
+        is_physionet = self.name == "physionet"
         mirror = os.environ.get("ROLANDIC_MIRROR")
         bases = [mirror] if mirror else [_PHYSIONET_URL] if is_physionet else _BNCI_URLS
         target = self.folder / "physionet" / remote if is_physionet else self.folder / remote

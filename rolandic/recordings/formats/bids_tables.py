@@ -36,7 +36,8 @@ def apply_tables(contents: Contents, path: Path, options: SourceOptions) -> None
         if rows and not events + values:
             contents.warnings.append(f"{table.name} has no trial_type or value; --marker-column names another column.")
         if chosen:
-            contents.events, contents.has_chosen_cues = events, True
+            contents.events = events
+            contents.has_chosen_cues = True
             return
         if len({event.marker for event in events}) == 1 < len({event.marker for event in values}):
             events, values = values, events

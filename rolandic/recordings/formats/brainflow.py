@@ -7,7 +7,8 @@ _EEG_COLUMNS = {
     29: (9, 16, 16), 32: (1, 16, 16), 34: (1, 24, 24), 35: (1, 32, 32), 36: (1, 32, 32), 38: (1, 32, 32),
     62: (1, 32, 32), 70: (1, 64, 64), 94: (1, 64, 64), 131: (1, 128, 128),
 }  # fmt: skip
-_UNICORN_WIDTH, _UNICORN_COUNTER = 19, 15
+_UNICORN_WIDTH = 19
+_UNICORN_COUNTER = 15
 _UNIX_TIMES_S = (1e9, 4e9)
 _NEUROSITY_WIDTH = 12
 

@@ -15,7 +15,8 @@ from rolandic.utils.arrays import Array
 from rolandic.utils.files import text_encoding
 from rolandic.utils.limits import MAX_CHANNELS, check_source
 
-_PREVIEW_LINES, _PREVIEW_CHARACTERS = 300, 300_000
+_PREVIEW_LINES = 300
+_PREVIEW_CHARACTERS = 300_000
 _LONGEST_LINE = 100 * MAX_CHANNELS
 _BATCH_CELLS = 500_000
 _DELIMITERS = "\t;|, "
@@ -99,7 +100,8 @@ def survey(path: Path) -> Sheet:
 
 
 def _first_lines(path: Path, encoding: str) -> list[str]:
-    lines, characters = [], 0
+    lines = []
+    characters = 0
     for line in islice(_lines(path, encoding), _PREVIEW_LINES):
         lines.append(line)
         if (characters := characters + len(line)) > _PREVIEW_CHARACTERS:

@@ -11,7 +11,9 @@ from rolandic.recordings.repair.timestamps import TimedMarker
 from rolandic.utils.arrays import Array
 
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
-_LABEL, _UNIT, _SAMPLES = 0, 2, 8
+_LABEL = 0
+_UNIT = 2
+_SAMPLES = 8
 _BLOCK = 256
 _SECONDS = rb"\d{1,12}(?:\.\d{0,30})?"
 _TIMED_LIST = re.compile(rb"([+-]%b)(?:\x15(%b))?\x14([^\0]*)" % (_SECONDS, _SECONDS))
@@ -39,7 +41,8 @@ class Records:
         if len(times) < 2 or not all(times):
             return None
         starts_s = np.array([float(time[1]) for time in times if time])
-        pauses_s, slack_s = np.diff(starts_s) - self.duration_s, 1.5 * self.duration_s / max(self.samples)
+        pauses_s = np.diff(starts_s) - self.duration_s
+        slack_s = 1.5 * self.duration_s / max(self.samples)
         return starts_s if abs(np.median(pauses_s).clip(max=0)) < slack_s < np.abs(pauses_s).max() else None
 
     def markers(self) -> list[TimedMarker]:

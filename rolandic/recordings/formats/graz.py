@@ -14,7 +14,10 @@ NUMBERED_CLASSES = {"1": "left", "2": "right", "3": "feet", "4": "tongue"}
 
 _EOG = ("EOG1", "EOG2", "EOG3")
 _IMAGERY_S = 4.0
-_REJECTED, _NEW_RUN, _UNKNOWN_CUE, _FIRST_CUE = "1023", "32766", "783", 769
+_REJECTED = "1023"
+_NEW_RUN = "32766"
+_UNKNOWN_CUE = "783"
+_FIRST_CUE = 769
 _REJECTION_REACH_S = 4.0
 _LABEL_FOLDERS = (".", "true_labels", "labels", "../true_labels")
 
@@ -36,7 +39,8 @@ _BY_COLUMNS = {len(montage.eeg) + len(_EOG): montage for montage in (IV2A, IV2B)
 def read_bnci(runs: list[dict[str, Any]], path: Path) -> Contents:
     """A session as BNCI Horizon publishes it: runs with ``X``, ``fs``, ``trial`` and ``y``."""
     signal, starts = join([np.asarray(run["X"]) for run in runs])
-    montage, rate_hz = _BY_COLUMNS.get(signal.shape[1]), float(runs[0]["fs"])
+    montage = _BY_COLUMNS.get(signal.shape[1])
+    rate_hz = float(runs[0]["fs"])
     if montage is None:
         raise RecordingError(
             f"{path} has BNCI's layout, but {signal.shape[1]} channels: it is neither IV-2a nor IV-2b.",

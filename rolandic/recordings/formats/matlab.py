@@ -20,7 +20,9 @@ from rolandic.utils.text import listing
 
 _GRAZ_RATE_HZ = 250.0
 _SHORTEST_CURSOR_TRIAL_S = 1.5
-_HIT, _MISS, _ABORT = 1, -1, 0
+_HIT = 1
+_MISS = -1
+_ABORT = 0
 _CURSOR_CLASSES = {"LR": {"1": "left", "2": "right"}, "UD": {"1": "up", "2": "down"}}
 
 
@@ -78,7 +80,8 @@ def _upright(trial: Any) -> Array:
 
 
 def _read_trial_array(variables: dict[str, Any], path: Path) -> Contents:
-    data, labels = np.asarray(variables["data"]), np.ravel(variables["label" if "label" in variables else "labels"])
+    data = np.asarray(variables["data"])
+    labels = np.ravel(variables["label" if "label" in variables else "labels"])
     axes = [axis for axis in range(data.ndim) if data.shape[axis] == np.size(labels)]
     if data.ndim != 3 or not axes:
         raise ValueError(f"`data` has the shape {data.shape}, which does not fit {np.size(labels)} labels")
@@ -112,7 +115,8 @@ def _assume_graz(contents: Contents, names: tuple[str, ...], reason: str) -> Non
 
 
 def _read_cursor_run(run: dict[str, Any], path: Path) -> Contents:
-    signal, rate_hz = _upright(run["allData"]), float(run["fs"])
+    signal = _upright(run["allData"])
+    rate_hz = float(run["fs"])
     starts, ends, targets, outcomes = (
         np.ravel(run[field]).astype(int) for field in ("trialStart", "trialEnd", "target", "outcome")
     )

@@ -27,7 +27,9 @@ def contents_of(given: Any, name: str, options: SourceOptions, unit: str = "V") 
     """``unit`` is that of the numbers in the file. MNE converts from it, and --unit must be able to replace it."""
     if not isinstance(given, mne.io.BaseRaw | mne.BaseEpochs):
         raise RecordingError(f"A {type(given).__name__} is no recording.", "Give a path, or MNE's Raw or Epochs.")
-    is_cut, labels, types = isinstance(given, mne.BaseEpochs), _labels(given), given.get_channel_types()
+    is_cut = isinstance(given, mne.BaseEpochs)
+    labels = _labels(given)
+    types = given.get_channel_types()
     check_source(
         name, len(labels), given.info["sfreq"], len(given.times) * len(given.events) if is_cut else given.n_times
     )
@@ -60,7 +62,8 @@ def contents_of(given: Any, name: str, options: SourceOptions, unit: str = "V") 
 def _load(raw: Any, scales: Array) -> Array:
     """Read in pieces: MNE's doubles would triple the memory, and a damaged end would lose everything."""
     signal = np.empty((raw.n_times, len(raw.ch_names)), np.float32)
-    start, step = 0, _PIECE_VALUES // len(raw.ch_names)
+    start = 0
+    step = _PIECE_VALUES // len(raw.ch_names)
     while start < len(signal):
         try:
             piece = raw.get_data(start=start, stop=min(start + step, len(signal)))
@@ -83,7 +86,8 @@ def _labels(given: Any) -> list[str]:
 
 
 def _annotated(raw: Any) -> list[Event]:
-    rate_hz, notes = raw.info["sfreq"], raw.annotations
+    rate_hz = raw.info["sfreq"]
+    notes = raw.annotations
     return [
         Event((onset - raw.first_time) * rate_hz, normalise_marker(text), duration * rate_hz)
         for onset, duration, text in zip(notes.onset, notes.duration, notes.description, strict=True)

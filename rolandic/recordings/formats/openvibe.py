@@ -14,16 +14,26 @@ from rolandic.utils.arrays import Array
 from rolandic.utils.limits import check_source
 
 # The nodes' identifiers, from OpenViBE's description of its streams.
-_FILE_HEADER, _STREAM_TYPE, _COMPRESSION = 0xF59505AB3684C8D8, 0x732EC1D1FE904087, 0x40358769166380D1
-_CHUNK, _STREAM, _START, _CONTENT = 0x2E60AD1887A29BDF, 0x30A56D8AB9C12238, 0x093E6A0AC5A9467B, 0x8D4B0BE87051265C
-_SIGNAL_TYPE, _STIMULATIONS_TYPE = 0x5BA36127195FEAE1, 0x6F752DD0082A321E
-_HEADER, _BUFFER = 0x002B395F108ADFAE, 0x00CF210102375310
+_FILE_HEADER = 0xF59505AB3684C8D8
+_STREAM_TYPE = 0x732EC1D1FE904087
+_COMPRESSION = 0x40358769166380D1
+_CHUNK = 0x2E60AD1887A29BDF
+_STREAM = 0x30A56D8AB9C12238
+_START = 0x093E6A0AC5A9467B
+_CONTENT = 0x8D4B0BE87051265C
+_SIGNAL_TYPE = 0x5BA36127195FEAE1
+_STIMULATIONS_TYPE = 0x6F752DD0082A321E
+_HEADER = 0x002B395F108ADFAE
+_BUFFER = 0x00CF210102375310
 _RATE = 0x007855DE3748D375, 0x00141C430C37006B
 _DIMENSIONS = 0x0072F5607ED2CBED, 0x0000E3C03A7D5141
-_SIZE, _LABEL = 0x001302F736D8438A, 0x00153E40190227E0
+_SIZE = 0x001302F736D8438A
+_LABEL = 0x00153E40190227E0
 _VALUES = 0x0012066308FBC165, 0x00B18C10427D098C
 _STIMULATIONS = 0x006DEABE7FC05A20, 0x0016EAC629FBCAA1
-_CODE, _DATE, _DURATION = 0x006FA5DB4BAC31E9, 0x00B866D814DA5374, 0x14EE055F87FBCC9C
+_CODE = 0x006FA5DB4BAC31E9
+_DATE = 0x00B866D814DA5374
+_DURATION = 0x14EE055F87FBCC9C
 _LONGEST_NUMBER = 10
 _TICKS_A_SECOND = 2**32
 
@@ -73,7 +83,8 @@ def read(path: Path, options: SourceOptions) -> Contents:
 def _take_signal(chunk: memoryview, signals: dict[int, _Signal], stream: int, path: Path) -> None:
     for header in _find(chunk, _CONTENT, _HEADER):
         channels, _ = _find(header, *_DIMENSIONS)
-        count, rate_hz = _number(channels, _SIZE), float(_number(header, *_RATE))
+        count = _number(channels, _SIZE)
+        rate_hz = float(_number(header, *_RATE))
         check_source(path.name, count, rate_hz)
         labels = [bytes(each).decode(errors="replace").strip("\0 ") for each in _find(channels, _LABEL)]
         signals.setdefault(stream, _Signal((labels + [""] * count)[:count], rate_hz))

@@ -54,7 +54,8 @@ def read(path: Path, options: SourceOptions) -> Contents:
     if unread := [names[column] for column in rest if electrode(names[column]) and column not in numeric]:
         contents.warnings.append(f"Left out because they do not hold plain numbers: {listing(unread)}.")
     cells = [{names[column] or str(column + 1): texts[column] for column in columns} for columns in (named, wordy)]
-    cues, stamps = table_cues.choose_cues(cells[0], cells[1], options, contents.warnings), Stamps.of(times_s)
+    cues = table_cues.choose_cues(cells[0], cells[1], options, contents.warnings)
+    stamps = Stamps.of(times_s)
     numbers = None if trial is None else (names[trial], texts[trial])
     cuts = table_cues.add_cues(contents, cues, options, numbers, stamps.restarts.tolist() if stamps else [], times_s)
     lost = _counted_lost(signal, labels)
@@ -96,7 +97,9 @@ def _implied_names(sheet: Sheet) -> tuple[list[str], str | None]:
 def _load(sheet: Sheet, numeric: list[int], textual: list[int]) -> tuple[Array, dict[int, list[str]], list[str]]:
     pieces: list[Array] = []
     texts: dict[int, list[str]] = {column: [] for column in textual}
-    commas, width, short = sheet.has_decimal_commas, sheet.width, 0
+    commas = sheet.has_decimal_commas
+    width = sheet.width
+    short = 0
     needed = max(numeric, default=0) + 1
     for batch in sheet.batches():
         if len(batch[-1]) < needed and len(batch) > 1 and len(batch[-2]) >= needed:
@@ -128,7 +131,9 @@ def _with_point(cell: str) -> str:
 def _adopt_openbci(contents: Contents) -> None:
     """Name the channels alike in every version of the GUI, which counts from 0 or not at all."""
     kept = [column for column, label in enumerate(contents.labels) if not label or "EXG" in label]
-    contents.signal, contents.labels, contents.unit = contents.signal[:, kept], [""] * len(kept), "uV"
+    contents.signal = contents.signal[:, kept]
+    contents.labels = [""] * len(kept)
+    contents.unit = "uV"
     contents.units = []
 
 

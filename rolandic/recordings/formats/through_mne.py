@@ -112,7 +112,9 @@ def _calibrate_bci2000(contents: Contents, path: Path) -> None:
         return match[2].split()[: int(match[1])] if match else []
 
     count = contents.types.count("eeg")
-    gains, offsets, names = values("SourceChGain"), values("SourceChOffset"), values("ChannelNames")
+    gains = values("SourceChGain")
+    offsets = values("SourceChOffset")
+    names = values("ChannelNames")
     if len(offsets) == count and "auto" not in offsets:
         contents.signal[:, :count] -= np.array(offsets, float)
     if len(gains) == count and "auto" not in gains:

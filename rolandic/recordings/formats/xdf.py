@@ -42,7 +42,8 @@ def read(path: Path, options: SourceOptions) -> Contents:
         contents.warnings.append("The file is damaged or cut short; what could be read is used.")
     sources = [stream for stream in streams if not _is_signal(stream)]
     if named := [stream for stream in sources if options.is_marker_column(_name(stream))]:
-        sources, contents.has_chosen_cues = named, True
+        sources = named
+        contents.has_chosen_cues = True
     elif passed := [stream for stream in sources if _is_not_for(stream, parts[0], others)]:
         sources = [stream for stream in sources if not any(stream is each for each in passed)]
         contents.warnings.append(
@@ -95,9 +96,11 @@ def _choose(devices: list[list[Stream]], name: str | None, path: Path) -> list[S
 
 
 def _contents(parts: list[Stream]) -> tuple[Contents, Stamps | None]:
-    eeg, info = parts[0], parts[0]["info"]
+    eeg = parts[0]
+    info = parts[0]["info"]
     signal = np.concatenate([each["time_series"] for each in parts]) if len(parts) > 1 else eeg["time_series"]
-    stamps_s, rate_hz = np.concatenate([each["time_stamps"] for each in parts]), _rate_hz(eeg) or None
+    stamps_s = np.concatenate([each["time_stamps"] for each in parts])
+    rate_hz = _rate_hz(eeg) or None
     rows, stamps_s, warnings = sound_rows(signal, stamps_s, rate_hz)
     labels, names, types, units = (_described(eeg, key) for key in ("label", "name", "type", "unit"))
     with np.errstate(over="ignore"):
@@ -123,7 +126,8 @@ def _is_not_for(markers: Stream, eeg: Stream, others: list[Stream]) -> bool:
 
 def _load(path: Path) -> tuple[list[Stream], bool]:
     """The streams on one clock, and whether pyxdf met damage, which it only logs."""
-    logger, heard = logging.getLogger("pyxdf"), BufferingHandler(capacity=10**6)
+    logger = logging.getLogger("pyxdf")
+    heard = BufferingHandler(capacity=10**6)
     logger.addHandler(heard)
     logger.propagate = False
     try:
@@ -152,7 +156,8 @@ def _rate_hz(stream: Stream) -> float:
 
 def _is_signal(stream: Stream) -> bool:
     """Some marker streams declare a rate that they come nowhere near."""
-    kind, stamps_s = _text(stream["info"], "type"), stream["time_stamps"]
+    kind = _text(stream["info"], "type")
+    stamps_s = stream["time_stamps"]
     if _text(stream["info"], "channel_format") == "string" or is_marker_type(kind):
         return False
     is_sparse = len(stamps_s) > 1 and np.median(np.diff(stamps_s)) * _rate_hz(stream) > 1 / _SPARSE_SHARE

@@ -95,11 +95,13 @@ def _classed_by_name(recording: Recording, options: SourceOptions) -> Recording:
     if not name or has_classes or len(repeated) > 1 or counts.total() > _FEWEST_CUES + max(counts.values(), default=0):
         return recording
     if repeated:
-        cues, how = [replace(c, marker=name) if c.marker in repeated else c for c in recording.cues], "its marker"
+        cues = [replace(c, marker=name) if c.marker in repeated else c for c in recording.cues]
+        how = "its marker"
     else:
         length_s = min(USUAL_TRIAL_S, recording.duration_s)
         onsets_s = np.arange(max(1, recording.duration_s // USUAL_TRIAL_S)) * USUAL_TRIAL_S
-        cues, how = [*recording.cues, *(Cue(float(at), name, length_s) for at in onsets_s)], f"each {length_s:.2g} s"
+        cues = [*recording.cues, *(Cue(float(at), name, length_s) for at in onsets_s)]
+        how = f"each {length_s:.2g} s"
     classed = replace(
         recording,
         cues=tuple(sorted(cues, key=lambda cue: cue.onset_s)),

@@ -14,7 +14,8 @@ from rolandic.utils.arrays import Array, Indices
 _BLANKS = ("", "nan", "NaN", "n/a", "NA", "None")
 _COMBINED_TRIGGERS = ("STI 014", "STI101")  # beside them, MNE keeps a channel for each of their bits
 _MOST_CHANGES = 0.3
-_IDLE_SHARE, _PURE_SHARE = 0.9, 0.97
+_IDLE_SHARE = 0.9
+_PURE_SHARE = 0.97
 _SHORTEST_TRIAL_ROWS = 64
 
 

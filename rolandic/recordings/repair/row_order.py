@@ -6,7 +6,8 @@ from rolandic.recordings.repair.sampling_rate import is_usual
 from rolandic.utils.arrays import Array, Indices, Mask
 
 _FEWEST_LIVE_COLUMNS = 3  # fewer can repeat by chance
-_LEAST_ECHOED, _LONGEST_ECHO = 0.02, 8
+_LEAST_ECHOED = 0.02
+_LONGEST_ECHO = 8
 _MOST_STAND_INS = 0.4
 
 
@@ -65,5 +66,6 @@ def _true_order(stamps_s: Array) -> Indices | None:
     if len(stamps_s) < 3 or not (np.diff(stamps_s) < 0).any():
         return None
     order = np.argsort(stamps_s, kind="stable")
-    steps, typical = np.diff(stamps_s[order]), np.median(np.diff(stamps_s))
+    steps = np.diff(stamps_s[order])
+    typical = np.median(np.diff(stamps_s))
     return order if typical > 0 and steps.min() > 0.7 * typical else None

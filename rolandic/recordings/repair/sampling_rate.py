@@ -4,7 +4,8 @@ import numpy as np
 
 from rolandic.utils.arrays import Array
 
-_NOTABLE_ERROR, _GROSS_ERROR = 0.02, 0.10
+_NOTABLE_ERROR = 0.02
+_GROSS_ERROR = 0.10
 _CRYSTAL_ERROR = 0.005
 _SECOND_ERROR = 0.04  # of a count over one second
 _FEWEST_SECONDS = 10

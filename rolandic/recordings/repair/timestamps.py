@@ -12,7 +12,8 @@ from rolandic.recordings.repair.sampling_rate import best_rate_hz, settle_rate
 from rolandic.utils.arrays import Array, Indices, Mask
 
 _GAP_S = 1.0  # wireless headsets pause for up to half of this without losing anything
-_EXACT_GAP_SAMPLES, _EVEN_GAP_SAMPLES = 1.5, 3.5
+_EXACT_GAP_SAMPLES = 1.5
+_EVEN_GAP_SAMPLES = 3.5
 _SHORTEST_BLANK = 3
 _LONGEST_BLANK_S = _OTHER_CLOCK_S = 60.0
 
@@ -128,7 +129,8 @@ def _placed(
     markers: Sequence[TimedMarker], source: str, stamps: Stamps, places: Indices, contents: Contents
 ) -> list[Event]:
     markers = [each for each in markers if abs(each.time_s) < 1e19]
-    times_s, (first_s, last_s) = np.array([each.time_s for each in markers]), stamps.steady_s[[0, -1]]
+    times_s = np.array([each.time_s for each in markers])
+    first_s, last_s = stamps.steady_s[[0, -1]]
     if not markers:
         return []
     if (apart_s := np.abs(times_s - np.clip(times_s, stamps.raw_s.min(), last_s)).min()) > _OTHER_CLOCK_S:

@@ -13,9 +13,11 @@ from rolandic.utils.arrays import Array
 from rolandic.utils.text import listing
 
 _RHYTHMS_HZ = (4, 35)
-_FLAT_UV, _NOISY_UV = 0.2, 100.0
+_FLAT_UV = 0.2
+_NOISY_UV = 100.0
 _NOISY_RATIO = 4.0
-_HUM_RATIO, _HUM_UV = 3.0, 20.0
+_HUM_RATIO = 3.0
+_HUM_UV = 20.0
 _ADVICE = {
     "flat": "No signal from {}. Check the lead and its plug, and that the electrode touches the skin.",
     "noisy": "Much noise on {}. Part the hair, add gel or saline, press gently, and relax your jaw.",
@@ -47,7 +49,8 @@ def check_electrodes(recent: Array, names: Sequence[str], rate_hz: float, unit: 
     def size_uv(low_hz: float, high_hz: float) -> Array:
         return np.asarray(np.sqrt(power[:, (frequencies[1:] >= low_hz) & (frequencies[1:] <= high_hz)].sum(axis=1)))
 
-    rhythms, hum = size_uv(*_RHYTHMS_HZ), np.maximum(size_uv(47, 53), size_uv(57, 63))
+    rhythms = size_uv(*_RHYTHMS_HZ)
+    hum = np.maximum(size_uv(47, 53), size_uv(57, 63))
     is_flat = rhythms < _FLAT_UV
     usual = 0.0 if is_flat.all() else float(np.median(rhythms[~is_flat]))
     faults = [is_flat, rhythms > min(_NOISY_UV, _NOISY_RATIO * usual), hum > np.maximum(_HUM_UV, _HUM_RATIO * rhythms)]

@@ -18,18 +18,24 @@ from rolandic.session.checkup.signal_tests import PHASES, REACTION_S, judge_test
 from rolandic.session.connection import Connection
 from rolandic.utils.arrays import Array
 
-_JUDGED_S, _SHOWN_S = 3.0, 6.0
-_MOST_TRACES, _TRACE_RATE_HZ, _TRACE_BAND_HZ = 16, 80.0, (2.0, 30.0)
+_JUDGED_S = 3.0
+_SHOWN_S = 6.0
+_MOST_TRACES = 16
+_TRACE_RATE_HZ = 80.0
+_TRACE_BAND_HZ = (2.0, 30.0)
 
 
 class Checkup:
     def __init__(self, connection: Connection, doubt: str | None, may_rename: bool) -> None:
-        self._connection, self._stage, self._doubt = connection, connection.stage, doubt
+        self._connection = connection
+        self._stage = connection.stage
+        self._doubt = doubt
         self._may_rename = may_rename and not connection.options.channels
 
     async def run(self, admit: Callable[[Connection], None]) -> bool:
         """False if the person goes back to the streams."""
-        connection, stage = self._connection, self._stage
+        connection = self._connection
+        stage = self._stage
         presets = presets_for(len(connection.electrodes)) if self._may_rename else None
         stage.update(step="check", electrodes=None, findings=[], testing=None, presets=presets)
         while (request := await connection.next_request()).action != "back":
@@ -49,8 +55,11 @@ class Checkup:
         return False
 
     def _watch(self) -> None:
-        connection, capture = self._connection, self._connection.capture
-        recent, rate_hz, names = connection.recent_eeg(_SHOWN_S), capture.source.rate_hz, connection.electrodes
+        connection = self._connection
+        capture = self._connection.capture
+        recent = connection.recent_eeg(_SHOWN_S)
+        rate_hz = capture.source.rate_hz
+        names = connection.electrodes
         check = None
         if names and len(recent) >= rate_hz and not self._stage.state["silent"]:
             recent = with_short_gaps_filled(recent, rate_hz)
@@ -69,7 +78,8 @@ class Checkup:
         self._stage.tabs.send({"kind": "traces", "signal": described, "traces": traces.round(1).tolist()})
 
     async def _test(self) -> None:
-        connection, pieces = self._connection, defaultdict(list)
+        connection = self._connection
+        pieces = defaultdict(list)
         self._stage.update(findings=[])
         for marker, seconds in PHASES:
             self._stage.update(testing=marker)

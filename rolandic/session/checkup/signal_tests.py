@@ -16,7 +16,8 @@ from rolandic.utils.arrays import Array
 PHASES = ((EYES_OPEN, 5.0), (EYES_CLOSED, 5.5), (REST, 3.0), (FISTS, 4.0), (REST, 3.5), (FISTS, 4.0))
 REACTION_S = 0.7
 
-_ALPHA_HZ, _MOTOR_HZ = (8, 13), (8, 25)
+_ALPHA_HZ = (8, 13)
+_MOTOR_HZ = (8, 25)
 _LEAST_ALPHA_RISE, _MOST_MU_LEFT = 1.5, 0.8  # as ratios of power
 _FEWEST_FOR_AVERAGE = 6
 _OVER_THE_HANDS = ("C3", "CP3", "C4", "CP4")

@@ -28,8 +28,10 @@ from rolandic.transport.mqtt.client import Broker
 from rolandic.transport.mqtt.messages import CommandMessage, Message
 from rolandic.utils.text import shell_words
 
-_TARGETS, _TARGETS_BETWEEN_HUSHES = 12, 4
-_REST_S, _HUSH_S = 3.0, 12.0
+_TARGETS = 12
+_TARGETS_BETWEEN_HUSHES = 4
+_REST_S = 3.0
+_HUSH_S = 12.0
 _SESSIONS_DRAWN = 30
 
 
@@ -46,7 +48,11 @@ class Practice:
         broker: Broker | None,
         leaving: str = "Check the electrodes",
     ) -> None:
-        self._stage, self._model, self._source, self._output, self._broker = stage, model, source, output, broker
+        self._stage = stage
+        self._model = model
+        self._source = source
+        self._output = output
+        self._broker = broker
         self._history = History(folder or output.with_name(f"{output.stem}-practice"))
         self._referee: Referee | None = None
         self._speed = 1.0
@@ -103,12 +109,14 @@ class Practice:
 
     def _lessons(self, connection: Connection) -> list[Path]:
         """The sessions to train on, if this model has played any."""
-        manifest, sessions = self._model.manifest, self._history.sessions(connection.inlet.is_simulated)
+        manifest = self._model.manifest
+        sessions = self._history.sessions(connection.inlet.is_simulated)
         fitting = {path: result for path, result in sessions.items() if set(result.classes) == set(manifest.actions)}
         return list(fitting) if any(each.model_created == manifest.created for each in fitting.values()) else []
 
     async def _play(self, connection: Connection) -> None:
-        manifest, path = self._model.manifest, self._history.new_recording_path()
+        manifest = self._model.manifest
+        path = self._history.new_recording_path()
         referee = self._referee = Referee(manifest.actions, manifest.timing.trial_end_s)
 
         def mark(stamp: float, marker: str) -> None:
@@ -136,7 +144,8 @@ class Practice:
     async def _retrain(self, connection: Connection, service: Decoding) -> None:
         self._update(phase="retraining")
         try:
-            model, sessions = self._fitted(connection), self._lessons(connection)
+            model = self._fitted(connection)
+            sessions = self._lessons(connection)
             found = await asyncio.to_thread(retrain, model, sessions, self._source.parent)
             outcome = "The model stays as it is."
             if found.model:
@@ -154,5 +163,6 @@ class Practice:
 
 
 def _rounds(classes: tuple[str, ...]) -> list[str]:
-    targets, step = Task(classes, max(3, ceil(_TARGETS / len(classes)))).schedule(None), _TARGETS_BETWEEN_HUSHES
+    targets = Task(classes, max(3, ceil(_TARGETS / len(classes)))).schedule(None)
+    step = _TARGETS_BETWEEN_HUSHES
     return [each for start in range(0, len(targets), step) for each in (*targets[start : start + step], HUSH)]

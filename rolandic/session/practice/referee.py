@@ -12,7 +12,8 @@ class Referee:
     """Times are in seconds of signal. Nothing counts while the game is paused."""
 
     def __init__(self, classes: Sequence[str], imagery_s: float) -> None:
-        self._classes, self._imagery_s = classes, imagery_s
+        self._classes = classes
+        self._imagery_s = imagery_s
         self._markers: list[tuple[float, str]] = []
         self._commands: list[tuple[float, str]] = []
 

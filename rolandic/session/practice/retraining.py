@@ -30,7 +30,8 @@ class Comparison:
 
 def retrain(model: Model, sessions: Sequence[Path], beside: Path) -> Comparison:
     """The calibration and its idling count too, where they lie in the folder ``beside``."""
-    recipe, actions = _recipe_of(model), model.manifest.actions
+    recipe = _recipe_of(model)
+    actions = model.manifest.actions
     named = [beside / file.name for file in model.manifest.training_data if file.name.endswith(".vhdr")]
     paths = [path for path in named if path.parent == beside and path not in sessions]
     earlier = [each for each in read_own(paths) if splits.was_trained_on(model, each)]
@@ -43,7 +44,8 @@ def retrain(model: Model, sessions: Sequence[Path], beside: Path) -> Comparison:
     new = [index for index, trial in enumerate(trials) if trial.recording in unseen]
     if len(new) < 2 * _FOLDS:
         raise RecordingError("There are too few new trials to compare two models on.", "Play another session.")
-    old_tally, new_tally = OnlineTally(), OnlineTally()
+    old_tally = OnlineTally()
+    new_tally = OnlineTally()
     for held in np.array_split(new, _FOLDS):
         fold = splits.holding_out(trials, held.tolist())
         candidate = fit_person(fold.train, idle, recipe).model

@@ -25,7 +25,8 @@ SILENCE_REMEDY = "Check that the headset is on and in range."
 _TIMEOUT_S = 2.0
 _BUFFER_S = 120
 _MOST_SAMPLES = 2048
-_MOST_MARKERS, _DENSE_BATCH = 64, 16
+_MOST_MARKERS = 64
+_DENSE_BATCH = 16
 
 
 class StreamLostError(StreamError):
@@ -73,7 +74,8 @@ class _Inlet:
         return StreamLostError(f"The stream {self.stream.name} has gone.", "Start it again.")
 
     def _described(self, key: str) -> list[str]:
-        values, channel = [], self._info.desc().child("channels").child("channel")
+        values = []
+        channel = self._info.desc().child("channels").child("channel")
         for _ in range(self.stream.channels):
             values.append(text_of(channel.child_value, key).strip())
             channel = channel.next_sibling()
@@ -107,7 +109,8 @@ class SignalInlet(_Inlet):
 
     def describe(self, options: SourceOptions) -> Source:
         """Where names are given to unlabelled columns, this waits for the first samples, to pass over a counter."""
-        stream, source = self.stream, self._settle(options)
+        stream = self.stream
+        source = self._settle(options)
         if not self._is_surveyed and source.corrections.channel_names and not all(self.labels):
             self._survey()
             source = self._settle(options)
@@ -124,16 +127,19 @@ class SignalInlet(_Inlet):
         return Source(self.stream.name, layout, rate_hz, unit, self.speed, fixes, counters)
 
     def _survey(self) -> None:
-        first, stamps = self._buffer[:0], np.empty(0)
+        first = self._buffer[:0]
+        stamps = np.empty(0)
         while len(stamps) <= COUNTER_STEPS + 1:
             samples, more = self.pull(_TIMEOUT_S, COUNTER_STEPS + 2 - len(stamps))
             if not len(more):
                 raise StreamSilentError(f"The stream {self.stream.name} is silent.", SILENCE_REMEDY)
-            first, stamps = np.concatenate([first, samples]), np.concatenate([stamps, more])
+            first = np.concatenate([first, samples])
+            stamps = np.concatenate([stamps, more])
         with np.errstate(invalid="ignore", over="ignore"):
             is_counter = counting_columns(np.diff(first.astype(float), axis=0))
         self._clues = replace(self._clues, counters=np.flatnonzero(is_counter).tolist())
-        self._unread, self._is_surveyed = (first, stamps), True
+        self._unread = (first, stamps)
+        self._is_surveyed = True
 
     def available(self) -> int:
         count: int = self._inlet.samples_available()
@@ -143,7 +149,8 @@ class SignalInlet(_Inlet):
         """Wait for ``wanted`` samples, and return all that have come, with their stamps.
         The samples are valid until the next pull."""
         if self._unread:
-            unread, self._unread = self._unread, None
+            unread = self._unread
+            self._unread = None
             return unread
         fewest = min(wanted, _MOST_SAMPLES) if timeout_s else None
         try:

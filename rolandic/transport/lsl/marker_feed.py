@@ -16,7 +16,9 @@ from rolandic.transport.lsl.stream_selection import MarkerChoice, NoMarkersError
 
 _MOST_WAITING = 1000
 _PULL_S = 0.5
-_EAGER_ROUNDS, _PAUSE_S, _SETTLED_PAUSE_S = 5, 1.0, 4.0
+_EAGER_ROUNDS = 5
+_PAUSE_S = 1.0
+_SETTLED_PAUSE_S = 4.0
 
 logger = logging.getLogger(__name__)
 
@@ -42,9 +44,13 @@ class MarkerFeed:
         neighbours: Collection[str] = (),
         zero_is_cue: bool = False,
     ) -> None:
-        self._discovery, self._signal, self._name = discovery, signal, name
-        self._neighbours, self._zero_is_cue = set(neighbours), zero_is_cue
-        self._is_stopped, self._wake = False, threading.Event()
+        self._discovery = discovery
+        self._signal = signal
+        self._name = name
+        self._neighbours = set(neighbours)
+        self._zero_is_cue = zero_is_cue
+        self._is_stopped = False
+        self._wake = threading.Event()
         self.received: deque[Marker] = deque(maxlen=_MOST_WAITING)
         self.choice: MarkerChoice | None = None
         #: Of each guess from which a marker came.
@@ -60,12 +66,15 @@ class MarkerFeed:
         self._wake.set()
 
     def _keep_choosing(self) -> None:
-        streams, pause_s = self._discovery.latest, 0.0
+        streams = self._discovery.latest
+        pause_s = 0.0
         for rounds in count():
             try:
                 self._switch_to(self._choose(self._discovery.look(min(pause_s, _PAUSE_S)) if rounds else streams))
             except StreamError as error:
-                self.choice, self.problem, self.finds_none = None, str(error), isinstance(error, NoMarkersError)
+                self.choice = None
+                self.problem = str(error)
+                self.finds_none = isinstance(error, NoMarkersError)
             except Exception as error:
                 self._fail(error)
             is_settled = (choice := self.choice) and not choice.doubt
@@ -90,7 +99,8 @@ class MarkerFeed:
             self.choice = None
             inlet = MarkerInlet(choice.stream, self._zero_is_cue)
             inlet.open()
-            self.choice, self.problem = choice, None
+            self.choice = choice
+            self.problem = None
             threading.Thread(target=self._follow, args=[inlet], name="markers", daemon=True).start()
         elif current != choice:
             self.choice = choice
@@ -115,7 +125,8 @@ class MarkerFeed:
                     inlet.refresh_correction()
         except StreamError as error:
             if self._is_chosen(inlet):
-                self.choice, self.problem = None, str(error)
+                self.choice = None
+                self.problem = str(error)
                 self._wake.set()
         except Exception as error:
             self._fail(error)
@@ -124,4 +135,6 @@ class MarkerFeed:
         problem = f"Reading markers failed, and starts again: {error!r}"
         if problem != self.problem:
             logger.error("Reading markers failed, and starts again.", exc_info=error)
-        self.choice, self.problem, self.finds_none = None, problem, False
+        self.choice = None
+        self.problem = problem
+        self.finds_none = False

@@ -11,7 +11,8 @@ _NOTABLE_DRIFT_S = 0.25
 _CLOCK_DRIFT = 0.005
 # This much more is followed where the count of samples shows that it is the stamps that are slow.
 _PROVEN_DRIFT = 0.02
-_STEP_S, _STEP_MEMORY_S = 0.1, 10.0
+_STEP_S = 0.1
+_STEP_MEMORY_S = 10.0
 _BACKLOG_DRAINS_S = 1.0
 _MARKER_REACH_S = 30.0
 _OTHER_CLOCK_S = 1.0
@@ -48,7 +49,8 @@ class StreamClock:
                 < (_CLOCK_DRIFT + _PROVEN_DRIFT) * (newest - self._least_at)
             ):
                 self._gained_s += fall_s
-            self._least_delay_s, self._least_at = delay_s, newest
+            self._least_delay_s = delay_s
+            self._least_at = newest
         self._shift_s = self._anchor_s
         if self._by_arrival:
             self.doubt = "--clock arrival was given"
@@ -60,7 +62,8 @@ class StreamClock:
             self.doubt = "the stamps drift"
             self._shift_s -= max(0.0, self._least_delay_s)  # a lag that was there from the start still counts
         else:
-            self.doubt, self._shift_s = None, correction_s + min(0.0, delay_s)
+            self.doubt = None
+            self._shift_s = correction_s + min(0.0, delay_s)
 
     def _move_anchor(self, newest: float, arrival: float) -> None:
         transit_s = arrival - newest
@@ -72,14 +75,17 @@ class StreamClock:
             self._anchor_s = transit_s
         reach_s = self._anchor_s + self._drift * self._unanchored_s
         if transit_s < reach_s + _STEP_S:
-            self._anchor_s, self._unanchored_s, self._late_since = min(transit_s, reach_s), 0.0, inf
+            self._anchor_s = min(transit_s, reach_s)
+            self._unanchored_s = 0.0
+            self._late_since = inf
         self._lag_s = transit_s - self._anchor_s
 
     def jumped_back(self) -> None:
         """The stamps start afresh, and a lag carries over."""
         self._lag_s = max(0.0, self._lag_s + self._anchor_s - self._shift_s) if self._anchor_s < inf else self._lag_s
         self._anchor_s = self._least_delay_s = inf
-        self._unanchored_s, self._believable_s = 0.0, _NOTABLE_DRIFT_S
+        self._unanchored_s = 0.0
+        self._believable_s = _NOTABLE_DRIFT_S
 
     def local(self, stamp: float) -> float:
         return stamp + self._shift_s
@@ -87,7 +93,8 @@ class StreamClock:
     def place(self, marker: Marker) -> tuple[float, bool]:
         """The marker's time in the stream's stamps, and whether only its arrival could tell."""
         arrival = marker.arrival - self._shift_s
-        as_stream, as_local = marker.stamp, marker.stamp - self._shift_s
+        as_stream = marker.stamp
+        as_local = marker.stamp - self._shift_s
         candidates = (as_stream, as_local) if abs(self._shift_s) > _OTHER_CLOCK_S else (as_stream,)
         best = min(candidates, key=lambda stamp: abs(stamp - arrival))
         return (best, False) if abs(best - arrival) < _MARKER_REACH_S else (arrival, True)

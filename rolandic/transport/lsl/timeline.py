@@ -15,10 +15,16 @@ LONG_GAP_S = 2.0
 _HISTORY_S = 45.0
 _CATCH_UP_S = 0.12  # how long the rest of a burst may take to arrive
 _JUMP_BACK_S = 1.0
-_EXACT_S, _EXACT_CHUNKS = 2e-4, 10
-_EXACT_TOLERANCE_S, _TOLERANCE_S, _WIDEST_TOLERANCE_S = 0.025, 0.1, 1.0
-_FIRST_JITTER_S, _JITTER_MEMORY_S, _MAKE_UP_MEMORY_S = 0.15, 30.0, 2.0
-_RATE_SPAN_S, _LONGEST_RATE_SPAN_S = 10.0, 40.0
+_EXACT_S = 2e-4
+_EXACT_CHUNKS = 10
+_EXACT_TOLERANCE_S = 0.025
+_TOLERANCE_S = 0.1
+_WIDEST_TOLERANCE_S = 1.0
+_FIRST_JITTER_S = 0.15
+_JITTER_MEMORY_S = 30.0
+_MAKE_UP_MEMORY_S = 2.0
+_RATE_SPAN_S = 10.0
+_LONGEST_RATE_SPAN_S = 40.0
 _RATE_ERROR = 0.01  # that jitter may add to a measured rate
 _MOST_PENDING = 1000
 
@@ -44,13 +50,16 @@ class GapFinder:
 
     def __init__(self, rate_hz: float, speed: float = 1.0, counters: Sequence[int] = ()) -> None:
         self._lost_samples = LostSampleFinder(rate_hz, speed, counters)
-        self._period_s, self._speed = 1 / (rate_hz * speed), speed
+        self._period_s = 1 / (rate_hz * speed)
+        self._speed = speed
         self._last: float | None = None
-        self._jitter_s, self._exact_chunks = _FIRST_JITTER_S / speed, 0
+        self._jitter_s = _FIRST_JITTER_S / speed
+        self._exact_chunks = 0
         self._made_up_s = 0.0
         self._held: tuple[Array, Array] | None = None
         self._held_at = 0.0
-        self._span_s, self._span_samples = 0.0, 0
+        self._span_s = 0.0
+        self._span_samples = 0
         #: Samples for each second of stamps, over the last unbroken stretch that was long enough.
         self.measured_hz: float | None = None
         self.jumps_back = 0
@@ -71,22 +80,27 @@ class GapFinder:
             samples, stamps = self._lost_samples.complete(samples, stamps)
         was_holding = self._held is not None
         if self._held is not None:
-            samples, stamps = (np.concatenate([self._held[0], samples]), np.concatenate([self._held[1], stamps]))
+            samples = np.concatenate([self._held[0], samples])
+            stamps = np.concatenate([self._held[1], stamps])
             self._held = None
         if not len(stamps):
             return []
         newest = float(stamps[-1])
         last = float(stamps[0]) - self._period_s if self._last is None else self._last
-        excess_s, tolerance_s = newest - last - len(stamps) * self._period_s, self._tolerance_s()
+        excess_s = newest - last - len(stamps) * self._period_s
+        tolerance_s = self._tolerance_s()
         if newest < last - _JUMP_BACK_S:
             self.jumps_back += 1
-            self._span_s, self._span_samples = 0.0, 0
+            self._span_s = 0.0
+            self._span_samples = 0
         elif excess_s > tolerance_s and (steps := np.diff(stamps, prepend=last) - self._period_s).max() > tolerance_s:
             self._held_at = self._held_at if was_holding else arrival
             if arrival - self._held_at < _CATCH_UP_S / max(1.0, self._speed):
                 self._held = samples.copy(), stamps
                 return []
-            self._last, self._span_s, self._span_samples = newest, 0.0, 0
+            self._last = newest
+            self._span_s = 0.0
+            self._span_samples = 0
             return self._split(samples, stamps, steps, tolerance_s)
         else:
             self._learn(excess_s, newest - last, len(stamps))
@@ -117,7 +131,8 @@ class GapFinder:
         needed_s = min(_LONGEST_RATE_SPAN_S, self._jitter_s * self._speed / _RATE_ERROR)
         if self._span_s >= max(_RATE_SPAN_S, needed_s):
             self.measured_hz = self._span_samples / self._span_s
-            self._span_s, self._span_samples = 0.0, 0
+            self._span_s = 0.0
+            self._span_samples = 0
 
     def _split(self, samples: Array, stamps: Array, steps: Array, tolerance_s: float) -> list[Piece]:
         starts = sorted({0, *np.flatnonzero(steps > tolerance_s).tolist()})

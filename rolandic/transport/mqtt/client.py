@@ -26,7 +26,8 @@ ANSWER_TIMEOUT_S = 2.0
 _SCHEMES = {"mqtt": "mqtt", "tcp": "mqtt", "mqtts": "mqtts", "ssl": "mqtts", "tls": "mqtts"}
 _ADDRESS_REMEDY = "Write it as mqtts://host:8883 for an encrypted connection, or as mqtt://host:1883 for a plain one."
 _KEEPALIVE_S = 5
-_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 2.0
+_FIRST_PAUSE_S = 0.1
+_LONGEST_PAUSE_S = 2.0
 _MOST_INCOMING = 10_000
 _LARGEST_PAYLOAD = 2**20
 _REFUSED = (4, 5, 134, 135)  # bad credentials and not authorised, in MQTT 3.1.1 and in 5
@@ -167,14 +168,18 @@ async def stay_connected(
 
     A broker that is away is waited for. One that refuses us at the first try is an error.
     """
-    pause_s, has_connected, last_problem = _FIRST_PAUSE_S, False, None
+    pause_s = _FIRST_PAUSE_S
+    has_connected = False
+    last_problem = None
     while True:
         client = (new_client or broker.client)()
         try:
             async with client:
                 if last_problem:
                     logger.info("Connected to the broker at %s.", broker)
-                pause_s, has_connected, last_problem = _FIRST_PAUSE_S, True, None
+                pause_s = _FIRST_PAUSE_S
+                has_connected = True
+                last_problem = None
                 if await session(client):
                     return
         except aiomqtt.MqttError as error:
@@ -203,11 +208,14 @@ def immediate_publisher(client: aiomqtt.Client) -> Callable[[str, bytes], None]:
 
     def publish(topic_name: str, payload: bytes) -> None:
         # Without these callbacks paho writes at once, and builds no receipt, which costs more than the writing.
-        on_publish, paho.on_publish, paho.on_socket_register_write = paho.on_publish, None, None
+        on_publish = paho.on_publish
+        paho.on_publish = None
+        paho.on_socket_register_write = None
         try:
             paho.publish(topic_name, payload)
         finally:
-            paho.on_publish, paho.on_socket_register_write = on_publish, on_register_write
+            paho.on_publish = on_publish
+            paho.on_socket_register_write = on_register_write
         if sock := paho.socket():
             _watch(paho, sock)
 

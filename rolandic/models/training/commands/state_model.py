@@ -40,7 +40,8 @@ def fit_states(model: Model, streams: Sequence[ScoredStream], smoothing_s: float
         axis = axis - is_class * contrasts.mean(axis=0)
         resting = scores[targets == RESTING] @ axis
         slope, middle = _tell_rest(resting, [each @ axis for each in in_actions])
-        weights, offsets = weights - slope * axis, offsets + slope * middle
+        weights = weights - slope * axis
+        offsets = offsets + slope * middle
         idle_drift = slope * max(0.0, resting.mean() - (scores @ axis).mean())
 
     plain = StateModel(tuple(map(tuple, weights.tolist())), tuple(offsets.tolist()), knows_rest, usual_share=1.0)
@@ -79,7 +80,8 @@ def _tell_actions(in_actions: list[Array], contrasts: Array) -> tuple[Array, Arr
 
 def _tell_rest(resting: Array, in_actions: list[Array]) -> tuple[float, float]:
     """The slope of the log-likelihood along the score of rest, and the score that favours neither."""
-    at_rest, in_imagery = float(resting.mean()), float(np.mean([each.mean() for each in in_actions]))
+    at_rest = float(resting.mean())
+    in_imagery = float(np.mean([each.mean() for each in in_actions]))
     spread = _pooled_deviation([resting, *in_actions])
     return max(at_rest - in_imagery, _LEAST_SEPARATION * spread) / spread**2, (at_rest + in_imagery) / 2
 

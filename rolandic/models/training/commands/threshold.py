@@ -25,9 +25,12 @@ from rolandic.utils.text import listing
 _THRESHOLDS = special.expit(np.arange(-0.4, 12, 0.05))
 # The log-odds of the threshold that gives most people one false command a minute, what a switch adds to it
 # by summing the actions, and how it falls with the logarithm of the rate.
-_USUAL_LOG_ODDS, _FOR_SWITCH, _PER_LOG_RATE = 1.1, 0.1, 1.3
+_USUAL_LOG_ODDS = 1.1
+_FOR_SWITCH = 0.1
+_PER_LOG_RATE = 1.3
 _DOUBT = 0.15  # how improbable a count must be to move the threshold from the usual one
-_LEAST_REST_S, _LEAST_IDLE_S = 10.0, 20.0
+_LEAST_REST_S = 10.0
+_LEAST_IDLE_S = 20.0
 _MOST_HOPS = 60_000
 
 
@@ -56,7 +59,8 @@ class _Trace:
         stretch = np.cumsum(intent < REARM_BELOW)
         highest = np.maximum.accumulate(evidence.max(axis=1) + 2 * stretch)
         rises = np.flatnonzero(np.diff(highest, prepend=-1) > 0)
-        self._hops, self._labels = hops[rises], np.array(names, object)[evidence[rises].argmax(axis=1)]
+        self._hops = hops[rises]
+        self._labels = np.array(names, object)[evidence[rises].argmax(axis=1)]
         self._from = np.append(-1, highest)[rises] - 2 * stretch[rises]
         self._to = highest[rises] - 2 * stretch[rises]
         self._times_s = stream.ends_s[self._hops]
@@ -87,7 +91,8 @@ class _Played(NamedTuple):
 def plan_control(
     model: Model, settings: Settings, cued: dict[Recording, ScoredStream], idle: dict[Recording, ScoredStream]
 ) -> Control:
-    manifest, smoothing_s = model.manifest, settings.command_smoothing_s
+    manifest = model.manifest
+    smoothing_s = settings.command_smoothing_s
     sampled = list(cued.items())[:: 1 + sum(len(each.is_good) for each in cued.values()) // _MOST_HOPS]
     states = fit_states(model, [stream for _, stream in sampled], smoothing_s)
     if settings.switch and not states.knows_rest:
@@ -114,7 +119,8 @@ def plan_control(
 
 def _count_trials(played: _Played, names: Sequence[str], threshold: float, hop_s: float) -> list[CommandCount]:
     commands = _Trace(played.stream, played.believed, names).commands(threshold)
-    outside_s, counts = played.stream.ends_s[played.is_outside], []
+    outside_s = played.stream.ends_s[played.is_outside]
+    counts = []
     for number, span_s in enumerate(pairwise([-np.inf, *(each.first_s for each in played.meant[1:]), np.inf])):
         own = [command for command in commands if span_s[0] < command[0] <= span_s[1]]
         counts.append(CommandCount())
