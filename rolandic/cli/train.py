@@ -11,8 +11,6 @@ if TYPE_CHECKING:
     from rolandic.models.training.commands.threshold import Control
     from rolandic.models.training.train import Training
 
-_USABLE_HITS = 0.4
-
 
 def command(
     inputs: Inputs,
@@ -81,7 +79,7 @@ def describe(result: "Training", searched: list[str]) -> None:
 
 
 def _describe_commands(control: "Control") -> None:
-    from rolandic.models.training.commands.mode_selection import SWITCH_ADVANTAGE
+    from rolandic.models.training.commands.mode_selection import switch_serves_better
 
     rule = control.rule
     count = control.count
@@ -96,8 +94,7 @@ def _describe_commands(control: "Control") -> None:
             f"threshold   {rule.threshold:.2f}; {rule.false_per_minute:.1f} false commands a minute of the pauses "
             "between trials. Idling can give more: set it with --idle"
         )
-    worth_it = max(_USABLE_HITS * count.trials, count.hits - count.wrong + SWITCH_ADVANTAGE * count.trials)
-    if as_switch and as_switch.count.hits >= worth_it:
+    if as_switch and switch_serves_better(count, as_switch.count):
         show(f"advice      one button would serve better. --switch gives {_outcomes(as_switch.count)}")
 
 

@@ -4,7 +4,6 @@ import logging
 import threading
 import time
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 
 from rolandic.decoder.learning import Learner
@@ -13,7 +12,7 @@ from rolandic.decoder.model_file import ModelOutOfReachError, is_builtin, load_m
 from rolandic.decoder.montage_fitting import fits_itself
 from rolandic.errors import RolandicError, SettingsError
 from rolandic.service.config import DecoderConfig
-from rolandic.utils.files import writing
+from rolandic.utils.files import next_free_path, writing
 from rolandic.utils.text import listing
 
 logger = logging.getLogger(__name__)
@@ -121,8 +120,7 @@ class ModelKeeper:
     def _new_output(self) -> Path:
         origin = self._config.model.with_suffix(".rolandic") if is_builtin(self._config.model) else self._config.model
         first = self._config.learn_output or origin.with_stem(f"{origin.stem}-learned")
-        names = (first.with_stem(f"{first.stem}-{number}") if number > 1 else first for number in count(1))
         with writing(first):
-            output = next(name for name in names if not name.exists())
+            output = next_free_path(first)
         logger.info("Saving what is learned to %s.", output)
         return output

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 
 import msgspec
@@ -18,7 +17,7 @@ from rolandic.models.recipes.table import choose_recipe
 from rolandic.models.training.train import Training, run_training
 from rolandic.recordings.reading import read_file
 from rolandic.recordings.recording import Recording
-from rolandic.utils.files import writing
+from rolandic.utils.files import next_free_path, writing
 
 logger = logging.getLogger(__name__)
 
@@ -70,8 +69,8 @@ def save_keeping(model: Model, path: Path) -> Path | None:
     """A new model may turn out worse than the last, so that is kept, and its name returned."""
     spare = None
     if path.exists():
-        names = (path.with_stem(f"{path.stem}-before-{number}") for number in count(1))
-        with writing(spare := next(name for name in names if not name.exists())):
+        spare = next_free_path(path.with_stem(f"{path.stem}-before"), first_number=1)
+        with writing(spare):
             spare.write_bytes(path.read_bytes())
         logger.info("The earlier model is kept as %s.", spare)
     save_model(model, path)

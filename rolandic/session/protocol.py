@@ -2,7 +2,6 @@
 
 import random
 from dataclasses import dataclass
-from itertools import count
 from math import ceil
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import SettingsError
 from rolandic.models.recipes.family import Recipe
 from rolandic.recordings.formats.brainvision_writer import taken_parts
+from rolandic.utils.files import next_free_path
 
 _BLOCKS, _FEWEST_TRIALS = 3, 4  # of each class
 
@@ -60,8 +60,7 @@ class Protocol:
     def new_recording_path(self, suffix: str = "") -> Path:
         first = self.recording or self.output.with_suffix(".vhdr")
         first = first.with_stem(first.stem + suffix)
-        names = (first.with_stem(f"{first.stem}-{number}") if number > 1 else first for number in count(1))
-        return next(name for name in names if not taken_parts(name))
+        return next_free_path(first, is_taken=taken_parts)
 
 
 def choose_classes(source: SourceOptions, prior: Model | None, is_switch: bool) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import msgspec
 from rolandic.decoder.model import Model
 from rolandic.models.data.spans import intention
 from rolandic.models.training.commands.counting import CommandCount
-from rolandic.models.training.commands.mode_selection import Candidate, beats_luck, choose
+from rolandic.models.training.commands.mode_selection import Candidate, beats_luck, choose, switch_serves_better
 from rolandic.models.training.train import Training
 
 _LEAST_NET_SHARE = 0.25
@@ -63,7 +63,7 @@ def judge(trainings: Sequence[Training], may_choose: bool) -> tuple[Model, Verdi
     is_real &= count.net_share >= _LEAST_NET_SHARE and (is_switch or count.hits > 2 * count.wrong)
     level = "chance" if not is_real else "good" if count.net_share >= _USABLE_NET_SHARE else "weak"
     advice = [] if level == "good" else list(_ADVICE)
-    if advice and not may_choose and any(each.count.net_share >= _USABLE_NET_SHARE for _, each in switches):
+    if advice and not may_choose and any(switch_serves_better(count, each.count) for _, each in switches):
         advice.insert(0, _SWITCH_ADVICE)
     # A switch cannot be wrong. What a fold under another choice got wrong shows as missed.
     score = Score.of(replace(count, wrong=0) if is_switch else count)

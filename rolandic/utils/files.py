@@ -6,8 +6,9 @@ import os
 import sys
 import time
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,25 @@ def writing(path: Path) -> Iterator[None]:
             f"Cannot write {path}: {error.strerror or error}.",
             "Choose a place that you may write to and that has free space.",
         ) from error
+
+
+def next_free_path(
+    path: Path,
+    *,
+    first_number: int | None = None,
+    digits: int = 1,
+    is_taken: Callable[[Path], object] = Path.exists,
+) -> Path:
+    """Return the first name in a numbered series that is not taken, so that no file is overwritten.
+
+    The series is ``name.ext``, ``name-2.ext``, ``name-3.ext`` and so on. With ``first_number`` it starts at
+    that number instead, and leaves out the plain name. Numbers are padded with zeros to ``digits``.
+    """
+    if first_number is None and not is_taken(path):
+        return path
+    numbers = count(2 if first_number is None else first_number)
+    candidates = (path.with_stem(f"{path.stem}-{number:0{digits}}") for number in numbers)
+    return next(candidate for candidate in candidates if not is_taken(candidate))
 
 
 def require_writable(path: Path) -> None:

@@ -1,7 +1,6 @@
 """The folder of a person's sessions: for each a recording, and beside it a small JSON file of how it went."""
 
 import logging
-from itertools import count
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,7 @@ import msgspec
 
 from rolandic.errors import plain_reason
 from rolandic.recordings.formats.brainvision_writer import taken_parts
-from rolandic.utils.files import write_atomically
+from rolandic.utils.files import next_free_path, write_atomically
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=10**6)]
 
@@ -39,8 +38,8 @@ class History:
 
     def new_recording_path(self) -> Path:
         taken = [int(path.stem[8:]) for path in self.folder.glob("session-*") if path.stem[8:].isdecimal()]
-        names = (self.folder / f"session-{number:03}.vhdr" for number in count(max(taken, default=0) + 1))
-        return next(name for name in names if not taken_parts(name))
+        first_number = max(taken, default=0) + 1
+        return next_free_path(self.folder / "session.vhdr", first_number=first_number, digits=3, is_taken=taken_parts)
 
     def add(self, recording: Path, result: Result) -> None:
         write_atomically(recording.with_suffix(".json"), msgspec.json.format(msgspec.json.encode(result)))

@@ -9,7 +9,9 @@ from scipy import stats
 from rolandic.models.training.commands.counting import CommandCount
 
 #: Several commands are worth more than one, so a switch must serve this much more of the intentions.
-SWITCH_ADVANTAGE = 0.3
+_SWITCH_ADVANTAGE = 0.3
+#: A switch that serves a smaller share of the intentions is not worth advising.
+_LEAST_SWITCH_HIT_SHARE = 0.4
 
 _FOLDS = 5
 _SIGNIFICANCE = 0.05
@@ -37,7 +39,18 @@ def choose(candidates: Sequence[Candidate]) -> tuple[int, CommandCount]:
 
 def _worth(candidate: Candidate, fold_left_out: int | None) -> float:
     kept = (count for number, count in enumerate(candidate.counts) if number % _FOLDS != fold_left_out)
-    return sum(kept, CommandCount()).net_share + SWITCH_ADVANTAGE * (candidate.commands > 1)
+    return sum(kept, CommandCount()).net_share + _SWITCH_ADVANTAGE * (candidate.commands > 1)
+
+
+def switch_serves_better(separate: CommandCount, as_switch: CommandCount) -> bool:
+    """Return whether to advise one switch in place of a separate command for each class.
+
+    Both counts are of the same held-out trials. The switch must be usable in itself, and must also beat
+    the separate commands, whose wrong commands count against their hits, by a clear margin.
+    """
+    usable_hits = _LEAST_SWITCH_HIT_SHARE * separate.trials
+    clearly_more_hits = separate.hits - separate.wrong + _SWITCH_ADVANTAGE * separate.trials
+    return as_switch.hits >= max(usable_hits, clearly_more_hits)
 
 
 def beats_luck(count: CommandCount, commands: int, trial_s: float) -> bool:
