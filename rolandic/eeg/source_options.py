@@ -124,8 +124,8 @@ class SourceOptions:
             given = place_names(names, kinds)
         elif past.channel_names and (are_anonymous(declared.labels) or self._has_same_electrodes(declared)):
             with suppress(ChannelError):
-                names = past.channel_names
                 given = place_names(past.channel_names, kinds)
+                names = past.channel_names
         layout = lay_out(labels, kinds, given)
         notices = [_notice(known, declared, given, claimed) if known and not self.channel_names else None]
         for why, columns in left_out.items():
