@@ -50,7 +50,8 @@ def command(
     from rolandic.recordings.formats.brainvision_writer import header_path
     from rolandic.session.calibration import Calibration
     from rolandic.session.protocol import Protocol, Task, choose_classes
-    from rolandic.session.run import Setup, run_session
+    from rolandic.session.run import Setup
+    from rolandic.web.session_page import serve_session
 
     options = source.parse()
     prior = training.load_prior()
@@ -75,5 +76,5 @@ def command(
     setup = Setup(stream_name(board, stream) if board else stream, options, board.doubt if board else None)
     broker = broker_flags.parse() if broker_flags.broker else None
     with streaming(board, stream):
-        session = run_session(open_site(web), setup, lambda stage: Calibration(stage, protocol, broker))
+        session = serve_session(open_site(web), setup, lambda stage: Calibration(stage, protocol, broker))
         run_async(lambda stopping: run_until_stopped(stopping, session))

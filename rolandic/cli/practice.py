@@ -30,7 +30,8 @@ def command(
     from rolandic.cli.shutdown import run_async, run_until_stopped
     from rolandic.decoder.model_file import is_builtin, load_model, require_model_place
     from rolandic.session.practice.flow import Practice
-    from rolandic.session.run import Setup, run_session
+    from rolandic.session.run import Setup
+    from rolandic.web.session_page import serve_session
 
     if source.classes:
         raise SettingsError("The game is played with the model's own classes.", "Leave out --classes.")
@@ -42,7 +43,7 @@ def command(
     setup = Setup(stream_name(board, stream) if board else stream, options, board.doubt if board else None)
     broker = broker_flags.parse() if broker_flags.broker else None
     with streaming(board, stream):
-        session = run_session(
+        session = serve_session(
             open_site(web), setup, lambda stage: Practice(stage, model, model_path, target, sessions, broker)
         )
         run_async(lambda stopping: run_until_stopped(stopping, session))

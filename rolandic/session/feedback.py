@@ -51,7 +51,7 @@ class Decoding:
         self._connection.depends_on += self._tasks
 
     def _pass_on(self, decoder_id: str, message: Message) -> None:
-        self._connection.stage.tabs.send({"kind": message.kind, "message": message})
+        self._connection.stage.send({"kind": message.kind, "message": message})
         self._on_message(message)
 
     async def stop(self) -> None:

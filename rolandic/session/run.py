@@ -1,8 +1,7 @@
-"""What calibration and practice share: choose a stream, check it, and come back to that when something fails."""
+"""The outer loop of a session: choose a stream, check the electrodes, and run the calibration or the practice."""
 
 import asyncio
 import logging
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
@@ -14,64 +13,77 @@ from rolandic.session.connection import Connection, connect
 from rolandic.session.stage import Stage
 from rolandic.transport.lsl.discovery import DiscoveredStream, find_streams
 from rolandic.transport.lsl.stream_selection import choose_signal
-from rolandic.web.server import Site
-from rolandic.web.tabs import Tabs
 
-_LOOK_AGAIN_S = 0.5
+_SEARCH_INTERVAL_S = 0.5
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Setup:
+    """Which stream a session reads, and how."""
+
+    #: The stream to open as soon as it appears. With None, the person chooses one on the page.
     stream: str | None
     source: SourceOptions
-    #: Why the stream's own names for its electrodes may be wrong.
+    #: A warning that says why the stream's own names for its electrodes may be wrong.
     doubt: str | None = None
 
 
 class Activity(Protocol):
+    """What the person does after the electrode check: a calibration, or practice."""
+
     @property
     def is_under_way(self) -> bool:
-        """Whether it has recordings or a model that the stream must go on to fit."""
+        """Whether it has recordings or a model already, so that the electrodes must keep their names."""
 
     def admit(self, connection: Connection) -> None:
-        """Raises if it cannot work with these electrodes."""
+        """Raise a `RolandicError` if the activity cannot work with this stream's electrodes."""
 
     async def run(self, connection: Connection) -> None:
-        """Until the person wants the electrodes checked again. After an error, it goes on from where it was."""
+        """Run until the person wants the electrodes checked again. A call after an error resumes where it stopped."""
 
 
-async def run_session(site: Site, setup: Setup, make_activity: Callable[[Stage], Activity]) -> None:
-    stage = Stage(Tabs())
-    activity = make_activity(stage)
+async def run_session(stage: Stage, setup: Setup, activity: Activity) -> None:
+    """Lead a person through the choice of a stream, the electrode check and the activity, until cancelled.
+
+    An error, such as a lost stream, is shown on the page, and the session returns to the choice of a stream.
+    """
     wanted = setup.stream
-    known = None
-    async with site.serving("calibrate.html", stage.tabs):
-        while True:
-            stream = await _choose(stage, wanted)
-            wanted = None
-            # Names given on the page hold for that headset alone.
-            options = known[1] if known and known[0] == stream.name else setup.source
-            try:
-                async with connect(stage, stream, options) as connection:
-                    while await Checkup(connection, setup.doubt, not activity.is_under_way).run(activity.admit):
-                        known = stream.name, connection.options
-                        await activity.run(connection)
-            except RolandicError as error:
-                logger.warning("%s", error)
-                kept = " What was recorded is kept, and the session goes on from there." * activity.is_under_way
-                stage.update(problem=f"{error}{kept}")
+    # Electrode names given on the page hold only for the last headset that passed the check.
+    checked: dict[str, SourceOptions] = {}
+    while True:
+        stream = await _choose_stream(stage, wanted)
+        wanted = None
+        options = checked.get(stream.name, setup.source)
+        try:
+            async with connect(stage, stream, options) as connection:
+                while True:
+                    checkup = Checkup(connection, setup.doubt, may_rename=not activity.is_under_way)
+                    if not await checkup.run(activity.admit):
+                        break
+                    checked = {stream.name: connection.options}
+                    await activity.run(connection)
+        except RolandicError as error:
+            logger.warning("%s", error)
+            problem = str(error)
+            if activity.is_under_way:
+                problem += " What was recorded is kept, and the session goes on from there."
+            stage.update(problem=problem)
 
 
-async def _choose(stage: Stage, wanted: str | None) -> DiscoveredStream:
+async def _choose_stream(stage: Stage, wanted: str | None) -> DiscoveredStream:
+    """Keep the page's list of EEG streams up to date, until the wanted one appears or the person chooses one."""
     stage.update(step="choose", wanted=wanted)
     while True:
-        streams = [each for each in await asyncio.to_thread(find_streams) if each.may_be_eeg]
-        stage.update(streams=[each.summary() | {"uid": each.uid} for each in streams])
+        found = await asyncio.to_thread(find_streams)
+        streams = [stream for stream in found if stream.may_be_eeg]
+        stage.update(streams=[stream.summary() | {"uid": stream.uid} for stream in streams])
         if wanted:
             with suppress(RolandicError):
                 return choose_signal(streams, wanted)
-        request = await stage.next_request(_LOOK_AGAIN_S)
-        if request.action == "choose" and (match := [each for each in streams if each.uid == request.value]):
-            return match[0]
+        request = await stage.next_request(_SEARCH_INTERVAL_S)
+        if request.action == "choose":
+            for stream in streams:
+                if stream.uid == request.value:
+                    return stream

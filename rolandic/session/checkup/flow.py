@@ -75,7 +75,7 @@ class Checkup:
         traces, shown_hz = _for_display(recent[:, shown], rate_hz, capture.unit)
         described: dict[str, object] = {"channels": names[shown], "channel_quality": check.states[shown]}
         described |= {"rate_hz": shown_hz, "count": len(names)}
-        self._stage.tabs.send({"kind": "traces", "signal": described, "traces": traces.round(1).tolist()})
+        self._stage.send({"kind": "traces", "signal": described, "traces": traces.round(1).tolist()})
 
     async def _test(self) -> None:
         connection = self._connection
