@@ -1,3 +1,5 @@
+"""Runs the benchmarks that are named on the command line, or else all those of speed."""
+
 import argparse
 import compileall
 import os

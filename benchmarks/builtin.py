@@ -17,6 +17,7 @@ MONTAGES = (SENSORIMOTOR, FEW_CHANNELS, ("C3", "Cz", "C4"))
 
 
 def played(model: Model, recordings: list[Recording]) -> tuple[list[bool], OnlineTally]:
+    """Play recordings that the model has not seen. Return whether each trial was right, and the commands' tally."""
     assert not any(was_trained_on(model, each) for each in recordings)
     tally = OnlineTally()
     trials = list[tuple[str, Trial]]()
@@ -26,12 +27,14 @@ def played(model: Model, recordings: list[Recording]) -> tuple[list[bool], Onlin
 
 
 def without(subject: int) -> Model:
+    """Train a population model on every subject but this one."""
     return train(
         [each for other in SUBJECTS if other != subject for each in physionet(other, MOVED + IMAGINED)], "population"
     )
 
 
 def left_out(subject: int) -> list[list[float]]:
+    """Return a new subject's accuracy on each montage, for the real and for the imagined movements."""
     model = without(subject)
     return [
         [

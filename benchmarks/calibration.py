@@ -24,7 +24,7 @@ HEADSET = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
 
 
 def first_trials(runs: list[Recording]) -> tuple[list[Recording], list[Recording]]:
-    """Recordings with the first trials, and those that come after them."""
+    """Split the runs into those that hold the first trials, as a calibration would, and the later ones."""
     taken = []
     wanted = TRIALS
     for run in runs:
@@ -36,6 +36,7 @@ def first_trials(runs: list[Recording]) -> tuple[list[Recording], list[Recording
 
 
 def outcome(runs: list[Recording], prior: Model | None) -> tuple[str, float, float]:
+    """Calibrate on the first trials. Return the verdict's title, its net share of hits, and that of later runs."""
     first, later = first_trials([replace(each, asked_classes=()) for each in runs])
     model, verdict = judge([run_training(first, choose_recipe({}, prior))], may_choose=True)
     told = verdict.score
@@ -43,6 +44,7 @@ def outcome(runs: list[Recording], prior: Model | None) -> tuple[str, float, flo
 
 
 def both_ways(who: int | str) -> list[tuple[str, float, float]]:
+    """Return a person's outcome with a prior, and without one."""
     runs, prior = (
         (physionet(who, IMAGINED), without(who)) if isinstance(who, int) else (person(who), load_model("builtin"))
     )
@@ -50,22 +52,24 @@ def both_ways(who: int | str) -> list[tuple[str, float, float]]:
 
 
 def on_headset(subject: int, number: int) -> Recording:
+    """Read one PhysioNet run, with only the electrodes of a typical 8-channel headset."""
     return read_recording(physionet_folder() / f"S{subject:03}/S{subject:03}R{number:02}.edf", channels=HEADSET)
 
 
 def passes(which: int, calm: list[Array], changed: list[Array]) -> bool:
+    """Return whether a signal test (0 for alpha, 1 for mu) sees a change from ``calm`` to ``changed``."""
     pieces = {EYES_OPEN: calm[:1], REST: [calm[0], calm[-1]], EYES_CLOSED: changed, FISTS: changed}
     return judge_tests(pieces, HEADSET, 160.0)[which].is_seen
 
 
 def alpha_tests(subject: int) -> list[tuple[bool, bool]]:
-    """With the eyes closed, and with them open in its place."""
+    """Run the alpha test on pieces with the eyes closed, and as a control on pieces with the eyes open."""
     opened, closed = (np.split(on_headset(subject, number).signal[:9000], 12) for number in (1, 2))
     return [(passes(0, [opened[at]], [closed[at]]), passes(0, [opened[at]], [opened[at - 1]])) for at in range(12)]
 
 
 def mu_test(subject: int, number: int) -> tuple[bool, bool]:
-    """With a fist, one at a time in PhysioNet, and with rest in its place."""
+    """Run the mu test on pieces with a clenched fist, and as a control on pieces of rest."""
     run = on_headset(subject, number)
     fists, rests = (
         [run.signal[run.sample_of(cue) :][112:640] for cue in run.cues if (cue.marker == "T0") == is_rest]

@@ -21,12 +21,7 @@ DEAD_PAIRS = [("C3", "C4"), ("C3", "CP3"), ("C4", "CP4"), ("FC3", "FC4"), ("C1",
 
 
 def pooled(counts: Iterable[CommandCount]) -> CommandCount:
-    total = CommandCount()
-    for each in counts:
-        total.trials, total.wrong = total.trials + each.trials, total.wrong + each.wrong
-        total.false, total.rest_s = total.false + each.false, total.rest_s + each.rest_s
-        total.hit_delays_s += each.hit_delays_s
-    return total
+    return sum(counts, CommandCount())
 
 
 def describe(count: CommandCount) -> str:
@@ -37,7 +32,7 @@ def describe(count: CommandCount) -> str:
 
 
 def played(model: Model, runs: Sequence[Recording]) -> tuple[CommandCount, list[bool]]:
-    """The commands, and whether each trial was right."""
+    """Play the runs, and return the count of their commands and whether each trial was right."""
     tally = OnlineTally()
     end_s = model.manifest.timing.trial_end_s
     trials = [pair for run in runs for pair in tally.play(model, run, list_trials([run], end_s))]
@@ -45,12 +40,13 @@ def played(model: Model, runs: Sequence[Recording]) -> tuple[CommandCount, list[
 
 
 def forwards_and_back(baseline: Recording, minutes: int) -> Recording:
+    """Stretch a minute of idling by playing it forwards and backwards in turn, which leaves no joins."""
     minute = baseline.signal[: round(60 * baseline.rate_hz)]
     return replace(baseline, signal=np.concatenate([minute[:: (-1) ** turn] for turn in range(minutes)]), cues=())
 
 
 def idle_then_task(model: Model, idle: Recording, run: Recording) -> tuple[float, float, float]:
-    """False commands a minute in each half of the idling, and the share of hits in a run straight after it."""
+    """Return the false commands a minute in each half of the idling, and the share of hits in the run after it."""
     cues = tuple(replace(cue, onset_s=cue.onset_s + idle.duration_s) for cue in run.cues)
     both = replace(run, signal=np.concatenate([idle.signal, run.signal]), cues=cues)
     commands = [(each.time_s, each.label) for each in play(model, both) if isinstance(each, Command)]
@@ -61,10 +57,12 @@ def idle_then_task(model: Model, idle: Recording, run: Recording) -> tuple[float
 
 
 def without(run: Recording, dead: Sequence[str]) -> Recording:
+    """Return the run with these electrodes flat."""
     return replace(run, signal=run.signal * ~np.isin(run.channels, dead))
 
 
 def one_subject(subject: int, switch: bool) -> tuple[CommandCount, list[list[float]], list[list[float]]]:
+    """Hold out each run in turn. Return the commands, the results of idling, and accuracies with dead electrodes."""
     baselines = physionet(subject, (1, 2)) if subject in IDLE_SUBJECTS else []
     counts = []
     idling = []
@@ -97,6 +95,7 @@ def report_physionet(switch: bool) -> None:
 
 
 def report_lab(name: str, switch: bool) -> None:
+    """Report the commands of a person who has calibration, feedback and idle recordings."""
     title = f"lab {name}, switch" if switch else f"lab {name}"
     calibration, later, idle = (imagery(f"lab/{name}/{part}*") for part in ("calibration", "feedback", "idle"))
     for given in [None, *idle]:
@@ -110,6 +109,7 @@ def report_lab(name: str, switch: bool) -> None:
 
 
 def leave_each_out(name: str) -> CommandCount:
+    """Count a person's commands, with each run held out in turn."""
     runs = person(name)
     return pooled(played(train([other for other in runs if other is not run]), [run])[0] for run in runs)
 

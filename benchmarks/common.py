@@ -31,6 +31,7 @@ SUBJECTS = (1, 3, 4, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23)
 
 
 def physionet_folder() -> Path:
+    """Return the folder of PhysioNet's recordings, or exit with the remedy."""
     if "ROLANDIC_TEST_DATA" not in os.environ:
         sys.exit("This benchmark needs recordings: set ROLANDIC_TEST_DATA to the folder that holds physionet/.")
     return Path(os.environ["ROLANDIC_TEST_DATA"]) / "physionet"
@@ -38,7 +39,7 @@ def physionet_folder() -> Path:
 
 @cache
 def model_file(recipe: str) -> Path:
-    """Trained on simulated EEG, which serves for timing."""
+    """Return the file of a model trained on simulated EEG, which serves for timing."""
     path = FOLDER / f"{recipe}.rolandic"
     save_model(train([simulate(seed) for seed in (1, 2)], recipe), path)
     return path
@@ -46,22 +47,24 @@ def model_file(recipe: str) -> Path:
 
 @cache
 def stream_signal() -> Array:
+    """Return 64 channels of simulated EEG at 160 Hz."""
     return simulate(3, trials=8, channels=CHANNELS).signal
 
 
 def report(measure: str, value: object, bar: object = None, holds: object = None) -> None:
+    """Print one figure, and whether it meets its bar if it has one."""
     print(f"{measure}: {value}" + (f"  [{bar}: {'met' if holds else 'MISSED'}]" if bar else ""), flush=True)
 
 
 def mean_and_interval(pairs: Array, form: str) -> str:
-    """Of paired differences or ratios, with Student's 95 % interval."""
+    """Format the mean of paired differences or ratios, with Student's 95 % interval."""
     mean = pairs.mean()
     reach = stats.t.ppf(0.975, len(pairs) - 1) * stats.sem(pairs)
     return f"{mean:{form}} ({mean - reach:{form}} to {mean + reach:{form}})"
 
 
 def timed(command: Sequence[object]) -> tuple[float, float]:
-    """The wall time in seconds and the peak memory in MB of a command."""
+    """Run a command, and return its wall time in seconds and its peak memory in MB."""
     # A child's peak starts at its parent's size, so a small interpreter stands between.
     meter = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
@@ -75,7 +78,10 @@ def timed(command: Sequence[object]) -> tuple[float, float]:
 
 
 class Headsets:
-    """Real-time streams, whose chunks are stamped at the moment of the push. Their phases are spread evenly."""
+    """Pushes real-time streams onto LSL, and stamps each chunk at the moment of its push.
+
+    The pushes of several streams are spread evenly in time.
+    """
 
     def __init__(
         self,
@@ -105,7 +111,7 @@ class Headsets:
             first = (first + self._chunk) % (len(self._signal) // self._chunk * self._chunk)
 
     def latencies_ms(self, messages: Sequence[dict[str, Any]]) -> Array:
-        """From the push nearest to each message's timestamp, to the message's arrival at the subscriber."""
+        """Return each message's latency, from the push nearest to its timestamp to its arrival at the subscriber."""
         pushes = np.array(self.pushes)
         return np.array(
             [1000 * (each["_arrival"] - pushes[np.abs(pushes - each["timestamp"]).argmin()]) for each in messages]
@@ -134,7 +140,7 @@ def resident_mb(child: Child) -> float:
 
 
 def steal_meter() -> Callable[[], str]:
-    """Tells how much of the cores' time since this call a virtual machine's host has given to others."""
+    """Return a function that tells how much CPU time a virtual machine's host has withheld since this call."""
     before = getattr(psutil.cpu_times(), "steal", 0.0)
     start = time.monotonic()
 

@@ -18,6 +18,7 @@ ROUNDS = 7
 
 
 def peer(pipeline: Pipeline) -> Callable[[Array], object]:
+    """Return a function that filters one hop with SciPy and classifies the latest window with the pipeline."""
     sections = signal.butter(4, (8, 30), "bandpass", fs=160, output="sos")
     state = np.zeros((len(sections), 2, 21))
     window = np.random.default_rng(0).standard_normal((1, 21, WINDOW))
@@ -33,6 +34,7 @@ def peer(pipeline: Pipeline) -> Callable[[Array], object]:
 
 
 def microseconds(decide: Callable[[Array], object]) -> float:
+    """Return the mean CPU time that ``decide`` takes for one hop."""
     chunks = stream_signal().reshape(-1, HOP, len(CHANNELS))
     start = time.process_time()
     for chunk in chunks:

@@ -11,7 +11,7 @@ ROUNDS = 5
 
 
 def launch(broker: Mosquitto, subscriber: Subscriber) -> tuple[float, float]:
-    """Seconds until it is connected to both stream and broker, and its memory when decoding."""
+    """Start the service. Return the seconds until it has both stream and broker, and its memory in MB."""
     start = local_clock()
     with Child(*ROLANDIC, "serve", model_file("tangent"), "--stream", "bench", "--broker", broker.url) as service:
         status = subscriber.wait("status", lambda each: each["state"] == "decoding", after=start)[0]
@@ -20,6 +20,7 @@ def launch(broker: Mosquitto, subscriber: Subscriber) -> tuple[float, float]:
 
 
 def launch_peer(broker: Mosquitto, subscriber: Subscriber) -> tuple[float, float]:
+    """Measure the MNE-LSL script as `launch` measures the service."""
     start = local_clock()
     with Child(sys.executable, PEERS / "mne_script.py", "bench", broker.port, "csp_lda") as peer:
         connected = subscriber.wait("prediction", decoder="peer-connected", after=start)[0]

@@ -21,7 +21,10 @@ WARM_UP_DECISIONS = 30
 
 @contextmanager
 def quiet_headsets(names: list[str]) -> Iterator[None]:
-    """Each sample wakes its outlet's thread. Left to interrupt each other, those take half a core from the service."""
+    """Run the streams on one core at batch priority.
+
+    Each sample wakes its outlet's thread. Left to interrupt each other, those take half a core from the service.
+    """
 
     def start() -> None:
         if sys.platform == "linux":  # for this thread, and those that it starts
@@ -34,7 +37,7 @@ def quiet_headsets(names: list[str]) -> Iterator[None]:
 
 
 def measure(command: list[object], names: list[str], port: int) -> tuple[float, float, str]:
-    """The p99 in ms, the fewest answers a second that any headset got, and all figures as text."""
+    """Run a contender. Return its p99 in ms, the fewest answers a second of any headset, and all figures as text."""
     heard: Counter[str] = Counter()
     latencies_ms: list[float] = []
 

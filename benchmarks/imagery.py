@@ -25,13 +25,16 @@ PEOPLE: dict[str, tuple[str, dict[str, Any], str]] = {
 
 
 def imagery(pattern: str, **options: Any) -> list[Recording]:
+    """Read the files under imagery/ that match a pattern."""
     return [read_recording(path, **options) for path in sorted((physionet_folder().parent / "imagery").glob(pattern))]
 
 
 def person(name: str) -> list[Recording]:
+    """Read all recordings of one of `PEOPLE`."""
     return imagery(PEOPLE[name][0], **PEOPLE[name][1])
 
 
 def physionet(subject: int, runs: Sequence[int]) -> list[Recording]:
+    """Read a PhysioNet subject's runs, with the sensorimotor channels only."""
     paths = [physionet_folder() / f"S{subject:03}/S{subject:03}R{run:02}.edf" for run in runs]
     return [read_recording(path, channels=SENSORIMOTOR) for path in paths]

@@ -20,7 +20,7 @@ RELAY = "relay that does nothing"
 
 
 def ezmsg_python() -> Path:
-    """ezmsg gets an environment of its own, made on first use."""
+    """Return the Python of ezmsg's own environment, which is made on first use."""
     folder = ROOT / ".venv-ezmsg"
     if not (folder / "installed").exists():
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
@@ -30,6 +30,7 @@ def ezmsg_python() -> Path:
 
 
 def contenders(broker: Mosquitto) -> dict[str, list[object]]:
+    """Return the command that starts each contender."""
     serve = ["--stream", "bench", "--broker", broker.url]
     return {
         RELAY: [sys.executable, PEERS / "relay.py", "bench", broker.port],
@@ -79,7 +80,7 @@ def run() -> None:
 
 
 def broker_hop_ms(broker: Mosquitto, subscriber: Subscriber) -> float:
-    """From a bare client's publish call to the subscriber."""
+    """Return the median time from a bare client's publish call to the subscriber."""
     script = (
         "import sys, time, pylsl, mqtt_out; publish = mqtt_out.publisher(sys.argv[1])\n"
         "while True: time.sleep(0.1); publish(pylsl.local_clock(), [])"
@@ -91,6 +92,7 @@ def broker_hop_ms(broker: Mosquitto, subscriber: Subscriber) -> float:
 
 
 def plot(latencies: dict[str, list[float]]) -> None:
+    """Save the cumulative distribution of each contender's latencies."""
     figure = new_figure(8, 4)
     axes = figure.subplots()
     for index, (name, values) in enumerate(latencies.items()):

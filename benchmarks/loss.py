@@ -63,11 +63,13 @@ def score_subject(subject: int, rate_hz: int, link: Link) -> Score:
 
 
 def score_all(rate_hz: int, link: Link) -> list[Score]:
+    """Score every subject over this link."""
     jobs = (joblib.delayed(score_subject)(subject, rate_hz, link) for subject in SUBJECTS)
     return joblib.Parallel(-1)(jobs)
 
 
 def per_subject(scores: list[Score]) -> dict[str, np.ndarray]:
+    """Return each measure as an array with one value for each subject."""
     return {
         "accuracy": np.array([score.accuracy for score in scores]),
         "hits": np.array([score.commands.hits / score.commands.trials for score in scores]),
@@ -82,6 +84,7 @@ def report_scores(title: str, scores: list[Score]) -> None:
 
 
 def report_changes(lossy: list[Score], whole: list[Score]) -> None:
+    """Report what the loss changes, paired by subject."""
     for measure, values in per_subject(lossy).items():
         report(f"  change in {measure}", mean_and_interval(values - per_subject(whole)[measure], "+.3f"))
 

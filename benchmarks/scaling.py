@@ -12,6 +12,7 @@ MINUTES = (6, 60)
 
 
 def write(path: Path, minutes: int) -> None:
+    """Write a BrainVision file of simulated EEG, a minute at a time."""
     writer = BrainVisionWriter(path, CHANNELS, ["µV"] * len(CHANNELS), 1000.0, simulated=True)
     for seed in range(minutes):
         minute = simulate(seed, trials=7, rate_hz=1000.0, channels=CHANNELS)

@@ -13,7 +13,10 @@ FEW_CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 
 
 def uncalibrated(model: Model, recordings: list[Recording], learn: bool) -> Array:
-    """Through `Decoder`. With ``learn`` the model carries on from run to run."""
+    """Return whether each trial is right when the model decodes a new person.
+
+    With ``learn``, the model carries what it has learned from run to run.
+    """
     decisions = []
     for recording in recordings:
         decoder = Decoder(model, channels=recording.channels, learn=learn)
@@ -25,6 +28,7 @@ def uncalibrated(model: Model, recordings: list[Recording], learn: bool) -> Arra
 
 
 def with_others(subject: int) -> list[Outcomes]:
+    """Score one subject with and without a model of the other subjects."""
     others = [each for other in SUBJECTS if other != subject for each in physionet(other, MOVED + IMAGINED)]
     population = train(others, "population")
     return [
