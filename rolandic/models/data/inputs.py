@@ -10,7 +10,7 @@ from rolandic.decoder.manifest import Recentring
 from rolandic.dsp.spatial import common_average, eog_regression
 from rolandic.dsp.spd import shrink, sqrtm
 from rolandic.dsp.tangent import geometric_mean, logdet_mean, relative_log, to_vectors
-from rolandic.models.data.filtered_run import Run
+from rolandic.models.data.filtering import Run
 from rolandic.models.data.plan import Bands, Plan
 from rolandic.models.settings import Settings
 from rolandic.utils.arrays import Array, Indices

@@ -7,8 +7,7 @@ import numpy as np
 
 from rolandic.decoder.trials import window_ends
 from rolandic.errors import RecordingError
-from rolandic.models.data.filtered_run import Run
-from rolandic.models.data.filtering import RunCache, UsualSignal
+from rolandic.models.data.filtering import Run, RunCache, UsualSignal
 from rolandic.models.data.inputs import InputSpace
 from rolandic.models.data.plan import Plan
 from rolandic.models.data.spans import rest_spans_s

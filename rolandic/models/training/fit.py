@@ -15,7 +15,7 @@ from sklearn.utils.validation import has_fit_parameter
 from rolandic.decoder.classifiers import PROBABILITY_FLOOR
 from rolandic.eeg.markers import REST
 from rolandic.errors import ModelError, RolandicError
-from rolandic.models.data.filtered_run import Run
+from rolandic.models.data.filtering import Run
 from rolandic.models.data.windows import TrainingSet
 from rolandic.models.estimators.base import for_each_class
 from rolandic.models.estimators.classifiers import Perceptron

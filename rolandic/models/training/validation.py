@@ -13,8 +13,7 @@ from scipy import stats
 from rolandic.decoder.manifest import Validation
 from rolandic.eeg.markers import REST
 from rolandic.errors import SettingsError
-from rolandic.models.data.filtered_run import Run
-from rolandic.models.data.filtering import RunCache
+from rolandic.models.data.filtering import Run, RunCache
 from rolandic.models.data.plan import Plan
 from rolandic.models.data.spans import within
 from rolandic.models.data.windows import Epoch, epochs, gather, rest_hops
