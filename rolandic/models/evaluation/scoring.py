@@ -20,7 +20,8 @@ from rolandic.models.training import splits
 from rolandic.models.training.fit import fit
 from rolandic.models.training.protocols import held_out_groups
 from rolandic.models.training.train import one_blas_thread, run_training
-from rolandic.models.training.validation import chance_level, chance_threshold, score_trials, tune
+from rolandic.models.training.tuning import tune
+from rolandic.models.training.validation import chance_level, chance_threshold, score_trials
 from rolandic.recordings.datasets.selection import Selection
 from rolandic.recordings.recording import Recording
 from rolandic.utils.arrays import Array

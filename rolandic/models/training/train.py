@@ -1,7 +1,7 @@
 """Recordings in, a validated and calibrated model out."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cache as remembered
@@ -11,7 +11,6 @@ import msgspec
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from rolandic.decoder.manifest import Validation
 from rolandic.decoder.model import Model
 from rolandic.models.data import spans
 from rolandic.models.data.filtering import RunCache
@@ -20,7 +19,7 @@ from rolandic.models.data.windows import Rejections, gather
 from rolandic.models.estimators.networks import NetworkFactory
 from rolandic.models.recipes.family import Recipe
 from rolandic.models.recipes.table import recipe_from_keywords
-from rolandic.models.training import protocols, splits, validation
+from rolandic.models.training import splits, tuning, validation
 from rolandic.models.training.commands.threshold import Control, plan_control
 from rolandic.models.training.data_warnings import doubts_about
 from rolandic.models.training.export import export
@@ -117,11 +116,11 @@ def run_training(
     plan = make_plan(recordings, recipe)
     cache = cache or RunCache()
     trials = splits.list_trials(recordings, plan.timing.trial_end_s)
-    protocol, groups = protocols.validation_groups(trials, recipe.is_population, recipe.settings.seed)
-    fits = 1 + len(groups) + tune * validation.TUNING_FOLDS * validation.TUNING_REPEATS
+    protocol, groups = splits.validation_groups(trials, recipe.is_population, recipe.settings.seed)
+    fits = 1 + len(groups) + tune * tuning.TUNING_FOLDS * tuning.TUNING_REPEATS
     # None shows the bar only on a terminal.
     with one_blas_thread(), tqdm(total=fits, unit="fit", leave=False, disable=None if show_progress else True) as bar:
-        plan, tuned_score = _tune_with_hold_out(trials, plan, cache, bar.update) if tune else (plan, None)
+        plan, tuned_score = tuning.tune_with_hold_out(trials, plan, cache, bar.update) if tune else (plan, None)
         # First, so that a method that cannot be stored fails before the folds are spent on it.
         model, rejections, idling = _fit_all(recordings, plan, cache, idle)
         bar.update()
@@ -153,15 +152,6 @@ def _score_fold(
 ) -> list[ScoredTrial]:
     fitted = fit(gather(fold.train, plan, cache, with_rest=True), plan.recipe)
     return validation.score_streams(fitted, fold, cache, streams)
-
-
-def _tune_with_hold_out(
-    trials: list[splits.TrialRef], plan: Plan, cache: RunCache, on_fold: Callable[[], object]
-) -> tuple[Plan, Validation]:
-    fold = splits.holding_out(trials, protocols.hold_out_group(trials, plan.settings.seed))
-    tuned = validation.tune(fold.train, plan, cache, on_fold)
-    scored = validation.score_trials(fit(gather(fold.train, tuned, cache), tuned.recipe), fold, cache)
-    return tuned, validation.summarise(scored, "hold-out unseen by the search")
 
 
 def one_blas_thread() -> AbstractContextManager[object]:

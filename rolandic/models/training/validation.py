@@ -1,30 +1,24 @@
 """Scores held-out trials and rest, and searches a recipe's settings by those scores."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
-from itertools import product
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from typing import Self
 
-import msgspec
 import numpy as np
 from scipy import stats
 
 from rolandic.decoder.manifest import Validation
 from rolandic.eeg.markers import REST
-from rolandic.errors import SettingsError
 from rolandic.models.data.filtering import Run, RunCache
 from rolandic.models.data.plan import Plan
 from rolandic.models.data.spans import within
-from rolandic.models.data.windows import Epoch, epochs, gather, rest_hops
-from rolandic.models.training.fit import Fitted, fit
-from rolandic.models.training.protocols import stratified_groups
-from rolandic.models.training.splits import Fold, TrialRef, holding_out, list_trials
+from rolandic.models.data.windows import Epoch, epochs, rest_hops
+from rolandic.models.training.fit import Fitted
+from rolandic.models.training.splits import Fold, TrialRef
 from rolandic.recordings.recording import Recording
 from rolandic.utils.arrays import Array, Indices, Mask
 
-TUNING_FOLDS = 4
-TUNING_REPEATS = 2
 RESTING = -1
 UNKNOWN = -2
 
@@ -124,29 +118,3 @@ def chance_level(truths: Sequence[Hashable]) -> float:
 def chance_threshold(trials: int, chance: float) -> float:
     """The accuracy that guessing exceeds less than 1 time in 20 (Müller-Putz et al. 2008)."""
     return float(np.argmax(stats.binom.sf(np.arange(trials + 1), trials, chance) < _SIGNIFICANCE) / trials)
-
-
-def tune(
-    recordings: Sequence[Recording], plan: Plan, cache: RunCache, on_fold: Callable[[], object] = lambda: None
-) -> Plan:
-    """The plan with the best settings, by repeated stratified folds. The recipe's own come first, and win a tie."""
-    recipe = plan.recipe
-    settings = plan.settings
-    if recipe.own_classifier is not None:
-        raise SettingsError(
-            "tune does not know the parameters of your own method.",
-            "Leave it out. A classifier can search by itself: wrap it in GridSearchCV with cv=GroupKFold().",
-        )
-    space = recipe.family.search_space(settings)
-    candidates = [
-        replace(recipe, settings=msgspec.structs.replace(settings, **dict(zip(space, each, strict=True))))
-        for each in product(*(dict.fromkeys([getattr(settings, name), *values]) for name, values in space.items()))
-    ]
-    trials = list_trials(recordings, plan.timing.trial_end_s)
-    right = np.zeros(len(candidates))
-    for held in stratified_groups(trials, settings.seed, TUNING_FOLDS, TUNING_REPEATS):
-        fold = holding_out(trials, held)
-        data = gather(fold.train, plan, cache)
-        right += [sum(trial.is_right for trial in score_trials(fit(data, each), fold, cache)) for each in candidates]
-        on_fold()
-    return replace(plan, recipe=candidates[int(right.argmax())])
