@@ -5,28 +5,21 @@ threshold can learn anything from it.
 """
 
 import hashlib
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 
 import numpy as np
-from sklearn.model_selection import RepeatedStratifiedKFold, train_test_split
 
 from rolandic.decoder.model import Model
 from rolandic.eeg.channels import find_channels
-from rolandic.errors import ModelError, RecordingError, SettingsError
-from rolandic.models.data.plan import MIN_TRIALS_PER_CLASS
+from rolandic.errors import ModelError, RecordingError
 from rolandic.recordings.reading import folder_of_person, identify
 from rolandic.recordings.recording import Cue, Recording
 
 _FINGERPRINT_SAMPLES = 4096
 _FEWEST_TURNS = 200  # a flat channel or a ramp is no one's fingerprint
-_FOLDS = 5
-_MANY_TRIALS, _FOLDS_FOR_MANY = 300, 3  # 200 trials train about as well as 240
-_HOLD_OUT_SHARE = 1 / 4
-_FEWEST_RUNS = 3
-_MOST_GROUPS = 6
 
 Span = tuple[float, float]
 
@@ -145,64 +138,3 @@ def holding_out(trials: Sequence[TrialRef], held: Iterable[int]) -> Fold:
         elif len(test[recording]) < len(recording.trials()):
             train.append(recording.without(trial.span_s for trial in test[recording]))
     return Fold(train, test)
-
-
-def validation_groups(trials: list[TrialRef], is_population: bool, seed: int) -> tuple[str, list[list[int]]]:
-    """The split of `train`, which best mimics use: new people for a population, a new run where there are several."""
-    choices = [("subject", _subject_of, 2)] * is_population + [("run", run_of, _FEWEST_RUNS)]
-    for name, key, fewest in choices:
-        groups = groups_of(trials, key, _MOST_GROUPS)
-        if len(groups) >= fewest and leaves_every_class(trials, groups):
-            is_each = len(groups) == len(groups_of(trials, key))
-            return f"leave one {name} out" if is_each else f"{len(groups)} folds of whole {name}s", groups
-    groups = stratified_groups(trials, seed, _FOLDS if len(trials) < _MANY_TRIALS else _FOLDS_FOR_MANY)
-    return f"stratified {len(groups)}-fold", groups
-
-
-def groups_of(trials: Sequence[TrialRef], key: Callable[[TrialRef], Hashable], most: int = 0) -> list[list[int]]:
-    """The trials' indices by run or subject, dealt into ``most`` groups where there are more."""
-    numbers = {group: number for number, group in enumerate(dict.fromkeys(map(key, trials)))}
-    groups: list[list[int]] = [[] for _ in range(min(len(numbers), most or len(numbers)))]
-    for index, trial in enumerate(trials):
-        groups[numbers[key(trial)] % len(groups)].append(index)
-    return groups
-
-
-def leaves_every_class(trials: Sequence[TrialRef], groups: list[list[int]]) -> bool:
-    """Whether training keeps enough trials of each class, whichever group is held out."""
-    classes, targets = np.unique([trial.truth for trial in trials], return_inverse=True)
-    totals = np.bincount(targets)
-    return all(
-        (totals - np.bincount(targets[held], minlength=len(classes))).min() >= MIN_TRIALS_PER_CLASS for held in groups
-    )
-
-
-def stratified_groups(trials: Sequence[TrialRef], seed: int, folds: int = _FOLDS, repeats: int = 1) -> list[list[int]]:
-    truths = [trial.truth for trial in trials]
-    folds = min(folds, _rarest(truths, 2))
-    splitter = RepeatedStratifiedKFold(n_splits=folds, n_repeats=repeats, random_state=seed)
-    return [held.tolist() for _, held in splitter.split(truths, truths)]
-
-
-def hold_out_group(trials: Sequence[TrialRef], seed: int) -> list[int]:
-    truths = [trial.truth for trial in trials]
-    _rarest(truths, 5)
-    held: list[int] = train_test_split(
-        range(len(trials)), test_size=_HOLD_OUT_SHARE, stratify=truths, random_state=seed
-    )[1]
-    return held
-
-
-def run_of(trial: TrialRef) -> Hashable:
-    return trial.recording, trial.cue.run
-
-
-def _subject_of(trial: TrialRef) -> Hashable:
-    return subject_of(trial.recording)
-
-
-def _rarest(truths: list[str], needed: int) -> int:
-    count = int(np.unique(truths, return_counts=True)[1].min())
-    if count < needed:
-        raise SettingsError(f"This split needs {needed} trials of each class, and one has {count}.", "Add recordings.")
-    return count

@@ -19,7 +19,7 @@ from rolandic.models.data.windows import Rejections, gather
 from rolandic.models.estimators.networks import NetworkFactory
 from rolandic.models.recipes.family import Recipe
 from rolandic.models.recipes.table import recipe_from_keywords
-from rolandic.models.training import splits, tuning, validation
+from rolandic.models.training import protocols, splits, tuning, validation
 from rolandic.models.training.commands.threshold import Control, plan_control
 from rolandic.models.training.data_warnings import doubts_about
 from rolandic.models.training.export import export
@@ -116,7 +116,7 @@ def run_training(
     plan = make_plan(recordings, recipe)
     cache = cache or RunCache()
     trials = splits.list_trials(recordings, plan.timing.trial_end_s)
-    protocol, groups = splits.validation_groups(trials, recipe.is_population, recipe.settings.seed)
+    protocol, groups = protocols.validation_groups(trials, recipe.is_population, recipe.settings.seed)
     fits = 1 + len(groups) + tune * tuning.TUNING_FOLDS * tuning.TUNING_REPEATS
     # None shows the bar only on a terminal.
     with one_blas_thread(), tqdm(total=fits, unit="fit", leave=False, disable=None if show_progress else True) as bar:

@@ -13,7 +13,8 @@ from rolandic.models.data.filtering import RunCache
 from rolandic.models.data.plan import Plan
 from rolandic.models.data.windows import gather
 from rolandic.models.training.fit import fit
-from rolandic.models.training.splits import TrialRef, hold_out_group, holding_out, list_trials, stratified_groups
+from rolandic.models.training.protocols import hold_out_group, stratified_groups
+from rolandic.models.training.splits import TrialRef, holding_out, list_trials
 from rolandic.models.training.validation import score_trials, summarise
 from rolandic.recordings.recording import Recording
 
