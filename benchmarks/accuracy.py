@@ -12,7 +12,7 @@ from benchmarks.imagery import IMAGINED, MOVED, PEOPLE, person, physionet
 from benchmarks.peers import pipelines
 from rolandic import Model, Recording
 from rolandic.eeg.source_options import SourceOptions
-from rolandic.models.data.plan import Plan, make_plan
+from rolandic.models.data.plan import Plan
 from rolandic.models.evaluation.scoring import Job, score
 from rolandic.models.recipes.table import choose_recipe
 from rolandic.models.training.protocols import held_out_groups
@@ -59,7 +59,7 @@ def peer_epochs(trials: list[TrialRef], plan: Plan, bands_hz: Sequence[tuple[flo
 
 
 def with_peers(recordings: list[Recording], protocol: str) -> Outcomes:
-    plan = make_plan(recordings, choose_recipe({}))
+    plan = choose_recipe({}).plan_for(recordings)
     trials = list_trials(recordings, plan.timing.trial_end_s)
     truths = np.array([trial.truth for trial in trials])
     groups = [sorted(held) for held in held_out_groups(protocol, trials, "", plan.settings.seed, 5)[1]]

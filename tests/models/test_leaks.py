@@ -8,8 +8,6 @@ import pytest
 
 from rolandic import RolandicError, evaluate, load_model, read_recording, save_model, train
 from rolandic.models.data.filtering import RunCache
-from rolandic.models.data.plan import make_plan
-from rolandic.models.data.windows import gather
 from rolandic.models.recipes.table import choose_recipe
 from rolandic.models.training import splits
 from rolandic.models.training.export import export
@@ -22,14 +20,15 @@ CHANNELS = ("FC3", "C3", "Cz", "FC4", "C4")
 
 @pytest.mark.parametrize("recipe", ["tangent", "csp-lda"])
 def test_nothing_of_a_held_out_trial_reaches_the_fit(runs, recipe):
-    plan = make_plan(runs[:1], choose_recipe({"recipe": recipe}))
+    chosen = choose_recipe({"recipe": recipe})
+    plan = chosen.plan_for(runs[:1])
     models = []
     for factor in (1.0, 3.0):
         signal = runs[0].signal.copy()
         cue = runs[0].trials()[3]
         signal[runs[0].sample_of(cue) :][:640, :10] *= factor
         fold = splits.holding_out(splits.list_trials([replace(runs[0], signal=signal)], 4.0), [3])
-        models.append(export(fit(gather(fold.train, plan, RunCache(), with_rest=True), plan.recipe), fold.train))
+        models.append(export(fit(fold.train, chosen, plan, RunCache(), with_rest=True), fold.train))
     assert models[0].manifest.amplitude_uv == models[1].manifest.amplitude_uv
     for name, array in models[0].arrays.items():
         np.testing.assert_array_equal(models[1].arrays[name], array)

@@ -12,8 +12,6 @@ from scipy import special
 
 from rolandic import Prediction, load_model, save_model
 from rolandic.models.data.filtering import RunCache
-from rolandic.models.data.plan import make_plan
-from rolandic.models.data.windows import gather
 from rolandic.models.recipes.table import choose_recipe, recipe_names
 from rolandic.models.training.export import export
 from rolandic.models.training.fit import fit
@@ -38,8 +36,8 @@ def trained(runs, tmp_path_factory, pytestconfig):
     def train(recipe):
         require(pytestconfig, EXTRAS.get(recipe, "sklearn"))
         if recipe not in made:
-            plan = make_plan(runs, choose_recipe({"recipe": recipe, "channels": CHANNELS, "epochs": 12}))
-            fitted = fit(gather(runs, plan, RunCache(), with_rest=True), plan.recipe)
+            chosen = choose_recipe({"recipe": recipe, "channels": CHANNELS, "epochs": 12})
+            fitted = fit(runs, chosen, chosen.plan_for(runs), RunCache(), with_rest=True)
             save_model(export(fitted, runs), path := folder / f"{recipe}.rolandic")
             made[recipe] = fitted, path
         return made[recipe]

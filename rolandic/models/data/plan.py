@@ -1,19 +1,19 @@
 """Settles what the settings leave open: classes, channels, rate, timing and filter kernels."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import floor
 
 import numpy as np
 
 from rolandic.decoder.manifest import Timing
+from rolandic.decoder.model import Model
 from rolandic.dsp import design
 from rolandic.eeg.channels import SENSORIMOTOR, default_channels, find_channels
 from rolandic.eeg.markers import CLASS_NAMES, UNLABELLED_CUE, USUAL_TRIAL_S
 from rolandic.eeg.source_options import parse_names
 from rolandic.errors import ChannelError, RecordingError, SettingsError
-from rolandic.models.recipes.family import Recipe
 from rolandic.models.settings import Settings
 from rolandic.recordings.recording import Recording
 from rolandic.utils.arrays import Array
@@ -30,20 +30,18 @@ _FEWEST_CHANNELS_FOR_CAR = 8
 _DELAY_S = 0.025  # a quarter of a mu cycle
 
 Bands = tuple[tuple[float, float], ...]
+FilterBank = Callable[[Settings, int], tuple[Bands, int]]
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    recipe: Recipe
+    settings: Settings
+    prior: Model | None
     classes: tuple[str, ...]
     channels: tuple[str, ...]
     eog_channels: tuple[str, ...]
     timing: Timing
     kernels: Array
-
-    @property
-    def settings(self) -> Settings:
-        return self.recipe.settings
 
     @property
     def band_names(self) -> list[str]:
@@ -73,14 +71,15 @@ def without_unused_channels(recordings: Sequence[Recording], settings: Settings)
     return [each.keeping(SENSORIMOTOR) if is_default else each for each in recordings]
 
 
-def make_plan(recordings: Sequence[Recording], recipe: Recipe) -> Plan:
-    settings = recipe.settings
+def make_plan(
+    recordings: Sequence[Recording], settings: Settings, filter_bank: FilterBank, prior: Model | None
+) -> Plan:
     classes = _classes(recordings)
     channels = _channels(recordings, settings)
     rate_hz = settings.rate_hz or _common_rate(recordings)
-    kernels = _kernels(recipe, rate_hz, min(each.rate_hz for each in recordings), len(channels))
+    kernels = _kernels(settings, filter_bank, rate_hz, min(each.rate_hz for each in recordings), len(channels))
     timing = _timing(recordings, settings, rate_hz, design.delay_s(kernels, rate_hz))
-    return Plan(recipe, classes, channels, _eog_channels(recordings, settings), timing, kernels)
+    return Plan(settings, prior, classes, channels, _eog_channels(recordings, settings), timing, kernels)
 
 
 def _classes(recordings: Sequence[Recording]) -> tuple[str, ...]:
@@ -138,9 +137,8 @@ def _common_rate(recordings: Sequence[Recording]) -> float:
     return rate_hz if rate_hz <= _HIGHEST_KEPT_RATE_HZ else _REDUCED_RATE_HZ
 
 
-def _kernels(recipe: Recipe, rate_hz: float, slowest_hz: float, channels: int) -> Array:
-    settings = recipe.settings
-    bands, delays = recipe.family.inputs.filter_bank(settings, channels)
+def _kernels(settings: Settings, filter_bank: FilterBank, rate_hz: float, slowest_hz: float, channels: int) -> Array:
+    bands, delays = filter_bank(settings, channels)
     highest_hz = max(high for _, high in bands)
     if highest_hz >= min(rate_hz, slowest_hz) / 2:
         raise SettingsError(

@@ -52,7 +52,9 @@ class TrainingSet:
     rejections: Rejections
 
 
-def gather(recordings: Sequence[Recording], plan: Plan, cache: RunCache, with_rest: bool = False) -> TrainingSet:
+def gather(
+    recordings: Sequence[Recording], plan: Plan, kind: type[InputSpace], cache: RunCache, with_rest: bool = False
+) -> TrainingSet:
     if not (usual := cache.usual_signal(recordings, plan)):
         raise _no_good_window(recordings)
 
@@ -61,9 +63,8 @@ def gather(recordings: Sequence[Recording], plan: Plan, cache: RunCache, with_re
 
     if not any(usable_runs()):
         raise _no_good_window(recordings)
-    space = plan.recipe.family.inputs(plan, usable_runs)
+    space = kind(plan, usable_runs)
     stride = max(1, round(plan.settings.stride_s / plan.timing.hop_s))
-    with_rest = with_rest and plan.recipe.family.rest_detector is not None
     inputs = []
     rest_inputs = []
     used = []

@@ -10,8 +10,6 @@ from rolandic.decoder.classifiers import softmax
 from rolandic.decoder.model import Model
 from rolandic.models.data import spans
 from rolandic.models.data.filtering import RunCache
-from rolandic.models.data.plan import make_plan
-from rolandic.models.data.windows import gather
 from rolandic.models.evaluation import metrics
 from rolandic.models.evaluation.online import OnlineTally
 from rolandic.models.evaluation.results import Result
@@ -59,7 +57,7 @@ def score(job: Job, recordings: list[Recording]) -> Result:
     if job.shuffle_labels:
         random = np.random.default_rng(job.recipe.settings.seed)
         recordings = [_shuffled(recording, random) for recording in recordings]
-    whole = make_plan(recordings, job.recipe)
+    whole = job.recipe.plan_for(recordings)
     trials = splits.list_trials(recordings, whole.timing.trial_end_s)
     protocol, groups = held_out_groups(job.protocol, trials, job.subject, job.recipe.settings.seed, job.folds)
     tested = list(dict.fromkeys(trials[index].recording for group in groups for index in group))
@@ -92,8 +90,10 @@ def _shuffled(recording: Recording, random: np.random.Generator) -> Recording:
 
 
 def _score_fold(job: Job, fold: splits.Fold, cache: RunCache) -> list[Outcome]:
-    plan = make_plan(fold.train, job.recipe)
-    plan = tune(fold.train, plan, cache) if job.tune else plan
+    recipe = job.recipe
+    plan = recipe.plan_for(fold.train)
+    if job.tune:
+        recipe, plan = tune(fold.train, recipe, plan, cache)
     return [
         (
             plan.classes[trial.target],
@@ -101,7 +101,7 @@ def _score_fold(job: Job, fold: splits.Fold, cache: RunCache) -> list[Outcome]:
             if len(trial.scores)
             else None,
         )
-        for trial in score_trials(fit(gather(fold.train, plan, cache), plan.recipe), fold, cache)
+        for trial in score_trials(fit(fold.train, recipe, plan, cache), fold, cache)
     ]
 
 

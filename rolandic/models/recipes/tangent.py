@@ -82,7 +82,7 @@ def _prior_settings(prior: Model) -> dict[str, Any]:
 def _prior_coefficients(space: InputSpace) -> Array | None:
     """The prior's calibrated weights in this input space, as (classes, features)."""
     plan = space.plan
-    prior = space.plan.recipe.prior
+    prior = plan.prior
     if prior is None:
         return None
     with suppress(ChannelError):

@@ -1,6 +1,6 @@
 """Fits a recipe's scikit-learn pipeline to a training set, and scores windows as the decoder will."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -15,11 +15,13 @@ from sklearn.utils.validation import has_fit_parameter
 from rolandic.decoder.classifiers import PROBABILITY_FLOOR
 from rolandic.eeg.markers import REST
 from rolandic.errors import ModelError, RolandicError
-from rolandic.models.data.filtering import Run
-from rolandic.models.data.windows import TrainingSet
+from rolandic.models.data.filtering import Run, RunCache
+from rolandic.models.data.plan import Plan
+from rolandic.models.data.windows import TrainingSet, gather
 from rolandic.models.estimators.base import for_each_class
 from rolandic.models.estimators.classifiers import Perceptron
 from rolandic.models.recipes.family import Recipe
+from rolandic.recordings.recording import Recording
 from rolandic.utils.arrays import Array, Indices
 
 _FEWEST_REST_WINDOWS = 10
@@ -71,7 +73,14 @@ class Fitted:
         return scores, rest
 
 
-def fit(data: TrainingSet, recipe: Recipe) -> Fitted:
+def fit(
+    recordings: Sequence[Recording], recipe: Recipe, plan: Plan, cache: RunCache, with_rest: bool = False
+) -> Fitted:
+    with_rest = with_rest and recipe.family.rest_detector is not None
+    return fit_windows(gather(recordings, plan, recipe.family.inputs, cache, with_rest), recipe)
+
+
+def fit_windows(data: TrainingSet, recipe: Recipe) -> Fitted:
     family = recipe.family
     detector = None
     pipeline = family.pipeline(recipe.settings, data.space)

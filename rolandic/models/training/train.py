@@ -14,8 +14,8 @@ from tqdm import tqdm
 from rolandic.decoder.model import Model
 from rolandic.models.data import spans
 from rolandic.models.data.filtering import RunCache
-from rolandic.models.data.plan import Plan, make_plan, without_unused_channels
-from rolandic.models.data.windows import Rejections, gather
+from rolandic.models.data.plan import Plan, without_unused_channels
+from rolandic.models.data.windows import Rejections
 from rolandic.models.estimators.networks import NetworkFactory
 from rolandic.models.recipes.family import Recipe
 from rolandic.models.recipes.table import recipe_from_keywords
@@ -113,21 +113,23 @@ def run_training(
     splits.require_distinct(splits.as_recordings([*recordings, *idle]))
     splits.require_new_to_prior(recipe.prior, recordings, recipe.is_population)
     recordings = spans.with_rest_as_class(recordings) if recipe.settings.switch else recordings
-    plan = make_plan(recordings, recipe)
+    plan = recipe.plan_for(recordings)
     cache = cache or RunCache()
     trials = splits.list_trials(recordings, plan.timing.trial_end_s)
     protocol, groups = protocols.validation_groups(trials, recipe.is_population, recipe.settings.seed)
     fits = 1 + len(groups) + tune * tuning.TUNING_FOLDS * tuning.TUNING_REPEATS
     # None shows the bar only on a terminal.
     with one_blas_thread(), tqdm(total=fits, unit="fit", leave=False, disable=None if show_progress else True) as bar:
-        plan, tuned_score = tuning.tune_with_hold_out(trials, plan, cache, bar.update) if tune else (plan, None)
+        tuned_score = None
+        if tune:
+            recipe, plan, tuned_score = tuning.tune_with_hold_out(trials, recipe, plan, cache, bar.update)
         # First, so that a method that cannot be stored fails before the folds are spent on it.
-        model, rejections, idling = _fit_all(recordings, plan, cache, idle)
+        model, rejections, idling = _fit_all(recordings, recipe, plan, cache, idle)
         bar.update()
         scored: list[ScoredTrial] = []
         streams: dict[Recording, ScoredStream] = {}
         for held in groups:
-            scored += _score_fold(splits.holding_out(trials, held), plan, cache, streams)
+            scored += _score_fold(splits.holding_out(trials, held), recipe, plan, cache, streams)
             bar.update()
         control = plan_control(model, plan.settings, streams, idling)
     manifest = msgspec.structs.replace(
@@ -140,17 +142,17 @@ def run_training(
 
 
 def _fit_all(
-    recordings: Sequence[Recording], plan: Plan, cache: RunCache, idle: Sequence[Recording]
+    recordings: Sequence[Recording], recipe: Recipe, plan: Plan, cache: RunCache, idle: Sequence[Recording]
 ) -> tuple[Model, Rejections, dict[Recording, ScoredStream]]:
-    fitted = fit(gather(recordings, plan, cache, with_rest=True), plan.recipe)
+    fitted = fit(recordings, recipe, plan, cache, with_rest=True)
     idling = {each: validation.score_idle(fitted, each, cache) for each in idle}
     return export(fitted, recordings, idle), fitted.data.rejections, idling
 
 
 def _score_fold(
-    fold: splits.Fold, plan: Plan, cache: RunCache, streams: dict[Recording, ScoredStream]
+    fold: splits.Fold, recipe: Recipe, plan: Plan, cache: RunCache, streams: dict[Recording, ScoredStream]
 ) -> list[ScoredTrial]:
-    fitted = fit(gather(fold.train, plan, cache, with_rest=True), plan.recipe)
+    fitted = fit(fold.train, recipe, plan, cache, with_rest=True)
     return validation.score_streams(fitted, fold, cache, streams)
 
 

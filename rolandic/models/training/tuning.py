@@ -12,7 +12,8 @@ from rolandic.errors import SettingsError
 from rolandic.models.data.filtering import RunCache
 from rolandic.models.data.plan import Plan
 from rolandic.models.data.windows import gather
-from rolandic.models.training.fit import fit
+from rolandic.models.recipes.family import Recipe
+from rolandic.models.training.fit import fit, fit_windows
 from rolandic.models.training.protocols import hold_out_group, stratified_groups
 from rolandic.models.training.splits import TrialRef, holding_out, list_trials
 from rolandic.models.training.validation import score_trials, summarise
@@ -23,10 +24,13 @@ TUNING_REPEATS = 2
 
 
 def tune(
-    recordings: Sequence[Recording], plan: Plan, cache: RunCache, on_fold: Callable[[], object] = lambda: None
-) -> Plan:
+    recordings: Sequence[Recording],
+    recipe: Recipe,
+    plan: Plan,
+    cache: RunCache,
+    on_fold: Callable[[], object] = lambda: None,
+) -> tuple[Recipe, Plan]:
     """The plan with the best settings, by repeated stratified folds. The recipe's own come first, and win a tie."""
-    recipe = plan.recipe
     settings = plan.settings
     if recipe.own_classifier is not None:
         raise SettingsError(
@@ -42,16 +46,19 @@ def tune(
     right = np.zeros(len(candidates))
     for held in stratified_groups(trials, settings.seed, TUNING_FOLDS, TUNING_REPEATS):
         fold = holding_out(trials, held)
-        data = gather(fold.train, plan, cache)
-        right += [sum(trial.is_right for trial in score_trials(fit(data, each), fold, cache)) for each in candidates]
+        data = gather(fold.train, plan, recipe.family.inputs, cache)
+        right += [
+            sum(trial.is_right for trial in score_trials(fit_windows(data, each), fold, cache)) for each in candidates
+        ]
         on_fold()
-    return replace(plan, recipe=candidates[int(right.argmax())])
+    best = candidates[int(right.argmax())]
+    return best, replace(plan, settings=best.settings)
 
 
 def tune_with_hold_out(
-    trials: list[TrialRef], plan: Plan, cache: RunCache, on_fold: Callable[[], object]
-) -> tuple[Plan, Validation]:
+    trials: list[TrialRef], recipe: Recipe, plan: Plan, cache: RunCache, on_fold: Callable[[], object]
+) -> tuple[Recipe, Plan, Validation]:
     fold = holding_out(trials, hold_out_group(trials, plan.settings.seed))
-    tuned = tune(fold.train, plan, cache, on_fold)
-    scored = score_trials(fit(gather(fold.train, tuned, cache), tuned.recipe), fold, cache)
-    return tuned, summarise(scored, "hold-out unseen by the search")
+    recipe, plan = tune(fold.train, recipe, plan, cache, on_fold)
+    scored = score_trials(fit(fold.train, recipe, plan, cache), fold, cache)
+    return recipe, plan, summarise(scored, "hold-out unseen by the search")
