@@ -1,1 +1,1 @@
-"""Recordings onto LSL, on the clock, with faults to rehearse against."""
+"""Plays recordings and simulated EEG onto LSL as a headset would, optionally with faults to rehearse against."""

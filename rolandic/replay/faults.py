@@ -1,4 +1,4 @@
-"""The ways in which a replayed stream can misbehave."""
+"""Makes a replayed stream misbehave, with packet loss, jitter, stalls, lag and wrong clocks."""
 
 from dataclasses import dataclass
 from math import isfinite
@@ -14,18 +14,27 @@ _LAG_FROM_S = 10.0
 
 @dataclass(frozen=True)
 class Faults:
-    """Durations are in seconds of signal, so they shrink with the replay's speed."""
+    """The faults of a replay. Durations other than the lag are in seconds of signal, so they shrink with its speed."""
 
-    drop: float = 0.0  # the share of chunks lost
-    nan: float = 0.0  # the share of chunks turned into NaN
-    jitter_s: float = 0.0  # each chunk is stamped and sent up to this much late
-    burst_s: float = 0.0  # samples are held, and sent this much at a time
-    stall_s: float = 0.0  # every half minute the stream is silent this long, and those samples are lost
-    drift: float = 0.0  # the stamps' clock gains this share of the time
+    #: The share of chunks that are lost.
+    drop: float = 0.0
+    #: The share of chunks that are turned into NaN.
+    nan: float = 0.0
+    #: Each chunk is stamped and sent up to this much late.
+    jitter_s: float = 0.0
+    #: Samples are held back, and sent this much at a time.
+    burst_s: float = 0.0
+    #: Every half minute the stream is silent for this long, and those samples are lost.
+    stall_s: float = 0.0
+    #: The timestamps' clock runs fast by this share.
+    drift: float = 0.0
+    #: A DC offset on every channel.
     offset_uv: float = 0.0
+    #: Whether the timestamps are in Unix time instead of LSL time.
     unix_time: bool = False
     seed: int = 0
-    lag_s: float = 0.0  # of real time: after a while everything is sent this late, with true stamps
+    #: After the first ten seconds of signal, everything is sent this late, with its true timestamps.
+    lag_s: float = 0.0
 
     def __post_init__(self) -> None:
         in_range = 0 <= self.drop < 1 and 0 <= self.nan <= 1 and abs(self.drift) < 0.5 and isfinite(self.offset_uv)
@@ -39,21 +48,26 @@ class Faults:
 
 
 class FaultInjector:
+    """Applies the faults to one chunk after another. The same seed gives the same faults."""
+
     def __init__(self, faults: Faults) -> None:
         self._faults = faults
         self._random = np.random.default_rng(faults.seed)
 
     def damage(self, samples: Array, time_s: float) -> Array | None:
-        """The chunk that starts at this time as it is sent, or None if it is lost."""
+        """Return the chunk that starts at ``time_s`` as it is to be sent, or None if it is lost."""
         faults = self._faults
-        if time_s % _STALL_EVERY_S >= _STALL_EVERY_S - faults.stall_s or self._random.random() < faults.drop:
+        is_stalled = time_s % _STALL_EVERY_S >= _STALL_EVERY_S - faults.stall_s
+        if is_stalled or self._random.random() < faults.drop:
             return None
         if faults.nan and self._random.random() < faults.nan:
             return np.full_like(samples, np.nan)
         return samples + np.float32(faults.offset_uv) if faults.offset_uv else samples
 
     def lag_s(self, time_s: float) -> float:
+        """Return how late the chunk at ``time_s`` is sent, in seconds of real time."""
         return self._faults.lag_s if time_s >= _LAG_FROM_S else 0.0
 
     def lateness_s(self) -> float:
+        """Draw the jitter of the next chunk, in seconds of signal."""
         return self._random.uniform(0, self._faults.jitter_s) if self._faults.jitter_s else 0.0

@@ -1,4 +1,4 @@
-"""What `serve` runs: from its options, or from a TOML file."""
+"""Builds and checks the settings of `serve`, from its options and an optional TOML file."""
 
 from collections import Counter
 from pathlib import Path
@@ -22,7 +22,7 @@ _PATH_KEYS = ("model", "learn_output", "password_file", "ca_file", "cert_file", 
 
 
 class DecoderConfig(Struct, frozen=True, forbid_unknown_fields=True):
-    """One stream and its model. The keys are `serve`'s options."""
+    """The settings for one stream and its model. The keys are the options of `serve`."""
 
     model: Path
     stream: str | None = None
@@ -42,15 +42,19 @@ class DecoderConfig(Struct, frozen=True, forbid_unknown_fields=True):
 
     @property
     def topic_id(self) -> str | None:
+        """The decoder's level in MQTT topics, or None if it is to be named after whichever stream it finds."""
         name = self.id or self.stream
         return topic_level(name) if name else None
 
     @property
     def source(self) -> SourceOptions:
+        """The options that say how to read the stream. Raises if one of them cannot be parsed."""
         return SourceOptions.parse(self.classes, self.channels, self.channel_names, self.rate, self.unit, self.markers)
 
 
 class ServiceConfig(Struct, frozen=True, forbid_unknown_fields=True):
+    """The settings of the whole service. Without a ``broker``, it runs an embedded one."""
+
     decoder: Annotated[list[DecoderConfig], Meta(min_length=1)]
     broker: str | None = None
     broker_port: Port = DEFAULT_PORTS["mqtt"]
@@ -65,12 +69,18 @@ class ServiceConfig(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def make_config(options: dict[str, Any], file: Path | None = None) -> ServiceConfig:
-    """Options override the file's top level. A decoder key there is a default for every decoder."""
-    table = _rooted(read_toml(file), file.parent) if file else {"decoder": [{}]}
+    """Merge the command line's options with a TOML file, and check the result.
+
+    The options override the file's top level. A decoder's key at the top level is a default for every decoder.
+    """
+    table: dict[str, Any] = {"decoder": [{}]}
+    if file:
+        table = _resolve_paths(read_toml(file), file.parent)
     table |= options
-    shared = {key: table.pop(key) for key in DecoderConfig.__struct_fields__ if key in table}
+    defaults = {key: table.pop(key) for key in DecoderConfig.__struct_fields__ if key in table}
+    # Values of the wrong type are left as they are, for msgspec to report.
     if isinstance(table.get("decoder"), list):
-        table["decoder"] = [shared | each if isinstance(each, dict) else each for each in table["decoder"]]
+        table["decoder"] = [defaults | each if isinstance(each, dict) else each for each in table["decoder"]]
     try:
         config = msgspec.convert(table, ServiceConfig, dec_hook=lambda kind, value: Path(value))
     except msgspec.ValidationError as error:
@@ -79,27 +89,34 @@ def make_config(options: dict[str, Any], file: Path | None = None) -> ServiceCon
             "See `rolandic serve --help`; a file needs a [[decoder]] table, with a model, for each stream.",
         ) from error
     for decoder in config.decoder:
-        _ = decoder.source
+        _ = decoder.source  # Parsing reports a wrong option before the service starts.
     _require_distinct(config.decoder)
     return config
 
 
-def _rooted(table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Paths in a file count from the file's folder."""
-    rooted: dict[str, Any] = {
-        key: folder / Path(value).expanduser() if key in _PATH_KEYS and isinstance(value, str) else value
-        for key, value in table.items()
-    }
-    if table.get("model") == BUILTIN and not rooted["model"].is_file():
-        rooted["model"] = BUILTIN
-    if isinstance(rooted.get("decoder"), list):
-        rooted["decoder"] = [_rooted(each, folder) if isinstance(each, dict) else each for each in rooted["decoder"]]
-    return rooted
+def _resolve_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Return the table with its relative paths resolved against ``folder``, where the file lies."""
+    resolved = dict(table)
+    for key, value in table.items():
+        if key in _PATH_KEYS and isinstance(value, str):
+            resolved[key] = folder / Path(value).expanduser()
+    # The built-in model's name is not a path, unless a file of that name exists.
+    if table.get("model") == BUILTIN and not resolved["model"].is_file():
+        resolved["model"] = BUILTIN
+    if isinstance(resolved.get("decoder"), list):
+        resolved["decoder"] = [
+            _resolve_paths(each, folder) if isinstance(each, dict) else each for each in resolved["decoder"]
+        ]
+    return resolved
 
 
 def _require_distinct(decoders: list[DecoderConfig]) -> None:
+    """Refuse decoders that would compete for a stream, a topic or an output file."""
     if len(decoders) > 1 and not all(decoder.stream for decoder in decoders):
         raise SettingsError("With several decoders, each needs its stream.", "Add `stream` to every [[decoder]].")
-    names = Counter(name for each in decoders for name in (each.topic_id, each.learn_output) if name)
-    if repeated := [name for name, count in names.items() if count > 1]:
+    uses: Counter[str | Path] = Counter()
+    for decoder in decoders:
+        uses.update(name for name in (decoder.topic_id, decoder.learn_output) if name)
+    repeated = [name for name, count in uses.items() if count > 1]
+    if repeated:
         raise SettingsError(f"Two decoders share {listing(repeated)}.", "Give each its own `id` and `learn_output`.")

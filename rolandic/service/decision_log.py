@@ -1,4 +1,4 @@
-"""Keeps every decision as JSON Lines."""
+"""Writes every decision to a file of JSON Lines, for ``serve --log``."""
 
 from pathlib import Path
 
@@ -9,26 +9,33 @@ from rolandic.utils.files import writing
 
 
 class DecisionLog:
-    """Appends, and never stops the service: a full disk becomes a `problem` in the status."""
+    """Collects decisions in memory, and appends them to a file in batches.
+
+    The event loop calls `add` and `take`, and leaves `write` to a thread. A failed write never stops the service: it
+    becomes a `problem` in the status.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._lines: list[bytes] = []
         self.problem: str | None = None
+        # A path that cannot be written is refused at the start.
         with writing(path):
             path.open("ab").close()
 
     def add(self, decoder_id: str | None, message: DecisionMessage, was_sent: bool) -> None:
+        """Keep a decision for the next batch, with whether it was sent or dropped."""
         entry = {"id": decoder_id, "kind": message.kind, "sent": was_sent, **msgspec.structs.asdict(message)}
         self._lines.append(msgspec.json.encode(entry) + b"\n")
 
     def take(self) -> bytes:
+        """Remove and return the lines that were added since the last call."""
         lines = self._lines
         self._lines = []
         return b"".join(lines)
 
     def write(self, content: bytes) -> None:
-        """Opens the file anew each time, so that it can be rotated."""
+        """Append to the file. It is opened anew each time, so that it can be rotated."""
         try:
             with self._path.open("ab") as file:
                 file.write(content)

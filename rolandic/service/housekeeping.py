@@ -1,4 +1,4 @@
-"""What the service does twice a second: writing its log, and reloading and saving models."""
+"""Does the service's periodic work: writing the decision log, and reloading and saving models."""
 
 import asyncio
 import logging
@@ -15,27 +15,33 @@ logger = logging.getLogger(__name__)
 
 
 async def housekeep(pipelines: Sequence[Pipeline], log: DecisionLog | None, stopping: asyncio.Event) -> None:
-    """A chore that fails is told of, and tried again. Should this task itself end, the service ends with it."""
-    hung_up = asyncio.Event()
-    with suppress(AttributeError, NotImplementedError, RuntimeError):  # Windows has no SIGHUP
-        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hung_up.set)
+    """Do the chores twice a second until ``stopping`` is set.
+
+    A chore that fails is reported in the status and tried again. If this task itself ends, it stops the service.
+    SIGHUP reloads the models even if their files have not changed.
+    """
+    reload_requested = asyncio.Event()
+    with suppress(AttributeError, NotImplementedError, RuntimeError):  # Windows has no SIGHUP.
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reload_requested.set)
 
     def use_disk(lines: bytes, must_reload: bool) -> None:
+        """Do the chores that can block, on a thread."""
         if log and lines:
             log.write(lines)
         for pipeline in pipelines:
-            with _told_of(pipeline, "Reloading the model"):
+            with _reporting_failure(pipeline, "Reloading the model"):
                 pipeline.keeper.reload(only_if_changed=not must_reload)
-            with _told_of(pipeline, "Saving the model"):
+            with _reporting_failure(pipeline, "Saving the model"):
                 pipeline.keeper.save()
 
     try:
         while not stopping.is_set():
             with suppress(TimeoutError):
                 await asyncio.wait_for(stopping.wait(), _INTERVAL_S)
-            must_reload = hung_up.is_set()
-            hung_up.clear()
-            await asyncio.to_thread(use_disk, log.take() if log else b"", must_reload)
+            must_reload = reload_requested.is_set()
+            reload_requested.clear()
+            lines = log.take() if log else b""
+            await asyncio.to_thread(use_disk, lines, must_reload)
             for pipeline in pipelines:
                 pipeline.housekeep()
     finally:
@@ -43,7 +49,8 @@ async def housekeep(pipelines: Sequence[Pipeline], log: DecisionLog | None, stop
 
 
 @contextmanager
-def _told_of(pipeline: Pipeline, chore: str) -> Iterator[None]:
+def _reporting_failure(pipeline: Pipeline, chore: str) -> Iterator[None]:
+    """Turn a chore's exception into a warning in the status, until the chore succeeds. Log only the first."""
     try:
         yield
     except Exception as error:

@@ -1,4 +1,4 @@
-"""One connection to a stream: stamped chunks and markers in, timed messages out. It does no I/O."""
+"""Decodes one connection to a stream: timestamped chunks and markers in, messages out. It does no I/O."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -29,19 +29,30 @@ from rolandic.transport.mqtt import messages
 from rolandic.utils.arrays import Array
 from rolandic.utils.text import listing
 
-_BACKLOG_S = 3.0  # beyond the budget: up to here a backlog still yields its trials
+# Samples that are up to this much older than the budget are still decoded, because their trials are still wanted.
+_BACKLOG_S = 3.0
+# These are relative errors of the declared rate. A notable one is warned of, and a gross one is corrected.
+# An implausible one is beyond any device's clock, and comes from a recording that is played at another speed.
 _NOTABLE_RATE_ERROR = 0.02
 _GROSS_RATE_ERROR = 0.1
 _IMPLAUSIBLE_RATE_ERROR = 0.45
-_FALSE_UNIT = 100.0
-_LATENESS_TOLD_S = 2.0
-_CUES_WATCHED = 24
+_WRONG_UNIT_GAIN = 100.0  # A signal that is off by this factor is probably in another unit than it says.
+_LATENESS_REPORTED_S = 2.0  # The status reports late samples for this long.
+_CUES_WATCHED = 24  # This many recent cues are searched for pairs.
 _MARKERS_LISTED = 12
 _LONGEST_MARKER_SHOWN = 60
-_LASTING_FAULT_S = 1.0  # beyond the window that any blink spoils
+# Any blink spoils a whole window. Bad signal is a fault only when it has lasted this much longer.
+_LASTING_FAULT_S = 1.0
 
 
 class LiveDecoder:
+    """Wraps the decoding `Engine` with what a live stream needs.
+
+    It finds gaps in the timestamps, relates them to our clock, places cues on samples and follows a wrongly declared
+    rate. `warnings` and `fault` say what is amiss. It reads no clock, because each chunk comes with its time of
+    arrival.
+    """
+
     def __init__(self, model: Model, source: Source, config: DecoderConfig, totals: RunningTotals) -> None:
         self._config = config
         self._totals = totals
@@ -51,55 +62,76 @@ class LiveDecoder:
         self._gaps = GapFinder(source.rate_hz, source.speed, source.counters)
         self.reception = Reception(source, totals.counters)
         self._jumps_back = 0
-        self._notes: dict[str, str] = {}
+        self._stream_warnings: dict[str, str] = {}
         self._bad_hops = 0
-        self._fault = OK
-        self._arrival = self._late_at = self._stale_at = -inf
+        self._quality = OK
+        # The arrival of the last chunk, of the last that was late by half the budget, and of the last stale one.
+        self._arrival = -inf
+        self._late_at = -inf
+        self._stale_at = -inf
+        # The keys serve as an ordered set.
         self._unknown_markers: dict[str, None] = {}
         self._has_opened_trial = False
-        self._opened: deque[tuple[float, str]] = deque(maxlen=_CUES_WATCHED)
+        self._recent_cues: deque[tuple[float, str]] = deque(maxlen=_CUES_WATCHED)
         self.clock = StreamClock(config.clock == "arrival")
         self.triggers = chosen_triggers(source.layout, config.markers)
-        self._cues = CuePlacer(self.clock, self.triggers, "0" in (*self._classes, *model.manifest.markers))
+        zero_is_cue = "0" in (*self._classes, *model.manifest.markers)
+        self._cues = CuePlacer(self.clock, self.triggers, zero_is_cue)
         self._start(model, source, source.rate_hz)
 
     def _start(self, model: Model, source: Source, rate_hz: float) -> None:
+        """Set up a fresh engine. If the model does not fit the stream, raise before anything has changed."""
         present = source.layout.eeg | source.layout.eog
         asked = self._config.source.channels
-        model = fitted_to(model, [name for name in present if not asked or name in asked], f"The stream {source.name}")
+        usable = [name for name in present if not asked or name in asked]
+        model = fitted_to(model, usable, f"The stream {source.name}")
         pick = ChannelPicker.for_model(model.manifest, present, f"The stream {source.name}")
         preview = SignalPreview(model)
-        self.engine = Engine(model, rate_hz, self._config.learn, preview.add if self._config.signal else None)
+        on_block = preview.add if self._config.signal else None
+        self.engine = Engine(model, rate_hz, self._config.learn, on_block)
         self._preview = preview
         self._pick = pick
         self._channels = model.channels
         self._source = source
         self._rate_hz = rate_hz
-        self._scale = MICROVOLTS_PER[source.unit or "uV"]
+        self._microvolts_per_unit = MICROVOLTS_PER[source.unit or "uV"]
         self._index = StampIndex(rate_hz, source.speed)
         self._gaps.set_rate(rate_hz)
 
     @property
     def is_holding(self) -> bool:
+        """Whether samples are held back until it is clear whether they follow a gap or were only late."""
         return self._gaps.is_holding
 
     def swap(self, model: Model, source: Source) -> list[messages.Message]:
-        """Go on with another model, and the stream as that one reads it. If it does not fit, nothing changes."""
-        out = self._restart(model, source, self._rate_hz if source.rate_hz == self._source.rate_hz else source.rate_hz)
+        """Change to another model, with the stream as that model reads it, and return the old one's last messages.
+
+        If the model does not fit the stream, this raises and nothing changes.
+        """
+        # A measured rate stays in use, unless the new model corrects the declared rate differently.
+        rate_hz = self._rate_hz if source.rate_hz == self._source.rate_hz else source.rate_hz
+        out = self._restart(model, source, rate_hz)
         self._unknown_markers = {}
         self._has_opened_trial = False
         return out
 
     def _restart(self, model: Model, source: Source, rate_hz: float) -> list[messages.Message]:
+        """Replace the engine, and return the messages for the trials that the old one still had open."""
         old = self.engine
         old_index = self._index
         self._start(model, source, rate_hz)
         return self._messages(old.finish(), old_index, old, 0.0)
 
     def finish(self) -> list[messages.Message]:
+        """Close the open trials, and return their messages."""
         return self._messages(self.engine.finish(), self._index, self.engine, 0.0)
 
     def feed(self, samples: Array, stamps: Array, arrival: float, correction_s: float = 0.0) -> list[messages.Message]:
+        """Decode a chunk of shape (samples, columns), and return the messages that it completes.
+
+        ``arrival`` is the time on our LSL clock, and ``correction_s`` is LSL's estimate of what to add to the
+        timestamps to get that clock. An empty chunk releases samples that have been held long enough.
+        """
         out: list[messages.Message] = []
         self._arrival = arrival
         if len(stamps):
@@ -111,24 +143,26 @@ class LiveDecoder:
             if self._gaps.jumps_back != self._jumps_back:
                 self._jumps_back = self._gaps.jumps_back
                 self.clock.jumped_back()
-                self._notes["jump"] = "The stream's stamps have jumped back."
+                self._stream_warnings["jump"] = "The stream's stamps have jumped back."
             newest = float(piece.stamps[-1])
             self.clock.observe(newest, arrival, correction_s)
-            self._note_lateness(late_s := arrival - self.clock.local(newest), arrival)
+            late_s = arrival - self.clock.local(newest)
+            self._note_lateness(late_s, arrival)
             self._cues.read_triggers(piece.samples, piece.stamps, self._index.count)
             chosen = self._pick(piece.samples)
             self.reception.note_samples(chosen)
             if late_s > self._config.budget + _BACKLOG_S:
-                chosen = np.full(chosen.shape, np.nan)  # far too old to be worth decoding
-            elif self._scale != 1.0:
+                chosen = np.full(chosen.shape, np.nan)  # These samples are too old to be worth decoding.
+            elif self._microvolts_per_unit != 1.0:
                 with np.errstate(over="ignore"):
-                    chosen = chosen * np.float64(self._scale)
+                    chosen = chosen * np.float64(self._microvolts_per_unit)
             out += self._decode(chosen, piece.stamps)
         if self._gaps.measured_hz is not None:
             out += self._follow_rate(self._gaps.measured_hz)
         return out
 
     def mark(self, markers: Sequence[Marker]) -> None:
+        """Queue markers, to be placed when the samples have reached them."""
         self._cues.mark(markers)
 
     def _note_lateness(self, late_s: float, arrival: float) -> None:
@@ -138,9 +172,10 @@ class LiveDecoder:
             self._stale_at = arrival
 
     def _cross_gap(self, piece: Piece) -> list[messages.Message]:
+        """Account for the samples lost before a piece: fill a short gap with NaN, or restart after a long one."""
         if piece.lost_s > LONG_GAP_S:
             self.reception.note_leap(piece.lost_s)
-            # The cap may have moved, or another recording begun. Cues of the old stretch go with it.
+            # The cap may have moved, or another recording begun. Cues from before the gap go to the old engine.
             self._place_cues()
             return self._restart(self.engine.model, self._source, self._rate_hz)
         stamps = self._index.stamps_for_gap(piece)
@@ -149,6 +184,7 @@ class LiveDecoder:
         return self._decode(lost, stamps)
 
     def _decode(self, samples: Array, stamps: Array) -> list[messages.Message]:
+        """Push the model's channels, in microvolts, through the engine, after the cues that fall on them."""
         started = perf_counter()
         self._index.add(stamps)
         if self._cues.has_any:
@@ -156,14 +192,17 @@ class LiveDecoder:
         decisions = self.engine.push(samples)
         if not decisions:
             return []
-        return self._messages(decisions, self._index, self.engine, (perf_counter() - started) * 1000 / len(decisions))
+        compute_ms = (perf_counter() - started) * 1000 / len(decisions)
+        return self._messages(decisions, self._index, self.engine, compute_ms)
 
     def _place_cues(self) -> None:
+        """Give the engine the cues that the samples have reached, and note those that open no trial."""
         for sample, marker in self._cues.take(self._index):
             text = renamed(marker.text, self._classes)
             if self.engine.cue(text, sample / self._rate_hz, teaches=not marker.may_be_anothers):
                 self._has_opened_trial = True
-                self._opened.append((self.clock.local(self._index.stamp_of(sample)) * self._source.speed, text))
+                onset_s = self.clock.local(self._index.stamp_of(sample)) * self._source.speed
+                self._recent_cues.append((onset_s, text))
                 continue
             self._counters.ignored_markers += 1
             if text not in (REST, CROSS, HUSH, PAUSE) and len(self._unknown_markers) < _MARKERS_LISTED:
@@ -172,6 +211,8 @@ class LiveDecoder:
     def _messages(
         self, decisions: Decisions, index: StampIndex, engine: Engine, compute_ms: float
     ) -> list[messages.Message]:
+        """Turn an engine's decisions into messages, with their times on our clock."""
+
         def on_our_clock(time_s: float) -> float:
             return self.clock.local(index.stamp_of(round(time_s * engine.source_hz)))
 
@@ -182,44 +223,50 @@ class LiveDecoder:
 
     @property
     def has_preview(self) -> bool:
+        """Whether a signal message is due."""
         return self._preview.is_due
 
     def preview(self) -> messages.SignalMessage:
+        """Return the filtered signal since the last preview, as a message."""
         timestamp = self.clock.local(self._index.newest)
         return self._preview.take(self.engine.frontend, next(self._totals.signal_seq), timestamp)
 
     def _note_quality(self, quality: str) -> None:
         self.reception.note_prediction()
-        self._fault = quality
-        self._bad_hops = 0 if quality == OK else self._bad_hops + 1
-        self._counters.bad_windows += quality != OK
+        self._quality = quality
+        if quality == OK:
+            self._bad_hops = 0
+        else:
+            self._bad_hops += 1
+            self._counters.bad_windows += 1
 
     def _follow_rate(self, measured_hz: float) -> list[messages.Message]:
+        """Compare a newly measured rate with the declared one, and restart at the true rate if they are far apart."""
         self._gaps.measured_hz = None
         declared_hz = self._source.rate_hz
         self.clock.note_rate(measured_hz, declared_hz)
         error = abs(measured_hz / declared_hz - 1)
-        # Further off than any device's clock, it is a recording played at another speed.
         is_usable = (
             error < _IMPLAUSIBLE_RATE_ERROR and not self._config.rate and accepts_rate(self.engine.model, measured_hz)
         )
         out = []
-        # One slow stretch is only poor reception.
+        # Two measurements in a row must agree, because one slow stretch may be only poor reception.
         is_steady = abs(measured_hz / self._last_measured_hz - 1) < _GROSS_RATE_ERROR / 2
         self._last_measured_hz = measured_hz
         if is_usable and is_steady and abs(measured_hz / self._rate_hz - 1) > _GROSS_RATE_ERROR:
             rate_hz = round(measured_hz, 1) if error > _GROSS_RATE_ERROR else declared_hz
             out = self._restart(self.engine.model, self._source, rate_hz)
-        self._notes.pop("rate", None)
+        self._stream_warnings.pop("rate", None)
         if error > _NOTABLE_RATE_ERROR:
-            self._notes["rate"] = (
+            self._stream_warnings["rate"] = (
                 f"The rate is declared as {declared_hz:g} Hz, but samples come at about {measured_hz:.0f} Hz; "
                 f"{self._rate_hz:g} Hz is used."
             )
         return out
 
     def warnings(self) -> list[str]:
-        found = [*self._source.layout.warnings, *self._notes.values()]
+        """Return what the user should know about the stream, although decoding goes on."""
+        found = [*self._source.layout.warnings, *self._stream_warnings.values()]
         found += self._timing_warnings()
         found += self.reception.warnings(self.engine.timing)
         if self._unknown_markers and not self._has_opened_trial:
@@ -227,9 +274,10 @@ class LiveDecoder:
                 f"Markers arrive, but none opens a trial: {listing(sorted(self._unknown_markers))}. "
                 f"Say which is which class with --classes; the model's are {listing(self.engine.model.classes)}."
             )
-        if cue_pairs(self._opened):
+        if cue_pairs(self._recent_cues):
             found.append("Cues seem to come twice a trial, and each opens one. Send one of them under another name.")
-        if not 1 / _FALSE_UNIT < (gain := self.engine.gain) < _FALSE_UNIT:
+        gain = self.engine.gain
+        if not 1 / _WRONG_UNIT_GAIN < gain < _WRONG_UNIT_GAIN:
             found.append(
                 f"Read in {self._source.unit or 'uV'}, the signal's scale is far from the training data's, "
                 f"so it is multiplied by {gain:.3g}; check the unit."
@@ -243,39 +291,49 @@ class LiveDecoder:
         return found
 
     def _timing_warnings(self) -> list[str]:
-        doubt = self.clock.doubt
-        is_late = self._stale_at < self._arrival - _LATENESS_TOLD_S < self._late_at
-        warnings = {
-            "The markers' stamps are on another clock, so their arrival is used.": self._cues.used_arrival,
-            f"Latency is measured from arrival, because {doubt}.": doubt,
-            f"Samples arrive over {self._config.budget / 2:g} s late, which is half the budget.": is_late,
-            "The stream began late, and has caught up as slowly as a fast clock would make it seem to. "
-            "Decisions may be older than they say; restart the stream.": self.clock.may_hide_lag,
-        }
-        return [text for text, holds in warnings.items() if holds]
+        """Return the warnings about clocks and lateness."""
+        found = []
+        if self._cues.used_arrival:
+            found.append("The markers' stamps are on another clock, so their arrival is used.")
+        if self.clock.doubt:
+            found.append(f"Latency is measured from arrival, because {self.clock.doubt}.")
+        # Samples that are over the whole budget are a fault, which needs no warning beside it.
+        if self._stale_at < self._arrival - _LATENESS_REPORTED_S < self._late_at:
+            found.append(f"Samples arrive over {self._config.budget / 2:g} s late, which is half the budget.")
+        if self.clock.may_hide_lag:
+            found.append(
+                "The stream began late, and has caught up as slowly as a fast clock would make it seem to. "
+                "Decisions may be older than they say; restart the stream."
+            )
+        return found
 
     @property
     def failed_channels(self) -> list[str]:
+        """The names of the electrodes that are flat, railed or absent."""
         return [self._channels[index] for index in self.engine.frontend.failed_channels()]
 
     def fault(self) -> str | None:
-        """Why there has been no label for a while."""
-        if self._stale_at > self._arrival - _LATENESS_TOLD_S:
+        """Say why there has been no label for a while, or return None if all is well."""
+        if self._stale_at > self._arrival - _LATENESS_REPORTED_S:
             return (
                 "Samples arrive later than the budget allows, so decisions are dropped. Check the network and the "
                 "load on both machines. If they are fresh and the device's stamps are at fault, use --clock arrival."
             )
+        return self.reception.fault(self.engine.timing) or self._quality_fault()
+
+    def _quality_fault(self) -> str | None:
+        """Say what is wrong with the signal, if its quality has been bad for longer than a blink explains."""
         timing = self.engine.timing
         frontend = self.engine.frontend
-        if no_predictions := self.reception.fault(timing):
-            return no_predictions
         if self._bad_hops * timing.hop_s <= timing.window_s + _LASTING_FAULT_S:
             return None
-        if self._fault == GAP and (loss_warning := self.reception.loss.warning()):
-            return f"No labels, because the signal's quality is {GAP}. {loss_warning}"
-        if self.engine.is_settling and self._fault != GAP:
+        if self._quality == GAP:
+            loss_warning = self.reception.loss.warning()
+            if loss_warning:
+                return f"No labels, because the signal's quality is {GAP}. {loss_warning}"
+        if self.engine.is_settling and self._quality != GAP:
             return None
         culprits = self.failed_channels or [self._channels[index] for index in frontend.channel_faults()]
         where = f" on {listing(culprits)}" if culprits and not frontend.watch.problem else ""
         why = f": {frontend.problem}" if frontend.problem else ""
-        return f"No labels, because the signal's quality is {self._fault}{where}{why}."
+        return f"No labels, because the signal's quality is {self._quality}{where}{why}."

@@ -8,7 +8,10 @@ from rolandic.transport.mqtt.messages import CommandMessage, Counters, DecisionM
 
 
 class RunningTotals:
-    """What outlasts a connection: the counters, and each topic's sequence."""
+    """The counts that carry on when a stream reconnects.
+
+    The counters of decisions also number their messages. Signal previews have a sequence of their own.
+    """
 
     def __init__(self) -> None:
         self.counters = Counters()
@@ -22,7 +25,10 @@ def as_message(
     model_name: str,
     compute_ms: float,
 ) -> DecisionMessage:
-    """Its latency is filled in when it is sent."""
+    """Count a decision, and return it as the next message of its topic.
+
+    ``on_our_clock`` converts seconds of signal to LSL time. The latency is filled in when the message is sent.
+    """
     timestamp = on_our_clock(decision.time_s)
     if isinstance(decision, Prediction):
         counters.predictions += 1

@@ -1,4 +1,4 @@
-"""Prometheus metrics and health checks over HTTP."""
+"""Serves Prometheus metrics and health checks over HTTP, for ``serve --metrics-port``."""
 
 import socket
 from collections.abc import AsyncIterator, Iterator, Sequence
@@ -16,10 +16,13 @@ from rolandic.transport.mqtt.messages import Counters, State
 
 
 class _PipelineCollector(Collector):
+    """Presents the pipelines' statuses as Prometheus metrics."""
+
     def __init__(self, pipelines: Sequence[Pipeline]) -> None:
         self._pipelines = pipelines
 
     def collect(self) -> Iterator[Metric]:
+        """Yield each family of metrics, with a sample for every decoder."""
         counters = {
             name: CounterMetricFamily(f"rolandic_{name}", f"The status counter {name}.", labels=["id"])
             for name in Counters.__struct_fields__
@@ -37,14 +40,20 @@ class _PipelineCollector(Collector):
             connected.add_metric([pipeline.id], pipeline.publisher.is_connected)
             if status.packet_loss is not None:
                 loss.add_metric([pipeline.id], status.packet_loss)
-            percentiles = msgspec.structs.astuple(status.latency_ms) if status.latency_ms else ()
-            for quantile, milliseconds in zip(("0.5", "0.95", "0.99"), percentiles, strict=False):
-                latency.add_metric([pipeline.id, quantile], milliseconds / 1000)
+            if status.latency_ms:
+                percentiles_ms = msgspec.structs.astuple(status.latency_ms)
+                for quantile, milliseconds in zip(("0.5", "0.95", "0.99"), percentiles_ms, strict=True):
+                    latency.add_metric([pipeline.id, quantile], milliseconds / 1000)
         yield from (*counters.values(), states, connected, latency, loss)
 
 
 @asynccontextmanager
 async def serving_metrics(listener: socket.socket, pipelines: Sequence[Pipeline]) -> AsyncIterator[None]:
+    """Answer HTTP requests on a listening socket for as long as the context lasts.
+
+    ``/metrics`` is for Prometheus. ``/health`` gives 200 while every decoder is connected to the broker, and 503
+    otherwise. ``/ready`` also requires that all of them are decoding.
+    """
     registry = CollectorRegistry()
     registry.register(_PipelineCollector(pipelines))
     ProcessCollector(registry=registry)
@@ -54,14 +63,14 @@ async def serving_metrics(listener: socket.socket, pipelines: Sequence[Pipeline]
 
     async def health(request: web.Request) -> web.Response:
         statuses = {pipeline.id: pipeline.status() for pipeline in pipelines}
-        is_well = all(pipeline.publisher.is_connected for pipeline in pipelines)
+        is_healthy = all(pipeline.publisher.is_connected for pipeline in pipelines)
         body = {
-            "broker_connected": is_well,
+            "broker_connected": is_healthy,
             "decoders": {name: {"state": each.state, "reason": each.reason} for name, each in statuses.items()},
         }
         if request.path == "/ready":
-            is_well = is_well and all(status.state == "decoding" for status in statuses.values())
-        return web.json_response(body, status=200 if is_well else 503)
+            is_healthy = is_healthy and all(status.state == "decoding" for status in statuses.values())
+        return web.json_response(body, status=200 if is_healthy else 503)
 
     app = web.Application()
     app.add_routes([web.get("/metrics", metrics), web.get("/health", health), web.get("/ready", health)])

@@ -1,9 +1,9 @@
-"""Bounded queues between a decoder and the broker, and the account of every decision in them."""
+"""Queues a decoder's messages for the broker, and counts each decision as delivered or dropped."""
 
 import asyncio
-import time
 from collections import deque
 from collections.abc import Callable
+from math import inf
 
 from rolandic.transport.lsl.liblsl import local_clock
 from rolandic.transport.mqtt.messages import (
@@ -19,19 +19,32 @@ from rolandic.transport.mqtt.messages import (
 
 TRIALS_KEPT = 1000
 
-_URGENT_KEPT = 2000
-_LATENCIES_KEPT = 600
+_URGENT_KEPT = 2000  # The bound on queued predictions, and on queued commands.
+_LATENCIES_KEPT = 600  # At the usual hop, this is one minute of predictions.
+_RECENT_DROP_S = 2.0  # The status reports a drop for this long.
 
 
 class Outbox:
-    """Predictions and commands are dropped once older than the budget. Trial results wait."""
+    """Holds the messages that wait to be published, in one bounded queue for each kind.
+
+    Predictions and commands are dropped once they are older than the budget, because a device must not act on
+    them. Trial results wait however long it takes. Of the signal previews, only the newest is kept.
+
+    ``log`` is called with each decision and whether it was sent. ``clock`` must be the clock of the messages'
+    timestamps. Only the event loop may use an outbox.
+    """
 
     def __init__(
-        self, budget_s: float, counters: Counters, log: Callable[[DecisionMessage, bool], None] | None
+        self,
+        budget_s: float,
+        counters: Counters,
+        log: Callable[[DecisionMessage, bool], None] | None,
+        clock: Callable[[], float] = local_clock,
     ) -> None:
         self._budget_s = budget_s
         self._counters = counters
         self._log = log
+        self._clock = clock
         self.predictions: deque[DecisionMessage] = deque()
         self.commands: deque[DecisionMessage] = deque()
         self.trials: deque[DecisionMessage] = deque()
@@ -42,12 +55,19 @@ class Outbox:
             TrialMessage: (self.trials, TRIALS_KEPT),
         }
         self._latencies_ms: deque[float] = deque(maxlen=_LATENCIES_KEPT)
-        #: Sent at QoS 0, and not yet known to have arrived.
+        self._dropped_at = -inf
+        #: The number of predictions that were sent at QoS 0, and are not yet known to have arrived.
         self.unconfirmed = 0
-        self.dropped_at = -1e9
+        #: Wakes the publisher when there is something to send at QoS 1.
         self.has_qos1 = asyncio.Event()
 
+    @property
+    def has_dropped_recently(self) -> bool:
+        """Whether a queued decision was dropped in the last two seconds."""
+        return self._clock() - self._dropped_at < _RECENT_DROP_S
+
     def put(self, messages: list[Message]) -> None:
+        """Queue the messages. A full queue drops its oldest."""
         for message in messages:
             if isinstance(message, SignalMessage):
                 self._signal = message
@@ -60,10 +80,10 @@ class Outbox:
                 self.has_qos1.set()
 
     def take(self, queue: deque[DecisionMessage]) -> DecisionMessage | None:
-        """The next message fit to send, with its latency as of now."""
+        """Return a queue's next message that is fit to send, with its latency filled in. Drop stale ones before it."""
         while queue:
             message = queue.popleft()
-            latency_s = local_clock() - message.timestamp
+            latency_s = self._clock() - message.timestamp
             message.latency_ms = max(0.0, latency_s * 1000)
             if latency_s <= self._budget_s or queue is self.trials:
                 return message
@@ -71,11 +91,13 @@ class Outbox:
         return None
 
     def take_signal(self) -> SignalMessage | None:
+        """Return the newest signal preview, unless it has been taken already."""
         signal = self._signal
         self._signal = None
         return signal
 
     def sent(self, message: DecisionMessage) -> None:
+        """Record that a decision was published. At QoS 0 it counts as delivered only after `confirm`."""
         if message.qos:
             self._counters.delivered += 1
         else:
@@ -85,20 +107,27 @@ class Outbox:
             self._log(message, True)
 
     def confirm(self, count: int) -> None:
-        """The broker has acknowledged something that was sent after these, on the same connection."""
+        """Count this many predictions as delivered.
+
+        TCP keeps their order, so they have arrived once the broker acknowledges a later message on the same connection.
+        """
         self.unconfirmed -= count
         self._counters.delivered += count
 
     def connection_lost(self) -> None:
+        """Count the unconfirmed predictions as dropped, since nothing can confirm them any more."""
         self._counters.dropped += self.unconfirmed
         self.unconfirmed = 0
 
     def expire(self) -> None:
+        """Drop the stale predictions and commands, so that they are counted even while the broker is away."""
         for queue in (self.predictions, self.commands):
-            if message := self.take(queue):
-                queue.appendleft(message)
+            first_fresh = self.take(queue)
+            if first_fresh:
+                queue.appendleft(first_fresh)
 
     def abandon(self) -> None:
+        """Drop everything that is queued or unconfirmed, so that the counters add up when the service ends."""
         self.connection_lost()
         for queue, _ in self._queues.values():
             while queue:
@@ -106,10 +135,13 @@ class Outbox:
 
     def _drop(self, message: DecisionMessage) -> None:
         self._counters.dropped += 1
-        self.dropped_at = time.monotonic()
+        self._dropped_at = self._clock()
         if self._log:
             self._log(message, False)
 
     def percentiles(self) -> Percentiles | None:
+        """Return the latency percentiles of the recently sent predictions, in ms, or None before the first."""
         ranked = sorted(self._latencies_ms)
-        return Percentiles(*(ranked[int(share * len(ranked))] for share in (0.5, 0.95, 0.99))) if ranked else None
+        if not ranked:
+            return None
+        return Percentiles(*(ranked[int(share * len(ranked))] for share in (0.5, 0.95, 0.99)))

@@ -1,4 +1,4 @@
-"""One stream, its model and its topics."""
+"""Joins one stream's decoder thread to its publisher, and composes its status."""
 
 import asyncio
 import logging
@@ -22,14 +22,20 @@ from rolandic.transport.lsl.discovery import DiscoveredStream, Discovery
 from rolandic.transport.mqtt.client import Broker
 from rolandic.transport.mqtt.messages import UNASSIGNED, DecisionMessage, Message, StatusMessage
 
-_JOIN_S = 1.5
-_FLUSH_S = 1.5
-_RECENT_DROP_S = 2.0
+# When the service stops, it waits this long for the decoder's thread, and then for the last messages to be sent.
+_JOIN_TIMEOUT_S = 1.5
+_FLUSH_TIMEOUT_S = 1.5
 
 logger = logging.getLogger(__name__)
 
 
 class Pipeline:
+    """Everything that the service runs for one stream. It must be created on the event loop.
+
+    ``neighbours`` are the names of other people's streams, whose markers must not be taken. ``known`` is the stream,
+    if it has been chosen already.
+    """
+
     def __init__(
         self,
         config: DecoderConfig,
@@ -41,25 +47,29 @@ class Pipeline:
         neighbours: Collection[str] = (),
         known: DiscoveredStream | None = None,
     ) -> None:
-        """``neighbours`` name the streams of other people; ``known`` is the stream, if it has been chosen already."""
         self._config = config
         self.keeper = keeper
         self._log = log
         self._totals = RunningTotals()
         self._announced: tuple[str, str] | None = None
         self._outbox = Outbox(config.budget, self._totals.counters, self._write_log if log else None)
-        self._in_loop = asyncio.get_running_loop().call_soon_threadsafe
-        #: Trouble around the decoder, by its origin, for the status to tell.
+        self._call_in_loop = asyncio.get_running_loop().call_soon_threadsafe
+        #: Warnings for the status that arise outside the pipeline, keyed by their origin.
         self.troubles: dict[str, str] = {}
-        announce = partial(self._in_loop, self._announce)
+        announce = partial(self._call_in_loop, self._announce)
         self._worker = Worker(config, keeper, discovery, self._totals, self._send, announce, sweeper, neighbours, known)
         self.publisher = Publisher(broker, self._outbox, self._totals.counters, lambda: self._worker.id, self.status)
 
     @property
     def id(self) -> str:
+        """The decoder's level in MQTT topics, or a placeholder until it has found the stream to be named after."""
         return self._worker.id or UNASSIGNED
 
     async def run(self, stopping: asyncio.Event) -> None:
+        """Decode and publish until ``stopping`` is set; then flush the queues and save what was learned.
+
+        If the publisher fails, this sets ``stopping`` itself and raises the error.
+        """
         self._worker.thread.start()
         publishing = asyncio.create_task(self.publisher.run())
         stopped = asyncio.create_task(stopping.wait())
@@ -68,60 +78,81 @@ class Pipeline:
         finally:
             stopping.set()
             self._worker.stop()
-            deadline = time.monotonic() + _JOIN_S
+            deadline = time.monotonic() + _JOIN_TIMEOUT_S
             while self._worker.thread.is_alive() and time.monotonic() < deadline:
                 await asyncio.sleep(0.02)
             self.publisher.close()
             try:
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(publishing, _FLUSH_S)
+                    await asyncio.wait_for(publishing, _FLUSH_TIMEOUT_S)
             finally:
                 self._outbox.abandon()
                 self.keeper.save()
 
     def housekeep(self) -> None:
-        """Called every second or so."""
+        """Drop stale decisions, and announce any change of state. The service calls this twice a second."""
         self._outbox.expire()
         self._announce()
 
     def status(self) -> StatusMessage:
+        """Return the current status, with its counters and latency."""
         status = self._condition()
         status.counters = self._totals.counters
         status.latency_ms = self._outbox.percentiles()
         return status
 
     def _condition(self) -> StatusMessage:
+        """Return the worker's report, completed with the model's details and with problems outside the worker."""
         status = msgspec.structs.replace(self._worker.report, budget_ms=self._config.budget * 1000)
-        if model := self.keeper.model:
+        model = self.keeper.model
+        if model:
             status.model = model.name
             status.classes = list(model.classes)
             status.commands = list(model.manifest.command_names)
             status.window_s = model.manifest.timing.window_s
-            status.filter_delay_ms = status.filter_delay_ms or model.manifest.timing.filter_delay_s * 1000
+            if not status.filter_delay_ms:
+                status.filter_delay_ms = model.manifest.timing.filter_delay_s * 1000
         else:
             status.state = "degraded"
             status.reason = str(self.keeper.error)
-        refused = f"The new model is not used. {self.keeper.error}" if model and self.keeper.error else None
-        problems = [refused, self.keeper.save_problem, self._log.problem if self._log else None, self.publisher.problem]
-        status.warnings = [*filter(None, problems), *list(self.troubles.values()), *status.warnings]
-        if status.state == "decoding" and time.monotonic() - self._outbox.dropped_at < _RECENT_DROP_S:
+        status.warnings = [*self._problems(), *status.warnings]
+        if status.state == "decoding" and self._outbox.has_dropped_recently:
             status.state = "degraded"
-            status.reason = (
-                "Decisions are older than the budget, and are dropped. "
-                "If the cause is the stream's clock, use --clock arrival."
-                if self.publisher.is_connected
-                else "The broker is away, so decisions are dropped."
-            )
-        status.reason = status.reason or " ".join(status.warnings)
+            status.reason = self._reason_for_drops()
+        if not status.reason:
+            status.reason = " ".join(status.warnings)
         return status
 
+    def _problems(self) -> list[str]:
+        """Return the warnings about the model file, the decision log, the broker and the housekeeping."""
+        problems: list[str | None] = []
+        if self.keeper.model and self.keeper.error:
+            problems.append(f"The new model is not used. {self.keeper.error}")
+        problems.append(self.keeper.save_problem)
+        if self._log:
+            problems.append(self._log.problem)
+        problems.append(self.publisher.problem)
+        # The housekeeping thread changes the troubles, so they are copied in one step.
+        troubles = list(self.troubles.values())
+        return [problem for problem in problems if problem] + troubles
+
+    def _reason_for_drops(self) -> str:
+        if not self.publisher.is_connected:
+            return "The broker is away, so decisions are dropped."
+        return (
+            "Decisions are older than the budget, and are dropped. "
+            "If the cause is the stream's clock, use --clock arrival."
+        )
+
     def _send(self, messages: list[Message]) -> None:
+        """Hand messages to the publisher, either from the decoder's thread or from the event loop."""
         if threading.current_thread() is self._worker.thread:
-            self._in_loop(self.publisher.put, messages)
+            self._call_in_loop(self.publisher.put, messages)
         else:
             self.publisher.put(messages)
 
     def _announce(self) -> None:
+        """Log and publish the status at once if its state or reason has changed."""
         status = self._condition()
         if (status.state, status.reason) != self._announced:
             self._announced = status.state, status.reason

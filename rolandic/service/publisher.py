@@ -12,9 +12,10 @@ from rolandic.service.outbox import Outbox
 from rolandic.transport.mqtt.client import Broker, client_id_for, immediate_publisher, new_client_id, stay_connected
 from rolandic.transport.mqtt.messages import UNASSIGNED, Counters, Message, StatusMessage, topic
 
-_STATUS_S = 1.0
-_OVERDUE_S = 0.3
-_BRIEF_S = 1.0
+_STATUS_INTERVAL_S = 1.0
+_ACK_OVERDUE_S = 0.3  # A broker that takes longer to acknowledge a message is taken to be frozen.
+# This many brief connections in a row suggest that another service uses the same client id.
+_BRIEF_CONNECTION_S = 1.0
 _BRIEF_CONNECTIONS = 3
 _WILL = StatusMessage(seq=0, state="offline", reason="The service was killed, or lost its connection to the broker.")
 
@@ -22,7 +23,11 @@ _encode = msgspec.json.Encoder().encode
 
 
 class Publisher:
-    """QoS 1 has a task of its own, so that waiting for an acknowledgement delays no prediction."""
+    """Sends what is in an `Outbox`, and a status every second, and reconnects whenever the broker is lost.
+
+    Predictions and signal previews go out at QoS 0, within the call to `put`. Commands, trials and statuses go out at
+    QoS 1 from a task of their own, so that waiting for an acknowledgement delays no prediction.
+    """
 
     def __init__(
         self,
@@ -31,16 +36,19 @@ class Publisher:
         counters: Counters,
         current_id: Callable[[], str | None],
         current_status: Callable[[], StatusMessage],
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._broker = broker
         self._outbox = outbox
         self._counters = counters
         self._current_id = current_id
         self._current_status = current_status
+        self._clock = clock
+        # The decoder id under which the present connection was made.
         self._id: str | None = None
         self._status_due = False
         self._status_seq = 0
-        self._asked_at: float | None = None
+        self._awaiting_ack_since: float | None = None
         self._is_closing = False
         self._brief_connections = 0
         self._spare_client_id: str | None = None
@@ -52,9 +60,11 @@ class Publisher:
         return self._publish_now is not None
 
     async def run(self) -> None:
+        """Publish until `close` is called."""
         await stay_connected(self._broker, self._session, self._new_client)
 
     def send_status(self) -> None:
+        """Have a status sent as soon as the queued commands and trials have gone."""
         self._status_due = True
         self._outbox.has_qos1.set()
 
@@ -64,6 +74,7 @@ class Publisher:
         self.send_status()
 
     def _new_client(self) -> aiomqtt.Client:
+        """Make the client for the next connection, with a last will if the decoder's id is known."""
         self._id = self._current_id()
         if not self._id:
             return self._broker.client()
@@ -71,15 +82,16 @@ class Publisher:
         if self._brief_connections >= _BRIEF_CONNECTIONS and not self._spare_client_id:
             self._spare_client_id = new_client_id()
             self.problem = f"Another service seems to publish as {self._id} too. Give each its own --id."
-        will = aiomqtt.Will(topic(self._id, "status"), _encode(_WILL), 1, True)
+        will = aiomqtt.Will(topic(self._id, "status"), _encode(_WILL), qos=1, retain=True)
         return self._broker.client(will, self._spare_client_id or client_id_for(self._id))
 
     async def _session(self, client: aiomqtt.Client) -> bool:
+        """Publish over one connection. Return True when finished, or False to connect again under a new id."""
         self._counters.broker_connections += 1
         self._publish_now = immediate_publisher(client)
-        self._asked_at = None
+        self._awaiting_ack_since = None
         self.send_status()
-        began = time.monotonic()
+        began = self._clock()
         tasks = [asyncio.create_task(job(client)) for job in (self._send_qos1, _notice_loss)]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -88,77 +100,93 @@ class Publisher:
             return self._is_closing and self._id == self._current_id()
         finally:
             self._publish_now = None
-            self._brief_connections = self._brief_connections + 1 if time.monotonic() - began < _BRIEF_S else 0
+            if self._clock() - began < _BRIEF_CONNECTION_S:
+                self._brief_connections += 1
+            else:
+                self._brief_connections = 0
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
             self._outbox.connection_lost()
 
     def put(self, messages: list[Message]) -> None:
+        """Queue messages, and send those of QoS 0 at once."""
         self._outbox.put(messages)
         self._send_qos0()
 
     def _send_qos0(self) -> None:
+        """Write the queued predictions and the signal preview to the socket, unless the broker seems frozen."""
         outbox = self._outbox
         publish = self._publish_now
-        # Whatever is written to a frozen broker comes out stale when it thaws, so write little.
-        while publish and self._id and (self._asked_at is None or time.monotonic() - self._asked_at < _OVERDUE_S):
+        if not (publish and self._id):
+            return
+        # Whatever is written to a frozen broker comes out stale when it recovers, so the outbox keeps it instead.
+        while self._awaiting_ack_since is None or self._clock() - self._awaiting_ack_since < _ACK_OVERDUE_S:
             decision = outbox.take(outbox.predictions)
-            if not (message := decision or outbox.take_signal()):
+            message = decision or outbox.take_signal()
+            if not message:
                 return
             publish(topic(self._id, message.kind), _encode(message))
             if decision:
                 outbox.sent(decision)
 
     async def _send_qos1(self, client: aiomqtt.Client) -> None:
-        """Returns when closing, or when the decoder has found its id and needs a new will."""
+        """Send commands, trials and statuses, in that order of priority.
+
+        This returns after the last status, or when the decoder has found its id and so needs a new last will.
+        """
         outbox = self._outbox
-        status_at = 0.0
+        next_status_at = 0.0
         while self._id == self._current_id():
             outbox.has_qos1.clear()
             queue = outbox.commands or outbox.trials
-            if message := outbox.take(queue):
+            message = outbox.take(queue)
+            if message:
                 try:
                     await self._publish_qos1(client, message)
                 except BaseException:
-                    queue.appendleft(message)
+                    queue.appendleft(message)  # The next connection sends it again.
                     raise
                 outbox.sent(message)
-            elif self._status_due or time.monotonic() >= status_at:
+            elif self._status_due or self._clock() >= next_status_at:
                 if not (outbox.commands or outbox.trials):
                     is_last = self._is_closing
                     await self._send_status(client)
-                    status_at = time.monotonic() + _STATUS_S
+                    next_status_at = self._clock() + _STATUS_INTERVAL_S
                     if is_last:
                         return
             else:
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(status_at - time.monotonic()):
+                    async with asyncio.timeout(next_status_at - self._clock()):
                         await outbox.has_qos1.wait()
 
     async def _send_status(self, client: aiomqtt.Client) -> None:
-        self._status_due, self._status_seq = False, self._status_seq + 1
+        """Publish the current status. The last one says "offline", and accounts for every decision."""
+        self._status_due = False
+        self._status_seq += 1
         status = self._current_status()
         status.seq = self._status_seq
         if self._is_closing:
             status.state = "offline"
             status.reason = "The service was stopped."
-            self._outbox.confirm(self._outbox.unconfirmed)  # whoever reads this has had those before it
+            # Whoever receives this status has also received the predictions that were sent before it.
+            self._outbox.confirm(self._outbox.unconfirmed)
             self._outbox.abandon()
         await self._publish_qos1(client, status)
 
     async def _publish_qos1(self, client: aiomqtt.Client, message: Message) -> None:
-        earlier = self._outbox.unconfirmed
-        self._asked_at = time.monotonic()
-        # Until the stream is found there is no id, and nothing may be left behind under the stand-in.
+        """Publish a message and await its acknowledgement, which also confirms the predictions sent before it."""
+        sent_before = self._outbox.unconfirmed
+        self._awaiting_ack_since = self._clock()
+        # Until the stream is found there is no id, and no status may be retained under the placeholder.
         retain = message.kind == "status" and self._id is not None
         await client.publish(topic(self._id or UNASSIGNED, message.kind), _encode(message), 1, retain)
-        self._asked_at = None
-        self._outbox.confirm(earlier)
+        self._awaiting_ack_since = None
+        self._outbox.confirm(sent_before)
         self._send_qos0()
 
 
 async def _notice_loss(client: aiomqtt.Client) -> None:
-    """aiomqtt reports a lost connection at once only to a reader of messages."""
+    """Raise when the connection is lost. aiomqtt reports that promptly only to a reader of messages."""
     async for _ in client.messages:
         pass

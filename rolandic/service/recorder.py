@@ -1,4 +1,4 @@
-"""Records a stream with its markers."""
+"""Records a stream with its markers to a BrainVision file, for `record` and for calibration."""
 
 import threading
 from collections import deque
@@ -21,31 +21,35 @@ from rolandic.transport.lsl.stream_clock import StreamClock
 from rolandic.transport.lsl.timeline import GapFinder, Piece, StampIndex
 from rolandic.utils.arrays import Array, true_runs
 
-_PULL_S = 0.1
-_SYNC_S = 0.5
+_PULL_TIMEOUT_S = 0.1
+_CHUNK_S = 0.02  # Each pull waits for this much signal.
+_SYNC_INTERVAL_S = 0.5
 _RECENT_S = 6.0
-_LONGEST_BLANK_S = 10.0
+_LONGEST_BLANK_S = 10.0  # A longer gap is shortened to this in the file.
 
 
 class Capture:
-    """Reads a stream, keeps its last seconds in view, and from `start_writing` on saves it."""
+    """Reads a stream, keeps its last seconds for display, and saves it from `start_writing` on.
+
+    One thread calls `run`, and others may call the remaining methods. ``markers`` is as in `serve`: unless it is
+    None, only the trigger channel that it names is read.
+    """
 
     def __init__(self, inlet: SignalInlet, options: SourceOptions, markers: str | None) -> None:
-        """``markers`` is as in `serve`: unless it is None, only the trigger channel that it names is read."""
         self.inlet = inlet
         self.source = inlet.describe(replace(options, marker_column=markers))
         layout = self.source.layout
         rate_hz = self.source.rate_hz
         speed = self.source.speed
-        named = {column: name for name, column in (layout.eeg | layout.eog).items()}
+        electrodes = {column: name for name, column in (layout.eeg | layout.eog).items()}
         self._columns = list(range(inlet.stream.channels))
         if options.channels:
-            positions = find_channels(options.channels, list(named.values()), self.source.name)
-            self._columns = [list(named)[position] for position in positions]
-        self.names = [named.get(column) or _spare_name(column, layout.labels[column]) for column in self._columns]
+            positions = find_channels(options.channels, list(electrodes.values()), self.source.name)
+            self._columns = [list(electrodes)[position] for position in positions]
+        self.names = [electrodes.get(column) or _spare_name(column, layout.labels[column]) for column in self._columns]
         self.is_eeg = [column in layout.eeg.values() for column in self._columns]
         self.unit = self.source.unit or "uV"
-        self._units = [self.unit.replace("u", "µ") if column in named else "n/a" for column in self._columns]
+        self._units = [self.unit.replace("u", "µ") if column in electrodes else "n/a" for column in self._columns]
         self._classes = options.classes
         self._recent = RingBuffer(round(_RECENT_S * rate_hz), len(self._columns))
         self._gaps = GapFinder(rate_hz, speed, self.source.counters)
@@ -53,24 +57,31 @@ class Capture:
         self._index = StampIndex(rate_hz, speed)
         self._loss = LossMeter(rate_hz)
         self._cues = CuePlacer(self._clock, chosen_triggers(layout, markers), "0" in options.classes)
-        self._first_written = self._jumps_back = 0
+        # The number of the sample with which the file begins.
+        self._first_written = 0
+        self._jumps_back = 0
         self._lock = threading.Lock()
         self.writer: BrainVisionWriter | None = None
         self._finished: list[BrainVisionWriter] = []
+        #: When samples last arrived, on the LSL clock.
         self.heard_at = local_clock()
 
     def start_writing(self, path: Path) -> None:
+        """Save the samples and markers that arrive from here on to a new file."""
         writer = BrainVisionWriter(path, self.names, self._units, self.source.rate_hz, self.inlet.is_simulated)
         with self._lock:
-            self.writer, self._first_written = writer, self._index.count
+            self.writer = writer
+            self._first_written = self._index.count
 
     def stop_writing(self) -> None:
-        """The file is whole at once. The reading thread closes it, since that may be syncing it."""
+        """Stop saving. The file is complete at once, but the reading thread closes it, since it may be syncing it."""
         with self._lock:
-            self._finished += [self.writer] if self.writer else []
+            if self.writer:
+                self._finished.append(self.writer)
             self.writer = None
 
     def recent(self, seconds: float) -> Array:
+        """Return a copy of the last few seconds, of shape (samples, channels)."""
         with self._lock:
             latest = self._recent.latest()
             count = min(self._index.count, round(seconds * self.source.rate_hz))
@@ -82,18 +93,26 @@ class Capture:
             return self._loss.share(), self._loss.warning()
 
     def run(self, stopping: threading.Event, markers: deque[Marker], most_samples: float = np.inf) -> None:
-        """Until told to stop; raises if the stream is lost or the disk is full."""
+        """Read the stream until ``stopping`` is set or the file has ``most_samples``.
+
+        ``markers`` is a queue that another thread fills. This raises if the stream is lost or the disk is full.
+        """
         synced_at = 0.0
+        chunk_samples = max(1, round(self.source.rate_hz * _CHUNK_S))
         try:
-            while not stopping.is_set() and not ((writer := self.writer) and writer.samples >= most_samples):
-                samples, stamps = self.inlet.pull(_PULL_S, max(1, round(self.source.rate_hz * 0.02)))
+            while not stopping.is_set():
+                writer = self.writer
+                if writer and writer.samples >= most_samples:
+                    break
+                samples, stamps = self.inlet.pull(_PULL_TIMEOUT_S, chunk_samples)
                 now = local_clock()
-                self.heard_at = now if len(stamps) else self.heard_at
+                if len(stamps):
+                    self.heard_at = now
                 with self._lock:
                     for piece in self._gaps.feed(samples, stamps, now):
                         self._take(piece, now)
                     self._mark(markers)
-                if now - synced_at > _SYNC_S:
+                if now - synced_at > _SYNC_INTERVAL_S:
                     synced_at = now
                     self.inlet.refresh_correction()
                     self._sync(writer)
@@ -102,6 +121,7 @@ class Capture:
                 each.close()
 
     def _sync(self, writer: BrainVisionWriter | None) -> None:
+        """Flush the current file to the disk, and close those that are finished."""
         if writer:
             writer.sync()
         while self._finished:
@@ -109,12 +129,14 @@ class Capture:
             self._finished.pop(0).close()
 
     def _take(self, piece: Piece, arrival: float) -> None:
+        """Keep a piece of the stream and its triggers, after rows of NaN for any gap before it."""
         if self._gaps.jumps_back != self._jumps_back:
             self._jumps_back = self._gaps.jumps_back
             self._clock.jumped_back()
         self._clock.observe(float(piece.stamps[-1]), arrival, self.inlet.correction_s)
         if piece.lost_s:
-            stamps = self._index.stamps_for_gap(piece._replace(lost_s=min(piece.lost_s, _LONGEST_BLANK_S)))
+            blank_s = min(piece.lost_s, _LONGEST_BLANK_S)
+            stamps = self._index.stamps_for_gap(piece._replace(lost_s=blank_s))
             self._keep(np.full((len(stamps), len(self._columns)), np.nan), stamps)
         self._cues.read_triggers(piece.samples, piece.stamps, self._index.count)
         self._keep(piece.samples[:, self._columns], piece.stamps)
@@ -127,10 +149,12 @@ class Capture:
         if self.writer:
             first = self.writer.samples
             self.writer.write_samples(samples)
-            for start, stop in true_runs(np.isnan(samples).all(axis=1)).tolist():
+            is_lost = np.isnan(samples).all(axis=1)
+            for start, stop in true_runs(is_lost).tolist():
                 self.writer.write_marker(first + start, "BAD_gap", stop - start)
 
     def _mark(self, markers: deque[Marker]) -> None:
+        """Write the markers that the samples have reached, once there are samples to relate them to."""
         if self._index.count:
             self._cues.mark([markers.popleft() for _ in range(len(markers))])
         for sample, marker in self._cues.take(self._index):
@@ -139,5 +163,9 @@ class Capture:
 
 
 def _spare_name(column: int, label: str) -> str:
-    """A name that no reader takes for an electrode, or for a trigger channel whose cues are markers already."""
+    """Name a column that is no electrode.
+
+    No reader may take the name for an electrode's, or for a trigger channel's, whose cues are saved as markers
+    already.
+    """
     return f"AUX{column + 1} {label.removeprefix('AUX ')}".strip()

@@ -21,7 +21,10 @@ logger = logging.getLogger(__name__)
 async def serve(
     config: ServiceConfig, stopping: asyncio.Event, discovery: Discovery | None = None, warning: str | None = None
 ) -> None:
-    """Every status carries the ``warning``."""
+    """Run a pipeline for each configured decoder until ``stopping`` is set.
+
+    ``warning`` is a remark about the config that every status carries.
+    """
     keepers = [ModelKeeper(decoder) for decoder in config.decoder]
     # One bad model among many must not keep the others from running; it is reported in its status.
     if not any(keeper.model for keeper in keepers):
@@ -29,21 +32,25 @@ async def serve(
     log = DecisionLog(config.log) if config.log else None
     async with AsyncExitStack() as stack:
         broker = await _broker(config, stack)
-        discovery = discovery or Discovery()
+        if discovery is None:
+            discovery = Discovery()
         sweeper = Sweeper() if len(keepers) >= FEWEST_DECODERS else None
         streams = {each.stream for each in config.decoder if each.stream}
         pipelines = [
             Pipeline(each, keeper, broker, discovery, log, sweeper, streams - {each.stream})
             for each, keeper in zip(config.decoder, keepers, strict=True)
         ]
-        for pipeline in pipelines if warning else ():
-            pipeline.troubles["config"] = str(warning)
+        if warning:
+            for pipeline in pipelines:
+                pipeline.troubles["config"] = warning
         if config.metrics_port is not None:
+            # The HTTP and Prometheus libraries are loaded only if they are needed.
             from rolandic.service.metrics import serving_metrics
 
             listener = stack.enter_context(listen_on(config.bind, config.metrics_port, "--metrics-port"))
             await stack.enter_async_context(serving_metrics(listener, pipelines))
             logger.info("Metrics are at http://%s/metrics", address(*listener.getsockname()[:2]))
+        # A task that fails sets `stopping`. Its error is raised only after the others have ended cleanly.
         outcomes = await asyncio.gather(
             housekeep(pipelines, log, stopping), *(each.run(stopping) for each in pipelines), return_exceptions=True
         )
@@ -55,6 +62,7 @@ async def serve(
 
 
 async def _broker(config: ServiceConfig, stack: AsyncExitStack) -> Broker:
+    """Return the configured broker, or start an embedded one that lasts as long as ``stack``."""
     if config.broker:
         return parse_broker(
             config.broker, config.username, config.password_file, config.ca_file, config.cert_file, config.key_file

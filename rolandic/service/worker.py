@@ -1,4 +1,4 @@
-"""The thread that finds one stream and decodes it, so that nothing slow ever holds up the event loop."""
+"""Runs the thread that finds one stream and decodes it, so that nothing slow holds up the event loop."""
 
 import logging
 import threading
@@ -24,16 +24,20 @@ from rolandic.transport.lsl.marker_feed import MarkerFeed
 from rolandic.transport.mqtt.messages import Message, State, StatusMessage
 from rolandic.utils.text import topic_level
 
-_REPLACEABLE_S = 2.5
-_GIVE_WAY_S = 0.002
+_REPLACEABLE_S = 2.5  # After this much silence, the worker looks for a successor to the stream.
+_GIVE_WAY_S = 0.002  # This pause lets the event loop send a decision before the chores take the GIL.
 _RETRY_S = 0.5
-_LONGEST_SWAP_DELAY_S = 5.0
+_LONGEST_SWAP_DELAY_S = 5.0  # A new model waits at most this long for an open trial to end.
 
 logger = logging.getLogger(__name__)
 
 
 class Worker:
-    """Survives whatever its stream does. `report` always holds its current state."""
+    """Connects to a stream, decodes it, swaps in new models, and starts again after any failure.
+
+    It passes its messages to ``send``. `report` always holds its current state, and ``on_change`` is called when that
+    changes. With a ``sweeper``, the routine decoding of a light model is handed to the event loop.
+    """
 
     def __init__(
         self,
@@ -63,9 +67,11 @@ class Worker:
         self.thread = threading.Thread(target=self._run, name="decoder", daemon=True)
 
     def stop(self) -> None:
+        """Ask the thread to end, without waiting for it."""
         self._stopping.set()
 
     def _run(self) -> None:
+        """Find and decode the stream again and again, reporting why each attempt ended."""
         while not self._stopping.is_set():
             try:
                 self._connect(self._finder.find())
@@ -74,30 +80,34 @@ class Worker:
             except RolandicError as error:
                 self._report_state("degraded", str(error))
                 self._stopping.wait(_RETRY_S)
-            except Exception as error:  # a fault of ours must not end this decoder, or touch the others
+            except Exception as error:  # A bug must neither end this decoder nor affect the others.
                 logger.exception("The decoder failed, and starts again.")
                 self._report_state("degraded", f"The decoder failed, and starts again: {error!r}")
                 self._stopping.wait(_RETRY_S)
 
     def _connect(self, stream: DiscoveredStream) -> None:
-        self.id = self.id or topic_level(stream.name)
+        """Decode one connection to the stream, and prepare the next attempt if it fails."""
+        if not self.id:
+            self.id = topic_level(stream.name)
         try:
             self._decode(stream, self._keeper.require())
         except StreamSilentError:
             self._finder.note_silent(stream)
             raise
         except ChannelError:
-            if not (candidate := self._keeper.candidate):
+            candidate = self._keeper.candidate
+            if not candidate:
                 raise
-            self._keeper.accept(candidate)  # the old model cannot read this stream, so nothing is lost
+            # The old model cannot read this stream, so the new one is accepted without being tried first.
+            self._keeper.accept(candidate)
 
     def _decode(self, stream: DiscoveredStream, model: Model) -> None:
+        """Open the stream and its markers, and decode until the stream is lost or the worker is stopped."""
         with closing(SignalInlet(stream)) as inlet:
             inlet.open()
             zero_is_cue = "0" in (*self._config.source.classes, *model.manifest.markers)
-            with closing(
-                MarkerFeed(self._discovery, inlet, self._config.markers, self._neighbours, zero_is_cue)
-            ) as markers:
+            markers = MarkerFeed(self._discovery, inlet, self._config.markers, self._neighbours, zero_is_cue)
+            with closing(markers):
                 live = LiveDecoder(model, self._describe(inlet, model), self._config, self._totals)
                 self._open_lsl_output(model)
                 self._totals.counters.stream_connections += 1
@@ -108,21 +118,23 @@ class Worker:
                     self._keeper.keep(live.engine.model)
 
     def _describe(self, inlet: SignalInlet, model: Model) -> Source:
-        """The stream under the names, rate and unit that this model remembers."""
+        """Describe the stream with the channel names, rate and unit that this model remembers from training."""
         options = self._config.source.remembering(model.manifest.corrections, model.channels)
         source = inlet.describe(options)
+        # This raises if --channels names a channel that neither the model nor the stream has.
         others = [name for name in options.channels if locate_channels([name], model.channels) == [None]]
         find_channels(others, list(source.layout.eeg), f"The stream {source.name}")
         return source
 
     def _pump(self, pump: Pump) -> None:
+        """Step the pump until the worker is stopped, either on this thread or through the sweeper."""
         while not self._stopping.is_set():
             if self._sweeper and pump.live.engine.is_light and self._is_routine(pump):
                 self._sweeper.take_over(partial(self._visit, pump))
                 continue
             pump.step(wait=True)
             if pump.has_chores:
-                if pump.inlet.speed <= 1:  # a short sleep lets the event loop send the decision before the chores
+                if pump.inlet.speed <= 1:  # A fast replay has no time to spare.
                     self._stopping.wait(_GIVE_WAY_S)
                 self._do_chores(pump)
                 self._swap_model(pump)
@@ -131,11 +143,14 @@ class Worker:
                     self._look_for_successor(pump.inlet.stream)
 
     def _is_routine(self, pump: Pump) -> bool:
-        """Whether nothing is ahead that could block."""
+        """Tell whether the event loop may do the decoding, because nothing lies ahead that could block."""
         return not (self._stopping.is_set() or self._keeper.candidate or pump.is_silent)
 
     def _visit(self, pump: Pump, has_time: bool) -> bool:
-        """Runs on the event loop. Headsets that started together decide together, so chores wait for a lull."""
+        """Take one turn on the event loop, and return whether to stay there.
+
+        Headsets that started together complete their hops together, so chores wait until there is time to spare.
+        """
         is_due = pump.is_due
         if is_due:
             pump.step(wait=False)
@@ -144,6 +159,7 @@ class Worker:
         return not is_due or self._is_routine(pump)
 
     def _do_chores(self, pump: Pump) -> None:
+        """Do the pump's chores, and bring the finder, the keeper and the report up to date."""
         pump.do_chores()
         if pump.heard_at > -inf and not pump.is_silent:
             self._finder.note_sending(pump.inlet.stream, pump.heard_at)
@@ -151,14 +167,18 @@ class Worker:
         self._set_report(pump.report())
 
     def _look_for_successor(self, stream: DiscoveredStream) -> None:
+        """Raise `StreamLostError` if a new outlet has taken the place of the silent one."""
         if self._finder.is_replaced(stream):
             self._finder.note_silent(stream)
             raise StreamLostError(f"The stream {stream.name} has been replaced.", "Connecting again.")
 
     def _swap_model(self, pump: Pump) -> None:
+        """Change to the keeper's candidate if there is one, preferably between trials."""
         candidate = self._keeper.candidate
         live = pump.live
-        if candidate is None or (live.engine.has_open_trial and self._keeper.waited_s() < _LONGEST_SWAP_DELAY_S):
+        if candidate is None:
+            return
+        if live.engine.has_open_trial and self._keeper.waited_s() < _LONGEST_SWAP_DELAY_S:
             return
         try:
             self._emit(live.swap(candidate, self._describe(pump.inlet, candidate)))
@@ -171,14 +191,15 @@ class Worker:
             self._open_lsl_output(candidate)
 
     def _open_lsl_output(self, model: Model) -> None:
+        """Open the outlets of ``--lsl-out``, unless they are already open for the same classes."""
         if self._config.lsl_out and (self._lsl_output is None or self._lsl_output.classes != model.classes):
             self._lsl_output = LslOutput(str(self.id), model.classes, self._config.budget)
 
-    def _emit(self, out: list[Message]) -> None:
-        if out:
-            self._send(out)
+    def _emit(self, messages: list[Message]) -> None:
+        if messages:
+            self._send(messages)
             if self._lsl_output:
-                self._lsl_output.send(out)
+                self._lsl_output.send(messages)
 
     def _report_state(self, state: State, reason: str) -> None:
         self._set_report(StatusMessage(seq=0, state=state, reason=reason, stream=self._finder.name))

@@ -23,10 +23,10 @@ from rolandic.utils.limits import check_source
 SILENCE_REMEDY = "Check that the headset is on and in range."
 
 _TIMEOUT_S = 2.0
-_BUFFER_S = 120
-_MOST_SAMPLES = 2048
+_BUFFER_S = 120  # A reader that falls further behind than this loses the oldest samples.
+_MOST_SAMPLES = 2048  # One pull returns at most this many samples, or this many markers.
 _MOST_MARKERS = 64
-_DENSE_BATCH = 16
+_DENSE_BATCH = 16  # A marker stream that sends a value for every sample is pulled this many at a time.
 
 
 class StreamLostError(StreamError):
@@ -38,33 +38,39 @@ class StreamSilentError(StreamError):
 
 
 class _Inlet:
+    """A connection to one outlet. Creating it fetches the stream's description, and `open` starts the samples."""
+
     def __init__(self, stream: DiscoveredStream) -> None:
         self.stream = stream
         # liblsl's own recovery ignores rate and labels, and can hang a pull for ever.
         self._inlet = pylsl.StreamInlet(stream.info, max_buflen=_BUFFER_S, recover=False)
         #: Added to the stream's stamps, this gives our clock's time.
         self.correction_s = 0.0
-        with self._watching():
+        with self._reporting_loss():
             self._info = self._inlet.info(_TIMEOUT_S)
         self.labels = [
             label or name for label, name in zip(self._described("label"), self._described("name"), strict=True)
         ]
 
     def open(self) -> None:
-        with self._watching():
+        """Subscribe to the samples, or raise `StreamLostError`."""
+        with self._reporting_loss():
             self._inlet.open_stream(_TIMEOUT_S)
-        # The first correction takes 0.64 s. On our own host it is nil, so it may arrive later.
+        # The first correction takes 0.64 s. On our own host it is zero, so there is no need to wait for it.
         self.refresh_correction(0.0 if self.stream.host == socket.gethostname() else _TIMEOUT_S)
 
     def refresh_correction(self, timeout_s: float = 0.0) -> None:
+        """Update `correction_s`, if liblsl has an estimate within the timeout."""
         with suppress(LslTimeoutError, LostError):
             self.correction_s = self._inlet.time_correction(timeout_s)
 
     def close(self) -> None:
+        """Unsubscribe from the samples."""
         self._inlet.close_stream()
 
     @contextmanager
-    def _watching(self) -> Iterator[None]:
+    def _reporting_loss(self) -> Iterator[None]:
+        """Turn liblsl's errors for a lost or unresponsive outlet into `StreamLostError`."""
         try:
             yield
         except (LostError, LslTimeoutError) as error:
@@ -74,6 +80,7 @@ class _Inlet:
         return StreamLostError(f"The stream {self.stream.name} has gone.", "Start it again.")
 
     def _described(self, key: str) -> list[str]:
+        """Return one field of each channel's description, which is empty where the stream gives none."""
         values = []
         channel = self._info.desc().child("channels").child("channel")
         for _ in range(self.stream.channels):
@@ -84,7 +91,7 @@ class _Inlet:
 
 @dataclass(frozen=True)
 class Source:
-    """What is known of a stream, with its names, rate and unit mended as a file's would be."""
+    """What is known of a stream, with its names, rate and unit corrected as a file's would be."""
 
     name: str
     layout: Layout
@@ -97,6 +104,8 @@ class Source:
 
 
 class SignalInlet(_Inlet):
+    """An inlet for a stream of EEG."""
+
     def __init__(self, stream: DiscoveredStream) -> None:
         super().__init__(stream)
         self._declared = Declared(tuple(self.labels), stream.rate_hz or None, common_unit(self._described("unit")))
@@ -104,11 +113,15 @@ class SignalInlet(_Inlet):
         self._is_surveyed = False
         self._unread: tuple[Any, Array] | None = None
         self.is_simulated = text_of(self._info.desc().child_value, "simulated") == "true"
-        self.speed = _positive(text_of(self._info.desc().child_value, "replay_speed"))
+        self.speed = _replay_speed(text_of(self._info.desc().child_value, "replay_speed"))
         self._buffer = np.empty((_MOST_SAMPLES, stream.channels), self._inlet.np_dtype)
 
     def describe(self, options: SourceOptions) -> Source:
-        """Where names are given to unlabelled columns, this waits for the first samples, to pass over a counter."""
+        """Work out the stream's layout, rate and unit from what it declares and from the options.
+
+        Where names are given to unlabelled columns, this waits for the first samples, in order to skip a sample
+        counter.
+        """
         stream = self.stream
         source = self._settle(options)
         if not self._is_surveyed and source.corrections.channel_names and not all(self.labels):
@@ -118,15 +131,18 @@ class SignalInlet(_Inlet):
         return source
 
     def _settle(self, options: SourceOptions) -> Source:
-        fixes, layout = options.settle(self._declared, self._clues)
-        if not (rate_hz := fixes.rate_hz or self.stream.rate_hz):
+        """Combine the options with what is known of the stream so far."""
+        corrections, layout = options.settle(self._declared, self._clues)
+        rate_hz = corrections.rate_hz or self.stream.rate_hz
+        if not rate_hz:
             raise StreamError(f"The stream {self.stream.name} declares no rate.", "Give the true one with --rate.")
         named_counters = [column for column, label in enumerate(layout.labels) if is_counter_label(label.strip())]
         counters = tuple(sorted({*named_counters, *self._clues.counters}))
-        unit = fixes.unit or self._declared.unit
-        return Source(self.stream.name, layout, rate_hz, unit, self.speed, fixes, counters)
+        unit = corrections.unit or self._declared.unit
+        return Source(self.stream.name, layout, rate_hz, unit, self.speed, corrections, counters)
 
     def _survey(self) -> None:
+        """Find the columns that count samples. The samples that this reads are kept for the next pull."""
         first = self._buffer[:0]
         stamps = np.empty(0)
         while len(stamps) <= COUNTER_STEPS + 1:
@@ -142,12 +158,16 @@ class SignalInlet(_Inlet):
         self._is_surveyed = True
 
     def available(self) -> int:
+        """Return the number of samples that are waiting to be pulled."""
         count: int = self._inlet.samples_available()
         return count
 
     def pull(self, timeout_s: float, wanted: int = 1) -> tuple[Any, Array]:
-        """Wait for ``wanted`` samples, and return all that have come, with their stamps.
-        The samples are valid until the next pull."""
+        """Wait up to the timeout for ``wanted`` samples, and return all that have come, with their timestamps.
+
+        The samples have the shape (samples, columns), and are valid only until the next pull. A long backlog is
+        returned over several pulls.
+        """
         if self._unread:
             unread = self._unread
             self._unread = None
@@ -157,25 +177,32 @@ class SignalInlet(_Inlet):
             samples, stamps = self._inlet.pull_chunk(timeout_s, _MOST_SAMPLES, self._buffer, fewest, True)
         except LostError as error:
             raise self._lost() from error
-        return samples, stamps.copy()  # they are kept for long, and a view would keep its whole buffer
+        # The timestamps are kept for a long time, and a view would keep pylsl's whole buffer with them.
+        return samples, stamps.copy()
 
 
 class MarkerInlet(_Inlet):
+    """An inlet for a stream of markers, whether they are text or numbers."""
+
     def __init__(self, stream: DiscoveredStream, zero_is_cue: bool = False) -> None:
         super().__init__(stream)
         self._reader = MarkerReader(self.labels, zero_is_cue)
 
     def pull(self, timeout_s: float) -> list[Timed]:
-        """Markers with their stamps, on the marker stream's clock."""
+        """Wait up to the timeout for markers, and return them with their timestamps on the marker stream's clock."""
         # Waking for every sample of a dense stream would take the GIL from the decoder.
         fewest = _DENSE_BATCH if self._reader.is_dense else 1
-        with self._watching():
+        with self._reporting_loss():
             samples, stamps = self._inlet.pull_chunk(timeout_s, _MOST_MARKERS, None, fewest, True)
-        return self._reader.read(stamps.tolist(), samples.tolist()) if len(stamps) else self._reader.flush()
+        if not len(stamps):
+            return self._reader.flush()
+        return self._reader.read(stamps.tolist(), samples.tolist())
 
 
-def _positive(text: str) -> float:
+def _replay_speed(text: str) -> float:
+    """Parse the speed that a replay declares. Anything that is missing or out of range means real time."""
     try:
-        return float(text) if 1e-3 <= float(text) <= 1e4 else 1.0
+        speed = float(text)
     except ValueError:
         return 1.0
+    return speed if 1e-3 <= speed <= 1e4 else 1.0
