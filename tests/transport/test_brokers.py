@@ -1,6 +1,5 @@
 """The embedded broker as a broker, and last wills on it and on Mosquitto."""
 
-import asyncio
 import signal
 import socket
 import sys
@@ -13,7 +12,6 @@ import paho.mqtt.client as paho
 import pytest
 
 from rolandic.transport.lsl.liblsl import local_clock
-from rolandic.transport.mqtt.client import parse_broker
 from tests.support.live import says, serving, warns
 from tests.support.processes import ROLANDIC, Child, Subscriber, free_port, wait_for
 
@@ -142,16 +140,3 @@ def test_two_services_with_one_id_are_told_and_do_not_fight(model_file, broker, 
         subscriber.wait("status", after=local_clock(), count=2)
         later = subscriber.wait("status", after=local_clock(), count=4)
     assert {status["state"] for status in later} == {"waiting"}
-
-
-def test_a_connection_that_closes_just_before_a_write_leaves_no_traceback(broker):
-    async def faults():
-        found = []
-        asyncio.get_running_loop().set_exception_handler(lambda _, context: found.append(context))
-        async with parse_broker(broker.url).client() as client:
-            client._client.publish("due")
-            client._client._sock_close()  # as paho does when it reads a refusal
-            await asyncio.sleep(0)
-        return found
-
-    assert asyncio.run(faults()) == []

@@ -1,4 +1,4 @@
-"""Connects to an MQTT broker, and keeps connecting."""
+"""Reads an MQTT broker's address, connects to it, and reconnects whenever the connection is lost."""
 
 import asyncio
 import hashlib
@@ -10,39 +10,48 @@ import ssl
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 from urllib.parse import SplitResult, unquote, urlsplit
 
 import aiomqtt
 
 from rolandic.errors import NetworkError, SettingsError
+from rolandic.transport.mqtt.aiomqtt_internals import abandon, guard_writes, refusal_code
+from rolandic.transport.mqtt.aiomqtt_internals import immediate_publisher as immediate_publisher
 from rolandic.transport.mqtt.messages import MESSAGE_TYPES, Message, parse, topic
 from rolandic.transport.ports import address
 from rolandic.utils.files import read_text
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+#: How long the broker has to answer a request before the connection counts as lost.
 ANSWER_TIMEOUT_S = 2.0
 
+# Every scheme that an address may have, with the one that it stands for.
 _SCHEMES = {"mqtt": "mqtt", "tcp": "mqtt", "mqtts": "mqtts", "ssl": "mqtts", "tls": "mqtts"}
 _ADDRESS_REMEDY = "Write it as mqtts://host:8883 for an encrypted connection, or as mqtt://host:1883 for a plain one."
 _KEEPALIVE_S = 5
+# The pause between attempts to connect doubles from the first to the longest.
 _FIRST_PAUSE_S = 0.1
 _LONGEST_PAUSE_S = 2.0
-_MOST_INCOMING = 10_000
-_LARGEST_PAYLOAD = 2**20
-_REFUSED = (4, 5, 134, 135)  # bad credentials and not authorised, in MQTT 3.1.1 and in 5
-_TOO_STRICT = re.compile(
+# These two bound the memory and time that another publisher on the broker can cost a subscriber.
+_MOST_QUEUED_MESSAGES = 10_000
+_LARGEST_PAYLOAD_BYTES = 2**20
+# "Bad user name or password" and "not authorised", in MQTT 3.1.1 and in MQTT 5.
+_LOGIN_REFUSED_CODES = (4, 5, 134, 135)
+# What OpenSSL says of certificates that pass its ordinary checks but fail the strict ones.
+_STRICT_CHECK_FAILURE = re.compile(
     "CA cert does not include key usage extension|Missing (Authority|Subject) Key Identifier"
     "|Basic Constraints of CA cert not marked critical"
 )
 
 logger = logging.getLogger(__name__)
 _client_logger = logging.getLogger("rolandic.aiomqtt")
-_client_logger.setLevel(logging.CRITICAL)  # it repeats, less clearly, what is logged here
+_client_logger.setLevel(logging.CRITICAL)  # aiomqtt would repeat, less clearly, what is logged here.
 
 
 @dataclass(frozen=True)
 class Broker:
+    """The address of a broker, with the credentials and TLS settings for it. As text it is a URL with no secrets."""
+
     host: str = "127.0.0.1"
     port: int = DEFAULT_PORTS["mqtt"]
     username: str | None = None
@@ -50,9 +59,11 @@ class Broker:
     tls: ssl.SSLContext | None = None
 
     def __str__(self) -> str:
-        return f"{'mqtts' if self.tls else 'mqtt'}://{address(self.host, self.port)}"
+        scheme = "mqtts" if self.tls else "mqtt"
+        return f"{scheme}://{address(self.host, self.port)}"
 
     def client(self, will: aiomqtt.Will | None = None, client_id: str | None = None) -> aiomqtt.Client:
+        """Make a client for this broker, which connects when it is entered. Call this in the event loop."""
         client = aiomqtt.Client(
             self.host,
             self.port,
@@ -64,32 +75,27 @@ class Broker:
             keepalive=_KEEPALIVE_S,
             timeout=ANSWER_TIMEOUT_S,
             logger=_client_logger,
-            max_queued_incoming_messages=_MOST_INCOMING,
+            max_queued_incoming_messages=_MOST_QUEUED_MESSAGES,
             # With Nagle's algorithm, a mix of QoS 0 and 1 queues up for seconds.
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
-        loop = asyncio.get_running_loop()
-
-        def on_register_write(paho: Any, _: object, sock: Any) -> None:
-            loop.call_soon_threadsafe(_watch, paho, sock)
-
-        client._client.on_socket_register_write = on_register_write
+        guard_writes(client)
         return client
 
 
-def _watch(paho: Any, sock: Any) -> None:
-    """aiomqtt would watch a socket that has closed since, and fail; or one with all written, and spin for ever."""
-    if paho.socket() is sock and paho.want_write():
-        asyncio.get_running_loop().add_writer(sock.fileno(), paho.loop_write)
-
-
 def new_client_id() -> str:
+    """Return a random MQTT client id."""
     return f"rolandic{os.urandom(6).hex()}"
 
 
 def client_id_for(name: str) -> str:
-    """Always the same, so that a new connection ends a dead one, whose will could otherwise come after it."""
-    return f"rolandic{hashlib.sha256(name.encode()).hexdigest()[:15]}"  # brokers must take 23 letters and digits
+    """Return the MQTT client id of the decoder with this name, which is the same every time.
+
+    The broker then ends a dead connection as soon as a new one arrives. Otherwise the dead connection's last will
+    could be published after the new connection's status.
+    """
+    digest = hashlib.sha256(name.encode()).hexdigest()
+    return f"rolandic{digest[:15]}"  # MQTT obliges a broker to accept ids of up to 23 letters and digits.
 
 
 def parse_broker(
@@ -100,17 +106,24 @@ def parse_broker(
     cert_file: Path | None = None,
     key_file: Path | None = None,
 ) -> Broker:
-    """Read a broker's address, credentials and certificates. The URL may hold a password, so no message repeats it."""
+    """Read a broker's address, credentials and certificates.
+
+    The password comes from ``password_file``, or without one from ``ROLANDIC_PASSWORD``, and failing that from the URL.
+    Since the URL may hold a password, no error message repeats it.
+    """
     parts = _split_address(url)
     if parts.scheme == "mqtt" and (ca_file or cert_file or key_file):
         raise SettingsError("Certificates were given, but the broker's address is not encrypted.", "Use mqtts://.")
     password = read_text(password_file).rstrip("\r\n") if password_file else os.environ.get("ROLANDIC_PASSWORD")
-    password = password or (unquote(parts.password) if parts.password else None)
-    username = username or (unquote(parts.username) if parts.username else None)
+    if not password:
+        password = unquote(parts.password) if parts.password else None
+    if not username:
+        username = unquote(parts.username) if parts.username else None
     if password and not username:
         raise SettingsError("There is a password for the broker, but no user.", "Give one with --username.")
     tls = _tls_context(ca_file, cert_file, key_file) if parts.scheme == "mqtts" else None
-    return Broker(str(parts.hostname), parts.port or DEFAULT_PORTS[parts.scheme], username, password, tls)
+    port = parts.port or DEFAULT_PORTS[parts.scheme]
+    return Broker(str(parts.hostname), port, username, password, tls)
 
 
 def _split_address(url: str) -> SplitResult:
@@ -119,6 +132,7 @@ def _split_address(url: str) -> SplitResult:
     has_scheme = "://" in url
     try:
         parts = urlsplit(url if has_scheme else f"mqtt://{url}")
+        # These two lines raise for a port or a host name that no socket would accept.
         port = parts.port
         (parts.hostname or "").encode("idna")
     except ValueError:
@@ -144,11 +158,13 @@ def _split_address(url: str) -> SplitResult:
 
 
 def _tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext:
+    """Load the authority's certificate, or else the system's, and the client's certificate if it has one."""
     if key_file and not cert_file:
         raise SettingsError("--key-file was given without its certificate.", "Add --cert-file.")
     try:
         context = ssl.create_default_context(cafile=ca_file)
         if cert_file:
+            # The empty password keeps OpenSSL from prompting for that of an encrypted key.
             context.load_cert_chain(cert_file, key_file, password="")
     except OSError as error:
         raise SettingsError(
@@ -164,15 +180,18 @@ async def stay_connected(
     new_client: Callable[[], aiomqtt.Client] | None = None,
     on_loss: Callable[[str], None] = lambda problem: None,
 ) -> None:
-    """Run ``session`` on each new connection until it returns True. aiomqtt does not reconnect by itself.
+    """Run ``session`` on one connection after another until it returns True. aiomqtt does not reconnect by itself.
 
-    A broker that is away is waited for. One that refuses us at the first try is an error.
+    A broker that does not answer is tried for ever, and ``on_loss`` is told of each failure. A refused login or
+    certificate raises `NetworkError` if no connection has succeeded yet, and is otherwise retried too.
+    ``new_client`` makes the client for each attempt, so that each can have its own last will.
     """
+    make_client = new_client or broker.client
     pause_s = _FIRST_PAUSE_S
     has_connected = False
     last_problem = None
     while True:
-        client = (new_client or broker.client)()
+        client = make_client()
         try:
             async with client:
                 if last_problem:
@@ -183,7 +202,7 @@ async def stay_connected(
                 if await session(client):
                     return
         except aiomqtt.MqttError as error:
-            _abandon(client)
+            abandon(client)
             refusal = _refusal(broker, error)
             if refusal and not has_connected:
                 raise refusal from None
@@ -198,47 +217,15 @@ async def stay_connected(
             pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
 
 
-def immediate_publisher(client: aiomqtt.Client) -> Callable[[str, bytes], None]:
-    """Writes QoS 0 messages to the socket within the call.
-
-    aiomqtt's own `publish` takes three more turns of the event loop, a fifth of the whole latency.
-    """
-    paho = client._client
-    on_register_write = paho.on_socket_register_write
-
-    def publish(topic_name: str, payload: bytes) -> None:
-        # Without these callbacks paho writes at once, and builds no receipt, which costs more than the writing.
-        on_publish = paho.on_publish
-        paho.on_publish = None
-        paho.on_socket_register_write = None
-        try:
-            paho.publish(topic_name, payload)
-        finally:
-            paho.on_publish = on_publish
-            paho.on_socket_register_write = on_register_write
-        if sock := paho.socket():
-            _watch(paho, sock)
-
-    return publish
-
-
-def _abandon(client: aiomqtt.Client) -> None:
-    """aiomqtt leaves its socket and a task behind when a frozen broker times out."""
-    client._client._sock_close()
-    for future in (client._connected, client._disconnected):
-        if future.done() and not future.cancelled():
-            future.exception()
-
-
 def _refusal(broker: Broker, error: aiomqtt.MqttError) -> NetworkError | None:
-    code = getattr(error, "rc", None)
-    if type(error).__name__ == "MqttConnectError" and getattr(code, "value", code) in _REFUSED:
+    """Explain a refused login or a failed TLS handshake. Return None for any other error."""
+    if refusal_code(error) in _LOGIN_REFUSED_CODES:
         return NetworkError(
             f"The broker at {broker} refused the user name or password.",
             "Check --username, and ROLANDIC_PASSWORD or --password-file.",
         )
     reasons = f"{error} {error.__cause__}"
-    if flaw := _TOO_STRICT.search(reasons):
+    if flaw := _STRICT_CHECK_FAILURE.search(reasons):
         return NetworkError(
             f"The certificate of the broker at {broker} is refused by the strict checks that Python makes from 3.13 on "
             f"({flaw[0]}). An authority made by Mosquitto's own recipe fails them.",
@@ -266,19 +253,22 @@ async def subscribe(
     kinds: Iterable[str] = tuple(MESSAGE_TYPES),
     with_retained: bool = True,
 ) -> None:
-    """Hand over each valid message for ever. ``on_link`` gets the problem, or None once subscribed."""
+    """Call ``on_message`` with the decoder's id and the message for each valid message, until cancelled.
+
+    ``on_link`` gets None each time the subscription is in place, and a description of the problem each time the
+    connection fails. The default ``decoder_id`` is MQTT's wildcard, which matches every decoder.
+    """
 
     async def session(client: aiomqtt.Client) -> bool:
         await client.subscribe([(topic(decoder_id, kind), 1) for kind in kinds])
         on_link(None)
         async for message in client.messages:
             payload = message.payload
-            if (
-                isinstance(payload, bytes)
-                and len(payload) <= _LARGEST_PAYLOAD
-                and (with_retained or not message.retain)
-                and (parsed := parse(message.topic.value, payload))
-            ):
+            if not isinstance(payload, bytes) or len(payload) > _LARGEST_PAYLOAD_BYTES:
+                continue
+            if message.retain and not with_retained:
+                continue
+            if parsed := parse(message.topic.value, payload):
                 on_message(*parsed)
         return False
 
