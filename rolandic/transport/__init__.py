@@ -1,1 +1,1 @@
-"""LSL inlets and outlets, the MQTT client, the embedded broker and the message types."""
+"""Carries data between processes: EEG and markers over LSL, and decisions over MQTT."""

@@ -1,4 +1,4 @@
-"""Listening ports."""
+"""Opens listening TCP ports, and formats their addresses."""
 
 import errno
 import ipaddress
@@ -10,9 +10,10 @@ LOOPBACK = "127.0.0.1"
 
 
 def listen_on(host: str, port: int, option: str) -> socket.socket:
-    """A listening socket, or an error that names the option to change."""
+    """Open a listening socket, or raise an error that names ``option`` as the one to change."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        return socket.create_server((host, port), family=family)
     except (OSError, OverflowError, TypeError) as error:
         if getattr(error, "errno", None) == errno.EADDRINUSE:
             raise NetworkError(f"Port {port} on {host} is already in use.", f"Choose another with {option}.") from error
@@ -20,6 +21,7 @@ def listen_on(host: str, port: int, option: str) -> socket.socket:
 
 
 def is_loopback(host: str) -> bool:
+    """Tell whether a host is ``localhost`` or a loopback address, which only this machine can reach."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -27,10 +29,10 @@ def is_loopback(host: str) -> bool:
 
 
 def reachable_at(host: str) -> str:
-    """Where a client on this machine finds what listens on ``host``."""
+    """Return the address at which a client on this machine reaches a server that is bound to ``host``."""
     return {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
 
 
 def address(host: str, port: int) -> str:
-    """As it stands in a URL."""
+    """Return ``host:port`` as it is written in a URL, where an IPv6 address needs brackets."""
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

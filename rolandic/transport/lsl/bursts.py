@@ -43,7 +43,7 @@ class BurstWatch:
         """Judge the burst that has just ended, and start to count the next."""
         signal_s = self._burst_samples * self._period_s
         duration_s = self._last_arrival_s - self._burst_began_s
-        # Between two stalls, or two losses, samples flow at about their own rate. A burst is much quicker.
+        # Between two stalls, or two losses, samples arrive at about the sampling rate. In a burst they come far faster.
         if signal_s < _LONG_PAUSE_S or duration_s > signal_s / 2:
             self._intervals_s.clear()
         elif self._warning is None:
@@ -56,6 +56,7 @@ class BurstWatch:
 
 
 def _describe(interval_s: float) -> str:
+    """Return the warning for bursts that come ``interval_s`` apart."""
     return (
         f"Samples come in bursts of about {interval_s:.1f} s. Decisions are up to that much late, and latency_ms "
         "may not show it. For an OpenBCI dongle, set the FTDI latency timer to 1 ms: on Windows in Device Manager, "

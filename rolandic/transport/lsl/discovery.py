@@ -1,4 +1,4 @@
-"""Finds LSL streams."""
+"""Finds the LSL streams on the network, and tells EEG streams from marker streams."""
 
 import threading
 from collections.abc import Callable
@@ -11,13 +11,17 @@ from rolandic.eeg.marker_streams import OUTPUT_SOURCE
 from rolandic.transport.lsl.liblsl import local_clock, pylsl
 from rolandic.utils.limits import SLOWEST_EEG_HZ
 
+#: The name of the marker stream on which calibration and practice send their cues.
 CUE_STREAM = "rolandic-cues"
 
-_ROUND_S = 0.65  # liblsl asks its KnownPeers only after 0.5 s
+# How long one round of discovery listens. liblsl asks the KnownPeers of its config only after 0.5 s.
+_ROUND_S = 0.65
 
 
 @dataclass(frozen=True)
 class DiscoveredStream:
+    """What a stream declares about itself before anyone connects to it. An irregular stream's rate is 0."""
+
     name: str
     type: str
     channels: int
@@ -26,30 +30,39 @@ class DiscoveredStream:
     host: str
     source_id: str
     uid: str
+    #: pylsl's `StreamInfo`, from which an inlet is opened.
     info: Any = field(default=None, compare=False, repr=False)
 
     @property
     def may_be_eeg(self) -> bool:
+        """Whether it is declared as EEG or sampled fast enough for it, and is not text, markers or another sensor."""
         is_sampled = self.type.lower() == "eeg" or self.rate_hz >= SLOWEST_EEG_HZ
         return is_sampled and not (self.is_text or is_marker_type(self.type) or is_sensor_type(self.type))
 
     @property
     def is_markers(self) -> bool:
+        """Whether it may carry cues. The streams on which Rolandic sends its own decisions do not."""
         return (self.is_text or is_marker_type(self.type)) and not self.source_id.startswith(OUTPUT_SOURCE)
 
     @property
     def identity(self) -> tuple[object, ...]:
-        """All that it declares: streams share names and source ids, and a restart makes a new uid."""
+        """The fields by which a stream is recognised after a restart.
+
+        No single field will do: different streams share names and source ids, and a restart changes the uid.
+        """
         return self.name, self.type, self.source_id, self.host, self.channels, self.rate_hz
 
     @property
     def selectors(self) -> tuple[str, ...]:
+        """The texts by which a user can name it: its name, its source id and ``NAME@HOST``."""
         return tuple(filter(None, (self.name, self.source_id, f"{self.name}@{self.host}")))
 
     def answers_to(self, name: str) -> bool:
+        """Tell whether ``name`` is one of its selectors."""
         return name in self.selectors
 
     def summary(self) -> dict[str, str | float]:
+        """Return the fields that `rolandic streams` shows."""
         return {
             "name": self.name,
             "type": self.type,
@@ -64,7 +77,10 @@ class DiscoveredStream:
 
 
 def text_of(getter: Callable[..., str], *arguments: str) -> str:
-    """pylsl decodes strictly, and devices write "µV" in Latin-1."""
+    """Call one of pylsl's getters of text, and fall back to Latin-1 if the text is not UTF-8.
+
+    pylsl decodes strictly, and some devices write "µV" in Latin-1.
+    """
     try:
         return getter(*arguments)
     except UnicodeDecodeError as error:
@@ -72,6 +88,7 @@ def text_of(getter: Callable[..., str], *arguments: str) -> str:
 
 
 def find_streams(wait_s: float = _ROUND_S) -> list[DiscoveredStream]:
+    """Listen for ``wait_s``, and return the streams that answered, sorted by name."""
     found = [
         DiscoveredStream(
             text_of(info.name),
@@ -90,25 +107,29 @@ def find_streams(wait_s: float = _ROUND_S) -> list[DiscoveredStream]:
 
 
 class Discovery:
-    """Lets many threads share each round of discovery."""
+    """Lets many threads share each round of discovery, since a round blocks for most of a second."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
+        # The streams of the latest round, and the LSL time at which it ended. They are one tuple so that a thread
+        # can read both without the lock.
         self._round: tuple[list[DiscoveredStream], float] = [], -inf
 
     @property
     def latest(self) -> list[DiscoveredStream]:
+        """The streams of the latest round, however old that is."""
         return self._round[0]
 
     def found_before(self, moment: float) -> list[DiscoveredStream]:
-        """The streams of the latest round, if that ended before this time on the LSL clock."""
-        streams, ended = self._round
-        return streams if ended < moment else []
+        """Return the streams of the latest round if it ended before this LSL time, and otherwise none."""
+        streams, ended_s = self._round
+        return streams if ended_s < moment else []
 
     def look(self, stale_s: float = 0.0) -> list[DiscoveredStream]:
-        """The streams found by a round that ended no longer than ``stale_s`` ago."""
-        asked = local_clock() - stale_s
+        """Return the streams of a round that ended at most ``stale_s`` before this call, running one if need be."""
+        earliest_end_s = local_clock() - stale_s
         with self._lock:
-            if self._round[1] < asked:
+            _, ended_s = self._round
+            if ended_s < earliest_end_s:
                 self._round = find_streams(), local_clock()
             return self.latest

@@ -1,4 +1,7 @@
-"""Loads pylsl, and a liblsl for it."""
+"""Loads pylsl and the native liblsl behind it.
+
+Import pylsl from here, so that liblsl is configured before its first use.
+"""
 
 import os
 import sys
@@ -13,29 +16,36 @@ from rolandic.errors import StreamError
 from rolandic.utils.files import read_text
 
 _QUIET = "[log]\nlevel = -3\n"
+# Where liblsl looks for its config, in this order.
 _CONFIG_PLACES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 
 
 def _bundled(package: str, pattern: str) -> list[Path]:
+    """Return the files that match ``pattern`` in an installed package, without importing it."""
     spec = find_spec(package)
-    return sorted(Path(spec.origin).parent.glob(pattern)) if spec and spec.origin else []
+    if spec is None or not spec.origin:
+        return []
+    return sorted(Path(spec.origin).parent.glob(pattern))
 
 
 def _load() -> Any:
+    """Import and configure pylsl, or raise an error that says what to install."""
     config = os.environ.get("LSLAPICFG")
     if config and not Path(config).is_file():
         # liblsl would quietly fall back to searching the whole LAN.
         raise StreamError(f"LSLAPICFG names {config}, which does not exist.", "Correct the path, or unset it.")
+    # Some of pylsl's wheels come without liblsl. MNE-LSL's copy then serves, if that package is installed.
     spare = [] if _bundled("pylsl", "lib/*lsl*") else _bundled("mne_lsl", "lsl/lib/*lsl*")
     if spare:
         os.environ.setdefault("PYLSL_LIB", str(spare[0]))
     try:
         module = import_module("pylsl")
     except RuntimeError as error:
-        said = " ".join(str(error).split())  # on Windows it names the runtime that is missing
-        is_absent = "not found" in said and not spare
+        # pylsl's own message is passed on, because on Windows it names the runtime that is missing.
+        reason = " ".join(str(error).split())
+        is_absent = "not found" in reason and not spare
         raise StreamError(
-            f"liblsl cannot be loaded. pylsl says: {said}",
+            f"liblsl cannot be loaded. pylsl says: {reason}",
             'Run: pip install "mne-lsl>=1.14", which brings one.' if is_absent else "Follow that advice.",
         ) from error
     _configure(module, Path(config) if config else _usual_config())
@@ -49,9 +59,9 @@ def _usual_config() -> Path | None:
 
 
 def _configure(module: Any, config: Path | None) -> None:
-    """See that liblsl follows the config, or that it is quiet if there is none."""
+    """Make sure that liblsl follows the user's config, or silence its log if there is none."""
     if config is None:
-        with suppress(NotImplementedError):  # before 1.17.7, liblsl cannot be told to be quiet
+        with suppress(NotImplementedError):  # Before 1.17.7, liblsl cannot be told to be quiet.
             module.set_config_content(_QUIET)
     elif not _liblsl_can_open(config):
         # liblsl would take the file as missing, and search the whole LAN.
@@ -65,7 +75,7 @@ def _configure(module: Any, config: Path | None) -> None:
 
 
 def _liblsl_can_open(path: Path) -> bool:
-    """Tell whether liblsl can spell the path. On Windows it has only the letters of the system's code page."""
+    """Tell whether liblsl can open this path. On Windows it is limited to the letters of the system's code page."""
     if sys.platform == "win32":
         try:
             str(path).encode("mbcs")

@@ -1,4 +1,4 @@
-"""Confines LSL to this machine, for this process and its children."""
+"""Writes a liblsl config that confines LSL to this machine, for the demo and the tests."""
 
 import os
 from pathlib import Path
@@ -28,7 +28,12 @@ level = -3
 
 
 def write_loopback_config(folder: Path, session: str | None = None) -> Path:
-    """A config for ``LSLAPICFG``. Only streams with the same session see each other."""
+    """Write the config into ``folder``, and return its path for ``LSLAPICFG``.
+
+    Only processes with the same ``session`` see each other's streams. By default it is a new, random one.
+    """
+    if not session:
+        session = f"rolandic-{os.urandom(6).hex()}"
     path = folder / "lsl_api.cfg"
-    path.write_text(_CONFIG.format(session=session or f"rolandic-{os.urandom(6).hex()}"))
+    path.write_text(_CONFIG.format(session=session))
     return path

@@ -1,4 +1,4 @@
-"""LSL outlets, described by the conventions that other programs read."""
+"""Opens LSL outlets, with their channels described in the way that other programs expect."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,10 @@ from rolandic.transport.lsl.liblsl import pylsl
 def signal_outlet(
     name: str, eeg: Sequence[str], eog: Sequence[str], rate_hz: float, simulated: bool = False, speed: float = 1.0
 ) -> Any:
+    """Open an outlet for the ``eeg`` channels followed by the ``eog`` channels, in microvolts.
+
+    Its description tells a decoder whether the signal is simulated, and at what multiple of real time it is sent.
+    """
     channels = [
         {"label": label, "unit": "microvolts", "type": "EEG" if label in eeg else "EOG"} for label in (*eeg, *eog)
     ]
@@ -18,10 +22,12 @@ def signal_outlet(
 
 
 def marker_outlet(name: str, source: str = "rolandic") -> Any:
+    """Open an outlet for text markers. Its source id begins with ``source``."""
     return _outlet(name, "Markers", pylsl.IRREGULAR_RATE, "string", source, [{"label": "marker"}], {})
 
 
 def probability_outlet(name: str, classes: Sequence[str], source: str) -> Any:
+    """Open an outlet of irregular rate with one channel for the probability of each class."""
     channels = [{"label": label, "type": "probability"} for label in classes]
     return _outlet(name, "Probabilities", pylsl.IRREGULAR_RATE, "float32", source, channels, {})
 
@@ -35,8 +41,10 @@ def _outlet(
     channels: Sequence[Mapping[str, str]],
     notes: Mapping[str, str],
 ) -> Any:
-    # A source id is unique, or other programs' inlets would take a different recording for this one.
-    info = pylsl.StreamInfo(name, kind, len(channels), rate_hz, value_format, f"{source}-{os.urandom(4).hex()}")
+    """Open an outlet whose XML description holds the fields of each channel, and then the ``notes``."""
+    # Other programs' inlets reconnect by source id. If ours were reused, they would join two different recordings.
+    source_id = f"{source}-{os.urandom(4).hex()}"
+    info = pylsl.StreamInfo(name, kind, len(channels), rate_hz, value_format, source_id)
     described = info.desc().append_child("channels")
     for channel in channels:
         element = described.append_child("channel")

@@ -1,4 +1,7 @@
-"""amqtt's broker, mended where it strays from MQTT 3.1.1. Tests pin each of the private methods used."""
+"""Adapts amqtt's broker, and corrects it where it departs from MQTT 3.1.1.
+
+Two private methods of amqtt are overridden. `tests/transport/test_brokers.py` checks the behaviour of each.
+"""
 
 import asyncio
 import logging
@@ -13,35 +16,49 @@ from amqtt.errors import MQTTError
 
 _LISTENER = "default"
 _TICK_S = 0.5
-_KEEPALIVES = 1.5  # of silence, after which the standard has a client dropped
-_CONNECT_S = 10.0
+# MQTT has the broker drop a client that has been silent for this many of its keep-alive intervals.
+_KEEPALIVES_OF_SILENCE = 1.5
+# A new connection has this long to send its CONNECT packet.
+_CONNECT_TIMEOUT_S = 10.0
 
 logger = logging.getLogger(__name__)
 
 
 class _Connection(StreamReaderAdapter):
-    """Reads from a client, and drops it once it has been silent for too long."""
+    """Reads from one client, and keeps count of how long that client has been silent."""
 
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         super().__init__(reader)
         self.drop = writer.transport.abort
+        #: amqtt's session, once the client has sent its CONNECT packet.
         self.session: Any = None
         self._silent_s = 0.0
 
     async def read(self, n: int = -1) -> bytes:
+        """Read up to ``n`` bytes for amqtt, and note that the client is alive."""
         content: bytes = await super().read(n)
         self._silent_s = 0.0
         return content
 
-    async def watch(self) -> None:
-        # Counted in ticks, so that the time for which this process was suspended is not held against the client.
-        while self._silent_s <= ((_KEEPALIVES * self.session.keep_alive or inf) if self.session else _CONNECT_S):
+    async def drop_when_silent(self) -> None:
+        """Wait until the client has been silent for too long, and then abort its connection."""
+        # Silence is counted in ticks, so that time for which this process was suspended is not held against the client.
+        while self._silent_s <= self._longest_silence_s():
             await asyncio.sleep(_TICK_S)
             self._silent_s += _TICK_S
         self.drop()
 
+    def _longest_silence_s(self) -> float:
+        if not self.session:
+            return _CONNECT_TIMEOUT_S
+        keep_alive_s: float = self.session.keep_alive
+        # A keep-alive of 0 means that the client never wants to be timed out.
+        return _KEEPALIVES_OF_SILENCE * keep_alive_s if keep_alive_s else inf
+
 
 class Server(Broker):
+    """An amqtt broker that needs no password, and serves the connections that are handed to `serve_client`."""
+
     def __init__(self) -> None:
         super().__init__(
             {
@@ -50,14 +67,16 @@ class Server(Broker):
                 "session_expiry_interval": 60,
             }
         )
+        # Each open connection, with the task that serves it.
         self._connections: dict[_Connection, asyncio.Task[Any] | None] = {}
         self._has_refused = False
 
     async def serve_client(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        """Serve one client until its connection ends. This is the callback for `asyncio.start_server`."""
         writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         connection = _Connection(reader, writer)
         self._connections[connection] = asyncio.current_task()
-        watching = asyncio.create_task(connection.watch())
+        watching = asyncio.create_task(connection.drop_when_silent())
         try:
             with suppress(OSError, asyncio.IncompleteReadError):
                 await self.external_connected(connection, StreamWriterAdapter(writer), _LISTENER)
@@ -67,13 +86,18 @@ class Server(Broker):
             del self._connections[connection]
 
     async def drop_clients(self) -> None:
+        """Abort every connection, and wait briefly for the tasks that serve them to end."""
         for connection in self._connections:
             connection.drop()
-        if serving := set(filter(None, self._connections.values())):
+        serving = {task for task in self._connections.values() if task}
+        if serving:
             await asyncio.wait(serving, timeout=_TICK_S)
 
     async def _initialize_client_session(self, reader: _Connection, *more: Any) -> tuple[Any, Any]:
-        """amqtt leaves an earlier connection of the same client open, and its will would follow the new one."""
+        """Accept a client's CONNECT packet, and end any earlier connection with the same client id.
+
+        amqtt leaves the earlier connection open, so its last will would be published after the client had come back.
+        """
         try:
             handler, session = await super()._initialize_client_session(reader, *more)
         except MQTTError:
@@ -89,6 +113,9 @@ class Server(Broker):
         return handler, session
 
     async def _publish_retained_messages_for_subscription(self, subscription: tuple[str, int], session: Any) -> None:
-        """amqtt calls this for everyone's subscriptions when a client connects."""
+        """Send a session the retained messages of a subscription, but only if the subscription is its own.
+
+        When a client connects, amqtt calls this for the subscriptions of every client.
+        """
         if any(subscriber is session for subscriber, _ in self._subscriptions.get(subscription[0], ())):
             await super()._publish_retained_messages_for_subscription(subscription, session)

@@ -1,4 +1,4 @@
-"""A broker inside the process, for those who have none."""
+"""Runs an MQTT broker inside this process, for users who have no broker of their own."""
 
 import asyncio
 import logging
@@ -15,10 +15,11 @@ logger = logging.getLogger(__name__)
 
 @asynccontextmanager
 async def embedded_broker(host: str, port: int) -> AsyncIterator[Broker]:
-    """Port 0 picks a free one."""
+    """Run a broker for the length of the ``with`` block, and yield its address. Port 0 picks a free port."""
+    # This import loads amqtt, which a service with an external broker does not need.
     from rolandic.transport.mqtt.amqtt_server import Server
 
-    for name in ("amqtt", "transitions"):
+    for name in ("amqtt", "transitions"):  # amqtt builds its state machines with `transitions`.
         logging.getLogger(name).setLevel(logging.CRITICAL)
     with listen_on(host, port, "--broker-port, or use the broker that is there with --broker") as listener:
         server = Server()
@@ -27,7 +28,8 @@ async def embedded_broker(host: str, port: int) -> AsyncIterator[Broker]:
         if not is_loopback(host):
             logger.warning("The embedded broker has no password, and anyone who can reach %s can use it.", host)
         try:
-            yield Broker(reachable_at(host), listener.getsockname()[1])
+            bound_port = listener.getsockname()[1]
+            yield Broker(reachable_at(host), bound_port)
         finally:
             accepting.close()
             with suppress(TimeoutError):

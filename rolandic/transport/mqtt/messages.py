@@ -1,4 +1,8 @@
-"""The MQTT payloads. Fields may be added, never renamed or removed."""
+"""Defines the MQTT topics and payloads. Fields may be added, but never renamed or removed.
+
+The docstrings and descriptions of the messages are published in `docs/schemas/`. After changing one, run
+`make schemas`.
+"""
 
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -6,31 +10,36 @@ import msgspec
 from msgspec import Meta, Struct
 
 TOPIC_ROOT = "rolandic"
-UNASSIGNED = "unassigned"  # the id of a decoder that has yet to find the stream it will be named after
+#: The id of a decoder that will be named after its stream, until it has found that stream.
+UNASSIGNED = "unassigned"
 
 State = Literal["waiting", "decoding", "degraded", "offline"]
 Share = Annotated[float, Meta(ge=0, le=1)]
-Probabilities = Annotated[dict[str, Share], Meta(description="By class; even where there is no label.")]
+Probabilities = Annotated[dict[str, Share], Meta(description="For each class. All are equal if label is null.")]
 Timestamp = Annotated[float, Meta(description="LSL time, on the service's clock, of the newest sample used.")]
 Latency = Annotated[float, Meta(ge=0, description="From timestamp to the hand-over to the MQTT client.")]
 Quality = Annotated[str, Meta(description="ok, or why there is no label: artifact, flat, gap or late.")]
 
 
 class Message(Struct, kw_only=True):
+    """What every payload has. ``kind`` is the last level of its topic, and ``qos`` its MQTT quality of service."""
+
     kind: ClassVar[str]
     qos: ClassVar[int] = 1
 
     schema: Literal[1] = 1
-    seq: Annotated[int, Meta(ge=0, description="Counts up within a topic. A number skipped is a message dropped.")]
+    seq: Annotated[int, Meta(ge=0, description="Counts up within a topic. A gap means a dropped message.")]
 
 
 class DecisionMessage(Message, kw_only=True):
+    """What predictions, trials and commands share: the time of their signal, and their latency."""
+
     timestamp: Timestamp
     latency_ms: Latency
 
 
 class PredictionMessage(DecisionMessage, kw_only=True):
-    """The class of the last window, every hop."""
+    """The class of the latest window of EEG. One is sent every hop."""
 
     kind: ClassVar[str] = "prediction"
     qos: ClassVar[int] = 0
@@ -61,7 +70,7 @@ class TrialMessage(DecisionMessage, kw_only=True):
 
 
 class CommandMessage(DecisionMessage, kw_only=True):
-    """An intention to act on, sent once."""
+    """An intention for a device or program to act on. Each is sent once."""
 
     kind: ClassVar[str] = "command"
 
@@ -70,7 +79,7 @@ class CommandMessage(DecisionMessage, kw_only=True):
 
 
 class SignalMessage(Message, kw_only=True):
-    """The filtered EEG since the last such message, thinned out for display."""
+    """The filtered EEG since the last such message, downsampled for display."""
 
     kind: ClassVar[str] = "signal"
     qos: ClassVar[int] = 0
@@ -83,7 +92,7 @@ class SignalMessage(Message, kw_only=True):
 
 
 class Counters(Struct):
-    """The first three count decisions made. Each is in the end either delivered or dropped."""
+    """A decoder's running totals. Each prediction, trial and command ends up either delivered or dropped."""
 
     predictions: int = 0
     trials: int = 0
@@ -100,13 +109,15 @@ class Counters(Struct):
 
 
 class Percentiles(Struct):
+    """The median and the 95th and 99th percentiles."""
+
     p50: float
     p95: float
     p99: float
 
 
 class StatusMessage(Message, kw_only=True):
-    """The decoder's state: retained, and also its last will, which has seq 0."""
+    """The decoder's state. The broker retains it. The decoder's last will is also a status, with seq 0."""
 
     kind: ClassVar[str] = "status"
 
@@ -136,19 +147,22 @@ MESSAGE_TYPES: dict[str, type[Message]] = {
 
 
 def topic(decoder_id: str, kind: str) -> str:
+    """Return the topic on which a decoder publishes one kind of message."""
     return f"{TOPIC_ROOT}/{decoder_id}/{kind}"
 
 
 def parse(topic_name: str, payload: bytes) -> tuple[str, Message] | None:
-    """The decoder's id and the message, or None for anything that is not one of ours."""
+    """Return the decoder's id and the decoded message, or None if the topic or the payload is not one of ours."""
     levels = topic_name.split("/")
     if len(levels) != 3 or levels[2] not in MESSAGE_TYPES:
         return None
+    _, decoder_id, kind = levels
     try:
-        return levels[1], msgspec.json.decode(payload, type=MESSAGE_TYPES[levels[2]])
+        return decoder_id, msgspec.json.decode(payload, type=MESSAGE_TYPES[kind])
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return None
 
 
 def json_schema(kind: str) -> dict[str, Any]:
+    """Return the JSON Schema of one kind of message."""
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **msgspec.json.schema(MESSAGE_TYPES[kind])}
