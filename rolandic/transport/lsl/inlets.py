@@ -1,6 +1,10 @@
 """Reads EEG and markers from LSL."""
 
 import socket
+import threading
+import time
+import weakref
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -26,6 +30,8 @@ _TIMEOUT_S = 2.0
 _BUFFER_S = 120  # A reader that falls further behind than this loses the oldest samples.
 _MOST_SAMPLES = 2048  # One pull returns at most this many samples, or this many markers.
 _MOST_MARKERS = 64
+_RESCUE_INTERVAL_S = 0.2  # Twice this must be well below the second for which `replay` lingers at its end.
+_IRREGULAR_RATE_HZ = 100  # liblsl sizes the buffer of a stream that declares no rate as if it had this one.
 _DENSE_BATCH = 16  # A marker stream that sends a value for every sample is pulled this many at a time.
 
 
@@ -103,18 +109,111 @@ class Source:
     counters: tuple[int, ...] = ()
 
 
+class _Backlog:
+    """A bounded queue of samples that have left liblsl and wait for the reader. When full, it drops the oldest."""
+
+    def __init__(self, most_samples: float) -> None:
+        self._most_samples = most_samples
+        self._chunks: deque[tuple[Any, Array]] = deque()
+        self.count = 0
+
+    def append(self, samples: Any, stamps: Array) -> None:
+        """Add a chunk at the end."""
+        self._chunks.append((samples, stamps))
+        self.count += len(stamps)
+        while self.count - len(self._chunks[0][1]) >= self._most_samples:
+            self._pop()
+
+    def put_back(self, samples: Any, stamps: Array) -> None:
+        """Add a chunk at the front."""
+        self._chunks.appendleft((samples, stamps))
+        self.count += len(stamps)
+
+    def take(self) -> tuple[Any, Array]:
+        """Remove the oldest chunks, as many as fit into one pull, and return them joined."""
+        taken = [self._pop()]
+        room = _MOST_SAMPLES - len(taken[0][1])
+        while self._chunks and len(self._chunks[0][1]) <= room:
+            taken.append(self._pop())
+            room -= len(taken[-1][1])
+        samples, stamps = zip(*taken, strict=True)
+        return np.concatenate(samples), np.concatenate(stamps)
+
+    def _pop(self) -> tuple[Any, Array]:
+        samples, stamps = self._chunks.popleft()
+        self.count -= len(stamps)
+        return samples, stamps
+
+
+class _Rescuer:
+    """Calls `SignalInlet.rescue` on every open inlet, from one thread that runs while there are any."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._inlets: weakref.WeakSet[SignalInlet] = weakref.WeakSet()
+        self._is_running = False
+
+    def add(self, inlet: "SignalInlet") -> None:
+        """Start watching an inlet."""
+        with self._lock:
+            self._inlets.add(inlet)
+            if not self._is_running:
+                threading.Thread(target=self._run, name="inlet rescue", daemon=True).start()
+                self._is_running = True
+
+    def discard(self, inlet: "SignalInlet") -> None:
+        """Stop watching an inlet."""
+        with self._lock:
+            self._inlets.discard(inlet)
+
+    def _run(self) -> None:
+        while self._visit_all():
+            time.sleep(_RESCUE_INTERVAL_S)
+
+    def _visit_all(self) -> bool:
+        """Visit each inlet once, and return whether there were any."""
+        with self._lock:
+            inlets = list(self._inlets)
+            self._is_running = bool(inlets)
+        for inlet in inlets:
+            inlet.rescue()
+        return bool(inlets)
+
+
+_rescuer = _Rescuer()
+
+
 class SignalInlet(_Inlet):
-    """An inlet for a stream of EEG."""
+    """An inlet for a stream of EEG, which keeps the end of the stream for a reader that has fallen behind.
+
+    Once an outlet has closed, liblsl fails every pull, even though its queue still holds samples. So while the reader
+    lags, a background thread moves that queue into a backlog, and `pull` reports the loss only when the backlog is
+    empty. A reader that keeps up pulls straight from liblsl, with no thread in between.
+    """
 
     def __init__(self, stream: DiscoveredStream) -> None:
         super().__init__(stream)
         self._declared = Declared(tuple(self.labels), stream.rate_hz or None, common_unit(self._described("unit")))
         self._clues = Clues(self._described("type"), stream.type, stream.source_id, units=self._described("unit"))
         self._is_surveyed = False
-        self._unread: tuple[Any, Array] | None = None
+        self._backlog = _Backlog(_BUFFER_S * (stream.rate_hz or _IRREGULAR_RATE_HZ))
+        # Whoever pulls from liblsl or changes the backlog holds this lock, which keeps the samples in order.
+        self._pulling = threading.Lock()
+        # Whether the reader has emptied liblsl's queue since the last call of `rescue`.
+        self._has_kept_up = True
         self.is_simulated = text_of(self._info.desc().child_value, "simulated") == "true"
         self.speed = _replay_speed(text_of(self._info.desc().child_value, "replay_speed"))
         self._buffer = np.empty((_MOST_SAMPLES, stream.channels), self._inlet.np_dtype)
+
+    def open(self) -> None:
+        """Subscribe to the samples, or raise `StreamLostError`."""
+        super().open()
+        _rescuer.add(self)
+
+    def close(self) -> None:
+        """Unsubscribe from the samples."""
+        _rescuer.discard(self)
+        super().close()
 
     def describe(self, options: SourceOptions) -> Source:
         """Work out the stream's layout, rate and unit from what it declares and from the options.
@@ -154,13 +253,14 @@ class SignalInlet(_Inlet):
         with np.errstate(invalid="ignore", over="ignore"):
             is_counter = counting_columns(np.diff(first.astype(float), axis=0))
         self._clues = replace(self._clues, counters=np.flatnonzero(is_counter).tolist())
-        self._unread = (first, stamps)
+        with self._pulling:
+            self._backlog.put_back(first, stamps)
         self._is_surveyed = True
 
     def available(self) -> int:
         """Return the number of samples that are waiting to be pulled."""
         count: int = self._inlet.samples_available()
-        return count
+        return count + self._backlog.count
 
     def pull(self, timeout_s: float, wanted: int = 1) -> tuple[Any, Array]:
         """Wait up to the timeout for ``wanted`` samples, and return all that have come, with their timestamps.
@@ -168,17 +268,40 @@ class SignalInlet(_Inlet):
         The samples have the shape (samples, columns), and are valid only until the next pull. A long backlog is
         returned over several pulls.
         """
-        if self._unread:
-            unread = self._unread
-            self._unread = None
-            return unread
-        fewest = min(wanted, _MOST_SAMPLES) if timeout_s else None
-        try:
-            samples, stamps = self._inlet.pull_chunk(timeout_s, _MOST_SAMPLES, self._buffer, fewest, True)
-        except LostError as error:
-            raise self._lost() from error
+        with self._pulling:
+            if self._backlog.count:
+                self._move_to_backlog()
+                return self._backlog.take()
+            fewest = min(wanted, _MOST_SAMPLES) if timeout_s else None
+            try:
+                samples, stamps = self._inlet.pull_chunk(timeout_s, _MOST_SAMPLES, self._buffer, fewest, True)
+            except LostError as error:
+                raise self._lost() from error
+            if len(stamps) < _MOST_SAMPLES:
+                self._has_kept_up = True
         # The timestamps are kept for a long time, and a view would keep pylsl's whole buffer with them.
         return samples, stamps.copy()
+
+    def rescue(self) -> None:
+        """Move the waiting samples out of liblsl, unless the reader has caught up with them since the last call."""
+        if self._has_kept_up:
+            self._has_kept_up = False
+        elif self._pulling.acquire(blocking=False):
+            try:
+                self._move_to_backlog()
+            finally:
+                self._pulling.release()
+
+    def _move_to_backlog(self) -> None:
+        """Empty liblsl's queue. If the stream is lost, the first pull after the backlog reports that."""
+        with suppress(LostError):
+            while self._inlet.samples_available():
+                samples, stamps = self._inlet.pull_chunk(0.0, _MOST_SAMPLES, None, None, True)
+                if len(stamps):
+                    # Views would keep pylsl's full-sized buffers.
+                    self._backlog.append(samples.copy(), stamps.copy())
+                if len(stamps) < _MOST_SAMPLES:
+                    return
 
 
 class MarkerInlet(_Inlet):
