@@ -9,7 +9,8 @@ import aiomqtt
 import msgspec
 
 from rolandic.service.outbox import Outbox
-from rolandic.transport.mqtt.client import Broker, client_id_for, immediate_publisher, new_client_id, stay_connected
+from rolandic.transport.mqtt.aiomqtt_internals import immediate_publisher
+from rolandic.transport.mqtt.client import Broker, client_id_for, new_client_id, stay_connected
 from rolandic.transport.mqtt.messages import UNASSIGNED, Counters, Message, StatusMessage, topic
 
 _STATUS_INTERVAL_S = 1.0
