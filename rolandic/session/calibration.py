@@ -1,4 +1,4 @@
-"""The calibration: cues with feedback, idling, the verdict, and then the game."""
+"""The calibration: cued trials with feedback, a stretch of idling, the verdict, and then the practice game."""
 
 import asyncio
 import logging
@@ -14,7 +14,7 @@ from rolandic.errors import ChannelError, RolandicError
 from rolandic.models.training.train import Training
 from rolandic.session.connection import Connection
 from rolandic.session.feedback import Decoding, decoding
-from rolandic.session.personal_model import fit_person, read_own, remembering, save_keeping, with_settings
+from rolandic.session.personal_model import fit_person, read_own, save_with_backup, with_corrections, with_settings
 from rolandic.session.practice.flow import Practice
 from rolandic.session.protocol import Protocol, Task
 from rolandic.session.stage import Stage
@@ -22,86 +22,126 @@ from rolandic.session.verdict import judge
 from rolandic.transport.mqtt.client import Broker
 from rolandic.utils.text import listing
 
+#: Unless the recipe says otherwise, training uses at most this much of each trial's imagery.
 _LONGEST_TRIAL_S = 5.0
-_FEET, _FEET_TRIALS = "feet", 1.5  # times the trials of one class
+#: The name of the class, and also of the page's request to try it.
+_FEET = "feet"
+#: The feet get this many times the trials of one class of the first task.
+_FEET_TRIALS_FACTOR = 1.5
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass
 class _Part:
-    """A task, and how far it has come."""
+    """A task, and how far the person has come with it."""
 
     task: Task
+    #: There is more than one recording if the task was interrupted, as by a lost stream.
     recordings: list[Path] = field(default_factory=list)
-    shown: int = 0
+    trials_shown: int = 0
     is_recorded: bool = False
     training: Training | None = None
 
 
 class Calibration:
+    """The activity of `rolandic calibrate`: records a person's imagery, trains a model, and says how well it works.
+
+    A calibration has one part, the protocol's task. If the verdict on that is not good, the person may add a second
+    part with imagery of the feet. All progress is kept in this object, so `run` resumes after a lost stream.
+
+    ``broker`` is where the game publishes its commands. The feedback during the cues never goes there.
+    """
+
     def __init__(self, stage: Stage, protocol: Protocol, broker: Broker | None) -> None:
         self._stage = stage
         self._protocol = protocol
         self._broker = broker
         stage.update(imagery_s=protocol.imagery_s, rest_s=protocol.rest_s, idle_s=protocol.idle_s)
-        self._begin()
+        self._reset()
 
-    def _begin(self) -> None:
+    def _reset(self) -> None:
+        """Forget all progress, and prepare the protocol's task. Files that were saved stay."""
         self._parts: list[_Part] = []
-        self._idling: list[Path] = []
+        self._idle_recordings: list[Path] = []
         self._idled_s = 0.0
         self._model: Model | None = None
         self._practice: Practice | None = None
         self._add_part(self._protocol.task)
 
     def _add_part(self, task: Task) -> None:
+        """Make this the task in hand, and send the page its schedule of cues."""
         self._parts.append(_Part(task))
-        self._model, schedule = None, task.schedule(self._protocol.seed)
+        self._model = None
+        schedule = task.schedule(self._protocol.seed)
         self._stage.update(classes=task.classes, schedule=schedule, shown=0, game=None)
         self._stage.update(fewest=task.fewest_trials, block_ends=task.block_ends, feedback=None)
 
     @property
     def is_under_way(self) -> bool:
-        return bool(self._parts[0].shown)
+        """Whether any trial has been recorded."""
+        return bool(self._parts[0].trials_shown)
 
     def admit(self, connection: Connection) -> None:
+        """Raise if the stream lacks the electrodes that the prior needs, or during the game those of the model."""
         if self._practice:
             self._practice.admit(connection)
-        elif (prior := self._protocol.recipe.prior) and len(set(prior.channels) & set(connection.electrodes)) < 2:
+            return
+        prior = self._protocol.recipe.prior
+        if prior and len(set(prior.channels) & set(connection.electrodes)) < 2:
             raise ChannelError(
                 f"The prior needs two of {listing(prior.channels)}.", "Name the electrodes, or leave out --prior."
             )
 
     async def run(self, connection: Connection) -> None:
+        """Go through the steps that are still to do, and return when the person asks to calibrate again."""
         while not self._practice:
             if not self._parts[-1].is_recorded:
-                await self._cue(connection, self._parts[-1])
+                await self._record_cues(connection, self._parts[-1])
             if self._idled_s < self._protocol.idle_s:
-                await self._idle(connection)
-            model = self._model = self._model or await self._judge(connection)
-            self._stage.update(step="verdict")
-            action = await self._stage.wait_for("try", "again", *[_FEET] * self._stage.state["offers_feet"])
+                await self._record_idling(connection)
+            if not self._model:
+                self._model = await self._train_and_judge(connection)
+            action = await self._show_verdict()
             if action == _FEET:
-                self._add_part(Task((_FEET,), ceil(_FEET_TRIALS * self._protocol.task.trials_per_class)))
+                trials = ceil(_FEET_TRIALS_FACTOR * self._protocol.task.trials_per_class)
+                self._add_part(Task((_FEET,), trials))
             elif action == "try":
-                output = self._protocol.output
-                self._practice = Practice(self._stage, model, output, output, None, self._broker, "Calibrate again")
+                self._practice = Practice(
+                    self._stage,
+                    self._model,
+                    source=self._protocol.output,
+                    output=self._protocol.output,
+                    folder=None,
+                    broker=self._broker,
+                    leaving="Calibrate again",
+                )
             else:
                 break
         if self._practice:
             await self._practice.run(connection)
-        self._begin()
+        self._reset()
 
-    async def _cue(self, connection: Connection, part: _Part) -> None:
-        def count(stamp: float, marker: str) -> None:
-            part.shown += marker in part.task.classes
-            self._stage.update(shown=part.shown)
+    async def _show_verdict(self) -> str:
+        """Show the verdict, and return the action that the person chooses next."""
+        self._stage.update(step="verdict")
+        actions = ["try", "again"]
+        if self._stage.state["offers_feet"]:
+            actions.append(_FEET)
+        return await self._stage.wait_for(*actions)
+
+    async def _record_cues(self, connection: Connection, part: _Part) -> None:
+        """Record the stream with live feedback while the page shows the part's cues, until the page finishes."""
+
+        def count_trial(timestamp: float, marker: str) -> None:
+            if marker in part.task.classes:
+                part.trials_shown += 1
+            self._stage.update(shown=part.trials_shown)
 
         path = self._protocol.new_recording_path()
         async with decoding(connection, "feedback.rolandic", None) as feedback:
             self._start_feedback(connection, feedback, part.task)
-            with connection.recording(path, part.task.classes, count):
+            with connection.recording(path, part.task.classes, count_trial):
                 part.recordings.append(path)
                 self._stage.update(step="cues")
                 await self._follow_blocks(connection, feedback, part)
@@ -109,12 +149,15 @@ class Calibration:
         part.is_recorded = True
 
     async def _follow_blocks(self, connection: Connection, feedback: Decoding, part: _Part) -> None:
-        """The cues go on while a block is being fitted."""
+        """Refit the feedback's model when the page ends a block, and return when it finishes the cues.
+
+        The cues go on during a fit. Both requests are ignored while there are too few trials to train on.
+        """
         refitting: asyncio.Task[None] | None = None
         try:
             while True:
                 action = await connection.wait_for("refit", "finish")
-                if part.shown < part.task.fewest_trials:
+                if part.trials_shown < part.task.fewest_trials:
                     continue
                 if action == "finish":
                     return
@@ -125,6 +168,7 @@ class Calibration:
                 refitting.cancel()
 
     def _start_feedback(self, connection: Connection, feedback: Decoding, task: Task) -> None:
+        """Give feedback from the prior or the built-in model, if that suits the task's classes and the electrodes."""
         model = self._protocol.recipe.prior or load_model(BUILTIN)
         origin = None
         with suppress(ChannelError):
@@ -135,55 +179,71 @@ class Calibration:
         self._stage.update(feedback=origin)
 
     async def _refit(self, feedback: Decoding, part: _Part) -> None:
+        """Train on the trials so far, and give feedback from that model. A failure is only logged."""
         try:
-            feedback.use((await asyncio.to_thread(self._fit, part, is_final=False)).model)
+            training = await asyncio.to_thread(self._fit, part, is_final=False)
+            feedback.use(training.model)
             self._stage.update(feedback="own")
         except RolandicError as error:
             logger.warning("The feedback stays as it is. %s", error)
-        except Exception:  # a fault of ours must not cost the session
+        except Exception:
+            # Even a bug in training must not cost the person the trials that they have done.
             logger.exception("The feedback stays as it is.")
 
     def _fit(self, part: _Part, is_final: bool) -> Training:
+        """Train on the part's recordings. Only the final fit uses the idling, and tunes if that was asked for."""
         protocol = self._protocol
-        settings = self._protocol.recipe.settings
+        settings = protocol.recipe.settings
         recipe = with_settings(
             protocol.recipe,
             trial_end_s=settings.trial_end_s or min(protocol.imagery_s, _LONGEST_TRIAL_S),
             switch=settings.switch or len(part.task.classes) == 1,
         )
         if part.task is not protocol.task:
+            # The prior was given for the classes of the first task, and need not know the feet.
             recipe = replace(recipe, prior=None)
-        idle = read_own(self._idling) if is_final else []
-        return fit_person(read_own(part.recordings, part.task.classes), idle, recipe, protocol.tune and is_final)
+        idle = read_own(self._idle_recordings) if is_final else []
+        cued = read_own(part.recordings, part.task.classes)
+        return fit_person(cued, idle, recipe, tune=protocol.tune and is_final)
 
-    async def _idle(self, connection: Connection) -> None:
-        """Timed by the samples, so that a silent headset shortens nothing."""
+    async def _record_idling(self, connection: Connection) -> None:
+        """Record the person doing nothing, from which training sets the threshold for commands.
+
+        The time is counted in samples, so a headset that falls silent does not shorten the recording.
+        """
         path = self._protocol.new_recording_path("-idle")
         before_s = self._idled_s
         with connection.recording(path):
-            self._idling.append(path)
-            while (writer := connection.capture.writer) and self._idled_s < self._protocol.idle_s:
+            self._idle_recordings.append(path)
+            writer = connection.capture.writer
+            while writer and self._idled_s < self._protocol.idle_s:
                 self._stage.update(step="idle", idled_s=self._idled_s)
                 await connection.next_request()
                 self._idled_s = before_s + writer.samples / connection.capture.source.rate_hz
 
-    async def _judge(self, connection: Connection) -> Model:
+    async def _train_and_judge(self, connection: Connection) -> Model:
+        """Train on the latest part, save the best model of all the parts, and put the verdict into the page's state."""
         self._stage.update(step="training")
         protocol = self._protocol
         part = self._parts[-1]
-        try:
-            part.training = part.training or await asyncio.to_thread(self._fit, part, is_final=True)
-        except RolandicError:
-            self._begin()
-            raise
-        model, verdict = judge([each.training for each in self._parts if each.training], protocol.may_choose)
-        model = remembering(model, connection.capture.source.corrections)
-        save_keeping(model, protocol.output)
-        has_had_feet = any(_FEET in each.task.classes for each in self._parts)
+        if not part.training:
+            try:
+                part.training = await asyncio.to_thread(self._fit, part, is_final=True)
+            except RolandicError:
+                # Training on the same recordings would fail again, so the calibration starts over.
+                self._reset()
+                raise
+        trainings = [each.training for each in self._parts if each.training]
+        model, verdict = judge(trainings, protocol.may_choose)
+        model = with_corrections(model, connection.capture.source.corrections)
+        save_with_backup(model, protocol.output)
+
+        has_tried_feet = any(_FEET in each.task.classes for each in self._parts)
+        cued_recordings = [path for each in self._parts for path in each.recordings]
         self._stage.update(
             verdict=verdict,
-            offers_feet=protocol.may_choose and verdict.level != "good" and not has_had_feet,
+            offers_feet=protocol.may_choose and verdict.level != "good" and not has_tried_feet,
             model=str(protocol.output),
-            recordings=[str(path) for each in self._parts for path in each.recordings] + list(map(str, self._idling)),
+            recordings=[str(path) for path in (*cued_recordings, *self._idle_recordings)],
         )
         return model

@@ -1,4 +1,7 @@
-"""Runs the real service on the person's stream, for the page to draw on."""
+"""Live decoding during a session: runs the pipeline of `serve` on the person's stream, and relays its messages.
+
+The feedback and the game therefore show exactly what a device would be sent.
+"""
 
 import asyncio
 import tempfile
@@ -12,19 +15,23 @@ from rolandic.service.config import DecoderConfig
 from rolandic.service.model_reloader import ModelKeeper
 from rolandic.service.pipeline import Pipeline
 from rolandic.session.connection import Connection
-from rolandic.session.personal_model import remembering
+from rolandic.session.personal_model import with_corrections
 from rolandic.transport.lsl.discovery import CUE_STREAM, Discovery
 from rolandic.transport.mqtt.client import Broker, subscribe
 from rolandic.transport.mqtt.embedded_broker import embedded_broker
 from rolandic.transport.mqtt.messages import Message
 from rolandic.transport.ports import LOOPBACK
 
-_KINDS = ("prediction", "command", "status")
-_STOP_S = 5.0
+_RELAYED_KINDS = ("prediction", "command", "status")
+_STOP_TIMEOUT_S = 5.0
 
 
 class Decoding:
-    """The page and ``on_message`` are ordinary subscribers. It starts with the first model that it is given."""
+    """A live decoder on the session's stream, whose messages go to the page and to ``on_message``.
+
+    It receives those messages from the broker, as any other subscriber does. The pipeline loads its model from a file,
+    so each model is first saved as ``file``. Nothing runs until the first call of `use`.
+    """
 
     def __init__(
         self, connection: Connection, broker: Broker, file: Path, on_message: Callable[[Message], None]
@@ -35,18 +42,25 @@ class Decoding:
         self._on_message = on_message
         self._keeper: ModelKeeper | None = None
         self._stopping = asyncio.Event()
+        #: The subscriber and then the pipeline, once they have been started.
         self._tasks: list[asyncio.Task[None]] = []
 
     def use(self, model: Model) -> None:
-        save_model(remembering(model, self._connection.capture.source.corrections), self._file)
+        """Decode with this model from here on. The first call starts the decoder."""
+        save_model(with_corrections(model, self._connection.capture.source.corrections), self._file)
         if self._keeper:
             self._keeper.reload()
-            return
+        else:
+            self._start()
+
+    def _start(self) -> None:
         stream = self._connection.inlet.stream
         config = DecoderConfig(self._file, stream.name, CUE_STREAM)
         self._keeper = ModelKeeper(config)
         pipeline = Pipeline(config, self._keeper, self._broker, Discovery(), None, known=stream)
-        listening = subscribe(self._broker, self._pass_on, decoder_id=pipeline.id, kinds=_KINDS, with_retained=False)
+        listening = subscribe(
+            self._broker, self._pass_on, decoder_id=pipeline.id, kinds=_RELAYED_KINDS, with_retained=False
+        )
         self._tasks = [asyncio.create_task(listening), asyncio.create_task(pipeline.run(self._stopping))]
         self._connection.depends_on += self._tasks
 
@@ -55,20 +69,28 @@ class Decoding:
         self._on_message(message)
 
     async def stop(self) -> None:
-        if self._tasks:
-            self._stopping.set()
-            self._tasks[0].cancel()
-            self._connection.depends_on = [each for each in self._connection.depends_on if each not in self._tasks]
-            await asyncio.wait(self._tasks, timeout=_STOP_S)
+        """Stop the decoder, if it was started, and give it a few seconds to finish."""
+        if not self._tasks:
+            return
+        self._stopping.set()
+        listening = self._tasks[0]
+        listening.cancel()
+        self._connection.depends_on = [task for task in self._connection.depends_on if task not in self._tasks]
+        await asyncio.wait(self._tasks, timeout=_STOP_TIMEOUT_S)
 
 
 @asynccontextmanager
 async def decoding(
     connection: Connection, name: str, broker: Broker | None, on_message: Callable[[Message], None] = lambda _: None
 ) -> AsyncIterator[Decoding]:
-    """Without a ``broker`` it has one to itself, where no device listens. ``name`` is the model's in its messages."""
+    """Provide a `Decoding` for the length of the block. ``name`` is the model's file name in its messages.
+
+    Without a ``broker``, it starts a private one on a free loopback port, so that its commands reach no device.
+    """
     async with AsyncExitStack() as stack:
-        file = Path(stack.enter_context(tempfile.TemporaryDirectory())) / name
-        broker = broker or await stack.enter_async_context(embedded_broker(LOOPBACK, 0))
-        stack.push_async_callback((running := Decoding(connection, broker, file, on_message)).stop)
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        if broker is None:
+            broker = await stack.enter_async_context(embedded_broker(LOOPBACK, 0))
+        running = Decoding(connection, broker, folder / name, on_message)
+        stack.push_async_callback(running.stop)
         yield running

@@ -1,4 +1,4 @@
-"""Trains on what a session has recorded, and stores the result."""
+"""Trains a person's model on the recordings that their sessions have made, and saves it."""
 
 import logging
 from collections.abc import Sequence
@@ -23,35 +23,48 @@ logger = logging.getLogger(__name__)
 
 
 def read_own(paths: Sequence[Path], classes: Sequence[str] = ()) -> list[Recording]:
-    """Those that hold a trial of these classes; or without classes, any signal."""
+    """Read a session's BrainVision recordings, and return those that hold a trial of these classes.
+
+    Without classes, return those that hold any signal. A missing file is left out.
+    """
     options = SourceOptions(classes={name: name for name in classes})
-    recordings = [read_file(path, options) for path in paths if _holds(path, classes)]
-    return [each for each in recordings if each.trials() or not classes]
+    recordings = [read_file(path, options) for path in paths if _has_content(path, needs_markers=bool(classes))]
+    return [recording for recording in recordings if recording.trials() or not classes]
 
 
-def _holds(path: Path, classes: Sequence[str]) -> bool:
-    """A stream may be lost before the first sample, or the first cue."""
+def _has_content(path: Path, needs_markers: bool) -> bool:
+    """Return whether a recording is worth reading: its stream may have been lost before the first sample or cue."""
     try:
         markers = path.with_suffix(".vmrk").read_text("utf-8", "replace")
-        return bool(path.with_suffix(".eeg").stat().st_size) and (not classes or "Mk2=" in markers)
+        has_samples = path.with_suffix(".eeg").stat().st_size > 0
     except OSError:
         return False
+    # The first marker, Mk1, only marks the start of the recording.
+    has_markers = "Mk2=" in markers
+    return has_samples and (has_markers or not needs_markers)
 
 
 def with_settings(recipe: Recipe, **changes: object) -> Recipe:
+    """Return a copy of the recipe in which these settings are changed."""
     return replace(recipe, settings=msgspec.structs.replace(recipe.settings, **changes))
 
 
 def fit_person(cued: Sequence[Recording], idle: Sequence[Recording], recipe: Recipe, tune: bool = False) -> Training:
-    """From the built-in model, wherever recipe, classes and electrodes allow it."""
+    """Train a person's model on their cued and idle recordings.
+
+    A recipe without a prior gets the built-in model as its prior, wherever its settings, the classes and the
+    electrodes allow that.
+    """
     if recipe.prior is None:
-        chosen = {key: value for key, value in msgspec.structs.asdict(recipe.settings).items() if value is not None}
+        settings = msgspec.structs.asdict(recipe.settings)
+        chosen = {key: value for key, value in settings.items() if value is not None}
         with suppress(ModelError):
             return _fit(cued, idle, choose_recipe(chosen, load_model(BUILTIN)), tune)
     return _fit(cued, idle, recipe, tune)
 
 
 def _fit(cued: Sequence[Recording], idle: Sequence[Recording], recipe: Recipe, tune: bool) -> Training:
+    """Train with the idle recordings, or without them if training refuses the recordings."""
     if idle:
         try:
             return run_training(cued, recipe, tune, idle=idle)
@@ -60,19 +73,26 @@ def _fit(cued: Sequence[Recording], idle: Sequence[Recording], recipe: Recipe, t
     return run_training(cued, recipe, tune)
 
 
-def remembering(model: Model, corrections: Corrections) -> Model:
-    """Recordings hold the result of the corrections made to the stream, but a model must repeat them."""
+def with_corrections(model: Model, corrections: Corrections) -> Model:
+    """Return a copy of the model that remembers the corrections made to the stream, such as its channel names.
+
+    A session's recordings are saved already corrected, so training does not see the corrections. The model needs
+    them to read the same stream again.
+    """
     return replace(model, manifest=msgspec.structs.replace(model.manifest, corrections=corrections))
 
 
-def save_keeping(model: Model, path: Path) -> Path | None:
-    """A new model may turn out worse than the last, so that is kept, and its name returned."""
-    spare = None
+def save_with_backup(model: Model, path: Path) -> Path | None:
+    """Save the model, and return the path of the backup of the file that it replaced, if there was one.
+
+    The backup is made because a new model may turn out worse than the last.
+    """
+    backup = None
     if path.exists():
-        spare = next_free_path(path.with_stem(f"{path.stem}-before"), first_number=1)
-        with writing(spare):
-            spare.write_bytes(path.read_bytes())
-        logger.info("The earlier model is kept as %s.", spare)
+        backup = next_free_path(path.with_stem(f"{path.stem}-before"), first_number=1)
+        with writing(backup):
+            backup.write_bytes(path.read_bytes())
+        logger.info("The earlier model is kept as %s.", backup)
     save_model(model, path)
     logger.info("Saved %s.", path)
-    return spare
+    return backup

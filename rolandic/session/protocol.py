@@ -1,4 +1,4 @@
-"""What a calibration session consists of."""
+"""The plan of a calibration: its classes, the order and timing of its cues, and where its files go."""
 
 import random
 from dataclasses import dataclass
@@ -13,60 +13,86 @@ from rolandic.models.recipes.family import Recipe
 from rolandic.recordings.formats.brainvision_writer import taken_parts
 from rolandic.utils.files import next_free_path
 
-_BLOCKS, _FEWEST_TRIALS = 3, 4  # of each class
+#: A task is divided into at most this many blocks.
+_BLOCKS = 3
+#: No model is trained on fewer trials of each class than this.
+_FEWEST_TRIALS_PER_CLASS = 4
+#: The cues are shuffled in groups that hold this many trials of each class.
+_GROUP_TRIALS_PER_CLASS = 2
 
 
 @dataclass(frozen=True)
 class Task:
-    """Cued trials of some classes."""
+    """A run of cued trials, with the same number for each class."""
 
     classes: tuple[str, ...]
     trials_per_class: int
 
     @property
     def fewest_trials(self) -> int:
-        return _FEWEST_TRIALS * len(self.classes)
+        """The number of trials, of all classes together, after which the person may finish early."""
+        return _FEWEST_TRIALS_PER_CLASS * len(self.classes)
 
     @property
     def block_ends(self) -> list[int]:
-        """After each of these numbers of trials, the feedback's model is fitted again."""
-        step = max(_FEWEST_TRIALS, 2 * ceil(self.trials_per_class / _BLOCKS / 2))
-        return [each * len(self.classes) for each in (*range(step, self.trials_per_class, step), self.trials_per_class)]
+        """The number of trials done at the end of each block. Between blocks, the feedback's model is fitted again."""
+        # A block holds whole groups of the schedule, so that its classes are balanced.
+        groups_per_block = ceil(self.trials_per_class / _BLOCKS / _GROUP_TRIALS_PER_CLASS)
+        step = max(_FEWEST_TRIALS_PER_CLASS, _GROUP_TRIALS_PER_CLASS * groups_per_block)
+        ends_per_class = [*range(step, self.trials_per_class, step), self.trials_per_class]
+        return [end * len(self.classes) for end in ends_per_class]
 
     def schedule(self, seed: int | None) -> list[str]:
-        """Shuffled in groups of two of each class, so that drift favours none and stopping early stays balanced."""
+        """Return the class of each trial, in a random order that ``seed`` fixes.
+
+        The cues are shuffled in small balanced groups, so that drift favours no class, and the classes stay
+        balanced if the person finishes early.
+        """
         shuffler = random.Random(seed)
         cues = []
-        for done in range(0, self.trials_per_class, 2):
-            group = list(self.classes) * min(2, self.trials_per_class - done)
+        for done in range(0, self.trials_per_class, _GROUP_TRIALS_PER_CLASS):
+            group = list(self.classes) * min(_GROUP_TRIALS_PER_CLASS, self.trials_per_class - done)
             cues += shuffler.sample(group, len(group))
         return cues
 
 
 @dataclass(frozen=True)
 class Protocol:
+    """The settings of a calibration."""
+
+    #: Where the model is saved.
     output: Path
+    #: Where the EEG is saved. With None, it goes beside the model.
     recording: Path | None
     task: Task
     imagery_s: float
     rest_s: float
+    #: How long the person does nothing after the cues. With 0, that step is skipped.
     idle_s: float
+    #: Fixes the order of the cues.
     seed: int | None
     recipe: Recipe
     tune: bool
-    #: Whether the verdict may settle on a switch, or on the feet.
+    #: Whether the verdict may settle on a switch or on the feet, in place of the task's classes.
     may_choose: bool
 
     def new_recording_path(self, suffix: str = "") -> Path:
-        first = self.recording or self.output.with_suffix(".vhdr")
-        first = first.with_stem(first.stem + suffix)
-        return next_free_path(first, is_taken=taken_parts)
+        """Return a name for the next recording, with ``suffix`` after its stem, that overwrites no file."""
+        base = self.recording or self.output.with_suffix(".vhdr")
+        return next_free_path(base.with_stem(base.stem + suffix), is_taken=taken_parts)
 
 
 def choose_classes(source: SourceOptions, prior: Model | None, is_switch: bool) -> tuple[str, ...]:
-    named = tuple(dict.fromkeys(source.classes.values())) or (prior.classes if prior else ("left", "right"))
+    """Return the classes to cue, without rest: those of ``--classes``, or else the prior's, or else left and right."""
+    if source.classes:
+        named = tuple(dict.fromkeys(source.classes.values()))
+    elif prior:
+        named = prior.classes
+    else:
+        named = ("left", "right")
     classes = tuple(name for name in named if name != REST)
-    if len(classes) < (1 if is_switch else 2):
+    fewest_classes = 1 if is_switch else 2
+    if len(classes) < fewest_classes:
         raise SettingsError(
             "A calibration needs two classes besides rest.",
             "Write, for example, --classes left,right, or --classes feet --switch.",

@@ -1,4 +1,15 @@
-"""Which way of giving commands works for a person, and how well, in plain words."""
+"""The verdict of a calibration: which way of giving commands works for a person, and how well, in plain words.
+
+The candidates are the model of each task and, where the choice is free, the same model used as a switch, for which
+any imagery gives one command. Each has been cross-validated, and is scored by its net share:
+(hits - wrong commands - false commands) / trials. The best of several scores is too high by luck, so the figures that
+the person sees come from `mode_selection.choose`, which repeats the choice inside each fold.
+
+The person has control if three conditions hold. First, the hits are significantly more than random commands would
+give at the rate seen between the trials (a one-sided binomial test, `mode_selection.beats_luck`). Second, the net
+share is at least 0.25. Third, unless the model is a switch, there are more than twice as many hits as wrong commands.
+The level is then "good" from a net share of 0.5, and "weak" below that. Without control it is "chance".
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,8 +22,9 @@ from rolandic.models.training.commands.counting import CommandCount
 from rolandic.models.training.commands.mode_selection import Candidate, beats_luck, choose, switch_serves_better
 from rolandic.models.training.train import Training
 
-_LEAST_NET_SHARE = 0.25
-_USABLE_NET_SHARE = 0.5
+_WEAK_NET_SHARE = 0.25
+_GOOD_NET_SHARE = 0.5
+_HITS_PER_WRONG_COMMAND = 2
 _ADVICE = [
     "Imagine how the movement feels, such as squeezing a ball again and again, and not how it looks.",
     "Check that there are electrodes at or near C3 and C4, and that they touch the skin.",
@@ -24,53 +36,79 @@ _SWITCH_ADVICE = "A single command may serve you better: calibrate with --switch
 
 @dataclass(frozen=True)
 class Score:
-    """Commands as the page shows them."""
+    """The counts of commands, in the form that the page shows and the practice history stores."""
 
     trials: int
     hits: int
     wrong: int
+    #: The commands that came outside the trials, in ``rest_s`` seconds.
     false: int
     rest_s: float
+    #: The median time from a cue to its hit, or None without hits.
     seconds_to_command: float | None
 
     @classmethod
     def of(cls, count: CommandCount) -> "Score":
+        """Summarise a count of commands."""
         return cls(count.trials, count.hits, count.wrong, count.false, count.rest_s, count.seconds_to_command)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    #: good, weak or chance.
+    """What the page tells a person after a calibration."""
+
+    #: "good", "weak" or "chance".
     level: str
     title: str
     meaning: str
     score: Score
+    #: How the score was measured, and how far it can be trusted.
     method: str
     advice: list[str]
 
 
 def judge(trainings: Sequence[Training], may_choose: bool) -> tuple[Model, Verdict]:
-    """The model to keep, and what to tell its owner."""
+    """Return the best of the trained models, and the verdict on it.
+
+    With ``may_choose``, a model may be turned into a switch. Without it, a switch is at most advised.
+    """
     options = [(each.model, each.control) for each in trainings]
     switches = [(_as_switch(each), each.control.as_switch) for each in trainings if each.control.as_switch]
-    options += switches if may_choose else []
-    best, count = choose([Candidate(control.by_trial, len(model.manifest.command_names)) for model, control in options])
+    if may_choose:
+        options += switches
+    candidates = [Candidate(control.by_trial, len(model.manifest.command_names)) for model, control in options]
+    best, count = choose(candidates)
     model = options[best][0]
-    is_switch = model.manifest.commands.switch
-    trial = intention(0.0, model.manifest.timing.trial_end_s, "")
-    is_real = beats_luck(count, len(model.manifest.command_names), trial.last_s - trial.first_s)
-    # Commands that come at the right time but go either way are no control of which.
-    is_real &= count.net_share >= _LEAST_NET_SHARE and (is_switch or count.hits > 2 * count.wrong)
-    level = "chance" if not is_real else "good" if count.net_share >= _USABLE_NET_SHARE else "weak"
-    advice = [] if level == "good" else list(_ADVICE)
-    if advice and not may_choose and any(switch_serves_better(count, each.count) for _, each in switches):
-        advice.insert(0, _SWITCH_ADVICE)
-    # A switch cannot be wrong. What a fold under another choice got wrong shows as missed.
-    score = Score.of(replace(count, wrong=0) if is_switch else count)
-    return model, Verdict(level, *_in_words(model, level), score, _method(model, len(options) > 1), advice)
+    level = _level(model, count)
+
+    advice = []
+    if level != "good":
+        if not may_choose and any(switch_serves_better(count, control.count) for _, control in switches):
+            advice.append(_SWITCH_ADVICE)
+        advice += _ADVICE
+
+    if model.manifest.commands.switch:
+        # A switch cannot give a wrong command, but a fold that chose another candidate can. Those show as misses.
+        count = replace(count, wrong=0)
+    title, meaning = _title_and_meaning(model, level)
+    method = _describe_method(model, was_chosen=len(options) > 1)
+    return model, Verdict(level, title, meaning, Score.of(count), method, advice)
+
+
+def _level(model: Model, count: CommandCount) -> str:
+    """Grade the held-out commands as "good", "weak" or "chance", by the rules in the module's docstring."""
+    manifest = model.manifest
+    trial = intention(0.0, manifest.timing.trial_end_s, "")
+    is_significant = beats_luck(count, len(manifest.command_names), trial.last_s - trial.first_s)
+    # Commands that come at the right time, but with a random class, show no control of the class.
+    tells_classes_apart = manifest.commands.switch or count.hits > _HITS_PER_WRONG_COMMAND * count.wrong
+    if not (is_significant and tells_classes_apart and count.net_share >= _WEAK_NET_SHARE):
+        return "chance"
+    return "good" if count.net_share >= _GOOD_NET_SHARE else "weak"
 
 
 def _as_switch(training: Training) -> Model:
+    """Return the trained model with the command rule that training fitted for its use as a switch."""
     manifest = training.model.manifest
     control = training.control.as_switch
     assert control is not None
@@ -78,7 +116,8 @@ def _as_switch(training: Training) -> Model:
     return replace(training.model, manifest=changed)
 
 
-def _in_words(model: Model, level: str) -> tuple[str, str]:
+def _title_and_meaning(model: Model, level: str) -> tuple[str, str]:
+    """Return the verdict's headline, and the sentences that explain it."""
     actions = model.manifest.actions
     if level == "chance":
         return "No control yet", "Too few commands came when you meant them, or no more than luck would give."
@@ -94,14 +133,19 @@ def _in_words(model: Model, level: str) -> tuple[str, str]:
     return f"Some control of {what}", f"{how} That works better than luck, but not yet reliably."
 
 
-def _method(model: Model, was_chosen: bool) -> str:
+def _describe_method(model: Model, was_chosen: bool) -> str:
+    """Say how the score was counted. ``was_chosen`` is whether the model was one of several candidates."""
     manifest = model.manifest
-    parts = [f"Counted on trials that the model had not seen{', and that had no say in the choice' * was_chosen}."]
-    if (score := manifest.validation) and not manifest.commands.switch:
-        parts.append(
+    if was_chosen:
+        sentences = ["Counted on trials that the model had not seen, and that had no say in the choice."]
+    else:
+        sentences = ["Counted on trials that the model had not seen."]
+    score = manifest.validation
+    if score and not manifest.commands.switch:
+        sentences.append(
             f"It named the class of {score.accuracy:.0%} of them; guessing reaches up to {score.chance_threshold:.0%}."
         )
-    parts.append("So few trials give only a rough figure, and most people get somewhat less later on.")
+    sentences.append("So few trials give only a rough figure, and most people get somewhat less later on.")
     if not manifest.commands.from_idle:
-        parts.append("The threshold was set without idling, which can give more false commands than this.")
-    return " ".join(parts)
+        sentences.append("The threshold was set without idling, which can give more false commands than this.")
+    return " ".join(sentences)

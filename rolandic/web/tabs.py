@@ -1,4 +1,4 @@
-"""The open browser tabs, each behind a bounded queue so that a slow one harms nothing."""
+"""The WebSockets of the open browser tabs. Each has a bounded queue, so that a slow tab holds up nothing else."""
 
 import asyncio
 from collections import deque
@@ -9,37 +9,53 @@ from typing import Any
 import msgspec
 from aiohttp import WSMsgType, web
 
+#: A JSON object for the page. Its "kind" says what it holds.
 Event = dict[str, Any]
 
-_QUEUE = 5000
+#: When more events than this are waiting for a tab, the oldest are dropped.
+_MOST_WAITING_EVENTS = 5000
 _MOST_TABS = 64
-_BATCH_S = 0.04
+_LARGEST_REQUEST_BYTES = 8192
+_BATCH_INTERVAL_S = 0.04
+_HEARTBEAT_S = 10
 _SEND_TIMEOUT_S = 5.0
+_CLOSE_TIMEOUT_S = 1
 
 
 class Tabs:
+    """Sends events to the open tabs, in batches as JSON arrays, and passes on the text that the tabs send back."""
+
     def __init__(self) -> None:
         self._queues: dict[web.WebSocketResponse, deque[bytes]] = {}
-        #: Each gives events that bring a new tab up to date.
+        #: Each greeter returns events that bring a new tab up to date.
         self.greeters: list[Callable[[], list[Event]]] = []
+        #: Called with each text that a tab sends, and that tab.
         self.on_request: Callable[[str, object], None] = lambda text, tab: None
+        #: Called with each tab that has closed.
         self.on_close: Callable[[object], None] = lambda tab: None
 
     def send(self, event: Event, only: object = None) -> None:
-        if self._queues:
-            encoded = msgspec.json.encode(event)
-            for tab, queue in self._queues.items():
-                if only is None or tab is only:
-                    queue.append(encoded)
+        """Queue an event for every tab, or for the tab given as ``only``. This never blocks."""
+        if not self._queues:
+            return
+        encoded = msgspec.json.encode(event)
+        for tab, queue in self._queues.items():
+            if only is None or tab is only:
+                queue.append(encoded)
 
     async def connect(self, request: web.Request) -> web.StreamResponse:
+        """Handle a tab's request for the WebSocket: greet the tab, and serve it until it closes."""
         if len(self._queues) >= _MOST_TABS:
             raise web.HTTPServiceUnavailable(text="Too many tabs are open.")
-        tab = web.WebSocketResponse(heartbeat=10, max_msg_size=8192, compress=False, timeout=1)
+        tab = web.WebSocketResponse(
+            heartbeat=_HEARTBEAT_S, max_msg_size=_LARGEST_REQUEST_BYTES, compress=False, timeout=_CLOSE_TIMEOUT_S
+        )
         await tab.prepare(request)
-        greeting = [msgspec.json.encode(event) for greet in self.greeters for event in greet()]
-        self._queues[tab] = deque(greeting, maxlen=_QUEUE + len(greeting))
-        sending = asyncio.create_task(self._drain(tab, request))
+        greeting: list[bytes] = []
+        for greet in self.greeters:
+            greeting.extend(msgspec.json.encode(event) for event in greet())
+        self._queues[tab] = deque(greeting, maxlen=_MOST_WAITING_EVENTS + len(greeting))
+        sending = asyncio.create_task(self._keep_sending(tab, request))
         try:
             async for message in tab:
                 if message.type == WSMsgType.TEXT:
@@ -50,7 +66,8 @@ class Tabs:
             self.on_close(tab)
         return tab
 
-    async def _drain(self, tab: web.WebSocketResponse, request: web.Request) -> None:
+    async def _keep_sending(self, tab: web.WebSocketResponse, request: web.Request) -> None:
+        """Send a tab its waiting events at short intervals, and cut its connection if it stops taking them."""
         queue = self._queues[tab]
         with suppress(TimeoutError, ConnectionError):
             while True:
@@ -59,6 +76,7 @@ class Tabs:
                     queue.clear()
                     async with asyncio.timeout(_SEND_TIMEOUT_S):
                         await tab.send_str(batch.decode())
-                await asyncio.sleep(_BATCH_S)
-        if request.transport:  # it will reconnect, and be brought up to date, when it wakes
+                await asyncio.sleep(_BATCH_INTERVAL_S)
+        # A tab that was only asleep reconnects when it wakes, and the greeting brings it up to date.
+        if request.transport:
             request.transport.abort()

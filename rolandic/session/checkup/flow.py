@@ -1,4 +1,4 @@
-"""The electrode step: live traces, contact, names, and the signal tests."""
+"""Runs the electrode check on the page: live traces, contact, the naming of electrodes, and the signal tests."""
 
 import asyncio
 from collections import defaultdict
@@ -12,33 +12,50 @@ from rolandic.dsp.gaps import with_short_gaps_filled
 from rolandic.eeg.markers import PAUSE
 from rolandic.eeg.units import microvolt_scale
 from rolandic.errors import RolandicError
-from rolandic.session.checkup.contact import check_electrodes
+from rolandic.session.checkup.contact import ElectrodeCheck, check_electrodes
 from rolandic.session.checkup.electrode_names import channel_names, presets_for
 from rolandic.session.checkup.signal_tests import PHASES, REACTION_S, judge_tests
 from rolandic.session.connection import Connection
 from rolandic.utils.arrays import Array
 
+#: Contact is judged by this much of the latest signal.
 _JUDGED_S = 3.0
+#: The traces show this much of it.
 _SHOWN_S = 6.0
 _MOST_TRACES = 16
+#: The traces are decimated to no less than this rate.
 _TRACE_RATE_HZ = 80.0
 _TRACE_BAND_HZ = (2.0, 30.0)
+#: Steps between samples are clipped to this size, so that filtering them cannot overflow.
+_LARGEST_STEP = 1e15
 
 
 class Checkup:
+    """The step between the choice of a stream and an activity, in which the person gets the electrodes to work.
+
+    ``doubt`` is a warning about the stream's own electrode names, which is shown until other names are given.
+    """
+
     def __init__(self, connection: Connection, doubt: str | None, may_rename: bool) -> None:
         self._connection = connection
         self._stage = connection.stage
         self._doubt = doubt
+        # `--channels` selects channels by their names, so it rules out renaming them.
         self._may_rename = may_rename and not connection.options.channels
 
     async def run(self, admit: Callable[[Connection], None]) -> bool:
-        """False if the person goes back to the streams."""
+        """Show the check. Return True when the person starts, or False if they go back to the choice of a stream.
+
+        ``admit`` is called when they start. If it raises, the page shows the problem and the check goes on.
+        """
         connection = self._connection
         stage = self._stage
         presets = presets_for(len(connection.electrodes)) if self._may_rename else None
         stage.update(step="check", electrodes=None, findings=[], testing=None, presets=presets)
-        while (request := await connection.next_request()).action != "back":
+        while True:
+            request = await connection.next_request()
+            if request.action == "back":
+                return False
             try:
                 if request.action == "start":
                     admit(connection)
@@ -50,20 +67,22 @@ class Checkup:
             except RolandicError as error:
                 stage.update(problem=str(error))
             if request.action == "test":
-                await self._test()
-            self._watch()
-        return False
+                await self._run_signal_tests()
+            self._show_electrodes()
 
-    def _watch(self) -> None:
+    def _show_electrodes(self) -> None:
+        """Send the page the state of each electrode and the traces, or tell it that there is no signal to judge."""
         connection = self._connection
-        capture = self._connection.capture
+        capture = connection.capture
         recent = connection.recent_eeg(_SHOWN_S)
         rate_hz = capture.source.rate_hz
         names = connection.electrodes
+        has_one_second = len(recent) >= rate_hz
         check = None
-        if names and len(recent) >= rate_hz and not self._stage.state["silent"]:
+        if names and has_one_second and not self._stage.state["silent"]:
             recent = with_short_gaps_filled(recent, rate_hz)
-            check = check_electrodes(recent[-round(_JUDGED_S * rate_hz) :], names, rate_hz, capture.unit)
+            judged = recent[-round(_JUDGED_S * rate_hz) :]
+            check = check_electrodes(judged, names, rate_hz, capture.unit)
         if check is None:
             self._stage.update(electrodes=None)
             return
@@ -71,13 +90,24 @@ class Checkup:
         if self._doubt and not capture.source.corrections.channel_names:
             check.advice.insert(0, self._doubt)
         self._stage.update(electrodes=check)
-        shown = slice(None, None, ceil(len(names) / _MOST_TRACES))
-        traces, shown_hz = _for_display(recent[:, shown], rate_hz, capture.unit)
-        described: dict[str, object] = {"channels": names[shown], "channel_quality": check.states[shown]}
-        described |= {"rate_hz": shown_hz, "count": len(names)}
-        self._stage.send({"kind": "traces", "signal": described, "traces": traces.round(1).tolist()})
+        self._send_traces(recent, check)
 
-    async def _test(self) -> None:
+    def _send_traces(self, recent: Array, check: ElectrodeCheck) -> None:
+        """Send the page the traces to draw. Of a large cap, it gets only every n-th electrode."""
+        capture = self._connection.capture
+        count = len(check.channels)
+        shown = slice(None, None, ceil(count / _MOST_TRACES))
+        traces_uv, trace_rate_hz = _for_display(recent[:, shown], capture.source.rate_hz, capture.unit)
+        description = {
+            "channels": check.channels[shown],
+            "channel_quality": check.states[shown],
+            "rate_hz": trace_rate_hz,
+            "count": count,
+        }
+        self._stage.send({"kind": "traces", "signal": description, "traces": traces_uv.round(1).tolist()})
+
+    async def _run_signal_tests(self) -> None:
+        """Prompt the person through the phases of the signal tests, and show the findings."""
         connection = self._connection
         pieces = defaultdict(list)
         self._stage.update(findings=[])
@@ -92,10 +122,13 @@ class Checkup:
 
 
 def _for_display(recent: Array, rate_hz: float, unit: str) -> tuple[Array, float]:
-    """(channels, samples) in µV without drift and hum, and their rate."""
-    # As steps, a long gap or an offset leaves no mark.
-    steps = np.clip(np.nan_to_num(np.diff(recent.astype(float), axis=0)), -1e15, 1e15)
-    band_hz = _TRACE_BAND_HZ[0], min(_TRACE_BAND_HZ[1], 0.45 * rate_hz)
-    filtered = signal.sosfilt(signal.butter(4, band_hz, "bandpass", fs=rate_hz, output="sos"), steps.cumsum(axis=0), 0)
+    """Filter out drift and hum, and decimate. Return the traces as (channels, samples) in µV, and their rate in Hz."""
+    # Summing the steps between samples removes the offset and bridges long gaps, so neither makes the filter ring.
+    steps = np.nan_to_num(np.diff(recent.astype(float), axis=0))
+    continuous = np.clip(steps, -_LARGEST_STEP, _LARGEST_STEP).cumsum(axis=0)
+    # The band must end below the Nyquist frequency, even for a slow stream.
+    band_hz = (_TRACE_BAND_HZ[0], min(_TRACE_BAND_HZ[1], 0.45 * rate_hz))
+    sections = signal.butter(4, band_hz, "bandpass", fs=rate_hz, output="sos")
+    filtered = signal.sosfilt(sections, continuous, axis=0)
     stride = max(1, int(rate_hz / _TRACE_RATE_HZ))
     return filtered[::stride].T * microvolt_scale(filtered, rate_hz, unit)[0], rate_hz / stride

@@ -1,4 +1,4 @@
-"""Practice: play a game, see how it went, perhaps retrain, and play again."""
+"""The practice: play a game, see how it went, perhaps retrain, and play again."""
 
 import asyncio
 from datetime import UTC, datetime
@@ -12,9 +12,10 @@ from rolandic.decoder.montage_fitting import fitted_to
 from rolandic.decoder.quality.failed_channels import ChannelPicker
 from rolandic.eeg.markers import HUSH
 from rolandic.errors import RolandicError
+from rolandic.models.training.commands.counting import CommandCount
 from rolandic.session.connection import Connection
 from rolandic.session.feedback import Decoding, decoding
-from rolandic.session.personal_model import remembering, save_keeping
+from rolandic.session.personal_model import save_with_backup, with_corrections
 from rolandic.session.practice.history import History, Result
 from rolandic.session.practice.referee import Referee
 from rolandic.session.practice.retraining import retrain
@@ -22,21 +23,30 @@ from rolandic.session.protocol import Task
 from rolandic.session.stage import Stage
 from rolandic.session.verdict import Score
 from rolandic.transport.lsl.discovery import find_streams
-from rolandic.transport.lsl.liblsl import local_clock
 from rolandic.transport.lsl.stream_selection import selector_of
 from rolandic.transport.mqtt.client import Broker
 from rolandic.transport.mqtt.messages import CommandMessage, Message
 from rolandic.utils.text import shell_words
 
+#: A game has at least this many targets in all, and the same number for each class.
 _TARGETS = 12
+_FEWEST_TARGETS_PER_CLASS = 3
 _TARGETS_BETWEEN_HUSHES = 4
 _REST_S = 3.0
 _HUSH_S = 12.0
+#: The chart of progress shows this many of the latest sessions.
 _SESSIONS_DRAWN = 30
 
 
 class Practice:
-    """``source`` is where the model came from, and ``output`` where a retrained one goes."""
+    """The activity of `rolandic practice`, and the last step of a calibration.
+
+    A game is a series of rounds. In a target the person should give the cued command, and in a hush none at all. Each
+    game is recorded as a session. Between games the page shows the lobby, with the results and the offer to retrain.
+
+    ``source`` is the file that the model came from, and ``output`` is where a retrained one goes. The sessions are kept
+    in ``folder``, or with None beside ``output``. ``leaving`` is the label of the button that leaves the lobby.
+    """
 
     def __init__(
         self,
@@ -55,6 +65,7 @@ class Practice:
         self._broker = broker
         self._history = History(folder or output.with_name(f"{output.stem}-practice"))
         self._referee: Referee | None = None
+        #: Seconds of signal for each second on the clock, which is 1 except for a replay or a simulated headset.
         self._speed = 1.0
         manifest = model.manifest
         self._game: dict[str, Any] = {
@@ -65,104 +76,144 @@ class Practice:
             "hush_s": _HUSH_S,
             "leaving": leaving,
         }
-        self._update()
+        self._update_game()
 
-    def _update(self, **changes: Any) -> None:
+    def _update_game(self, **changes: Any) -> None:
+        """Merge the changes into the ``game`` part of the page's state, with the present model's threshold."""
         self._game = self._game | changes | {"threshold": self._model.manifest.commands.threshold}
         self._stage.update(game=self._game)
 
     @property
     def is_under_way(self) -> bool:
-        return False  # each session is a recording of its own
+        """Always false: each game is a recording of its own, so there is nothing to resume."""
+        return False
 
     def admit(self, connection: Connection) -> None:
-        self._fitted(connection)
+        """Raise if the model cannot decode this stream."""
+        self._model_for(connection)
 
-    def _fitted(self, connection: Connection) -> Model:
+    def _model_for(self, connection: Connection) -> Model:
+        """Return the model, fitted to the stream's electrodes. Raise if the channels or the rate do not suit it."""
         source = connection.capture.source
         model = fitted_to(self._model, connection.electrodes, f"The stream {source.name}")
+        # These two are called only for the errors that they raise.
         ChannelPicker.for_model(model.manifest, connection.capture.names, f"The stream {source.name}")
         checked_rate(model, source.rate_hz)
         return model
 
     async def run(self, connection: Connection) -> None:
+        """Decode the stream, and play or retrain as the page asks, until the person leaves the lobby."""
         self._speed = connection.inlet.speed
-        async with decoding(connection, self._output.name, self._broker, self._take) as service:
-            service.use(self._fitted(connection))
-            self._update(phase="lobby", result=None, retraining=None)
+        async with decoding(connection, self._output.name, self._broker, self._take_message) as decoder:
+            decoder.use(self._model_for(connection))
+            self._update_game(phase="lobby", result=None, retraining=None)
             while True:
                 await self._show_lobby(connection)
                 action = await connection.wait_for("play", "retrain", "again")
-                if action == "again":
+                if action == "play":
+                    await self._play(connection)
+                elif action == "retrain":
+                    await self._retrain(connection, decoder)
+                else:
                     return
-                await (self._play(connection) if action == "play" else self._retrain(connection, service))
 
     async def _show_lobby(self, connection: Connection) -> None:
-        sessions = self._history.sessions(connection.inlet.is_simulated)
-        self._update(
-            phase="lobby", history=list(sessions.values())[-_SESSIONS_DRAWN:], folder=str(self._history.folder)
-        )
-        self._update(may_retrain=bool(self._lessons(connection)))
+        """Show the earlier results, and the `rolandic serve` command that runs this model on this stream."""
+        results = list(self._history.sessions(connection.inlet.is_simulated).values())
+        self._update_game(phase="lobby", history=results[-_SESSIONS_DRAWN:], folder=str(self._history.folder))
+        self._update_game(may_retrain=bool(self._sessions_to_train_on(connection)))
         self._stage.update(step="live")
+        # The search for streams is slow, so the lobby is shown before it.
         selector = selector_of(connection.inlet.stream, await asyncio.to_thread(find_streams))
-        self._update(command=shell_words("rolandic", "serve", str(self._source), "--stream", selector))
+        self._update_game(command=shell_words("rolandic", "serve", str(self._source), "--stream", selector))
 
-    def _lessons(self, connection: Connection) -> list[Path]:
-        """The sessions to train on, if this model has played any."""
+    def _sessions_to_train_on(self, connection: Connection) -> list[Path]:
+        """Return the recordings of all sessions with the model's classes, or none if this model played none of them."""
         manifest = self._model.manifest
         sessions = self._history.sessions(connection.inlet.is_simulated)
-        fitting = {path: result for path, result in sessions.items() if set(result.classes) == set(manifest.actions)}
-        return list(fitting) if any(each.model_created == manifest.created for each in fitting.values()) else []
+        suitable = {path: result for path, result in sessions.items() if set(result.classes) == set(manifest.actions)}
+        has_played = any(result.model_created == manifest.created for result in suitable.values())
+        return list(suitable) if has_played else []
 
     async def _play(self, connection: Connection) -> None:
+        """Record and judge one game. Its result is saved even if an error cuts it short."""
         manifest = self._model.manifest
         path = self._history.new_recording_path()
-        referee = self._referee = Referee(manifest.actions, manifest.timing.trial_end_s)
+        referee = Referee(manifest.actions, manifest.timing.trial_end_s)
+        self._referee = referee
 
-        def mark(stamp: float, marker: str) -> None:
-            referee.mark(stamp * self._speed, marker)
-            self._update(outcomes=referee.outcomes())
+        def take_marker(timestamp: float, marker: str) -> None:
+            referee.mark(timestamp * self._speed, marker)
+            self._update_game(outcomes=referee.outcomes())
 
         try:
-            with connection.recording(path, manifest.actions, mark):
-                self._update(phase="playing", rounds=_rounds(manifest.actions), outcomes=[], retraining=None)
+            with connection.recording(path, manifest.actions, take_marker):
+                self._update_game(phase="playing", rounds=_rounds(manifest.actions), outcomes=[], retraining=None)
                 await connection.wait_for("finish")
                 await connection.await_last_samples()
         finally:
-            self._referee, score = None, Score.of(referee.count(local_clock() * self._speed))
+            self._referee = None
+            score = Score.of(referee.count(self._stage.clock() * self._speed))
             if score.trials:
-                ended = datetime.now(UTC).isoformat(timespec="seconds")
-                played = manifest.actions, manifest.command_names, manifest.created, connection.inlet.is_simulated
-                self._history.add(path, Result(ended, *played, **vars(score)))
-        self._update(result=score if score.trials else None)
+                result = Result(
+                    ended=datetime.now(UTC).isoformat(timespec="seconds"),
+                    classes=manifest.actions,
+                    commands=manifest.command_names,
+                    model_created=manifest.created,
+                    simulated=connection.inlet.is_simulated,
+                    **vars(score),
+                )
+                self._history.add(path, result)
+        self._update_game(result=score if score.trials else None)
 
-    def _take(self, message: Message) -> None:
+    def _take_message(self, message: Message) -> None:
+        """Pass the decoder's commands to the referee, while a game is on."""
         if self._referee and isinstance(message, CommandMessage):
             self._referee.command(message.timestamp * self._speed, message.label)
-            self._update(outcomes=self._referee.outcomes())
+            self._update_game(outcomes=self._referee.outcomes())
 
-    async def _retrain(self, connection: Connection, service: Decoding) -> None:
-        self._update(phase="retraining")
+    async def _retrain(self, connection: Connection, decoder: Decoding) -> None:
+        """Train on the sessions, switch to the new model if it is better, and tell the page the outcome."""
+        self._update_game(phase="retraining")
         try:
-            model = self._fitted(connection)
-            sessions = self._lessons(connection)
-            found = await asyncio.to_thread(retrain, model, sessions, self._source.parent)
-            outcome = "The model stays as it is."
-            if found.model:
-                better = remembering(found.model, connection.capture.source.corrections)
-                spare = save_keeping(better, self._output)
-                self._model, self._source = better, self._output
-                service.use(better)
-                outcome = f"The new model is saved as {self._output}{f', and the old one as {spare}' if spare else ''}."
+            model = self._model_for(connection)
+            sessions = self._sessions_to_train_on(connection)
+            comparison = await asyncio.to_thread(retrain, model, sessions, self._source.parent)
+            if comparison.model:
+                outcome = self._adopt(comparison.model, connection, decoder)
+            else:
+                outcome = "The model stays as it is."
         except RolandicError as error:
-            self._update(retraining={"is_better": False, "text": str(error)})
+            self._update_game(retraining={"is_better": False, "text": str(error)})
             return
-        old, new = (f"{each.hits} hit, {each.wrong} wrong and {each.false} false" for each in (found.old, found.new))
-        text = f"On {found.new.trials} trials that neither had seen, the old model gave {old}; a new one {new}."
-        self._update(retraining={"is_better": found.model is not None, "text": f"{text} {outcome}"})
+        text = (
+            f"On {comparison.new.trials} trials that neither had seen, "
+            f"the old model gave {_in_words(comparison.old)}; a new one {_in_words(comparison.new)}. {outcome}"
+        )
+        self._update_game(retraining={"is_better": comparison.model is not None, "text": text})
+
+    def _adopt(self, model: Model, connection: Connection, decoder: Decoding) -> str:
+        """Save a retrained model and decode with it. Return a sentence that says where it and the old one are."""
+        model = with_corrections(model, connection.capture.source.corrections)
+        backup = save_with_backup(model, self._output)
+        self._model = model
+        self._source = self._output
+        decoder.use(model)
+        if backup:
+            return f"The new model is saved as {self._output}, and the old one as {backup}."
+        return f"The new model is saved as {self._output}."
+
+
+def _in_words(count: CommandCount) -> str:
+    return f"{count.hits} hit, {count.wrong} wrong and {count.false} false"
 
 
 def _rounds(classes: tuple[str, ...]) -> list[str]:
-    targets = Task(classes, max(3, ceil(_TARGETS / len(classes)))).schedule(None)
-    step = _TARGETS_BETWEEN_HUSHES
-    return [each for start in range(0, len(targets), step) for each in (*targets[start : start + step], HUSH)]
+    """Return the markers of a game's rounds: shuffled targets, with a hush after every few and at the end."""
+    targets_per_class = max(_FEWEST_TARGETS_PER_CLASS, ceil(_TARGETS / len(classes)))
+    targets = Task(classes, targets_per_class).schedule(None)
+    rounds = []
+    for start in range(0, len(targets), _TARGETS_BETWEEN_HUSHES):
+        rounds += targets[start : start + _TARGETS_BETWEEN_HUSHES]
+        rounds.append(HUSH)
+    return rounds

@@ -1,4 +1,4 @@
-"""The folder of a person's sessions: for each a recording, and beside it a small JSON file of how it went."""
+"""The folder of a person's practice sessions. Each has a recording, and beside it a JSON file with its result."""
 
 import logging
 from pathlib import Path
@@ -12,16 +12,22 @@ from rolandic.utils.files import next_free_path, write_atomically
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=10**6)]
 
+_PREFIX = "session-"
+
 logger = logging.getLogger(__name__)
 
 
 class Result(msgspec.Struct, frozen=True):
-    """Users keep these files, so a field may be added with a default, but never changed."""
+    """How one game went, as stored in ``session-NNN.json``. The fields from ``trials`` on are those of `Score`.
 
+    Users keep these files, so a field may be added with a default, but never changed.
+    """
+
+    #: When the game ended, in ISO 8601.
     ended: str
     classes: tuple[str, ...]
     commands: tuple[str, ...]
-    #: When the model that played was made.
+    #: When the model that played was made. This identifies the model.
     model_created: str
     simulated: bool
     trials: Count
@@ -33,21 +39,29 @@ class Result(msgspec.Struct, frozen=True):
 
 
 class History:
+    """Names, saves and lists the sessions in one folder."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
     def new_recording_path(self) -> Path:
-        taken = [int(path.stem[8:]) for path in self.folder.glob("session-*") if path.stem[8:].isdecimal()]
-        first_number = max(taken, default=0) + 1
-        return next_free_path(self.folder / "session.vhdr", first_number=first_number, digits=3, is_taken=taken_parts)
+        """Return the path for the next session's recording, numbered after the highest in the folder."""
+        endings = [path.stem[len(_PREFIX) :] for path in self.folder.glob(f"{_PREFIX}*")]
+        highest = max((int(ending) for ending in endings if ending.isdecimal()), default=0)
+        return next_free_path(self.folder / "session.vhdr", first_number=highest + 1, digits=3, is_taken=taken_parts)
 
     def add(self, recording: Path, result: Result) -> None:
+        """Save a game's result beside its recording."""
         write_atomically(recording.with_suffix(".json"), msgspec.json.format(msgspec.json.encode(result)))
 
     def sessions(self, simulated: bool) -> dict[Path, Result]:
-        """By their recordings, oldest first. A simulated headset's are never mixed with a person's."""
+        """Return the result for each session's recording, oldest first. A damaged file is skipped with a warning.
+
+        ``simulated`` selects either a simulated headset's sessions or a person's, which must never be mixed.
+        """
         found = {}
-        for path in sorted(self.folder.glob("session-*.json"), key=lambda path: (len(path.name), path.name)):
+        # Sorting by length first puts session-1000 after session-999.
+        for path in sorted(self.folder.glob(f"{_PREFIX}*.json"), key=lambda path: (len(path.name), path.name)):
             try:
                 found[path.with_suffix(".vhdr")] = msgspec.json.decode(path.read_bytes(), type=Result)
             except (OSError, ValueError, RecursionError) as error:
