@@ -4,7 +4,7 @@ from msgspec import Struct
 
 
 class Decision(Struct, frozen=True):
-    """``time_s`` is the time of the newest sample that the decision used."""
+    """The base of all decisions. ``time_s`` is the time of the newest sample that the decision used."""
 
     time_s: float
 
@@ -19,20 +19,21 @@ class Prediction(Decision, frozen=True):
     label : str or None
         The most probable class; None unless ``quality`` is ``"ok"``.
     probabilities : dict of str to float
-        By class; even where there is no label.
+        The probability of each class. They are all equal where there is no label.
     quality : {"ok", "artifact", "flat", "gap"}
         The state of the signal in the window.
     rest : float or None
         The probability that the user intends nothing, if the model knows rest.
     evidence : dict of str to float
-        For each command, from 0 to 1, how sure it is that the user intends it now. Made for feedback.
+        For each command, from 0 to 1, how sure the decoder is that the user intends it now. Use it for feedback.
     active : str or None
         The command that was sent and is still being held. None where there is no label.
 
     Examples
     --------
     >>> import rolandic
-    >>> decoder, run = rolandic.Decoder(rolandic.load_model("me.rolandic")), rolandic.read_recording("run3.edf")
+    >>> decoder = rolandic.Decoder(rolandic.load_model("me.rolandic"))
+    >>> run = rolandic.read_recording("run3.edf")
     >>> prediction = decoder.push(run.signal[:480])[-1]
     >>> round(prediction.time_s, 1), prediction.quality, list(prediction.probabilities)
     (3.0, 'ok', ['left', 'right'])
@@ -58,16 +59,17 @@ class Trial(Decision, frozen=True):
     label : str or None
         The most probable class; None if it had no good window.
     probabilities : dict of str to float
-        By class; even where there is no label.
+        The probability of each class. They are all equal where there is no label.
     truth : str or None
-        The class of its marker, which never reaches the decision.
+        The class that its marker names, if any. The decision does not depend on it.
     quality : {"ok", "artifact", "flat", "gap", "late"}
         Why there is no label, unless it is ``"ok"``.
 
     Examples
     --------
     >>> import rolandic
-    >>> decoder, run = rolandic.Decoder(rolandic.load_model("me.rolandic")), rolandic.read_recording("run3.edf")
+    >>> decoder = rolandic.Decoder(rolandic.load_model("me.rolandic"))
+    >>> run = rolandic.read_recording("run3.edf")
     >>> decoder.cue("cue", time_s=4.0)
     True
     >>> [(each.onset_s, each.truth) for each in decoder.push(run.signal) if isinstance(each, rolandic.Trial)]
@@ -96,7 +98,8 @@ class Command(Decision, frozen=True):
     Examples
     --------
     >>> import rolandic
-    >>> decoder, run = rolandic.Decoder(rolandic.load_model("me.rolandic")), rolandic.read_recording("run3.edf")
+    >>> decoder = rolandic.Decoder(rolandic.load_model("me.rolandic"))
+    >>> run = rolandic.read_recording("run3.edf")
     >>> command = next(each for each in decoder.push(run.signal) if isinstance(each, rolandic.Command))
     >>> command.label == run.cues[1].marker and 0 < command.time_s - run.cues[1].onset_s < 4
     True

@@ -1,4 +1,4 @@
-"""Samples in, decisions out."""
+"""`Decoder`, the public way to turn samples into decisions. It checks its input, and `Engine` does the work."""
 
 from collections.abc import Sequence
 
@@ -47,11 +47,12 @@ class Decoder:
     ) -> None:
         channels = model.channels if channels is None else tuple(channels)
         model = fitted_to(model, channels, "The source")
-        self._engine = Engine(model, model.rate_hz if rate_hz is None else rate_hz, learn)
+        source_hz = model.rate_hz if rate_hz is None else rate_hz
+        self._engine = Engine(model, source_hz, learn)
         self._width = len(channels)
-        self._pick = (
-            None if channels == model.channels else ChannelPicker.for_model(model.manifest, channels, "The source")
-        )
+        self._pick: ChannelPicker | None = None
+        if channels != model.channels:
+            self._pick = ChannelPicker.for_model(model.manifest, channels, "The source")
 
     @property
     def model(self) -> Model:
@@ -89,7 +90,7 @@ class Decoder:
         decisions : list of Prediction, Trial and Command
             Those that these samples complete, in order.
         """
-        return self._engine.push(self._select(samples))
+        return self._engine.push(self._model_channels_of(samples))
 
     def finish(self) -> Decisions:
         """Report that the stream has ended.
@@ -101,11 +102,12 @@ class Decoder:
         """
         return self._engine.finish()
 
-    def _select(self, samples: ArrayLike) -> Array:
+    def _model_channels_of(self, samples: ArrayLike) -> Array:
+        """Return the model's channels of these samples, or raise StreamError if they are not a table of numbers."""
         try:
             chunk = np.asarray(samples)
         except ValueError:
-            chunk = np.array(None)
+            chunk = np.array(None)  # The rows differ in length, which is refused below.
         if chunk.ndim == 2 and chunk.shape[1] == self._width and chunk.dtype.kind in "fiu":
             return self._pick(chunk) if self._pick else chunk
         if chunk.size == 0:

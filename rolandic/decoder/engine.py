@@ -14,9 +14,9 @@ from rolandic.decoder.frontend import FILLING, Frontend
 from rolandic.decoder.learning import Learner
 from rolandic.decoder.model import Model
 from rolandic.decoder.quality.artifacts import ARTIFACT, OK
-from rolandic.decoder.quality.scale import NEW_SCALE, SignalWatch
+from rolandic.decoder.quality.scale import NEW_SCALE, SignalWatch, Watch
 from rolandic.decoder.quality.signal_stats import Meter
-from rolandic.decoder.trials import TrialPool, Window
+from rolandic.decoder.trials import EPSILON_S, TrialPool, Window
 from rolandic.eeg.markers import CLASS_NAMES, UNLABELLED_CUE, by_convention, normalise_marker
 from rolandic.errors import StreamError
 from rolandic.utils.arrays import Array
@@ -24,11 +24,15 @@ from rolandic.utils.limits import MAX_RATE_HZ
 
 Decisions = list[Prediction | Trial | Command]
 
+_MOST_UPSAMPLING = 8
+
 
 class Engine:
-    """What `Decoder` and the service both run. It takes the model's channels, in order, and trusts its input.
+    """Turns samples into decisions, for both `Decoder` and the service.
 
-    ``on_window`` is called with the front end and the quality of each window, once that is decided.
+    It takes the model's channels, in the model's order, and does not check them. With ``learn``, each cued trial trains
+    the classifier. ``on_window`` is called with the front end and the quality of each window, after that window's
+    decision.
     """
 
     def __init__(
@@ -37,7 +41,7 @@ class Engine:
         manifest = model.manifest
         self.source_hz = checked_rate(model, source_hz)
         self.timing = manifest.timing
-        self.frontend = _frontend(model, self.source_hz)
+        self.frontend = _build_frontend(model, self.source_hz)
         self._model = model
         self._on_window = on_window
         self._classes = model.classes
@@ -50,8 +54,9 @@ class Engine:
         self._trigger: Trigger = CommandTrigger(manifest, states) if states else AveragingTrigger(manifest)
         self._trials = TrialPool(manifest.timing)
         self._learner = Learner(model) if learn else None
-        self._lessons: list[tuple[Array, int]] = []
-        #: The factor that mends the stream's scale.
+        # The mean features and the class of each trial that has been decided, but not yet learned from.
+        self._unlearned_trials: list[tuple[Array, int]] = []
+        #: The factor that corrects the stream's scale.
         self.gain = 1.0
         #: Whether a decision takes well under a millisecond.
         self.is_light = model.onnx is None and self._features.is_light
@@ -59,7 +64,7 @@ class Engine:
     @property
     def model(self) -> Model:
         """The model in use, with what it has learned so far."""
-        self._take_lessons()
+        self._learn_from_trials()
         return self._learner.model if self._learner else self._model
 
     @property
@@ -72,11 +77,12 @@ class Engine:
 
     @property
     def delay_s(self) -> float:
+        """How far the filtered signal lags behind the source."""
         return self.timing.filter_delay_s + self.frontend.resampler.delay_s
 
     @property
     def samples_needed(self) -> int:
-        """How many more complete the next hop."""
+        """How many more samples complete the next hop."""
         return self.frontend.gap_filler.samples_needed
 
     @property
@@ -85,56 +91,66 @@ class Engine:
 
     @property
     def is_settling(self) -> bool:
-        """Whether commands wait, because it is adapting to a new scale or a moved cap."""
-        # The features hear only of good windows, so after a bad one their word is stale.
+        """Whether commands are held back while the decoder adapts to a new scale or a refitted cap."""
+        # Only good windows update the running mean, so its state is out of date after a bad one.
         is_refitting = self._features.is_settling and self._trials.history[-1].quality == OK
         return is_refitting or self.frontend.watch.problem == NEW_SCALE
 
     def cue(self, marker: object, time_s: float | None, teaches: bool = True) -> bool:
-        """Whether the marker opens a trial. Unless it ``teaches``, that trial is not learned from."""
-        onset = self.frontend.gap_filler.received if time_s is None else time_s * self.source_hz
-        if not isfinite(onset):
+        """Take a marker, and return whether it opens a trial.
+
+        ``time_s`` counts from the first sample, and None means now. A trial is learned from only if it ``teaches``.
+        """
+        onset_sample = self.frontend.gap_filler.received if time_s is None else time_s * self.source_hz
+        if not isfinite(onset_sample):
             return False
-        onset_s = round(onset) / self.source_hz
+        onset_s = round(onset_sample) / self.source_hz
         truth = self._model.class_of(marker)
         text = by_convention(normalise_marker(marker))
         opens = truth is not None or text == UNLABELLED_CUE
+        # The cue of a class that this model lacks opens no trial, but it still ends the trial before it.
         if opens or text in CLASS_NAMES:
             self._trials.note_cue(onset_s)
         return opens and self._trials.open(onset_s, truth, teaches)
 
     def push(self, samples: Array) -> Decisions:
+        """Take samples shaped (samples, channels), and return the decisions that they complete, in order."""
         decisions: Decisions = []
         frontend = self.frontend
-        resampler = self.frontend.resampler
+        # A late marker can open a trial that is already complete.
         if self._trials.due_s < inf:
-            self._close_trials(resampler.end_of(frontend.hops + 1) / self.source_hz, decisions)
+            self._close_trials(self._next_window_end_s(), decisions)
         for quality in frontend.push(samples):
             self._features.add(frontend.filtered, frontend.hops)
             if frontend.watch.gain != self.gain:
                 self.gain = frontend.watch.gain
                 self._features.rescale(self.gain)
             if quality != FILLING:
-                if self._lessons:
-                    self._take_lessons()
+                if self._unlearned_trials:
+                    self._learn_from_trials()
                 self._decide(quality, decisions)
                 if self._on_window:
                     self._on_window(frontend, quality)
             if self._trials.due_s < inf:
-                self._close_trials(resampler.end_of(frontend.hops + 1) / self.source_hz, decisions)
+                self._close_trials(self._next_window_end_s(), decisions)
         return decisions
 
     def finish(self) -> Decisions:
+        """Decide every open trial from the windows that it has, because the stream has ended."""
         decisions: Decisions = []
         self._close_trials(inf, decisions)
         return decisions
 
     def catch_up(self) -> None:
-        """Do now what the next decision would otherwise have to wait for. No result depends on it."""
+        """Do the deferred work that would otherwise delay the next decision. No result depends on calling this."""
         self._features.catch_up()
-        self._take_lessons()
+        self._learn_from_trials()
+
+    def _next_window_end_s(self) -> float:
+        return self.frontend.resampler.end_of(self.frontend.hops + 1) / self.source_hz
 
     def _decide(self, quality: str, decisions: Decisions) -> None:
+        """Append the latest window's prediction and any command, and keep the window for the trials."""
         end_s = self.frontend.resampler.end_of(self.frontend.hops) / self.source_hz
         # A window that ends inside a short gap has also used the sample that ends the gap.
         received = self.frontend.gap_filler.received
@@ -143,78 +159,100 @@ class Engine:
         if quality == OK:
             features = self._features.compute(self.frontend.hops)
             scores = self._classifier.scores(features)
-            quality = OK if isfinite(sum(scores)) else ARTIFACT
+            if not isfinite(sum(scores)):
+                quality = ARTIFACT
         if quality != OK:
             self._trigger.skip()
             self._trials.history.append(Window(end_s, received_s, quality, [], None))
-            decisions.append(Prediction(time_s, None, self._even_odds(), quality, None, self._no_evidence()))
+            decisions.append(Prediction(time_s, None, self._equal_probabilities(), quality, None, self._no_evidence()))
             return
-        self._trials.history.append(Window(end_s, received_s, OK, scores, features if self._learner else None))
-        named = dict(zip(self._classes, softmax(scores, self._calibration.window), strict=False))
+
+        kept_features = features if self._learner else None
+        self._trials.history.append(Window(end_s, received_s, OK, scores, kept_features))
+        probabilities = dict(zip(self._classes, softmax(scores, self._calibration.window), strict=False))
         label = self._classes[scores.index(max(scores))]
         trigger = self._trigger
         if self._features.is_settling:
             trigger.skip()
-            decisions.append(Prediction(time_s, label, named, OK, None, self._no_evidence()))
+            decisions.append(Prediction(time_s, label, probabilities, OK, None, self._no_evidence()))
             return
-        rest_score = None if self._rest_weights is None else float(features.dot(self._rest_weights)) + self._rest_bias
+
+        rest_score = None
+        if self._rest_weights is not None:
+            rest_score = float(features.dot(self._rest_weights)) + self._rest_bias
         fires = trigger.step(scores, rest_score)
-        decisions.append(Prediction(time_s, label, named, OK, trigger.rest, trigger.evidence, trigger.active))
+        decisions.append(Prediction(time_s, label, probabilities, OK, trigger.rest, trigger.evidence, trigger.active))
         if fires and trigger.active:
             decisions.append(Command(time_s, trigger.active, trigger.evidence[trigger.active]))
 
     def _close_trials(self, next_end_s: float, decisions: Decisions) -> None:
+        """Append each trial that ends before ``next_end_s``. The mean scores of its good windows decide it."""
         while self._trials.due_s < next_end_s:
             onset_s, truth, teaches, windows, quality = self._trials.close_next()
             label = None
-            probabilities = self._even_odds()
+            probabilities = self._equal_probabilities()
             if windows:
-                mean = [sum(each) / len(windows) for each in zip(*(w.scores for w in windows), strict=True)]
-                label = self._classes[mean.index(max(mean))]
-                probabilities = dict(zip(self._classes, softmax(mean, self._calibration.trial), strict=True))
+                scores_by_class = zip(*(window.scores for window in windows), strict=True)
+                mean_scores = [sum(scores) / len(windows) for scores in scores_by_class]
+                label = self._classes[mean_scores.index(max(mean_scores))]
+                probabilities = dict(zip(self._classes, softmax(mean_scores, self._calibration.trial), strict=True))
             if self._learner and teaches and windows and truth is not None:
-                seen = np.array([window.features for window in windows])
-                self._lessons.append((seen.mean(axis=0), self._classes.index(truth)))
+                mean_features = np.array([window.features for window in windows]).mean(axis=0)
+                self._unlearned_trials.append((mean_features, self._classes.index(truth)))
             decisions.append(Trial(self._decided_at_s(onset_s), onset_s, label, probabilities, truth, quality))
 
     def _decided_at_s(self, onset_s: float) -> float:
-        """The time of the newest sample used by the trial's last window, good or not."""
-        last_s = onset_s + self._model.manifest.timing.trial_end_s + 1e-6
-        received_s = (window.received_s for window in reversed(self._trials.history) if window.end_s <= last_s)
-        without_window_s = min(last_s, self.frontend.gap_filler.received / self.source_hz)
-        return next(received_s, without_window_s) - 1 / self.source_hz
+        """Return the time of the newest sample that the trial's last window used, whether that was good or not."""
+        trial_end_s = onset_s + self.timing.trial_end_s + EPSILON_S
+        sample_s = 1 / self.source_hz
+        for window in reversed(self._trials.history):
+            if window.end_s <= trial_end_s:
+                return window.received_s - sample_s
+        received_s = self.frontend.gap_filler.received / self.source_hz
+        return min(trial_end_s, received_s) - sample_s
 
-    def _take_lessons(self) -> None:
-        while self._learner and self._lessons:
-            self._learner.learn(*self._lessons.pop(0))
+    def _learn_from_trials(self) -> None:
+        """Refit the classifier to the trials decided since the last call. It is deferred, so that they go out first."""
+        while self._learner and self._unlearned_trials:
+            features, target = self._unlearned_trials.pop(0)
+            self._learner.learn(features, target)
             self._classifier = Dense(self._learner.model.layers())
 
     def _no_evidence(self) -> dict[str, float]:
         return dict.fromkeys(self._trigger.evidence, 0.0)
 
-    def _even_odds(self) -> dict[str, float]:
+    def _equal_probabilities(self) -> dict[str, float]:
         return dict.fromkeys(self._classes, 1 / len(self._classes))
 
 
-def _frontend(model: Model, source_hz: float) -> Frontend:
+def _build_frontend(model: Model, source_hz: float) -> Frontend:
+    """Build the model's front end. A model of format 1 has its own watch, and cannot predict failed electrodes."""
     manifest = model.manifest
     kernels = model.arrays["kernels"]
-    common = manifest.timing, kernels, source_hz, len(model.channels), manifest.channels
+    watch: Watch
     if manifest.signal is None:
-        return Frontend(*common, ScaleWatch(manifest), None)
-    watch = SignalWatch(Meter(manifest.timing, kernels, len(manifest.channels)), manifest.signal)
-    return Frontend(*common, watch, model.arrays["covariance"])
+        watch = ScaleWatch(manifest)
+        covariance = None
+    else:
+        meter = Meter(manifest.timing, kernels, len(manifest.channels))
+        watch = SignalWatch(meter, manifest.signal)
+        covariance = model.arrays["covariance"]
+    return Frontend(manifest.timing, kernels, source_hz, len(model.channels), manifest.channels, watch, covariance)
 
 
 def slowest_rate_hz(model: Model) -> float:
-    return max(2 * max(high for _, high in model.manifest.bands_hz), model.rate_hz / 8)
+    """Return the rate that a source must exceed: twice the highest band edge, and an eighth of the model's rate."""
+    highest_edge_hz = max(high for _, high in model.manifest.bands_hz)
+    return max(2 * highest_edge_hz, model.rate_hz / _MOST_UPSAMPLING)
 
 
 def accepts_rate(model: Model, rate_hz: float) -> bool:
+    """Return whether the model can decode a source at this rate."""
     return slowest_rate_hz(model) < rate_hz <= MAX_RATE_HZ
 
 
 def checked_rate(model: Model, rate_hz: float) -> float:
+    """Return the source's rate as a float, or raise StreamError if the model cannot decode at that rate."""
     if not accepts_rate(model, rate_hz):
         raise StreamError(
             f"The source's rate is {rate_hz:g} Hz; "

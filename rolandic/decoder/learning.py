@@ -11,13 +11,25 @@ from rolandic.errors import ModelError
 from rolandic.utils.arrays import Array
 
 _TRIALS_KEPT = 200
-_PLASTICITY = 16.0  # the prior variance of the change in a trial's log-odds
+# These are the prior variances of the change in a typical trial's log-odds, through the weights and through the bias.
+_PLASTICITY = 16.0
 _BIAS_PLASTICITY = 0.1
 _ITERATIONS = 12
+_SMALLEST_VARIANCE = 1e-12  # A single trial has no variance.
 
 
 class Learner:
-    """Logistic regression on the recent trials, with a Gaussian prior centred on the starting model."""
+    """Refits a linear classifier after each trial, by logistic regression with a Gaussian prior at the starting model.
+
+    Each of the last 200 trials is one example x, the mean features of its windows. The new calibrated scores are the
+    starting model's plus a change, (x - mean x) · dW + db. The priors are dW ~ N(0, _PLASTICITY / v) and db ~ N(0,
+    _BIAS_PLASTICITY), where v is the examples' total variance, so the features' scale and number do not matter. Every
+    refit finds the maximum a posteriori change from the starting model, so errors cannot accumulate.
+
+    Trials are usually fewer than features, so the problem is solved in its dual form. With X the centred examples, the
+    change in their scores is K a, for the kernel K = _PLASTICITY / v × X Xᵀ + _BIAS_PLASTICITY and one row of
+    coefficients a for each trial.
+    """
 
     def __init__(self, model: Model) -> None:
         if model.onnx is not None or len(model.layers()) != 1:
@@ -27,38 +39,48 @@ class Learner:
             )
         self._start = model
         self._examples: deque[tuple[Array, int]] = deque(maxlen=_TRIALS_KEPT)
+        #: The starting model with all that has been learned.
         self.model = model
 
     def learn(self, features: Array, target: int) -> None:
-        """Add one trial's mean features, and refit `model`."""
+        """Add one trial's mean features and the index of its class, and refit `model`."""
         self._examples.append((features, target))
         ((weights, bias),) = self._start.layers()
         scale = self._start.manifest.calibration.trial
         examples = np.array([example for example, _ in self._examples])
-        targets = np.eye(len(bias))[[label for _, label in self._examples]]
+        labels = [label for _, label in self._examples]
+        one_hot_targets = np.eye(len(bias))[labels]
 
         centre = examples.mean(axis=0)
         centred = examples - centre
-        spread = max(float((centred**2).sum()) / max(1, len(centred) - 1), 1e-12)
-        kernel = _PLASTICITY / spread * (centred @ centred.T) + _BIAS_PLASTICITY
-        dual = _fit_dual(scale * (examples @ weights + bias), kernel, targets)
+        total_variance = float((centred**2).sum()) / max(1, len(centred) - 1)
+        weight_variance = _PLASTICITY / max(total_variance, _SMALLEST_VARIANCE)
+        kernel = weight_variance * (centred @ centred.T) + _BIAS_PLASTICITY
+        starting_scores = scale * (examples @ weights + bias)
+        dual = _fit_dual(starting_scores, kernel, one_hot_targets)
 
-        change = _PLASTICITY / spread * (centred.T @ dual) / scale
-        shift = _BIAS_PLASTICITY * dual.sum(axis=0) / scale - centre @ change
+        # The model stores uncalibrated weights, for features that are not centred.
+        weight_change = weight_variance * (centred.T @ dual) / scale
+        bias_change = _BIAS_PLASTICITY * dual.sum(axis=0) / scale - centre @ weight_change
         manifest = self.model.manifest
         self.model = replace(
             self._start,
             manifest=msgspec.structs.replace(manifest, learned_trials=manifest.learned_trials + 1),
-            arrays=self._start.arrays | {"weights_0": weights + change, "bias_0": bias + shift},
+            arrays=self._start.arrays | {"weights_0": weights + weight_change, "bias_0": bias + bias_change},
         )
 
 
-def _fit_dual(offsets: Array, kernel: Array, targets: Array) -> Array:
-    """Newton's method with Böhning's fixed bound on the curvature, so every step is an improvement."""
-    step = np.linalg.inv(np.eye(len(kernel)) + kernel / 2)
+def _fit_dual(starting_scores: Array, kernel: Array, targets: Array) -> Array:
+    """Return the dual coefficients, shaped (trials, classes), that maximise the posterior.
+
+    This is Newton's method with the curvature of the log-likelihood replaced by its bound of 1/2 (Böhning 1992).
+    One matrix inverse then serves all steps, and every step is an improvement.
+    """
+    inverse_curvature = np.linalg.inv(np.eye(len(kernel)) + kernel / 2)
     dual = np.zeros_like(targets)
     for _ in range(_ITERATIONS):
-        scores = offsets + kernel @ dual
+        scores = starting_scores + kernel @ dual
         odds = np.exp(scores - scores.max(axis=1, keepdims=True))
-        dual += step @ (targets - odds / odds.sum(axis=1, keepdims=True) - dual)
+        probabilities = odds / odds.sum(axis=1, keepdims=True)
+        dual += inverse_curvature @ (targets - probabilities - dual)
     return dual

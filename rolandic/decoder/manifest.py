@@ -19,8 +19,11 @@ Logarithm = Annotated[float, Meta(ge=-200, le=200)]
 
 
 class Timing(Struct, frozen=True):
-    """A decision falls every ``hop`` samples at ``rate_hz``, over the last ``window_hops`` hops.
-    A trial pools the windows that lie between its start and end, counted from the cue."""
+    """When decisions fall, and which signal they use.
+
+    A decision falls every ``hop`` samples at ``rate_hz``, and uses the last ``window_hops`` hops. A trial pools the
+    windows that lie between ``trial_start_s`` and ``trial_end_s`` after its cue.
+    """
 
     rate_hz: Annotated[float, Meta(ge=SLOWEST_EEG_HZ, le=MAX_RATE_HZ)]
     hop: Annotated[int, Meta(ge=1, le=1024)]
@@ -35,6 +38,7 @@ class Timing(Struct, frozen=True):
 
     @property
     def window(self) -> int:
+        """The length of a window, in samples."""
         return self.hop * self.window_hops
 
     @property
@@ -43,19 +47,22 @@ class Timing(Struct, frozen=True):
 
 
 class Recentring(Struct, frozen=True):
-    """The running mean weighs its stored start as ``start_s`` of signal, and forgets over ``memory_s``."""
+    """The settings of the running mean that tangent features are measured from.
+
+    The mean gives its stored start the weight of ``start_s`` of signal, and forgets over ``memory_s``.
+    """
 
     memory_s: Positive = 120.0
     start_s: Positive = 10.0
     shrinkage: Annotated[float, Meta(ge=1e-6, le=1)] = 0.001
-    #: Whether it forgets at once when the signal has moved far and for good, as after refitting the cap.
+    #: Whether the mean forgets its past after a large and lasting change, as when the cap is refitted.
     resettles: bool = False
 
 
 class SignalProfile(Struct, frozen=True):
-    """What a second of the training signal is usually like; see `Reading`."""
+    """The statistics of a typical second of the training signal. `Reading` explains the fields."""
 
-    #: Empty if training had no unbroken second, and then the stream is taken as it comes.
+    #: This is empty if training had no unbroken second. A stream's scale and noise are then not checked.
     levels: tuple[Logarithm, ...]
     tilt: Logarithm
     correlation: Share
@@ -70,7 +77,7 @@ class Calibration(Struct, frozen=True):
 
 
 class StateModel(Struct, frozen=True):
-    """Turns a window's scores into each action's log-likelihood against rest."""
+    """The parameters that turn a window's scores into each action's log-likelihood against rest; see `StateFilter`."""
 
     #: For each action, one weight on each class's score and a last one on the score of rest.
     weights: tuple[tuple[Bounded, ...], ...]
@@ -78,7 +85,7 @@ class StateModel(Struct, frozen=True):
     knows_rest: bool
     #: The share of the time that held-out training runs were decoded as imagery.
     usual_share: Annotated[float, Meta(ge=0.01, le=1)]
-    #: That share in their rest alone.
+    #: The same share during the rest periods of those runs.
     idle_share: Share = 0.0
     #: How far a running mean that has met only rest, or only one action, moves the log-likelihoods.
     idle_drift: Bounded = 0.0
@@ -86,18 +93,23 @@ class StateModel(Struct, frozen=True):
 
 
 class CommandRule(Struct, frozen=True):
+    """When the evidence becomes a command, and how many false commands that gave in training."""
+
     threshold: Share = 0.8
     smoothing_s: Seconds = 1.0
-    #: Measured on rest that the classifier was not fitted to; None where there was none.
+    #: The rate of false commands during rest that the classifier was not fitted to; None if there was no such rest.
     false_per_minute: float | None = None
     #: Whether that rest was idle recordings, and not the pauses between trials.
     from_idle: bool = False
+    #: Whether every action gives the same command, ``switch``.
     switch: bool = False
     #: None in format 1.
     states: StateModel | None = None
 
 
 class Validation(Struct, frozen=True):
+    """The model's accuracy on held-out trials, beside the accuracy that guessing reaches."""
+
     accuracy: Share
     chance: Share
     chance_threshold: Share
@@ -106,13 +118,17 @@ class Validation(Struct, frozen=True):
 
 
 class TrainingFile(Struct, frozen=True):
+    """The identity of a recording that the model was trained on, so that it is not scored on it unawares."""
+
     name: str
     sha256: str
-    #: A short digest of each channel, which tells the recording again in another file.
+    #: A short digest of each channel, which identifies the same recording in a file of another format.
     fingerprints: str = ""
 
 
 class Manifest(Struct, frozen=True, kw_only=True):
+    """Everything about a model but its arrays and its graph; see ``docs/model-file.md``."""
+
     format_version: int = FORMAT_VERSION
     recipe: Name
     classes: Annotated[tuple[Name, ...], Meta(min_length=2, max_length=MAX_CLASSES)]
@@ -143,8 +159,10 @@ class Manifest(Struct, frozen=True, kw_only=True):
 
     @property
     def actions(self) -> tuple[str, ...]:
+        """The classes other than rest."""
         return tuple(name for name in self.classes if name != REST)
 
     @property
     def command_names(self) -> tuple[str, ...]:
+        """The commands that the model can send."""
         return (SWITCH,) if self.commands.switch else self.actions

@@ -1,7 +1,6 @@
 """A trained model, as plain data."""
 
 from dataclasses import dataclass
-from itertools import count, takewhile
 
 import numpy as np
 
@@ -10,9 +9,11 @@ from rolandic.decoder.manifest import Manifest
 from rolandic.eeg.markers import by_convention, matching_pattern, normalise_marker
 from rolandic.utils.arrays import Array
 
-_LARGEST_WORKING_ARRAY = 2**25
+# These limits keep a damaged or hostile model file from exhausting the memory or the processor.
+_LARGEST_WORKING_ARRAY = 2**25  # This many doubles take 256 MiB.
 _LARGEST_VALUE = 1e30
 _LARGEST_TANGENT_SIZE = 256
+_SHORTEST_HOP_S = 0.004
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,19 +61,28 @@ class Model:
         return self.manifest.timing.rate_hz
 
     def class_of(self, marker: object) -> str | None:
+        """Return the class that a marker stands for, or None. The marker may be a class's name or in the marker map."""
         text = normalise_marker(marker)
         markers = self.manifest.markers
         for spelling in (text, by_convention(text), matching_pattern(text, markers)):
             if spelling and (spelling in markers or spelling in self.classes):
                 return markers.get(spelling, spelling)
-        return next((name for known, name in markers.items() if by_convention(known) == text), None)
+        for known_marker, name in markers.items():
+            if by_convention(known_marker) == text:
+                return name
+        return None
 
     def layers(self) -> list[tuple[Array, Array]]:
-        """Weights and biases of a dense classifier, with ReLU between its layers."""
-        present = takewhile(lambda layer: f"weights_{layer}" in self.arrays, count())
-        return [(self.arrays[f"weights_{layer}"], self.arrays[f"bias_{layer}"]) for layer in present]
+        """Return the weights and the bias of each layer of a dense classifier. There is a ReLU between layers."""
+        layers = []
+        index = 0
+        while f"weights_{index}" in self.arrays:
+            layers.append((self.arrays[f"weights_{index}"], self.arrays[f"bias_{index}"]))
+            index += 1
+        return layers
 
     def feature_shape(self) -> tuple[int, ...]:
+        """Return the shape of the features that the classifier takes for one window."""
         bands, _, size = self.arrays["spatial"].shape
         return FEATURE_KINDS[self.manifest.features].shape(self.manifest, bands, size)
 
@@ -93,36 +103,46 @@ class Model:
             self._check_layers()
 
     def _check_signal_path(self) -> None:
+        """Check the timing and the arrays that make the features, and the memory that decoding would need."""
         timing = self.manifest.timing
         bands, delays, taps = self.arrays["kernels"].shape
         size = self.arrays["spatial"].shape[-1]
-        self._require_shape("spatial", (bands, delays * len(self.channels), size))
+        inputs = delays * len(self.channels)
+        self._require_shape("spatial", (bands, inputs, size))
         _require(timing.trial_start_s < timing.trial_end_s, "its trials end before they start")
-        _require(timing.hop_s >= 0.004, "its hop is too short")
-        sizes = [bands * delays * timing.hop * (taps + timing.hop), taps * len(self.channels), timing.window * size]
-        sizes.append(bands * timing.hop * max(size, delays * len(self.channels)))
+        _require(timing.hop_s >= _SHORTEST_HOP_S, "its hop is too short")
+        working_sizes = [
+            bands * delays * timing.hop * (taps + timing.hop),  # the filter matrix
+            taps * len(self.channels),  # the filter's history
+            timing.window * size,  # a window of samples
+            bands * timing.hop * max(size, inputs),  # a filtered block
+        ]
         if self.manifest.signal:
-            self._require_shape("covariance", (bands, *[delays * len(self.channels)] * 2))
+            self._require_shape("covariance", (bands, inputs, inputs))
             _require(np.einsum("bii->bi", self.arrays["covariance"]).min() > 0, "its covariance has no variance")
             _require(len(self.manifest.signal.levels) in (0, bands + 2), "it lacks a level for each band")
-            sizes.append(round(timing.rate_hz + timing.hop) * (bands * delays + 2) * len(self.channels))
+            meter_size = round(timing.rate_hz + timing.hop) * (bands * delays + 2) * len(self.channels)
+            working_sizes.append(meter_size)
         if self.manifest.features == "tangent":
             self._require_shape("reference", (bands, size, size))
             _require(size <= _LARGEST_TANGENT_SIZE, "its covariances are too large")
             _require(np.linalg.eigvalsh(self.arrays["reference"]).min() > 0, "its reference is no covariance")
-            sizes.append(timing.window_hops * bands * size**2)
-        _require(max(sizes) <= _LARGEST_WORKING_ARRAY, "running it would take too much memory")
+            working_sizes.append(timing.window_hops * bands * size**2)  # the covariances of a window's blocks
+        _require(max(working_sizes) <= _LARGEST_WORKING_ARRAY, "running it would take too much memory")
 
     def _check_states(self) -> None:
+        """Check that the state model has a row of weights and an offset for each action."""
         rule = self.manifest.commands
         actions = len(self.manifest.actions)
         _require(rule.states or not rule.switch, "its switch has no states")
         if rule.states:
-            fits = [len(row) for row in rule.states.weights] == [len(self.classes) + 1] * actions
+            row_lengths = [len(row) for row in rule.states.weights]
+            fits = row_lengths == [len(self.classes) + 1] * actions
             _require(fits and len(rule.states.offsets) == actions, "its states do not fit its classes")
             _require(rule.states.idle_share < rule.states.usual_share, "it expects more imagery at rest than in use")
 
     def _check_layers(self) -> None:
+        """Check that the dense layers lead from the features to one score for each class."""
         shape = self.feature_shape()
         _require(len(shape) == 1 and bool(self.layers()), "it has no classifier")
         for layer, (weights, _) in enumerate(self.layers()):

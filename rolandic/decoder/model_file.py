@@ -17,12 +17,14 @@ from rolandic.utils.arrays import Array
 from rolandic.utils.files import require_writable, write_atomically
 from rolandic.utils.limits import MAX_MODEL_BYTES
 
+#: This name stands for the model that comes with the package, wherever a model file is asked for.
 BUILTIN = "builtin"
 
 _MANIFEST = "manifest.json"
 _GRAPH = "classifier.onnx"
 _MAX_MANIFEST_BYTES = 4 * 2**20
 _MAX_MEMBERS = 64
+_LONGEST_REASON = 200  # A library's error message is cut to this many characters.
 
 
 class ModelOutOfReachError(ModelError):
@@ -30,6 +32,8 @@ class ModelOutOfReachError(ModelError):
 
 
 class _Version(msgspec.Struct):
+    """The one field of a manifest that every format has, which is read before the others."""
+
     format_version: int
 
 
@@ -60,9 +64,13 @@ def save_model(model: Model, path: str | Path) -> None:
 
 
 def require_model_place(path: Path) -> None:
-    """Fail before the work of training, and never replace a file that is no model, such as a recording."""
+    """Raise an error unless a model can be saved at this path.
+
+    Call it before the work of training. It refuses to replace a file that is not a model, such as a recording.
+    """
     is_model = path.suffix == ".rolandic" or (path.is_file() and zipfile.is_zipfile(path))
-    if path.is_dir() or (path.is_file() and path.stat().st_size and not is_model):
+    holds_other_data = path.is_file() and path.stat().st_size > 0 and not is_model
+    if path.is_dir() or holds_other_data:
         raise ModelError(f"{path} exists and is not a model.", "Give -o a name that ends in .rolandic.")
     require_writable(path)
 
@@ -97,11 +105,11 @@ def load_model(path: str | Path) -> Model:
     try:
         model = _read(content, path)
         model.check()
-        classifier_for(model)
+        classifier_for(model)  # Building the classifier checks an ONNX graph.
     except RolandicError:
         raise
-    except Exception as error:  # zipfile, zlib, NumPy and ONNX each raise their own on damaged bytes
-        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200].rstrip(".")
+    except Exception as error:  # zipfile, zlib, NumPy and ONNX each raise their own errors on damaged bytes.
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:_LONGEST_REASON].rstrip(".")
         raise ModelError(
             f"{path} is damaged or not a Rolandic model: {reason}.", "Copy it again, or train a new one."
         ) from error
@@ -109,17 +117,20 @@ def load_model(path: str | Path) -> Model:
 
 
 def is_builtin(path: Path) -> bool:
+    """Return whether the path means the built-in model. A file that is named ``builtin`` takes precedence."""
     return str(path) == BUILTIN and not path.is_file()
 
 
 def model_path(path: Path) -> Path:
+    """Return the file that a model is read from: the path itself, or the package's file for the built-in model."""
     return Path(__file__).with_name(f"{BUILTIN}.rolandic") if is_builtin(path) else path
 
 
 def _content_of(path: Path) -> bytes | None:
-    """None if there is too much."""
+    """Return the bytes of a regular file, or None if it is too large to be a model."""
     try:
-        if not S_ISREG((stat := path.stat()).st_mode):
+        stat = path.stat()
+        if not S_ISREG(stat.st_mode):
             raise FileNotFoundError
         return path.read_bytes() if stat.st_size <= MAX_MODEL_BYTES else None
     except (FileNotFoundError, NotADirectoryError, ValueError):
@@ -133,11 +144,13 @@ def _content_of(path: Path) -> bytes | None:
 
 
 def _read(content: bytes | None, path: Path) -> Model:
+    """Unpack a model from its file's bytes, within the limits on size. The parts are not checked against each other."""
     if content is None:
         raise ValueError(f"it is larger than {MAX_MODEL_BYTES // 2**20} MiB")
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
-        if len(members) > _MAX_MEMBERS or sum(member.file_size for member in members) > MAX_MODEL_BYTES:
+        unpacked_bytes = sum(member.file_size for member in members)
+        if len(members) > _MAX_MEMBERS or unpacked_bytes > MAX_MODEL_BYTES:
             raise ValueError(f"it unpacks to more than {MAX_MODEL_BYTES // 2**20} MiB or {_MAX_MEMBERS} parts")
         if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
             raise ValueError("it is compressed in an unexpected way")
@@ -149,10 +162,11 @@ def _read(content: bytes | None, path: Path) -> Model:
 
 def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
     with archive.open(member) as file:
-        return file.read(member.file_size + 1)  # bounded, in case the stated size is false
+        return file.read(member.file_size + 1)  # The read is bounded, in case the stated size is false.
 
 
 def _decode_manifest(text: bytes, path: Path) -> Manifest:
+    """Parse a manifest. Its version is read first, so that a later format is not reported as damage."""
     if len(text) > _MAX_MANIFEST_BYTES:
         raise ValueError("its manifest is too large")
     version = msgspec.json.decode(text, type=_Version).format_version
@@ -165,9 +179,11 @@ def _decode_manifest(text: bytes, path: Path) -> Manifest:
 
 
 def _decode_array(content: bytes) -> Array:
+    """Parse a ``.npy`` member, accepting only little-endian doubles in C order that fill it exactly."""
     file = io.BytesIO(content)
     np.lib.format.read_magic(file)
     shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
-    if dtype != "<f8" or is_fortran or math.prod(shape) * 8 != len(content) - file.tell():
+    data_bytes = len(content) - file.tell()
+    if dtype != "<f8" or is_fortran or math.prod(shape) * dtype.itemsize != data_bytes:
         raise ValueError("an array is not plain floating-point numbers of its stated size")
     return np.frombuffer(content, dtype, offset=file.tell()).reshape(shape).copy()

@@ -1,11 +1,11 @@
 """Estimates lost samples with an autoregressive (AR) model of the signal around them.
 
-The model predicts each sample from those before it. The lost samples get the values that make its
-prediction errors smallest, which is least-squares AR interpolation. The model learns the mains hum
+The model predicts each sample from those before it. The lost samples get the values that make its prediction errors
+smallest, which is least-squares AR interpolation (Janssen, Veldhuis and Vries 1986). The model learns the mains hum
 along with the EEG, so the hum runs on through a gap at whatever frequency it has.
 
-All channels share one model. An estimate is then the same sum of neighbours on every channel,
-so it keeps the relations between channels that the decoder relies on.
+All channels share one model. An estimate is then the same sum of neighbours on every channel, so it keeps the relations
+between channels that the decoder relies on.
 """
 
 from collections import defaultdict
@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from rolandic.utils.arrays import Array, Indices, Mask
 
-_MEMORY_S = 0.12  # how far back the model looks: about one cycle of the mu rhythm
+_MEMORY_S = 0.12  # The model looks back about one cycle of the mu rhythm.
 _LOWEST_ORDER = 8
 _HIGHEST_ORDER = 96
 _FEWEST_EQUATIONS_PER_WEIGHT = 2
@@ -23,7 +23,7 @@ _MOST_EQUATIONS = 4096
 _RIDGE = 1e-10
 # A step this many times larger than nine in ten of its channel's steps is an artifact, and is not learned from.
 _WILD_STEP = 6.0
-_LARGEST_VALUE = 1e18
+_LARGEST_VALUE = 1e18  # A larger sample is treated as broken.
 _ROUNDS_FROM_SCRATCH = 6
 
 #: The model that each sample equals the one before. It serves as a start, and for a signal that is all flat.
@@ -42,10 +42,12 @@ def fit_error_filter(signal: Array, is_short_gap: Mask, order: int, earlier: Arr
     It returns None if there is too little signal. With frequent losses hardly any stretch is whole,
     so each round estimates the short gaps with the model so far, and then fits the model again.
     """
-    if not (np.fmax.reduce(signal) > np.fmin.reduce(signal)).any():
+    channel_varies = np.fmax.reduce(signal) > np.fmin.reduce(signal)
+    if not channel_varies.any():
         return STRAIGHT_LINE
     error_filter = STRAIGHT_LINE if earlier is None else earlier
-    for _ in range(_ROUNDS_FROM_SCRATCH if error_filter is STRAIGHT_LINE else 1):
+    rounds = _ROUNDS_FROM_SCRATCH if error_filter is STRAIGHT_LINE else 1
+    for _ in range(rounds):
         completed = interpolate(signal, is_short_gap, error_filter)
         fitted = _fit_once(completed, order, error_filter)
         if fitted is None:
@@ -90,9 +92,11 @@ def _estimate(signal: Array, gap_rows: Indices, is_break: Mask, error_filter: Ar
     errors = _prediction_errors(centred, error_filter)[starts]
     # Each column tells how one lost sample moves every prediction error.
     margin = np.zeros(len(signal))
-    influence = np.concatenate([margin, error_filter, margin])[len(margin) + gap_rows - starts[:, None]]
+    padded_filter = np.concatenate([margin, error_filter, margin])
+    influence = padded_filter[len(margin) + gap_rows - starts[:, None]]
     normal_matrix = influence.T @ influence + _RIDGE * np.eye(len(gap_rows))
     estimates: Array = offset - np.linalg.solve(normal_matrix, influence.T @ errors)
+    # A lost sample without a whole stretch before it cannot be predicted, and stays lost.
     ends_a_stretch = np.zeros(len(signal), bool)
     ends_a_stretch[starts + length - 1] = True
     estimates[~ends_a_stretch[gap_rows]] = np.nan
@@ -116,6 +120,7 @@ def _fit_once(signal: Array, order: int, earlier: Array) -> Array | None:
     # Its hum is predictable and so keeps its full weight, which makes the model follow it closely.
     scales = _size_by_channel(_prediction_errors(signal, earlier), 0.5)
     is_sound = (np.abs(steps) <= _WILD_STEP * _size_by_channel(steps, 0.9)) & (scales > 0)
+    # Each run of order + 1 sound steps on a channel gives one equation. Of very many, an even sample is used.
     unsound_so_far = np.pad(np.cumsum(~is_sound, axis=0), ((1, 0), (0, 0)))
     is_whole = unsound_so_far[order + 1 :] == unsound_so_far[: -order - 1]
     if is_whole.any(axis=1).sum() < _FEWEST_EQUATIONS_PER_WEIGHT * order:
@@ -127,12 +132,13 @@ def _fit_once(signal: Array, order: int, earlier: Array) -> Array | None:
     products = stretches.T @ stretches
     ridge = _RIDGE * (1 + products[0, 0]) * np.eye(order)
     weights = np.linalg.solve(products[:order, :order] + ridge, products[:order, order])
+    # The weights apply to steps. Convolving with a first difference makes them apply to samples.
     return np.convolve(np.append(-weights, 1.0), STRAIGHT_LINE)
 
 
 def _size_by_channel(values: Array, quantile: float) -> Array:
     """Return that quantile of each column's absolute values, leaving out NaN."""
-    ranked = np.sort(np.abs(values), axis=0)  # NaN sorts last
+    ranked = np.sort(np.abs(values), axis=0)  # NaN sorts last.
     ranks = (quantile * np.isfinite(ranked).sum(axis=0)).astype(int)
     sizes: Array = ranked[ranks, np.arange(values.shape[1])]
     return sizes

@@ -10,12 +10,14 @@ from rolandic.dsp.autoregression import STRAIGHT_LINE, fit_error_filter, interpo
 from rolandic.dsp.ring import RingBuffer
 from rolandic.utils.arrays import Array, Mask
 
+#: A longer gap is not filled.
 LONGEST_FILLED_S = 0.05
 #: A gap of this many samples is never filled, at any rate. Readers put it between runs and between cut trials.
 JOIN_SAMPLES = 100
 #: No window has a larger share of filled samples on any channel.
 MOST_FILLED_SHARE = 0.2
 
+# The autoregressive model is fitted to this much of the latest signal, up to a number of samples.
 _FITTED_S = 2.0
 _MOST_FITTED_SAMPLES = 1024
 
@@ -29,6 +31,7 @@ def short_gaps(signal: Array, longest: int) -> Mask:
     """Mark the NaNs that lie between two samples of their channel, at most ``longest`` in a row."""
     is_lost = np.isnan(signal)
     rows = np.arange(len(signal))[:, None]
+    # A NaN with no sample on one side gets a neighbour this far away, so that its gap is never short.
     far = len(signal) + longest + 1
     sample_before = np.maximum.accumulate(np.where(is_lost, -far, rows), axis=0)
     sample_after = np.minimum.accumulate(np.where(is_lost, far, rows)[::-1], axis=0)[::-1]
@@ -42,6 +45,7 @@ def with_short_gaps_filled(signal: Array, rate_hz: float) -> Array:
         return signal
     completed = signal.astype(float)
     error_filter = None
+    # The signal is filled in pieces of two margins, each from a model of the piece and a margin on either side.
     margin = _MOST_FITTED_SAMPLES // 4
     for start in range(0, len(signal), 2 * margin):
         first = max(0, start - margin)
@@ -99,7 +103,10 @@ class GapFiller:
             self._recent.write(piece)
             taken += len(piece)
             self.received += len(piece)
-            while self.received >= self._hop_stop and (hop := self._finished_hop()) is not None:
+            while self.received >= self._hop_stop:
+                hop = self._finished_hop()
+                if hop is None:
+                    break
                 self._hops += 1
                 self._hop_start = self._hop_stop
                 self._hop_stop = self._hop_end(self._hops + 1)
@@ -110,10 +117,10 @@ class GapFiller:
         length = self._hop_stop - self._hop_start
         since_start = self.received - self._hop_start
         hop = self._recent.latest()[-since_start:][:length]
-        if not isnan(np.vdot(hop, hop)):
+        if not isnan(np.vdot(hop, hop)):  # One product is the fastest test for any NaN.
             return hop
         if np.isnan(self._recent.latest()[-since_start - self._longest_gap :]).all():
-            return hop  # it lies deep inside a long gap
+            return hop  # The hop lies deep inside a long gap.
         if self._ends_in_open_gap():
             return None
         surroundings = self._recent.latest()[-since_start - self._context :]
@@ -121,13 +128,16 @@ class GapFiller:
         is_short_gap = short_gaps(surroundings, self._longest_gap)
         counts = is_short_gap[in_hop].sum(axis=0)
         is_filled = (counts > 0) & (self._recently_filled() + counts <= self._most_filled)
-        if not is_filled.any() or (error_filter := self._current_error_filter()) is None:
+        if not is_filled.any():
+            return hop
+        error_filter = self._current_error_filter()
+        if error_filter is None:
             return hop
         self._filled_counts.append((self._hops, counts * is_filled))
         return interpolate(surroundings, is_short_gap & is_filled, error_filter)[in_hop]
 
     def _ends_in_open_gap(self) -> bool:
-        """Whether the hop's last sample lies, on some channel, in a gap that goes on and may yet be short."""
+        """Return whether the hop's last sample lies, on some channel, in a gap that goes on and may yet be short."""
         is_lost = np.isnan(self._recent.latest()[-self._longest_gap - 1 :])
         since_last_sample = self.received - self._hop_stop + 1
         is_open = is_lost[-since_last_sample:].all(axis=0)
@@ -141,13 +151,13 @@ class GapFiller:
         return sum(counts for _, counts in self._filled_counts)
 
     def _current_error_filter(self) -> Array | None:
-        """Return the model of the recent signal. It is fitted only when needed, so a whole signal pays nothing."""
+        """Return the model of the recent signal. It is fitted on demand, so a signal without gaps costs nothing."""
         if self.received >= self._next_fit_at:
             history = self._recent.latest()[-min(self._fitted_samples, self.received) :]
             is_short_gap = short_gaps(history, self._longest_gap)
             fitted = fit_error_filter(history, is_short_gap, self._order, self._error_filter)
             if fitted is STRAIGHT_LINE:
-                return fitted  # not kept, because it would not do once the signal is back
+                return fitted  # This model of a flat signal is not kept, because it would be wrong for EEG.
             if fitted is not None:
                 self._error_filter = fitted
                 # A fit to the stream's first moments is soon renewed, and later ones when all their signal is new.

@@ -4,6 +4,7 @@ import numpy as np
 
 from rolandic.utils.arrays import Array
 
+# The storage is this many times the length, so that the rows seldom have to be moved back to its start.
 _ROOM = 4
 
 
@@ -21,6 +22,7 @@ class RingBuffer:
         self._end = self._length
 
     def write(self, rows: Array) -> None:
+        """Append rows, and drop as many of the oldest."""
         count = len(rows)
         if count > self._length:
             rows = rows[-self._length :]
@@ -32,5 +34,5 @@ class RingBuffer:
         self._end += count
 
     def latest(self) -> Array:
-        """The rows held, oldest first. The view is valid until the next write."""
+        """Return the rows held, oldest first. The view is valid until the next write."""
         return self._rows[self._end - self._length : self._end]

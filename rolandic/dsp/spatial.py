@@ -5,15 +5,17 @@ import numpy as np
 from rolandic.dsp.spd import shrink
 from rolandic.utils.arrays import Array, Mask
 
+# This shrinkage keeps the regression stable when the channels are linearly dependent, as after a common average.
 _RIDGE = 0.001
 
 
 def common_average(channels: int) -> Array:
+    """Return the matrix that subtracts the mean of all channels from each one."""
     return np.eye(channels) - 1 / channels
 
 
 def eog_regression(covariance: Array, eeg_channels: int) -> Array:
-    """Maps EEG followed by EOG columns to the EEG, less what the EOG predicts of it."""
+    """Return the matrix that takes EEG and then EOG columns, and gives the EEG less its regression on the EOG."""
     eeg = slice(eeg_channels)
     eog = slice(eeg_channels, None)
     leakage = np.linalg.lstsq(covariance[eog, eog], covariance[eog, eeg])[0]
@@ -21,7 +23,10 @@ def eog_regression(covariance: Array, eeg_channels: int) -> Array:
 
 
 def prediction_from_others(covariance: Array, is_lost: Mask) -> Array:
-    """Keeps the other columns, and puts in each lost one its least-squares prediction from them."""
+    """Return the matrix that replaces each lost column with its least-squares prediction from the others.
+
+    The other columns pass unchanged. ``covariance`` may have leading axes, such as bands, and the result has its shape.
+    """
     kept = np.flatnonzero(~is_lost)
     lost = np.flatnonzero(is_lost)
     rows = covariance[..., kept, :]

@@ -3,24 +3,32 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rolandic.utils.arrays import Array
 
 _SEGMENT_S = 0.5
 _WAVELET = "db4"
 _WAVELET_LEVELS = 3
-_FLOOR = 1e-30
+_FLOOR = 1e-30  # This keeps the logarithm of a flat channel's features finite.
+
+
+def _segment_length(samples: int, rate_hz: float) -> int:
+    """Return the samples in a Welch segment: an even number, or the whole signal if that is shorter."""
+    return min(samples, 2 * round(_SEGMENT_S * rate_hz / 2))
 
 
 def welch(windows: Array, rate_hz: float) -> tuple[Array, Array]:
-    """Frequencies and power density from half-overlapping Hann segments.
+    """Return the frequencies and the one-sided power density, by Welch's method with half-overlapping Hann segments.
 
     SciPy has this too, but importing it would double the service's memory and start-up time.
     """
-    length = min(windows.shape[-1], 2 * round(_SEGMENT_S * rate_hz / 2))
-    segments = np.lib.stride_tricks.sliding_window_view(windows, length, axis=-1)[..., :: length // 2, :]
+    length = _segment_length(windows.shape[-1], rate_hz)
+    segments = sliding_window_view(windows, length, axis=-1)[..., :: length // 2, :]
     taper = np.hanning(length + 1)[:-1]
-    density = (np.abs(np.fft.rfft(segments * taper)) ** 2).mean(axis=-2) / (rate_hz * (taper**2).sum())
+    periodograms = np.abs(np.fft.rfft(segments * taper)) ** 2
+    density = periodograms.mean(axis=-2) / (rate_hz * (taper**2).sum())
+    # Every bin but 0 Hz and the Nyquist frequency also stands for its negative frequency.
     density[..., 1 : (length + 1) // 2] *= 2
     return np.fft.rfftfreq(length, 1 / rate_hz), density
 
@@ -31,12 +39,13 @@ def whole_segment_densities(signal: Array, rate_hz: float) -> tuple[Array, Array
     The signal is (samples, channels), and the result (segments, channels, frequencies).
     It is NaN for each segment of a channel that holds a gap.
     """
-    length = min(len(signal), 2 * round(_SEGMENT_S * rate_hz / 2))
-    return welch(np.lib.stride_tricks.sliding_window_view(signal, length, axis=0)[:: length // 2], rate_hz)
+    length = _segment_length(len(signal), rate_hz)
+    segments = sliding_window_view(signal, length, axis=0)[:: length // 2]
+    return welch(segments, rate_hz)
 
 
 def psd_wavelet_features(windows: Array, rate_hz: float, bands_hz: Sequence[tuple[float, float]]) -> Array:
-    """For each channel, the log of each band's power and of each wavelet level's energy and spread."""
+    """Return, for each channel, the logarithms of each band's power and of each wavelet level's energy and spread."""
     import pywt
 
     frequencies, density = welch(windows, rate_hz)
@@ -49,4 +58,5 @@ def psd_wavelet_features(windows: Array, rate_hz: float, bands_hz: Sequence[tupl
 
 
 def psd_wavelet_width(channels: int, bands: int) -> int:
+    """Return how many features `psd_wavelet_features` makes of a window."""
     return channels * (bands + 2 * (_WAVELET_LEVELS + 1))

@@ -9,28 +9,32 @@ from rolandic.dsp.spd import expm, invsqrtm, logm, shrink, sqrtm
 from rolandic.utils.arrays import Array, Indices
 
 _MOST_MEAN_ITERATIONS = 100
-_LEAST_WEIGHT = 3.0  # `relative_log` reaches -2, and a step must leave the mean positive
+# The eigenvalues of `relative_log` reach -2, so a step must be divided by more than 2 to leave the mean positive.
+_LEAST_WEIGHT = 3.0
+# The drift is a moving average over about this many steps.
 _STEPS_FOR_DRIFT = 4
-# The mean square logarithm that must last, in each dimension and in all. Imagery moves only a few dimensions.
+# The running mean resettles when the drift's squared length exceeds both of these: the first for each dimension,
+# and the second in all. Imagery moves only a few dimensions.
 _DRIFT_EACH = 0.25
 _DRIFT_IN_ALL = 14.0
 
 
 @cache
 def _upper_triangle(size: int) -> tuple[Indices, Array]:
+    """Return the flat indices of a matrix's upper triangle, and the weights that make up for the lower one."""
     rows, columns = np.triu_indices(size)
     return rows * size + columns, np.where(rows == columns, 1.0, np.sqrt(2))
 
 
 def to_vectors(matrices: Array) -> Array:
-    """(..., bands, n, n) symmetric matrices as (..., features), keeping their inner product."""
+    """Turn symmetric matrices shaped (..., bands, n, n) into vectors (..., features) with the same inner products."""
     positions, weights = _upper_triangle(matrices.shape[-1])
     entries = matrices.reshape(*matrices.shape[:-2], -1).take(positions, axis=-1) * weights
     return entries.reshape(*matrices.shape[:-3], matrices.shape[-3] * len(weights))
 
 
 def to_matrices(vectors: Array, size: int) -> Array:
-    """The inverse of `to_vectors`."""
+    """Turn vectors back into symmetric matrices shaped (..., bands, size, size). This undoes `to_vectors`."""
     weights = _upper_triangle(size)[1]
     entries = vectors.reshape(*vectors.shape[:-1], -1, len(weights)) / weights
     places = np.zeros((size, size), int)
@@ -40,10 +44,14 @@ def to_matrices(vectors: Array, size: int) -> Array:
 
 
 def relative_log(covariances: Array, mean: Array, root: Array) -> Array:
-    """About log(Z) for the whitened covariances Z; ``root`` is the square root of ``mean``.
+    """Return about log(Z), for the covariances Z whitened by ``mean``. ``root`` is the square root of ``mean``.
 
-    It is the first Padé approximant, 2 (Z - I) / (Z + I). That takes one inverse in place of an
-    eigendecomposition, and is bounded, so a wild window can do only so much harm.
+    This is the first Padé approximant of the logarithm. With C a covariance and R the root of the mean M:
+
+        2 (Z - I) (Z + I)^-1 = 2 I - 4 R (C + M)^-1 R
+
+    It takes one inverse in place of an eigendecomposition. Its eigenvalues lie between -2 and 2, which limits the
+    effect of a window with an artifact.
     """
     logs: Array = root @ np.linalg.inv(covariances + mean) @ root
     logs *= -4
@@ -57,28 +65,36 @@ def _twice_identity(size: int) -> Array:
 
 
 def geometric_mean(covariances: Array, tolerance: float = 1e-8) -> Array:
-    """The Riemannian mean over the first axis."""
+    """Return the Riemannian mean over the first axis. The search starts at the log-Euclidean mean."""
 
     def logs(mean: Array, root: Array) -> Array:
         whitener = invsqrtm(mean)
         return logm(whitener @ covariances @ whitener)
 
-    return _descend(expm(logm(covariances).mean(axis=0)), logs, tolerance)
+    start = expm(logm(covariances).mean(axis=0))
+    return _descend(start, logs, tolerance)
 
 
 def logdet_mean(covariances: Array, tolerance: float = 1e-8) -> Array:
-    """The mean under the log-det divergence (Sra 2012), at which `RunningMean` settles. It is cheaper to find."""
+    """Return the mean over the first axis under the log-det divergence (Sra 2012).
+
+    `RunningMean` settles at this mean, and it is cheaper to find than the Riemannian one.
+    """
     return _descend(covariances.mean(axis=0), lambda mean, root: relative_log(covariances, mean, root), tolerance)
 
 
 def _descend(mean: Array, logs_at: Callable[[Array, Array], Array], tolerance: float) -> Array:
-    """Follows the mean logarithm, until a step is shorter than ``tolerance``."""
+    """Move the mean along the average logarithm of the covariances, until that is shorter than ``tolerance``.
+
+    ``logs_at`` takes a mean and its square root, and returns the logarithms of the covariances whitened by that mean.
+    """
     stride = 1.0
     last_step = np.zeros_like(mean)
     for _ in range(_MOST_MEAN_ITERATIONS):
         root = sqrtm(mean)
         step = logs_at(mean, root).mean(axis=0)
-        if np.vdot(step, last_step) < -0.5 * np.vdot(last_step, last_step):  # far apart, full steps overshoot
+        # When the matrices lie far apart, full steps overshoot, and each one reverses much of the last.
+        if np.vdot(step, last_step) < -0.5 * np.vdot(last_step, last_step):
             stride /= 2
         mean = root @ expm(stride * step) @ root
         last_step = step
@@ -88,11 +104,20 @@ def _descend(mean: Array, logs_at: Callable[[Array, Array], Array], tolerance: f
 
 
 class RunningMean:
-    """A running mean that steps through the tangent space, so that it follows the typical window.
+    """A running mean of covariance matrices that steps through the tangent space, so it follows the typical window.
 
-    ``start`` counts as ``start_weight`` updates, and no more than ``memory`` are remembered.
-    ``shrinkage`` keeps it invertible where the signal lacks a dimension, as after CAR.
-    With ``resettles`` it forgets its past while its steps keep to one direction.
+    With R the square root of the mean M, and L the `relative_log` of a new covariance, an update is
+
+        M <- R (I + L / w) R
+
+    This is the first-order form of a step 1 / w of the way along the geodesic. L is bounded, so one loud window cannot
+    dominate M as it would an arithmetic mean. The weight w starts at ``start_weight`` and grows by 1 with each update,
+    up to ``memory``; from then on, the mean forgets exponentially. ``shrinkage`` is applied to each covariance, and
+    keeps the mean invertible where the signal lacks a dimension, as after a common average reference.
+
+    With ``resettles``, the mean also detects a lasting change, such as a refitted cap. Ordinary steps point in all
+    directions and cancel. While the moving average of the steps is longer than a limit, `is_settling` is true and w
+    drops to 3, so the mean forgets its past.
     """
 
     def __init__(
@@ -109,20 +134,27 @@ class RunningMean:
         self.is_settling = False
 
     def update(self, covariance: Array) -> None:
-        # `relative_log` in other coordinates, in which the roots cancel.
-        step = _twice_identity(covariance.shape[-1]) - 4 * np.linalg.solve(
-            shrink(covariance, self._shrinkage) + self.mean, self.mean
-        )
-        self.is_settling = self._resettles and self._lasting_square(step) > self._drift_limit
-        self._weight = max(_LEAST_WEIGHT, 0 if self.is_settling else min(self._weight + 1, self._memory))
+        """Step the mean towards one window's covariances, shaped like the mean."""
+        # The step is R^-1 L R. In these coordinates the roots cancel, and the update is M + M step / w.
+        shrunk = shrink(covariance, self._shrinkage)
+        step = _twice_identity(covariance.shape[-1]) - 4 * np.linalg.solve(shrunk + self.mean, self.mean)
+        self.is_settling = self._resettles and self._track_drift(step) > self._drift_limit
+        if self.is_settling:
+            self._weight = _LEAST_WEIGHT
+        else:
+            self._weight = max(_LEAST_WEIGHT, min(self._weight + 1, self._memory))
         self.mean = self.mean + self.mean @ step / self._weight
 
-    def _lasting_square(self, step: Array) -> float:
-        """The squared length of the recent steps' mean, less what their scatter alone would give it."""
+    def _track_drift(self, step: Array) -> float:
+        """Add a step to the moving averages, and return the drift's squared length less what chance would give it.
+
+        A moving average that takes in 1 / n of each independent step keeps 1 / (2 n - 1) of their mean squared length.
+        """
         self._drift += (step - self._drift) / _STEPS_FOR_DRIFT
         self._scatter += (_squared_length(step) - self._scatter) / _STEPS_FOR_DRIFT
         return _squared_length(self._drift) - self._scatter / (2 * _STEPS_FOR_DRIFT - 1)
 
 
 def _squared_length(steps: Array) -> float:
+    """Return the sum of the squared eigenvalues, trace(S S), which is the same in any coordinates."""
     return float(np.vdot(steps, steps.swapaxes(-1, -2)))

@@ -1,21 +1,49 @@
 """Tells EEG from what an amplifier gives when the headset is off."""
 
+from typing import NamedTuple
+
 from rolandic.decoder.manifest import SignalProfile
 from rolandic.decoder.quality.signal_stats import Reading
 
+#: With at least this many electrodes, some are close enough together to be correlated in any EEG.
 CHANNELS_WITH_NEIGHBOURS = 8
 
-# Each test: noise lies below the first value, and the signal is trusted again above the second.
-# It applies only if the training signal lies above the third.
-_CORRELATION = (0.04, 0.07, 0.12)
-_TILT = (0.6, 1.1, 2.0)
-_SHARED_SIGNAL = (0.01, 0.03)  # of the difference between channels that training had
+
+class _Limits(NamedTuple):
+    """The values below which a reading looks like noise."""
+
+    correlation: float
+    tilt: float
+    #: This applies to 1 - correlation, as a share of its value in training.
+    difference_share: float
+
+
+_LIMITS_WHILE_EEG = _Limits(correlation=0.04, tilt=0.6, difference_share=0.01)
+_LIMITS_WHILE_NOISE = _Limits(correlation=0.07, tilt=1.1, difference_share=0.03)
+# The tests of correlation and of tilt apply only if the training signal lay above these values.
+_LEAST_USUAL_CORRELATION = 0.12
+_LEAST_USUAL_TILT = 2.0
 _READINGS_TO_DOUBT = 6
 _READINGS_TO_TRUST = 4
+# Each reading that looks like EEG cancels this many that looked like noise.
+_READINGS_FORGIVEN = 2
 
 
 class NoiseTest:
-    """In EEG, neighbouring channels are related but not the same, and slow waves are larger than fast ones."""
+    """Decides, from two readings a second, whether the signal is noise and not EEG.
+
+    In EEG, neighbouring channels are correlated but not identical, and slow waves are larger than fast ones. So a
+    `Reading` looks like noise in any of three cases:
+
+    - The channels are uncorrelated, like an amplifier's own noise: the correlation is near 0.
+    - The spectrum is white: the tilt is near 0.
+    - All channels carry the same signal: 1 - correlation is a tiny share of what it was in training.
+
+    The first two apply only if the training signal passed them clearly. A burst of muscle can look like noise, so the
+    verdict has hysteresis, both in the limits and in time. It turns to noise after six such readings, less two for each
+    good reading among them, and back after four good readings in a row. One reading is enough if the channels of a
+    dense montage are uncorrelated.
+    """
 
     def __init__(self, usual: SignalProfile, channels: int) -> None:
         self._usual = usual
@@ -24,18 +52,27 @@ class NoiseTest:
         self._readings_against = 0
 
     def take(self, reading: Reading) -> bool:
-        """Whether the signal is noise. A burst of muscle can look like it, so a verdict changes only slowly."""
+        """Take the next reading, and return whether the signal counts as noise."""
         usual = self._usual
-        limit = int(self._is_noise)
-        is_unrelated = usual.correlation > _CORRELATION[2] and reading.correlation < _CORRELATION[limit]
-        is_white = usual.tilt > _TILT[2] and reading.tilt < _TILT[limit]
-        is_shared = 1 - reading.correlation < _SHARED_SIGNAL[limit] * (1 - usual.correlation)
-        seems_noise = is_unrelated or is_white or is_shared
+        limits = _LIMITS_WHILE_NOISE if self._is_noise else _LIMITS_WHILE_EEG
+        is_uncorrelated = usual.correlation > _LEAST_USUAL_CORRELATION and reading.correlation < limits.correlation
+        is_white = usual.tilt > _LEAST_USUAL_TILT and reading.tilt < limits.tilt
+        is_one_signal = 1 - reading.correlation < limits.difference_share * (1 - usual.correlation)
+        seems_noise = is_uncorrelated or is_white or is_one_signal
+
         if seems_noise != self._is_noise:
             self._readings_against += 1
+        elif self._is_noise:
+            self._readings_against = 0
         else:
-            self._readings_against = 0 if self._is_noise else max(0, self._readings_against - 2)
-        needed = _READINGS_TO_TRUST if self._is_noise else 1 if is_unrelated and self._is_dense else _READINGS_TO_DOUBT
+            self._readings_against = max(0, self._readings_against - _READINGS_FORGIVEN)
+
+        if self._is_noise:
+            needed = _READINGS_TO_TRUST
+        elif is_uncorrelated and self._is_dense:
+            needed = 1
+        else:
+            needed = _READINGS_TO_DOUBT
         if self._readings_against >= needed:
             self._is_noise = seems_noise
             self._readings_against = 0
