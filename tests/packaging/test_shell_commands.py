@@ -1,4 +1,4 @@
-"""The manual's commands mean the same in bash, PowerShell and cmd.
+"""Tests that the manual's commands mean the same in bash, PowerShell and cmd.
 
 This holds for every block marked `sh`. A block that is for one shell is marked `bash` or `powershell`.
 """
@@ -11,7 +11,7 @@ from tests.packaging.test_docs import PAGES, ROOT
 
 README = ROOT / "README.md"
 
-# A comma is plain: PowerShell makes a list of it only for its own commands, and not for a program.
+# A comma is safe: PowerShell reads it as a list separator only for its own commands, and not for a program.
 PLAIN_CHARACTER = r"[\w.,:/=+*-]"
 # PowerShell and bash read $ and ` inside double quotes too, and cmd reads % and !.
 QUOTED_TEXT = r'"[^"$`%!]*"'
@@ -19,11 +19,12 @@ PROGRAM = r"[\w./-]+"
 
 
 def is_portable(command):
-    """Tells whether the command is a program and its arguments, with nothing that only some shells know."""
+    """Return whether the command is a program and its arguments, with no syntax that only some shells know."""
     return bool(re.fullmatch(rf"{PROGRAM}( +({PLAIN_CHARACTER}|{QUOTED_TEXT})+)* *", command))
 
 
 def commands_in_blocks(text, languages="sh"):
+    """Return the lines of a page's code blocks. ``languages`` is a pattern for the blocks' language."""
     blocks = re.findall(rf"^```(?:{languages})\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
     return [line for block in blocks for line in block.splitlines() if line]
 
