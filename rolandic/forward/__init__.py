@@ -1,1 +1,1 @@
-"""Makes other programs obey a decoder: by key presses, and over OSC."""
+"""Passes a decoder's decisions on to other programs, as key presses and as OSC messages."""

@@ -9,6 +9,7 @@ from rolandic.errors import SettingsError, import_extra
 from rolandic.utils.text import listing
 
 _SYNONYMS = {"return": "enter", "escape": "esc", "control": "ctrl", "pageup": "page_up", "pagedown": "page_down"}
+# These characters need names because they are the separators in --keys.
 _SIGNS = {"comma": ",", "plus": "+", "equals": "="}
 
 
@@ -28,7 +29,8 @@ def pynput_keyboard() -> Any:
     try:
         return import_extra("pynput.keyboard", "control")
     except SettingsError as error:
-        if not find_spec("pynput") or isinstance(error.__cause__, ModuleNotFoundError):
+        is_not_installed = not find_spec("pynput") or isinstance(error.__cause__, ModuleNotFoundError)
+        if is_not_installed:
             raise
         raise SettingsError(
             "Keys cannot be pressed, because there is no X display to send them to.",

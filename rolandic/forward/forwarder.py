@@ -1,8 +1,8 @@
-"""Decides what of a broker's messages may be acted on."""
+"""Follows one decoder on the broker, and decides which of its messages may be acted on."""
 
 import asyncio
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf
 from typing import Protocol
 
@@ -12,131 +12,175 @@ from rolandic.transport.mqtt.client import Broker, subscribe
 from rolandic.transport.mqtt.messages import UNASSIGNED, CommandMessage, Message, PredictionMessage, StatusMessage
 from rolandic.transport.ports import is_loopback
 
+# How often the timeouts are checked.
 _TICK_S = 0.05
 _STATE_EVERY_S = 1.0
-_UNHEARD_S = 3.0  # a status comes every second
+# A decoder sends a status every second, so after this long without one it counts as offline.
+_STATUS_TIMEOUT_S = 3.0
 _KINDS = ("prediction", "command", "status")
 
 logger = logging.getLogger(__name__)
 
 
 class Output(Protocol):
-    def command(self, decoder_id: str, message: CommandMessage) -> None: ...
+    """Something that acts on the followed decoder's messages, such as the keyboard or an OSC target."""
 
-    def prediction(self, decoder_id: str, message: PredictionMessage) -> None: ...
+    def command(self, decoder_id: str, message: CommandMessage) -> None:
+        """Act on a command, which is fresh and is not a repeat."""
 
-    def status(self, decoder_id: str, message: StatusMessage) -> None: ...
+    def prediction(self, decoder_id: str, message: PredictionMessage) -> None:
+        """Act on a fresh prediction."""
+
+    def status(self, decoder_id: str, message: StatusMessage) -> None:
+        """Take note of a status. These come even while forwarding is paused."""
 
     def state(self, decoder_id: str, state: str) -> None:
-        """Comes every second, and on a change. ``paused`` is one more than a status has."""
+        """Take note of the state, every second and on each change. It is a status's state, or ``paused``."""
 
     def let_go(self) -> None:
-        """Nothing may be held from now on."""
+        """Release whatever is being held. This is called often, also when nothing is held."""
 
 
 class Forwarder:
-    """Follows one decoder: the one named, or else the first that is heard decoding. Another is another person."""
+    """Passes one decoder's fresh decisions to the outputs, and has them let go when the decisions stop.
 
-    def __init__(self, broker: Broker, outputs: Sequence[Output], decoder_id: str | None, max_age_s: float) -> None:
+    It follows the decoder that is named, or else the first that sends a decision. It never changes to another, which
+    would be another person's.
+
+    `run` does all the I/O. The logic is in the other methods, which read the time only from ``clock``.
+    """
+
+    def __init__(
+        self,
+        broker: Broker,
+        outputs: Sequence[Output],
+        decoder_id: str | None,
+        max_age_s: float,
+        clock: Callable[[], float] = local_clock,
+    ) -> None:
         self._broker = broker
         self._outputs = outputs
         self._id = decoder_id
         self._max_age_s = max_age_s
-        self._freshness = Freshness(max_age_s, is_loopback(broker.host))
+        self._clock = clock
+        self._freshness = Freshness(max_age_s, may_share_clock=is_loopback(broker.host))
         self._is_paused = False
         self._is_running = False
         self._state = "offline"
-        self._told_state = ""
-        self._predicted_at = self._status_at = self._told_at = -inf
-        self._has_named_other = False
+        self._announced_state = ""
+        self._announced_at = -inf
+        self._last_decision_at = -inf
+        self._last_status_at = -inf
+        self._has_warned_of_other_decoder = False
 
     async def run(self) -> None:
         """Forward until cancelled, and then let go of everything.
 
         It can be run again. Each run has a new connection, so nothing that was sent between two runs is acted on.
         """
-        self._is_running = True
+        self.start()
         listening = asyncio.create_task(
-            subscribe(self._broker, self._take, self._note_link, self._id or "+", _KINDS, with_retained=False)
+            subscribe(self._broker, self.take, self.note_link, self._id or "+", _KINDS, with_retained=False)
         )
         try:
-            while not (await asyncio.wait([listening], timeout=_TICK_S))[0]:
-                self._watch()
-            listening.result()
+            while True:
+                ended, _ = await asyncio.wait([listening], timeout=_TICK_S)
+                if ended:
+                    break
+                self.check_timeouts()
+            listening.result()  # The subscription ends only with an error, which this raises.
         finally:
-            self._is_running = False
-            self._set_state("offline")
+            self.stop()
             listening.cancel()
             await asyncio.gather(listening, return_exceptions=True)
 
+    def start(self) -> None:
+        """Begin to act on messages."""
+        self._is_running = True
+
+    def stop(self) -> None:
+        """Let go of everything, announce the state ``offline``, and ignore any further messages."""
+        self._is_running = False
+        self._set_state("offline")
+
     def toggle_pause(self) -> None:
+        """Pause or go on. Decisions that arrive during a pause are dropped."""
         self._is_paused = not self._is_paused
         # Keys are released first, because a terminal that is stopped with Ctrl-S blocks the log.
         self._set_state(self._state)
         logger.info("Paused." if self._is_paused else "Going on.")
 
-    def _note_link(self, problem: str | None) -> None:
+    def note_link(self, problem: str | None) -> None:
+        """Take note that the connection to the broker has failed, or with None that the subscription is in place."""
         if problem:
             self._set_state("offline")
         else:
             logger.info("Listening on %s.", self._broker)
 
-    def _take(self, decoder_id: str, message: Message) -> None:
+    def take(self, decoder_id: str, message: Message) -> None:
+        """Handle one message from the broker."""
         if not self._is_running:
-            # The connection takes a moment to close, and a key pressed now would never be released.
+            # The connection takes a moment to close, and a key pressed meanwhile would never be released.
             return
         if self._id is None and decoder_id != UNASSIGNED and isinstance(message, PredictionMessage | CommandMessage):
             self._id = decoder_id
             logger.info("Following %s.", decoder_id)
         if decoder_id != self._id:
-            if isinstance(message, CommandMessage) and not self._has_named_other:
-                self._has_named_other = True
+            if isinstance(message, CommandMessage) and not self._has_warned_of_other_decoder:
+                self._has_warned_of_other_decoder = True
                 logger.warning("The commands of %s are ignored. Choose a decoder with --id.", decoder_id)
         elif isinstance(message, StatusMessage):
             self._take_status(decoder_id, message)
         elif isinstance(message, PredictionMessage | CommandMessage):
             self._take_decision(decoder_id, message)
 
+    def check_timeouts(self) -> None:
+        """Let go if decisions have stopped, go offline if statuses have, and repeat the state when it is due."""
+        now = self._clock()
+        if now > self._last_decision_at + self._max_age_s:
+            self._let_go()
+        if now > self._last_status_at + _STATUS_TIMEOUT_S:
+            self._state = "offline"
+        self._announce_state()
+
     def _take_status(self, decoder_id: str, message: StatusMessage) -> None:
-        self._status_at = local_clock()
+        self._last_status_at = self._clock()
         for output in self._outputs:
             output.status(decoder_id, message)
         self._set_state(message.state)
 
     def _take_decision(self, decoder_id: str, message: PredictionMessage | CommandMessage) -> None:
-        if not self._freshness.admits(message, now := local_clock()):
+        """Pass a decision to the outputs, unless it is stale or repeated, or forwarding is paused."""
+        now = self._clock()
+        if not self._freshness.admits(message, now):
             if isinstance(message, CommandMessage):
                 logger.warning("The command %s is ignored: it is a repeat, or older than --max-age.", message.label)
             return
-        self._predicted_at = now
-        for output in () if self._is_paused else self._outputs:
+        self._last_decision_at = now
+        if self._is_paused:
+            return
+        for output in self._outputs:
             if isinstance(message, CommandMessage):
                 output.command(decoder_id, message)
             else:
                 output.prediction(decoder_id, message)
 
-    def _watch(self) -> None:
-        now = local_clock()
-        if now > self._predicted_at + self._max_age_s:
-            self._let_go()
-        if now > self._status_at + _UNHEARD_S:
-            self._state = "offline"
-        self._tell_state()
-
     def _set_state(self, state: str) -> None:
+        """Record the decoder's state, and let go unless it is decoding and forwarding is not paused."""
         self._state = state
         if state == "offline":
             self._freshness.forget_clock()
         if state != "decoding" or self._is_paused:
             self._let_go()
-        self._tell_state()
+        self._announce_state()
 
-    def _tell_state(self) -> None:
+    def _announce_state(self) -> None:
+        """Tell the outputs the state if it has changed, or if they were last told over a second ago."""
         state = "paused" if self._is_paused and self._is_running else self._state
-        now = local_clock()
-        if state != self._told_state or now > self._told_at + _STATE_EVERY_S:
-            self._told_state = state
-            self._told_at = now
+        now = self._clock()
+        if state != self._announced_state or now > self._announced_at + _STATE_EVERY_S:
+            self._announced_state = state
+            self._announced_at = now
             for output in self._outputs:
                 output.state(self._id or UNASSIGNED, state)
 

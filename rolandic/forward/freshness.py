@@ -5,17 +5,20 @@ from math import inf
 
 from rolandic.transport.mqtt.messages import DecisionMessage
 
-_CLOCK_DRIFT = 2e-4  # seconds a second, between two computers
-_SAME_CLOCK_S = 60.0  # a broker on this machine may yet be the end of a tunnel
-_PROOFS = 3
+# The clocks of two computers may drift apart by this many seconds a second.
+_CLOCK_DRIFT = 2e-4
+# A broker on loopback may be the end of a tunnel, so our clock is taken to be the decoder's only if they are this near.
+_SAME_CLOCK_S = 60.0
+_PREDICTIONS_TO_LEARN_CLOCK = 3
 _COMMANDS_REMEMBERED = 100
 
 
 class Freshness:
-    """A decision's age is the decoder's own latency plus its way here.
+    """Admits a decision if it is younger than ``max_age_s``, and a command only once.
 
-    On one machine both have one clock. Across two, the way is measured against the quickest so far; then a command is
-    believed only once a few predictions have shown the decoder's clock.
+    A decision's age is the latency that the decoder reports plus the message's transit time. On the decoder's own
+    machine, where both have one clock, the transit time is measured directly. On another machine it is estimated
+    relative to the fastest prediction so far, and nothing is admitted until a few predictions have arrived.
     """
 
     def __init__(self, max_age_s: float, may_share_clock: bool) -> None:
@@ -25,26 +28,37 @@ class Freshness:
         self.forget_clock()
 
     def forget_clock(self) -> None:
-        """A machine that starts again has another."""
+        """Reset the estimate of the clock offset, because a reboot changes the sender's clock."""
         self._offset_s = inf
-        self._seen_at = 0.0
-        self._proofs = 0
+        self._last_prediction_at = 0.0
+        self._predictions_seen = 0
 
     def admits(self, message: DecisionMessage, now: float) -> bool:
+        """Tell whether a decision that arrived at the LSL time ``now`` may be acted on. Call it once for each."""
         latency_s = message.latency_ms / 1000
-        apart_s = now - message.timestamp - latency_s
-        if self._may_share_clock and abs(apart_s) < _SAME_CLOCK_S:
-            way_s = apart_s
+        # This is the transit time plus the offset between the two clocks.
+        apparent_transit_s = now - message.timestamp - latency_s
+        if self._may_share_clock and abs(apparent_transit_s) < _SAME_CLOCK_S:
+            transit_s = apparent_transit_s
         else:
             if message.kind == "prediction":
-                self._offset_s = min(apart_s, self._offset_s + _CLOCK_DRIFT * (now - self._seen_at))
-                self._seen_at, self._proofs = now, self._proofs + 1
-            way_s = apart_s - self._offset_s if self._proofs >= _PROOFS else inf
-        if not -self._max_age_s < latency_s + way_s < self._max_age_s:
+                self._learn_offset(apparent_transit_s, now)
+            if self._predictions_seen < _PREDICTIONS_TO_LEARN_CLOCK:
+                return False
+            transit_s = apparent_transit_s - self._offset_s
+        age_s = latency_s + transit_s
+        if not -self._max_age_s < age_s < self._max_age_s:
             return False
         if message.kind == "command":
-            # Not by its number, which begins again with each start of the service.
+            # A repeat is recognised by its timestamp, because `seq` begins again with each start of the service.
             if message.timestamp in self._command_stamps:
                 return False
             self._command_stamps.append(message.timestamp)
         return True
+
+    def _learn_offset(self, apparent_transit_s: float, now: float) -> None:
+        """Lower the offset to that of a faster prediction, or let it rise by as much as the clocks may have drifted."""
+        drifted_offset_s = self._offset_s + _CLOCK_DRIFT * (now - self._last_prediction_at)
+        self._offset_s = min(apparent_transit_s, drifted_offset_s)
+        self._last_prediction_at = now
+        self._predictions_seen += 1

@@ -28,8 +28,10 @@ def open_keyboard(chords: Collection[Chord], pause: Chord) -> Keyboard:
     """Return the system's keyboard, or refuse if the commands' chords or the pause hotkey cannot work on it."""
     if any(set(pause.keys) <= set(chord.keys) for chord in chords):
         raise SettingsError(f"A command would press {pause.text}, which pauses.", "Choose another --pause-key.")
-    if not pynput_keyboard().Controller.__module__.endswith("_xorg"):
+    is_x11 = pynput_keyboard().Controller.__module__.endswith("_xorg")
+    if not is_x11:
         return PynputKeyboard()
+    # This import works only where there is an X display.
     from rolandic.forward.x11.keyboard import X11Keyboard
 
     keyboard = X11Keyboard()
@@ -47,16 +49,20 @@ class PynputKeyboard:
             logger.info("If no key arrives, allow this terminal under Privacy & Security, Accessibility.")
 
     def press(self, chord: Chord) -> None:
+        """Press the chord's keys in order, and keep them down."""
         for key in chord.keys:
             self._controller.press(key)
             self._down.append(key)
 
     def release(self) -> None:
+        """Release the keys that are down, the last one first."""
         while self._down:
             self._controller.release(self._down.pop())
 
     def watch(self, chord: Chord, on_press: Callable[[], object]) -> None:
+        """Call ``on_press`` from pynput's listener thread whenever the chord is typed."""
         keyboard = pynput_keyboard()
+        # The hotkey and the listener need each other: the listener gives each key the form that the hotkey compares.
         hotkey: Any
         listener: Any = keyboard.Listener(
             on_press=lambda key: hotkey.press(listener.canonical(key)),

@@ -1,7 +1,9 @@
-"""Commands as key presses."""
+"""Turns commands into key presses."""
 
 import asyncio
 import logging
+from collections.abc import Callable
+from typing import Protocol
 
 from rolandic.errors import SettingsError
 from rolandic.forward.chords import Chord, parse_chord
@@ -9,67 +11,107 @@ from rolandic.forward.keyboard import Keyboard
 from rolandic.transport.mqtt.messages import CommandMessage, PredictionMessage, StatusMessage
 from rolandic.utils.text import listing, split_commas
 
-_TAP_S = 0.08  # a game that looks at the keys once a frame would miss a shorter press
+# How long a key stays down without --hold. A game that polls the keys once a frame could miss a shorter press.
+_TAP_S = 0.08
 
 logger = logging.getLogger(__name__)
 
 
+class Timer(Protocol):
+    """A call that has been scheduled, such as asyncio's `TimerHandle`."""
+
+    def cancel(self) -> None:
+        """Keep the call from being made, if it has not been made yet."""
+
+
 def parse_keys(text: str) -> dict[str, Chord]:
-    pairs = [[part.strip() for part in item.rpartition("=")[::2]] for item in split_commas(text)]
-    if not pairs or not all(map(all, pairs)) or len({label for label, _ in pairs}) < len(pairs):
-        raise SettingsError(
-            f"--keys cannot use {text!r}.", "Give each command one key, as in --keys left=Left,right=Right,switch=space"
-        )
-    return {label: parse_chord(key, "--keys") for label, key in pairs}
+    """Read the value of ``--keys``, such as ``left=Left,right=ctrl+d``, into a chord for each command."""
+    invalid = SettingsError(
+        f"--keys cannot use {text!r}.", "Give each command one key, as in --keys left=Left,right=Right,switch=space"
+    )
+    key_names: dict[str, str] = {}
+    for item in split_commas(text):
+        label, _, key_name = (part.strip() for part in item.rpartition("="))
+        if not label or not key_name or label in key_names:
+            raise invalid
+        key_names[label] = key_name
+    if not key_names:
+        raise invalid
+    return {label: parse_chord(key_name, "--keys") for label, key_name in key_names.items()}
+
+
+def _call_later(delay_s: float, callback: Callable[[], None]) -> Timer:
+    return asyncio.get_running_loop().call_later(delay_s, callback)
 
 
 class KeyOutput:
-    """Only a command presses a key, and only one from ``keys``: no message can name a key itself."""
+    """Taps the key of each command, or with ``holds`` keeps it down for as long as the command is active.
 
-    def __init__(self, keyboard: Keyboard, keys: dict[str, Chord], holds: bool) -> None:
+    Only a command can begin a press, and only of a chord in ``keys``, so no message can name a key itself.
+    ``call_later`` schedules the end of a tap, by default in the running event loop.
+    """
+
+    def __init__(
+        self,
+        keyboard: Keyboard,
+        keys: dict[str, Chord],
+        holds: bool,
+        call_later: Callable[[float, Callable[[], None]], Timer] = _call_later,
+    ) -> None:
         self._keyboard = keyboard
         self._keys = keys
         self._holds = holds
+        self._call_later = call_later
+        # The command that is being obeyed. It outlasts an artifact, during which its key is up.
         self._command: CommandMessage | None = None
         self._down: Chord | None = None
-        self._tap: asyncio.TimerHandle | None = None
+        self._end_of_tap: Timer | None = None
         self._known_commands: list[str] = []
 
     def command(self, decoder_id: str, message: CommandMessage) -> None:
+        """Release the last command's key, and press this command's if it has one."""
         self.let_go()
         if message.label not in self._keys:
             return
         self._command = message
         self._set_down(self._keys[message.label])
         if not self._holds:
-            self._tap = asyncio.get_running_loop().call_later(_TAP_S, self.let_go)
+            self._end_of_tap = self._call_later(_TAP_S, self.let_go)
 
     def prediction(self, decoder_id: str, message: PredictionMessage) -> None:
-        if not (self._holds and (command := self._command) and message.timestamp > command.timestamp):
+        """Keep a held key down while predictions show its command as active, and release it once they do not."""
+        command = self._command
+        # Predictions can arrive out of order with commands, and one from before the command says nothing about it.
+        if not self._holds or command is None or message.timestamp <= command.timestamp:
             return
         if message.active == command.label:
             self._set_down(self._keys[command.label])
-        elif message.label is None:  # a blink: the command may be active again after it, and is not sent twice
+        elif message.label is None:
+            # After an artifact such as a blink, the command may be active again without being sent a second time.
             self._set_down(None)
         else:
             self.let_go()
 
     def status(self, decoder_id: str, message: StatusMessage) -> None:
+        """Warn of commands that have no key, whenever the decoder's list of commands changes."""
         if message.commands and message.commands != self._known_commands:
             self._known_commands = message.commands
-            if keyless := [name for name in message.commands if name not in self._keys]:
+            keyless = [name for name in message.commands if name not in self._keys]
+            if keyless:
                 logger.warning("%s sends %s, for which --keys has no key.", decoder_id, listing(keyless))
 
     def state(self, decoder_id: str, state: str) -> None:
-        pass
+        """Do nothing, since no key stands for a state."""
 
     def let_go(self) -> None:
-        if self._tap:
-            self._tap.cancel()
+        """Release the key that is down and forget its command, so that no prediction presses it again."""
+        if self._end_of_tap:
+            self._end_of_tap.cancel()
         self._command = None
         self._set_down(None)
 
     def _set_down(self, chord: Chord | None) -> None:
+        """Make this the only chord that is down, or with None release everything."""
         if chord == self._down:
             return
         self._keyboard.release()

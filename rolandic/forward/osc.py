@@ -1,4 +1,4 @@
-"""Decisions as OSC messages."""
+"""Sends decisions as Open Sound Control (OSC) messages."""
 
 import logging
 from collections.abc import Sequence
@@ -12,40 +12,49 @@ logger = logging.getLogger(__name__)
 
 
 class OscOutput:
+    """Sends UDP messages to the ``HOST:PORT`` of ``target``, at addresses such as ``/rolandic/<id>/command``."""
+
     def __init__(self, target: str) -> None:
         host, port = _parse_target(target)
         try:
-            self._client = import_extra("pythonosc.udp_client", "control").SimpleUDPClient(host, port)
+            udp_client = import_extra("pythonosc.udp_client", "control")
+            self._client = udp_client.SimpleUDPClient(host, port)
         except (OSError, UnicodeError) as error:
             raise NetworkError(f"--osc cannot find the host {host}.", "Check its name, or give its address.") from error
         self._target = target
         self._is_failing = False
-        self._raised: tuple[str, int] | None = None
+        # The decoder and the number of values of the last evidence that was sent, until that is set back to zero.
+        self._evidence_to_clear: tuple[str, int] | None = None
 
     def command(self, decoder_id: str, message: CommandMessage) -> None:
+        """Send the command's label and confidence."""
         self._send(decoder_id, "command", [printable(message.label), float(message.confidence)])
 
     def prediction(self, decoder_id: str, message: PredictionMessage) -> None:
+        """Send the probability of each class, and the evidence for each command."""
         self._send(decoder_id, "probabilities", list(map(float, message.probabilities.values())))
         self._send(decoder_id, "evidence", list(map(float, message.evidence.values())))
-        self._raised = decoder_id, len(message.evidence)
+        self._evidence_to_clear = decoder_id, len(message.evidence)
 
     def status(self, decoder_id: str, message: StatusMessage) -> None:
-        pass
+        """Do nothing, since `state` sends all that a receiver gets of a status."""
 
     def state(self, decoder_id: str, state: str) -> None:
+        """Send the state as text."""
         self._send(decoder_id, "state", [state])
 
     def let_go(self) -> None:
-        """A patch keeps the last value that it was sent."""
-        if self._raised:
-            decoder_id, count = self._raised
-            self._raised = None
+        """Set the evidence to zero, once, because a receiver keeps the last value that it was sent."""
+        if self._evidence_to_clear:
+            decoder_id, count = self._evidence_to_clear
+            self._evidence_to_clear = None
             self._send(decoder_id, "evidence", [0.0] * count)
 
     def _send(self, decoder_id: str, kind: str, values: Sequence[object]) -> None:
+        """Send one message. Of a run of failures, only the first is logged."""
+        address = f"/{TOPIC_ROOT}/{topic_level(decoder_id)}/{kind}"
         try:
-            self._client.send_message(f"/{TOPIC_ROOT}/{topic_level(decoder_id)}/{kind}", values)
+            self._client.send_message(address, values)
             self._is_failing = False
         except OSError as error:
             if not self._is_failing:
@@ -54,11 +63,13 @@ class OscOutput:
 
 
 def _parse_target(target: str) -> tuple[str, int]:
+    """Split ``HOST:PORT``, or raise an error that shows the form."""
     try:
         parts = urlsplit(f"//{target}")
         if parts.hostname and parts.port and not parts.path:
-            # The name would resolve to ::1 first, where Max and Pure Data may not listen.
-            return "127.0.0.1" if parts.hostname == "localhost" else parts.hostname, parts.port
+            # The name localhost would resolve to ::1 first, where Max and Pure Data may not listen.
+            host = "127.0.0.1" if parts.hostname == "localhost" else parts.hostname
+            return host, parts.port
     except ValueError:
         pass
     raise SettingsError(f"--osc cannot use {target!r}.", "Give a host and a port, as in --osc 127.0.0.1:9001")

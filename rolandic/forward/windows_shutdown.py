@@ -17,7 +17,7 @@ _FINAL_CONSOLE_EVENTS = (2, 5, 6)
 _WM_CLOSE = 0x0010
 _WM_ENDSESSION = 0x0016
 _GWLP_WNDPROC = -4
-# Windows waits for five seconds.
+# Windows ends the process anyway after five seconds.
 _LONGEST_DELAY_S = 4.0
 
 # Windows may call these until the process ends, so they must never be garbage collected.
@@ -28,7 +28,8 @@ _callbacks: list[object] = []
 def delaying_termination(stop: Callable[[], object]) -> Iterator[None]:
     """Call ``stop`` from another thread when Windows is about to end the process, and wait for the block to end.
 
-    On other systems this does nothing. Enter it after the signal handlers are set: Windows calls the newest first.
+    On other systems this does nothing. Enter it after the signal handlers are set, because Windows calls the newest
+    handler first.
     """
     has_ended = threading.Event()
 
@@ -78,7 +79,7 @@ if sys.platform == "win32":
 
         procedure = ctypes.WINFUNCTYPE(wintypes.LPARAM, *message_types)(handle)
         _callbacks.append(procedure)
-        # A window of a built-in class, given our procedure, spares us a class of our own.
+        # Giving our procedure to a window of a built-in class saves registering a window class.
         window = user32.CreateWindowExW(0, "STATIC", "Rolandic forward", 0, 0, 0, 0, 0, None, None, None, None)
         # 32-bit Windows has only the older function.
         set_window_value = getattr(user32, "SetWindowLongPtrW", user32.SetWindowLongW)

@@ -19,6 +19,7 @@ from rolandic.forward.x11.xkb import Connection
 _KEY_EVENT = struct.Struct("=BB26xH2x")
 _GROUP_SHIFT = 13
 
+# What the RECORD extension is asked to report. Each range of zeros is empty.
 _ONLY_KEY_EVENTS = {
     "core_requests": (0, 0),
     "core_replies": (0, 0),
@@ -75,6 +76,7 @@ class HotkeyWatcher:
         self._is_recording.wait()
 
     def _record(self) -> None:
+        """Receive every key event of the display, until the display closes."""
         try:
             with suppress(ConnectionClosedError):
                 context = self._recorder.record_create_context(0, [record.AllClients], [_ONLY_KEY_EVENTS])
@@ -83,7 +85,8 @@ class HotkeyWatcher:
             self._is_recording.set()
 
     def _take_events(self, reply: Any) -> None:
-        self._is_recording.set()
+        """Handle one of the RECORD extension's replies, which may hold several key events."""
+        self._is_recording.set()  # The server's first reply says that recording has begun.
         if reply.category != record.FromServer:
             return
         for event_type, keycode, state in _KEY_EVENT.iter_unpack(reply.data):
@@ -93,9 +96,11 @@ class HotkeyWatcher:
                 self._take_press(keycode, state)
 
     def _take_press(self, keycode: int, state: int) -> None:
+        """Note a key as held, and call ``on_press`` if it completes the chord."""
         layout = self._connection.read_layout()
         self._held[keycode] = {symbol for symbol in self._symbols if self._stands_for(symbol, keycode, state, layout)}
-        if self._held[keycode] and set().union(*self._held.values()) == set(self._symbols):
+        held_symbols = set().union(*self._held.values())
+        if self._held[keycode] and held_symbols == set(self._symbols):
             self._on_press()
 
     def _stands_for(self, symbol: Symbol, keycode: int, state: int, present_layout: Layout) -> bool:
@@ -113,4 +118,5 @@ class HotkeyWatcher:
 
 
 def _twin(symbol: Symbol) -> Symbol:
+    """Return the symbol that this one counts as, such as Control_L for Control_R."""
     return _TWINS.get(symbol, symbol)

@@ -20,7 +20,10 @@ logger = logging.getLogger(__name__)
 
 
 class X11Keyboard:
-    """Looks each chord up in the layout as it is pressed, because the user may change the layout at any time."""
+    """Presses chords through the XTEST extension.
+
+    Each chord is looked up in the layout as it is pressed, because the user may change the layout at any time.
+    """
 
     def __init__(self) -> None:
         self._connection = Connection()
@@ -38,6 +41,7 @@ class X11Keyboard:
         group = self._connection.read_state().group
         layout = self._connection.read_layout(self._device)
         strokes = {chord: _require_stroke(layout, chord, group, "--keys", "Left or space") for chord in chords}
+        # The user types the hotkey on the real keyboard, whose layout may differ from that of the virtual one.
         _require_stroke(self._connection.read_layout(), pause, group, "--pause-key", "F8")
         pause_stroke = layout.find(from_chord(pause), group)
         for chord, stroke in strokes.items():
@@ -48,6 +52,7 @@ class X11Keyboard:
                 )
 
     def press(self, chord: Chord) -> None:
+        """Press a chord and keep it down. If the layout has lost one of its keys, warn and press nothing."""
         try:
             self._press(chord)
         except ConnectionClosedError as error:
@@ -71,9 +76,11 @@ class X11Keyboard:
                 self._display.sync()
 
     def watch(self, chord: Chord, on_press: Callable[[], object]) -> None:
+        """Call ``on_press`` from another thread whenever the chord is typed."""
         HotkeyWatcher(chord, on_press).start()
 
     def _press(self, chord: Chord) -> None:
+        """Find the chord's keys, switch to their group if that is not the active one, and press them."""
         state = self._connection.read_state()
         layout = self._connection.read_layout(self._device)
         stroke = layout.find(from_chord(chord), state.group, state.locked_modifiers)

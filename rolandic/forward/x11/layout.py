@@ -24,6 +24,7 @@ class KeyType:
     level_by_modifiers: Mapping[int, int]
 
     def level(self, modifiers: int) -> int:
+        """Return the level that a modifier mask chooses."""
         return self.level_by_modifiers.get(modifiers & self.relevant_modifiers, 0)
 
 
@@ -77,8 +78,13 @@ class Layout:
         available = []
         for name in _LEVEL_MODIFIERS:
             wanted = named(name)
-            available += [keycode for keycode in self.modifier_masks if self.symbol(keycode, group) == wanted][:1]
-        return [choice for count in range(len(available) + 1) for choice in combinations(available, count)]
+            keycodes = [keycode for keycode in self.modifier_masks if self.symbol(keycode, group) == wanted]
+            if keycodes:
+                available.append(keycodes[0])
+        choices: list[tuple[int, ...]] = []
+        for count in range(len(available) + 1):
+            choices.extend(combinations(available, count))
+        return choices
 
     def _keycodes(
         self, symbols: Sequence[Symbol], group: int, level_keys: tuple[int, ...], locked_modifiers: int
@@ -95,7 +101,8 @@ class Layout:
             else:
                 keycodes += level_keys
                 # Caps Lock may make a letter a capital. To undo that with Shift would press a key that games act on.
-                keycode = self._keycode(symbol, group, modifiers & ~_CAPS_LOCK_MASK if is_letter(symbol) else modifiers)
+                counted_modifiers = modifiers & ~_CAPS_LOCK_MASK if is_letter(symbol) else modifiers
+                keycode = self._keycode(symbol, group, counted_modifiers)
             if keycode is None:
                 return None
             keycodes.append(keycode)
@@ -103,4 +110,5 @@ class Layout:
         return tuple(dict.fromkeys(keycodes))
 
     def _keycode(self, symbol: Symbol, group: int, modifiers: int) -> int | None:
+        """Return the first key that gives the symbol in this group with these modifiers, or None."""
         return next((keycode for keycode in self.keys if self.symbol(keycode, group, modifiers) == symbol), None)

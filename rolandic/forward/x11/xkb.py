@@ -41,10 +41,14 @@ _REQUEST = rq.Struct(rq.Card8("extension"), rq.Card8("number"), rq.RequestLength
 
 
 class _Command(rq.Request):  # type: ignore[misc]
+    """An XKB request that has no reply. Making one queues it."""
+
     _request = _REQUEST
 
 
 class _Query(rq.ReplyRequest):  # type: ignore[misc]
+    """An XKB request that has a reply. Making one sends it and waits for the reply."""
+
     _request = _REQUEST
     _reply = rq.Struct(rq.ReplyCode(), rq.Pad(1), rq.Card16("sequence_number"), rq.ReplyLength(), rq.Binary("body"))
 
@@ -73,6 +77,7 @@ class Connection:
                     "Turn that extension on in the server's settings, or use --osc.",
                 )
         self._extension = self.display.query_extension("XKEYBOARD").major_opcode
+        # The server refuses other XKB requests until a client has asked for a version, here 1.0.
         self._query(_USE_EXTENSION, struct.pack("=HH", 1, 0))
 
     def read_state(self) -> KeyboardState:
@@ -95,15 +100,17 @@ class Connection:
         modifier_masks = dict(_read(reply, "BB") for _ in range(modifier_key_count))
 
         group_count = max(1, *(len(groups) for groups, _ in keys.values()))
-        complete_keys = {
-            keycode: [groups[_own_group(group, len(groups), rule)] for group in range(group_count)]
-            for keycode, (groups, rule) in keys.items()
-            if groups
-        }
+        # Give each key that has any symbols an entry for every group of the layout.
+        complete_keys = {}
+        for keycode, (groups, rule) in keys.items():
+            if groups:
+                complete_keys[keycode] = [groups[_own_group(group, len(groups), rule)] for group in range(group_count)]
         return Layout(group_count, complete_keys, modifier_masks)
 
     def _query(self, number: int, body: bytes) -> BytesIO:
-        return BytesIO(_Query(self.display.display, extension=self._extension, number=number, body=body).body)
+        """Send a request, and return its reply from the end of the 8-byte header on."""
+        reply = _Query(self.display.display, extension=self._extension, number=number, body=body)
+        return BytesIO(reply.body)
 
 
 def _read(reply: BytesIO, fields: str) -> tuple[Any, ...]:
@@ -113,6 +120,7 @@ def _read(reply: BytesIO, fields: str) -> tuple[Any, ...]:
 
 
 def _read_key_type(reply: BytesIO) -> KeyType:
+    """Read the next key type of a GetMap reply."""
     relevant_modifiers, entry_count, has_preserve_list = _read(reply, "B4xB?x")
     level_by_modifiers: dict[int, int] = {}
     for _ in range(entry_count):
@@ -120,7 +128,7 @@ def _read_key_type(reply: BytesIO) -> KeyType:
         if is_active:
             level_by_modifiers.setdefault(modifiers, level)
     if has_preserve_list:
-        reply.read(4 * entry_count)
+        reply.read(4 * entry_count)  # This list plays no part in choosing a level.
     return KeyType(relevant_modifiers, level_by_modifiers)
 
 
@@ -128,11 +136,13 @@ def _read_key(reply: BytesIO, key_types: list[KeyType]) -> tuple[list[Levels], i
     """Read a key's levels in each group that it has, and its rule for the groups that it lacks."""
     type_indices, group_info, level_count, keysym_count = _read(reply, "4sBBH")
     symbols = [from_keysym(keysym) for keysym in _read(reply, f"{keysym_count}I")]
-    groups = [
-        Levels(key_types[type_indices[group]], symbols[group * level_count : (group + 1) * level_count])
-        for group in range(group_info & 0x0F)
-    ]
-    return groups, group_info & 0xF0
+    group_count = group_info & 0x0F
+    rule = group_info & 0xF0
+    groups = []
+    for group in range(group_count):
+        first = group * level_count
+        groups.append(Levels(key_types[type_indices[group]], symbols[first : first + level_count]))
+    return groups, rule
 
 
 def _own_group(group: int, own_count: int, rule: int) -> int:
