@@ -28,20 +28,20 @@ def read_own(paths: Sequence[Path], classes: Sequence[str] = ()) -> list[Recordi
     Without classes, return those that hold any signal. A missing file is left out.
     """
     options = SourceOptions(classes={name: name for name in classes})
-    recordings = [read_file(path, options) for path in paths if _has_content(path, needs_markers=bool(classes))]
+    recordings = [read_file(path, options) for path in paths if _has_content(path, needs_cue=bool(classes))]
     return [recording for recording in recordings if recording.trials() or not classes]
 
 
-def _has_content(path: Path, needs_markers: bool) -> bool:
+def _has_content(path: Path, needs_cue: bool) -> bool:
     """Return whether a recording is worth reading: its stream may have been lost before the first sample or cue."""
     try:
         markers = path.with_suffix(".vmrk").read_text("utf-8", "replace")
         has_samples = path.with_suffix(".eeg").stat().st_size > 0
     except OSError:
         return False
-    # The first marker, Mk1, only marks the start of the recording.
-    has_markers = "Mk2=" in markers
-    return has_samples and (has_markers or not needs_markers)
+    # The page begins with a rest marker, so a recording without a second marker holds no cue.
+    may_have_cue = "Mk2=" in markers
+    return has_samples and (may_have_cue or not needs_cue)
 
 
 def with_settings(recipe: Recipe, **changes: object) -> Recipe:

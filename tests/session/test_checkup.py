@@ -1,8 +1,9 @@
-"""The calibration's electrode check and signal tests, on a link that loses packets."""
+"""The calibration's electrode check and signal tests, mostly on a link that loses packets."""
 
 import numpy as np
 import pytest
 
+from rolandic.eeg.channels import SENSORIMOTOR
 from rolandic.eeg.markers import EYES_CLOSED, EYES_OPEN, FISTS, REST
 from rolandic.recordings.simulated import SimulatedBrain
 from rolandic.session.checkup.contact import check_electrodes
@@ -14,8 +15,20 @@ RATE_HZ = 250.0
 
 
 def worn_headset(seconds=3):
+    """Return good EEG in µV, with the offset and the slight hum of a real amplifier."""
     signal = SimulatedBrain(RATE_HZ, NAMES).next(round(seconds * RATE_HZ)).astype(float)
     return signal + 40_000 + 10 * np.sin(2 * np.pi * 50 * np.arange(len(signal)) / RATE_HZ)[:, None]
+
+
+def test_the_electrode_check_gives_plain_advice():
+    signal = SimulatedBrain().next(480) + 1e5
+    signal[:, 0] = 0
+    signal[:, 1] += np.random.default_rng(0).normal(0, 300, 480)
+    signal[:, 2] += 300 * np.sin(2 * np.pi * 60 * np.arange(480) / 160)
+    check = check_electrodes(signal, SENSORIMOTOR, 160.0, "uV")
+    assert check.states == ["flat", "noisy", "hum"] + ["ok"] * 18
+    assert all(name in line for name, line in zip(("FC5", "FC3", "FC1"), check.advice, strict=True))
+    assert "motor cortex" in check_electrodes(signal[:, 5:7], ["AF7", "TP9"], 160.0, "uV").advice[0]
 
 
 @pytest.mark.parametrize("unit_uv", [1, 1e6])

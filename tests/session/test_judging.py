@@ -68,8 +68,9 @@ def test_the_signal_tests_see_what_is_there_despite_lost_packets(responses, seen
     brain = SimulatedBrain(seed=1, weakening=0.8)
     pieces = {}
     for marker, seconds in PHASES:
-        pieces.setdefault(marker, []).append(brain.next(round(160 * seconds), responses.get(marker, "rest")) + 5e4)
-        pieces[marker][-1][100] = np.nan
+        piece = brain.next(round(160 * seconds), responses.get(marker, "rest")) + 5e4
+        piece[100] = np.nan
+        pieces.setdefault(marker, []).append(piece)
     assert [each.is_seen for each in judge_tests(pieces, SENSORIMOTOR, 160.0)] == seen
     pieces["fists"] = [np.full((600, 21), np.nan)]
     assert "was lost" in judge_tests(pieces, SENSORIMOTOR, 160.0)[0].text
@@ -109,6 +110,7 @@ def test_the_referee_counts_first_commands_and_nothing_in_a_pause():
 
 
 def written(run, path):
+    """Save a recording as a session would, and return its path."""
     writer = BrainVisionWriter(path, run.channels, ["µV"] * len(run.channels), run.rate_hz, simulated=True)
     writer.write_samples(run.signal)
     for cue in run.cues:

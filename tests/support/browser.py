@@ -1,3 +1,5 @@
+"""Chromium tabs that fail a test on any console error, and the commands that serve the pages."""
+
 import re
 import shutil
 from contextlib import contextmanager
@@ -17,32 +19,45 @@ def new_tab(pytestconfig):
     require(pytestconfig, "chromium", "playwright")
     from playwright.sync_api import expect, sync_playwright
 
+    faults = []
+
+    def note_console(message):
+        if message.type == "error":
+            faults.append(message.text)
+
+    def note_request(request):
+        if not request.url.startswith("http://127.0.0.1:"):
+            faults.append(request.url)
+
     def open_tab():
         tab = browser.new_page(reduced_motion="reduce")
         tab.set_default_timeout(60_000)
-        tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        tab.on("console", note_console)
         tab.on("pageerror", lambda error: faults.append(error.stack))
-        tab.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
+        tab.on("request", note_request)
         return tab
 
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
-        faults = []
         yield open_tab
         browser.close()
-    # A tab that outlives its server at the end of a test is told so.
+    # A tab that outlives its server at the end of a test tries to reconnect, which is no fault.
     assert [fault for fault in faults if "ERR_CONNECTION_REFUSED" not in fault] == []
 
 
 @pytest.fixture
 def page(new_tab):
+    """One tab from `new_tab`."""
     return new_tab()
 
 
 @contextmanager
 def site(*arguments, ends_cleanly=False, **options):
-    """The address of a page that a command serves. At the end it is killed, unless it has to stop a board."""
+    """Run a command that serves a page, and yield the page's address.
+
+    The command is killed at the end. With ``ends_cleanly`` it is asked to stop instead, as one that runs a board needs.
+    """
     with Child(*ROLANDIC, *arguments, "--port", "0", "--no-browser", **options) as server:
         server.wait_for("The page is at")
         yield re.search(r"http://\S+", server.output)[0]

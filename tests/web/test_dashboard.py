@@ -1,3 +1,5 @@
+"""The dashboard in Chromium, and who may talk to the server behind both pages."""
+
 import json
 import re
 from http.client import HTTPConnection
@@ -14,6 +16,7 @@ from tests.support.processes import Subscriber
 CLASS = re.compile("left|right")
 
 
+@pytest.mark.slow
 def test_the_dashboard_follows_a_replay_through_a_broker_restart(page, broker, model_file, run_file):
     name = unique("<img src=x onerror=alert(1)>")
     with site("dashboard", "--broker", broker.url) as url:
@@ -70,6 +73,7 @@ def test_odd_messages_harm_nothing_and_the_keyboard_works(page, broker):
 
 
 def answer(url, route="/", **headers):
+    """Return the HTTP status with which the site at this address answers a request."""
     connection = HTTPConnection("127.0.0.1", urlsplit(url).port)
     connection.request("GET", route, headers=headers)
     return connection.getresponse().status

@@ -1,12 +1,14 @@
-"""Calibration and practice in Chromium, with simulated people on real LSL."""
+"""The page of `calibrate` and `practice` in Chromium, with simulated people on real LSL.
+
+These tests check what only a page can show. tests/session/test_journeys.py checks the verdicts and scores of whole
+sessions, which it can run much faster.
+"""
 
 import json
-import re
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-import mne
 import numpy as np
 import pytest
 from playwright.sync_api import Page, expect
@@ -14,7 +16,6 @@ from playwright.sync_api import Page, expect
 from rolandic import load_model
 from rolandic.eeg.channels import SENSORIMOTOR, default_channels
 from rolandic.recordings.simulated import SimulatedBrain
-from rolandic.session.checkup.contact import check_electrodes
 from rolandic.transport.lsl.loopback import write_loopback_config
 from tests.support import makers
 from tests.support.boards import write_board_table
@@ -22,16 +23,20 @@ from tests.support.browser import site
 from tests.support.live import unique
 from tests.support.processes import ROLANDIC, Child
 
-LONG_MS = 240_000
-CALIBRATE = ["calibrate", "-o", "me.rolandic", "--idle-seconds", "30"]
+LONG_MS = 200_000
+CALIBRATE = ["calibrate", "-o", "me.rolandic", "--idle-seconds", "0", "--cue-seed", "1"]
+SHORT_TRIALS = ["--trials", "4", "--imagery", "2", "--rest", "0.5", "--idle-seconds", "0"]
 
-# A hurried person takes most of a core. Side by side they fall behind, and late commands are dropped.
+# Chromium, a fast headset and its decoder take most of a core. The page times the cues by the real clock, so tests
+# that ran side by side would fall behind, and the decoder would drop their commands as late.
 in_turn = pytest.mark.xdist_group("people")
 pytestmark = pytest.mark.timeout(480)
 
 
 @dataclass
 class Person:
+    """Someone at the page of a session, whose files go to ``folder``."""
+
     tab: Page
     folder: Path
 
@@ -41,31 +46,32 @@ class Person:
     def sees(self, selector, text):
         expect(self.tab.locator(selector)).to_contain_text(text, timeout=LONG_MS)
 
-    def result(self):
-        self.sees("#result", "commands hit")
-        return json.loads(max(self.folder.glob("*-practice/*.json")).read_text())
-
     def verdict(self):
+        """Wait for the verdict, and return its title."""
         self.sees("#figures", "commands hit")
         return self.tab.inner_text("#verdict")
 
-    def play(self):
-        self.press("Try it live")
-        self.press("Play")
-        result = self.result()
-        assert result["trials"] == 12
-        expect(self.tab.locator("#rounds .hit")).to_have_count(result["hits"])
+    def result(self):
+        """Wait for the end of a game, check that the page marks the rounds as they were saved, and return those."""
+        self.sees("#result", "commands hit")
+        result = json.loads(max(self.folder.glob("*-practice/*.json")).read_text())
+        # A round that is still to come shows a star too, so only its class tells a hit from it.
+        expect(self.tab.locator("#rounds .hit")).to_have_text(["★"] * result["hits"])
+        expect(self.tab.locator("#rounds .wrong")).to_have_text(["✕"] * result["wrong"])
         return result
 
 
 @contextmanager
-def seated(tab, folder, wearer, *command):
-    """In an LSL session of their own, or they would follow another test's cues."""
+def seated(tab, folder, wearer, *command, speed=4):
+    """Start a simulated headset and the command, and yield a person who has reached a good electrode check.
+
+    The two have an LSL session of their own, or the wearer would follow another test's cues.
+    """
     person = Person(tab, folder)
     name = unique("<b>headset")
     env = {"LSLAPICFG": str(write_loopback_config(folder))}
     with (
-        Child(*ROLANDIC, "replay", "--headset", "--wearer", wearer, "--speed", 3, "--name", name, env=env),
+        Child(*ROLANDIC, "replay", "--headset", "--wearer", wearer, "--speed", speed, "--name", name, env=env),
         site(*command, env=env, cwd=folder) as url,
     ):
         tab.goto(url)
@@ -75,69 +81,67 @@ def seated(tab, folder, wearer, *command):
 
 
 @in_turn
-def test_a_person_with_a_clear_left_and_right_is_told_so_and_plays(page, tmp_path):
-    (tmp_path / "me.eeg").write_text("an earlier recording")
-    with seated(page, tmp_path, "clear", *CALIBRATE) as person:
-        person.press("Test the signal")
-        expect(page.locator("#findings .good")).to_have_count(2)
+def test_a_short_calibration_leads_to_a_hit_in_the_game(page, tmp_path):
+    with seated(page, tmp_path, "clear", *CALIBRATE, "--trials", "4") as person:
         person.press("Start")
         person.sees("#feedback", "other people's model")
         page.wait_for_function("() => cue.style.getPropertyValue('--share') > 0.3")
+        assert person.verdict() == "You control left and right"
+        expect(page.locator("#feet")).to_be_hidden()
+
+        person.press("Try it live")
+        person.press("Play")
+        expect(page.locator("#rounds .hit").first).to_have_text("★")
+        person.press("Pause")
+        person.press("End")
+        result = person.result()
+    assert result["commands"] == ["left", "right"]
+    assert result["hits"] > 0
+
+
+@pytest.mark.slow
+@in_turn
+def test_a_person_tests_the_signal_pauses_for_their_own_model_and_tries_the_feet(page, tmp_path):
+    with seated(page, tmp_path, "none", *CALIBRATE, "--imagery", "2", "--rest", "2", speed=5) as person:
+        person.press("Test the signal")
+        expect(page.locator("#findings .good")).to_have_count(2)
+        person.press("Start")
         person.sees("#feedback", "Block 2")
         page.keyboard.press("Space")
         person.sees("#feedback", "your own model")
         person.press("Continue")
-        assert person.verdict() == "You control left and right"
-        expect(page.locator("#feet")).to_be_hidden()
-        result = person.play()
-    assert result["commands"] == ["left", "right"] and result["hits"] >= 9
-    cues = list(mne.io.read_raw_brainvision(tmp_path / "me-2.vhdr", verbose="ERROR").annotations.description)
-    assert cues.count("Comment/left") == cues.count("Comment/right") == 10
-    assert (tmp_path / "me.eeg").read_text() == "an earlier recording"
-    manifest = load_model(tmp_path / "me.rolandic").manifest
-    assert manifest.simulated and manifest.commands.from_idle
-
-
-@in_turn
-def test_a_person_with_only_a_switch_is_told_so_and_plays(page, tmp_path):
-    with seated(page, tmp_path, "switch", *CALIBRATE) as person:
-        person.press("Start")
-        assert person.verdict() == "You control a switch"
-        result = person.play()
-    assert result["commands"] == ["switch"] and result["hits"] >= 9
-
-
-@in_turn
-def test_a_person_with_nothing_is_told_so_tries_the_feet_and_plays(page, tmp_path):
-    with seated(page, tmp_path, "none", *CALIBRATE, "--trials", "6") as person:
-        person.press("Start")
         assert person.verdict() == "No control yet"
+
         person.press("with the feet")
         person.sees("#saved", "me-2.vhdr")
-        assert person.verdict() == "No control yet"
-        assert person.play()["hits"] < 9
+        expect(page.locator("#feet")).to_be_hidden()
 
 
+@pytest.mark.slow
 @in_turn
 def test_practice_retrains_the_built_in_model_and_draws_progress(page, tmp_path):
-    """With the cap's sides swapped, the built-in model is sure to lose to one that has learned."""
+    # On this wearer the built-in model can hit every target, and a tie keeps the old model. With the sides of the cap
+    # swapped, it is sure to lose to a model that has learned.
     mirrored = ",".join(np.reshape(SENSORIMOTOR, (3, 7))[:, ::-1].flat)
     earlier = {"ended": "2026-01-02T10:00:00+00:00", "classes": ["feet"], "commands": ["switch"], "model_created": ""}
     earlier |= {"simulated": True, "trials": 4, "hits": 1, "wrong": 0, "false": 0, "rest_s": 9, "seconds_to_command": 2}
-    (folder := tmp_path / "mine-practice").mkdir()
-    (folder / "session-001.json").write_text(json.dumps(earlier))
-    (folder / "session-002.json").write_text("{")
+    sessions = tmp_path / "mine-practice"
+    sessions.mkdir()
+    (sessions / "session-001.json").write_text(json.dumps(earlier))
+    (sessions / "session-002.json").write_text("{")
     (tmp_path / "mine.rolandic").write_text("an earlier model")
     with seated(page, tmp_path, "clear", "practice", "builtin", "--channel-names", mirrored) as player:
         player.press("Start")
         player.press("Play")
-        player.sees("#rounds", "★")
         player.sees("#call", "Hush")
         page.reload()
         player.press("Continue")
-        assert player.result()["trials"] == 12
-        expect(page.get_by_label(re.compile(r"Hits by session: 25%, \d+%$"))).to_be_visible()
+        result = player.result()
+        assert result["trials"] == 12
+        # The page rounds the share of hits to a whole percentage.
+        expect(page.get_by_label(f"Hits by session: 25%, {result['hits'] / 12:.0%}", exact=True)).to_be_visible()
         player.press("Retrain")
+        # Either outcome has these words, so a wrong one fails at once and not after the timeout.
         player.sees("#retraining", "trials that neither had seen")
         assert "saved as mine.rolandic, and the old one as mine-before-1.rolandic" in page.inner_text("#retraining")
         player.sees("#command", "rolandic serve mine.rolandic")
@@ -146,11 +150,12 @@ def test_practice_retrains_the_built_in_model_and_draws_progress(page, tmp_path)
     assert [name for name in trained_on if name.startswith("session")] == ["session-003.vhdr"]
 
 
+@pytest.mark.slow
 @pytest.mark.needs("brainflow")
 def test_a_board_is_started_named_on_the_head_map_and_remembered(page, tmp_path):
     names = ["FC3", "C3", "CP3", "Cz", "FC4", "C4", "CP4", "FCz"]
     board = write_board_table(tmp_path / "table.csv", "cyton", SimulatedBrain(250.0, names).next(250 * 150))
-    flags = ["--trials", "4", "--imagery", "2", "--rest", "0.5", "--idle-seconds", "0", "--stream", unique("board")]
+    flags = [*SHORT_TRIALS, "--stream", unique("board")]
     person = Person(page, tmp_path)
     env = {"LSLAPICFG": str(write_loopback_config(tmp_path))}
     with site("calibrate", "-o", tmp_path / "me.rolandic", *board, *flags, env=env) as url:
@@ -168,9 +173,9 @@ def test_a_board_is_started_named_on_the_head_map_and_remembered(page, tmp_path)
     assert list(manifest.channels) == list(manifest.corrections.channel_names) == names
 
 
+@pytest.mark.slow
 def test_the_makers_streams_go_through_to_try_it(page, new_tab, tmp_path):
-    """Side by side, since each runs in real time. Their wearers ignore the cues."""
-    flags = ["--trials", "4", "--imagery", "2", "--rest", "0.5", "--idle-seconds", "0"]
+    """The three calibrations run side by side, because each takes real time. Their wearers ignore the cues."""
     with ExitStack() as stack:
         tabs = []
         for make in (makers.biosemi, makers.unicorn, makers.openbci_gui):
@@ -179,7 +184,7 @@ def test_the_makers_streams_go_through_to_try_it(page, new_tab, tmp_path):
             rig.options.pop("classes", None)
             stack.enter_context(makers.Playing(rig.streams, speed=1, waits=False))
             tab = new_tab() if tabs else page
-            tab.goto(stack.enter_context(site("calibrate", "-o", model, *flags, *rig.flags)))
+            tab.goto(stack.enter_context(site("calibrate", "-o", model, *SHORT_TRIALS, *rig.flags)))
             tab.get_by_role("button", name=rig.name).click()
             count = len(rig.run.channels)
             expect(tab.locator("#contact")).to_have_text(f"{count} of {count} electrodes look good")
@@ -188,17 +193,6 @@ def test_the_makers_streams_go_through_to_try_it(page, new_tab, tmp_path):
         for tab, rig, model in tabs:
             tab.get_by_role("button", name="Try it live").click()
             expect(tab.locator("#command")).to_have_text(f"rolandic serve {model} --stream {rig.name}")
-            expect(tab.locator("#play")).to_be_enabled()  # once decisions come
+            expect(tab.locator("#play")).to_be_enabled()  # The button is enabled once decisions arrive.
             assert set(load_model(model).channels) == set(default_channels(rig.run.channels))
             assert load_model(model).manifest.validation.trials == 8
-
-
-def test_the_electrode_check_gives_plain_advice():
-    signal = SimulatedBrain().next(480) + 1e5
-    signal[:, 0] = 0
-    signal[:, 1] += np.random.default_rng(0).normal(0, 300, 480)
-    signal[:, 2] += 300 * np.sin(2 * np.pi * 60 * np.arange(480) / 160)
-    check = check_electrodes(signal, SENSORIMOTOR, 160.0, "uV")
-    assert check.states == ["flat", "noisy", "hum"] + ["ok"] * 18
-    assert all(name in line for name, line in zip(("FC5", "FC3", "FC1"), check.advice, strict=True))
-    assert "motor cortex" in check_electrodes(signal[:, 5:7], ["AF7", "TP9"], 160.0, "uV").advice[0]

@@ -15,7 +15,7 @@ from tests.support.devices.launch import emulated_cyton
 from tests.support.live import has_label, serving, unique
 from tests.support.processes import ROLANDIC, Child
 
-pytestmark = [pytest.mark.needs("brainflow"), pytest.mark.timeout(480)]
+pytestmark = [pytest.mark.slow, pytest.mark.needs("brainflow"), pytest.mark.timeout(480)]
 
 NAMES = CHANNELS[:8]
 SHORT = ["--trials", "4", "--imagery", "2", "--rest", "0.5", "--idle-seconds", "0"]
