@@ -34,8 +34,8 @@ __all__ = [
     "train",
 ]
 
-# Imported on first use, so that `rolandic --help` loads no NumPy and serving no scikit-learn.
-_HOMES = {
+# Each name is imported on first use, so that `rolandic --help` loads no NumPy, and serving loads no scikit-learn.
+_NAMES_BY_MODULE = {
     "decoder.decisions": ("Command", "Prediction", "Trial"),
     "decoder.decoder": ("Decoder",),
     "decoder.model": ("Model",),
@@ -48,7 +48,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
+    """Import a public name from its module."""
+    for module_name, names in _NAMES_BY_MODULE.items():
         if name in names:
-            return getattr(import_module(f"rolandic.{home}"), name)
+            return getattr(import_module(f"rolandic.{module_name}"), name)
     raise AttributeError(f"module 'rolandic' has no attribute {name!r}")

@@ -1,3 +1,5 @@
+"""Runs the command line as ``python -m rolandic``."""
+
 from rolandic.cli import main
 
 if __name__ == "__main__":

@@ -4,7 +4,8 @@ import re
 from importlib import import_module
 from typing import Any
 
-# An instruction, or a name from someone else's code.
+_LONGEST_REASON = 200
+# This matches an instruction, or a name from another library's code.
 _ADVICE = re.compile(
     r"\b(please|try|consider|use|using|set|pass|specify|install|must|should|report|contact)\b|`|\w=|\w\(|\bmne\.|\bread_",
     re.IGNORECASE,
@@ -61,22 +62,31 @@ class StreamError(RolandicError):
 
 
 class NetworkError(RolandicError):
-    """A broker, a port or a download is not to be had."""
+    """A broker cannot be reached, a port cannot be used, or a download fails."""
 
 
 def plain_reason(error: BaseException) -> str:
-    """What another library says went wrong, without its advice, which is about options that we lack."""
-    sentence = re.split(r"(?<=[.!?;])\s|\n", str(error).strip())[0][:200].rstrip(".;")
-    return sentence if sentence and not _ADVICE.search(sentence) else "it is damaged, or of a kind that is not known"
+    """Return the first sentence of another library's error, for use in one of ours.
+
+    A sentence that gives advice is replaced by a general reason, since it would name options that Rolandic lacks.
+    """
+    sentences = re.split(r"(?<=[.!?;])\s|\n", str(error).strip())
+    first = sentences[0][:_LONGEST_REASON].rstrip(".;")
+    if not first or _ADVICE.search(first):
+        return "it is damaged, or of a kind that is not known"
+    return first
 
 
 def import_extra(module: str, extra: str) -> Any:
-    """Import a library that only an extra installs."""
+    """Import a library that only an extra installs, or raise a SettingsError that says how to install it."""
     try:
         return import_module(module)
-    except ImportError as error:
-        is_absent = isinstance(error, ModuleNotFoundError)
+    except ModuleNotFoundError as error:
         raise SettingsError(
-            f"This needs {module}, which {'is not installed' if is_absent else f'cannot be imported: {error}'}.",
-            f'Run: pip install {"" if is_absent else "--upgrade "}"rolandic[{extra}]"',
+            f"This needs {module}, which is not installed.", f'Run: pip install "rolandic[{extra}]"'
+        ) from error
+    except ImportError as error:
+        raise SettingsError(
+            f"This needs {module}, which cannot be imported: {error}.",
+            f'Run: pip install --upgrade "rolandic[{extra}]"',
         ) from error

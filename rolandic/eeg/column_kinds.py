@@ -1,4 +1,4 @@
-"""Which columns of a file or a stream are electrodes, and which hold cues, counters or other sensors."""
+"""Tells which columns of a file or a stream are electrodes, and which hold cues, counters or other sensors."""
 
 import re
 from enum import Enum
@@ -7,10 +7,12 @@ import numpy as np
 
 from rolandic.utils.arrays import Array, Mask
 
-#: Fewer steps do not tell a counter from a drifting electrode.
+#: It takes more than this many steps from row to row to tell a counter from a drifting electrode.
 COUNTER_STEPS = 100
 
+# This share of a counter's steps must be positive, and within the tolerance of their median.
 _STEADY_SHARE = 0.9
+_STEP_TOLERANCE = 0.02
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _EEG_TYPES = ("", "eeg", "exg", "signal", "unknown", "data")
 _TRIGGER_TYPE = re.compile(r"stim|trig(ger)?s?|markers?|events?", re.IGNORECASE)
@@ -22,6 +24,7 @@ _TRIGGER = re.compile(
 
 
 def _words(pattern: str) -> re.Pattern[str]:
+    """Compile a pattern that matches in any case, but only where no other letter adjoins it."""
     return re.compile(rf"(?<![a-z])({pattern})(?![a-z])", re.IGNORECASE)
 
 
@@ -36,10 +39,12 @@ _MARKER_STREAM = re.compile(r"marker|annotation|event|trigger|stim", re.IGNORECA
 
 
 class Kind(Enum):
+    """What a column holds."""
+
     EEG = "eeg"
     EOG = "eog"
     TRIGGER = "trigger"
-    #: A counter, a clock or a motion sensor, which no name can make an electrode.
+    #: A counter, a clock or a motion sensor. Names for the electrodes pass over it.
     NO_VOLTAGE = "no voltage"
     #: An input for other sensors, to which an electrode may be wired.
     SPARE = "spare"
@@ -50,34 +55,43 @@ class Kind(Enum):
 
 
 def is_eeg_type(declared_type: str) -> bool:
+    """Return whether a declared type is EEG, or is too vague to rule that out."""
     return declared_type.lower() in _EEG_TYPES
 
 
 def is_marker_type(stream_type: str) -> bool:
+    """Return whether a stream's type says that it holds markers."""
     return bool(_MARKER_STREAM.search(stream_type))
 
 
 def is_sensor_type(stream_type: str) -> bool:
-    """Whether a stream says that it holds motion, a counter or the like, and so no voltages from the body."""
-    return "eeg" not in stream_type.lower() and any(each.search(stream_type) for each in (_NO_VOLTAGE, _SENSOR_STREAM))
+    """Return whether a stream's type says that it holds motion, a counter or the like, and not body voltages."""
+    if "eeg" in stream_type.lower():
+        return False
+    return bool(_NO_VOLTAGE.search(stream_type) or _SENSOR_STREAM.search(stream_type))
 
 
 def kind_of(label: str, declared_type: str = "") -> Kind:
-    """From a column's label and the type that its source declares."""
+    """Return what a column holds, judged by its label and by the type that its source declares."""
     if "eog" in f"{label} {declared_type}".lower() or label.upper() in ("HEO", "VEO"):
         return Kind.EOG
     if _TRIGGER.fullmatch(label.strip()) or _TRIGGER_TYPE.fullmatch(declared_type):
         return Kind.TRIGGER
-    if _NO_VOLTAGE.search(f"{label} {_CAMEL_HUMP.sub(' ', label)} {declared_type}"):
+    label_in_words = _CAMEL_HUMP.sub(" ", label)
+    if _NO_VOLTAGE.search(f"{label} {label_in_words} {declared_type}"):
         return Kind.NO_VOLTAGE
-    return Kind.EEG if is_eeg_type(declared_type) and not _SPARE.search(label) else Kind.SPARE
+    if is_eeg_type(declared_type) and not _SPARE.search(label):
+        return Kind.EEG
+    return Kind.SPARE
 
 
 def counting_columns(steps: Array) -> Mask:
-    """Which columns only count up, given their steps from row to row."""
+    """Return which columns count up steadily, like a counter or a clock, given their steps from row to row."""
     enough = _STEADY_SHARE * len(steps)
     is_counter: Mask = ((steps > 0).sum(axis=0) >= enough) & (len(steps) > COUNTER_STEPS)
     for column in np.flatnonzero(is_counter):
         # A drifting electrode rises too, but not by the same step each time.
-        is_counter[column] = np.isclose(steps[:, column], np.nanmedian(steps[:, column]), rtol=0.02).sum() >= enough
+        usual_step = np.nanmedian(steps[:, column])
+        is_usual = np.isclose(steps[:, column], usual_step, rtol=_STEP_TOLERANCE)
+        is_counter[column] = is_usual.sum() >= enough
     return is_counter

@@ -1,4 +1,4 @@
-"""Names the columns of a file or a stream."""
+"""Sorts the columns of a file or a stream into EEG, EOG and triggers, and gives each its name."""
 
 import re
 from collections import Counter, deque
@@ -10,7 +10,9 @@ from rolandic.eeg.column_kinds import Kind, is_eeg_type, kind_of
 from rolandic.eeg.units import parse_unit
 from rolandic.errors import ChannelError
 
+# This matches up to two words, a number and perhaps a unit, as in "EXG Channel 3" or "Ch3 (uV)".
 _NUMBERED = re.compile(r"(?:[^\W\d_]{0,9}[\W_]{0,2}){1,2}\d+\W*(?:\w?V\W*)?")
+_LONGEST_NUMBERED_LABEL = 40
 _UNTOLD_UNITS = ("", "n/a", "na", "none", "unknown", "-", "?")
 
 
@@ -26,8 +28,9 @@ class Layout:
 
 
 def column_kinds(labels: Sequence[str], types: Sequence[str] = (), units: Sequence[str] = ()) -> list[Kind]:
+    """Return what each column holds, judged by its label and by any type and unit that the source declares."""
     if not types or (not any(map(is_eeg_type, types)) and not are_anonymous(labels)):
-        # Electrodes, none of them typed as EEG: the types are a library's default.
+        # If the labels name electrodes but no column is typed as EEG, the types are only a library's default.
         types = [""] * len(labels)
     kinds = [kind_of(label, declared) for label, declared in zip(labels, types, strict=True)]
     for column in _in_other_units(units):
@@ -37,26 +40,42 @@ def column_kinds(labels: Sequence[str], types: Sequence[str] = (), units: Sequen
 
 
 def _in_other_units(units: Sequence[str]) -> list[int]:
-    """Where no column is in volts, the commonest unit is the converter's own."""
+    """Return the columns whose declared unit is not one of voltage.
+
+    If no column is in volts, the most common unit is taken for the converter's own, such as counts, and is allowed.
+    """
     told = {column: unit for column, unit in enumerate(units) if unit.strip().lower() not in _UNTOLD_UNITS}
     others = {column: unit for column, unit in told.items() if not parse_unit(unit)}
-    usual = Counter(units).most_common(1)[0][0] if told and others == told else None
-    return [column for column, unit in others.items() if unit != usual]
+    converters_unit = None
+    if told and others == told:
+        converters_unit, _ = Counter(units).most_common(1)[0]
+    return [column for column, unit in others.items() if unit != converters_unit]
 
 
 def stray_columns(labels: Sequence[str], kinds: Sequence[Kind]) -> list[int]:
-    """The few that are called by some word, among many that are named or numbered as electrodes are."""
+    """Return the EEG columns whose labels are unknown words, and so are probably not electrodes.
+
+    There are none unless at least two columns, and at least half of them, are named or numbered like electrodes.
+    """
     columns = [column for column, kind in enumerate(kinds) if kind is Kind.EEG]
     strays = [column for column in columns if not _may_name_electrode(labels[column].strip())]
-    return strays if len(columns) - len(strays) >= max(2, len(strays)) else []
+    electrodes = len(columns) - len(strays)
+    return strays if electrodes >= max(2, len(strays)) else []
 
 
 def _may_name_electrode(label: str) -> bool:
-    return not label or bool(_NUMBERED.fullmatch(label[:40])) or any(map(electrode, re.split(r"[\W_]+", label)))
+    """Return whether a label is empty, is numbered, or has an electrode's name among its words."""
+    if not label or _NUMBERED.fullmatch(label[:_LONGEST_NUMBERED_LABEL]):
+        return True
+    words = re.split(r"[\W_]+", label)
+    return any(map(electrode, words))
 
 
 def lay_out(labels: Sequence[str], kinds: Sequence[Kind] = (), given: dict[int, str] | None = None) -> Layout:
-    """Where some columns are ``given`` names, the other electrodes are left out."""
+    """Return the layout of a source with these labels. A repeated name gets its column's number as a suffix.
+
+    ``given`` maps columns to the names that the user gave them. If there are any, the other electrodes are left out.
+    """
     kinds = kinds or column_kinds(labels)
     found: dict[Kind, dict[str, int]] = {kind: {} for kind in Kind}
     warnings = []
@@ -76,14 +95,21 @@ def lay_out(labels: Sequence[str], kinds: Sequence[Kind] = (), given: dict[int, 
 
 
 def place_names(names: Sequence[str], kinds: Sequence[Kind]) -> dict[int, str]:
-    """Give names to the electrodes in order, and to spare inputs only if the electrodes are too few."""
-    for takers in ((Kind.EEG, Kind.EOG), (Kind.EEG, Kind.EOG, Kind.SPARE)):
+    """Return the column that each of the user's names belongs to, or raise ChannelError if there are too many.
+
+    The names go to the electrodes in order, and to spare inputs too if the electrodes are too few.
+    Failing that, a list with one name for every column is applied as it stands.
+    """
+    for named_kinds in ((Kind.EEG, Kind.EOG), (Kind.EEG, Kind.EOG, Kind.SPARE)):
         waiting = deque(names)
         placed = {}
         for column, kind in enumerate(kinds):
-            if waiting and (kind in takers or kind is kind_of(waiting[0]) is Kind.TRIGGER):
+            if not waiting:
+                break
+            names_a_trigger = kind is Kind.TRIGGER and kind_of(waiting[0]) is Kind.TRIGGER
+            if kind in named_kinds or names_a_trigger:
                 placed[column] = waiting.popleft()
-            elif waiting and _holds_a_place(waiting[0], names):
+            elif _is_placeholder(waiting[0], names):
                 waiting.popleft()
         if not waiting:
             return placed
@@ -95,6 +121,9 @@ def place_names(names: Sequence[str], kinds: Sequence[Kind]) -> dict[int, str]:
     )
 
 
-def _holds_a_place(name: str, names: Sequence[str]) -> bool:
-    """Whether a name was put in the list only to skip a column that is no electrode."""
-    return kind_of(name) not in (Kind.EEG, Kind.EOG) or (not electrode(name) and not are_anonymous(names))
+def _is_placeholder(name: str, names: Sequence[str]) -> bool:
+    """Return whether a name was put in the list only to skip a column that is not an electrode."""
+    if not kind_of(name).is_electrode:
+        return True
+    # Among real electrode names, any other word is a placeholder.
+    return not electrode(name) and not are_anonymous(names)

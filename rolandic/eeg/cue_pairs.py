@@ -7,29 +7,44 @@ from statistics import median
 from rolandic.eeg.markers import SAME_CUE_S, UNLABELLED_CUE
 
 _FEWEST_PAIRS = 4
+# At least this share of the cues must belong to a pair.
 _PAIRED_SHARE = 0.85
+# Two intervals count as equal if they differ by less than this factor.
 _SLACK = 1.25
-_TELLING_CHANGES = 8  # of class, each after an even count: chance would rarely give that
+# By chance, the class would rarely change this many times, and each time after an even number of cues.
+_TELLING_CHANGES = 8
 
 
 def cue_pairs(cues: Sequence[tuple[float, str]]) -> list[int]:
-    """The index of each pair's first cue, given times and classes. There are none unless nearly all are paired."""
-    kept = [at for at, (time_s, name) in enumerate(cues) if not at or abs(time_s - cues[at - 1][0]) >= SAME_CUE_S]
+    """Return the index of each pair's first cue, given the cues' times and classes in order.
+
+    A pair is two successive cues of one class, about the usual interval apart. The list is empty unless nearly all
+    cues are paired, and the pairs cannot be ordinary trials that happen to repeat a class.
+    """
+    times_s = [time_s for time_s, _ in cues]
+    # Markers at the same moment are one cue.
+    kept = [at for at in range(len(cues)) if at == 0 or abs(times_s[at] - times_s[at - 1]) >= SAME_CUE_S]
+    # A spell is a run of cues of one class.
     spells = [list(spell) for name, spell in groupby(kept, lambda at: cues[at][1]) if name != UNLABELLED_CUE]
-    leads_s = [cues[spell[1]][0] - cues[spell[0]][0] for spell in spells if len(spell) > 1]
+    leads_s = [times_s[spell[1]] - times_s[spell[0]] for spell in spells if len(spell) > 1]
     if len(spells) < 2 or not leads_s:
         return []
+
     firsts = []
     seconds = set()
-    lead_s = median(leads_s)
-    for first, second in (pair for spell in spells for pair in pairwise(spell)):
-        if first not in seconds and lead_s / _SLACK <= cues[second][0] - cues[first][0] <= lead_s * _SLACK:
-            firsts.append(first)
-            seconds.add(second)
+    usual_lead_s = median(leads_s)
+    for spell in spells:
+        for first, second in pairwise(spell):
+            interval_s = times_s[second] - times_s[first]
+            if first not in seconds and usual_lead_s / _SLACK <= interval_s <= usual_lead_s * _SLACK:
+                firsts.append(first)
+                seconds.add(second)
     if len(firsts) < _FEWEST_PAIRS or 2 * len(firsts) < _PAIRED_SHARE * len(kept):
         return []
-    lead_s = median(cues[second][0] - cues[first][0] for first, second in pairwise(kept) if second in seconds)
-    pause_s = median(cues[after][0] - cues[before][0] for before, after in pairwise(kept) if before in seconds)
-    is_uneven = not lead_s / _SLACK < pause_s < lead_s * _SLACK
+
+    # Evenly spaced cues are probably ordinary trials, unless every one is paired through many changes of class.
+    within_pair_s = median(times_s[after] - times_s[before] for before, after in pairwise(kept) if after in seconds)
+    between_pairs_s = median(times_s[after] - times_s[before] for before, after in pairwise(kept) if before in seconds)
+    is_uneven = not within_pair_s / _SLACK < between_pairs_s < within_pair_s * _SLACK
     is_telling = len(spells) > _TELLING_CHANGES and 2 * len(firsts) == len(kept)
     return firsts if is_uneven or is_telling else []

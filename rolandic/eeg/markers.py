@@ -1,4 +1,4 @@
-"""Marker spelling and class names, for files and live streams alike."""
+"""Gives markers one spelling and maps them to classes, in files and live streams alike."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -7,21 +7,39 @@ from fnmatch import fnmatchcase
 from rolandic.errors import SettingsError
 
 REST = "rest"
+#: The only command of a model that was trained as a switch.
 SWITCH = "switch"
+#: This marker opens a trial without telling its class.
 UNLABELLED_CUE = "cue"
 CLASS_NAMES = ("left", "right", "hands", "feet", "tongue", REST)
+#: The event codes of the Graz protocol, as used in GDF files and by OpenViBE.
 GRAZ_CLASSES = {"769": "left", "770": "right", "771": "feet", "772": "tongue", "783": UNLABELLED_CUE}
-SAME_CUE_S = 0.05  # two markers of one class within this are one cue
-PREVIEW = "preview"
-EYES_OPEN, EYES_CLOSED, FISTS = "eyes-open", "eyes-closed", "fists"  # of the signal tests
-CROSS, HUSH, PAUSE = "cross", "hush", "pause"  # before a trial; a stretch of doing nothing; no cues for now
+#: Two markers of one class within this time are one cue.
+SAME_CUE_S = 0.05
+#: A trial is taken to last this long where nothing gives its length.
 USUAL_TRIAL_S = 4.0
+
+#: This marker shows a trial's class shortly before its cue.
+PREVIEW = "preview"
+#: The fixation cross before a trial.
+CROSS = "cross"
+#: A stretch in which the person is asked to do nothing.
+HUSH = "hush"
+#: No cues come for the time being.
+PAUSE = "pause"
+# These are the phases of the signal tests.
+EYES_OPEN = "eyes-open"
+EYES_CLOSED = "eyes-closed"
+FISTS = "fists"
+
+#: Annotations for a stretch of lost samples.
 GAP_MARKERS = ("BAD_ACQ_SKIP", "BAD_gap")
-JOIN_MARKERS = ("boundary", "EDGE boundary", "New Segment/", "New Segment")  # of EEGLAB, MNE and BrainVision
+#: How EEGLAB, MNE and BrainVision mark the place where two pieces of signal were joined.
+JOIN_MARKERS = ("boundary", "EDGE boundary", "New Segment/", "New Segment")
 
 _SYNONYMS = {"lefthand": "left", "righthand": "right", "bothhands": "hands", "bothfeet": "feet", "foot": "feet"}
 _JOINED_CODES = re.compile(r"\d{1,10}(:\d{1,10})+", re.ASCII)
-# Brackets keep their commas, as in JSON; any other comma that is part of a marker has a backslash.
+# Commas separate the items of --classes, except inside brackets, as in JSON, and after a backslash.
 _CLASS_ITEM = re.compile(r"(?:\\,|\{[^{}]*\}|\[[^\[\]]*\]|[^,])+")
 _MAX_LENGTH = 200
 _NUMBER = re.compile(r"[+-]?(\d{1,15}(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
@@ -29,66 +47,87 @@ _BRAINVISION = re.compile(r"(?:Stimulus/)?S\s+(\d+)|Stimulus/S(\d+)|S(\d{3})", r
 
 
 def normalise_marker(marker: object) -> str:
-    """One spelling for ``2``, ``2.000``, ``S  2`` and ``Stimulus/S  2``, and for ``Left`` and ``left``."""
-    text = re.sub(r"^Comment/", "", str(marker).strip().rstrip("\0")[:_MAX_LENGTH])
-    if code := _BRAINVISION.fullmatch(text):
+    """Return a marker's standard spelling.
+
+    ``2``, ``2.000``, ``S  2`` and ``Stimulus/S  2`` all give ``2``. Known class names are put in lower case.
+    """
+    text = str(marker).strip().rstrip("\0")[:_MAX_LENGTH]
+    text = text.removeprefix("Comment/")
+    code = _BRAINVISION.fullmatch(text)
+    if code:
         text = code[code.lastindex or 0]
     if _NUMBER.fullmatch(text):
-        return f"{float(text) + 0.0:.15g}"
+        return f"{float(text) + 0.0:.15g}"  # Adding 0.0 turns -0 into 0.
     text = text.removeprefix("Stimulus/")
     return text.lower() if text.lower() in (*CLASS_NAMES, UNLABELLED_CUE) else text
 
 
 def split_joined(marker: str) -> list[str]:
-    """OpenViBE writes the codes that fall on one sample as ``769:33282``."""
+    """Split a marker such as ``769:33282``, in which OpenViBE joins the codes that fall on one sample."""
     return marker.split(":") if _JOINED_CODES.fullmatch(marker) else [marker]
 
 
 def parse_classes(classes: str | Mapping[str, str] | None) -> dict[str, str]:
-    """Read ``2=left,3=right``. A bare ``left`` stands for the markers known to mean that class."""
+    """Read a value of ``--classes``, such as ``2=left,3=right``, as a map from markers to classes.
+
+    A bare ``left`` maps to itself, and so stands for the markers that are known to mean that class.
+    """
     if isinstance(classes, Mapping):
         items = [f"{marker}={name}" for marker, name in classes.items()]
     else:
-        items = [item.replace("\\,", ",").strip() for item in _CLASS_ITEM.findall(classes or "") if item.strip()]
+        escaped_items = _CLASS_ITEM.findall(classes or "")
+        items = [item.replace("\\,", ",").strip() for item in escaped_items if item.strip()]
     mapping: dict[str, str] = {}
     for item in items:
         left, right = item.rsplit("=", 1) if "=" in item else (item, item)
         marker = normalise_marker(left)
         name = normalise_marker(right)
-        if not marker or not name or mapping.setdefault(marker, name) != name:
+        has_another_class = mapping.get(marker, name) != name
+        if not marker or not name or has_another_class:
             raise SettingsError(
                 f"--classes cannot use {item!r}.", "Give each marker one class, as in --classes 2=left,3=right"
             )
+        mapping[marker] = name
     return mapping
 
 
 def format_classes(classes: Mapping[str, str]) -> str:
-    """The inverse of `parse_classes`."""
+    """Write a map from markers to classes as a value of ``--classes``. This undoes `parse_classes`."""
     return ",".join(marker.replace(",", "\\,") + f"={name}" for marker, name in classes.items())
 
 
 def by_convention(marker: str) -> str:
-    """The class for which a Graz code or a name such as ``left_hand`` stands; any other marker as it is."""
-    return GRAZ_CLASSES.get(marker) or _SYNONYMS.get(re.sub(r"[\s_-]", "", marker.lower()), marker)
+    """Return the class that a Graz code or a name such as ``left_hand`` stands for, or else the marker itself."""
+    if marker in GRAZ_CLASSES:
+        return GRAZ_CLASSES[marker]
+    without_separators = re.sub(r"[\s_-]", "", marker.lower())
+    return _SYNONYMS.get(without_separators, marker)
 
 
 def class_words(text: str, classes: Iterable[str] = CLASS_NAMES) -> list[str]:
-    """The classes that are named among a text's words."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
-    return [name for name in classes if name.lower() in {*words, *map(by_convention, words)}]
+    """Return the classes that are named among a text's words. A capital letter starts a new word, as in camelCase."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    words = re.findall(r"[^\W\d_]+", spaced.lower())
+    named = {*words, *map(by_convention, words)}
+    return [name for name in classes if name.lower() in named]
 
 
 def matching_pattern(marker: str, names: Iterable[str]) -> str | None:
-    """The first of the names that has a ``*``, which stands for any text, and fits the marker."""
+    """Return the first of the names that has a ``*``, which stands for any text, and fits the marker; or None."""
     return next((name for name in names if "*" in name and _fits(marker, name)), None)
 
 
 def _fits(marker: str, pattern: str) -> bool:
-    # `fnmatch` would take JSON's brackets for sets.
+    # Only * is a wildcard. `fnmatch` would also take ? for one, and JSON's brackets for sets, so they are escaped.
     return fnmatchcase(marker, re.sub(r"[\[?]", r"[\g<0>]", pattern))
 
 
 def renamed(marker: str, classes: Mapping[str, str]) -> str:
-    """What ``--classes`` makes of a marker, which it may name by itself, by its usual class or by a pattern."""
-    names = marker, by_convention(marker), matching_pattern(marker, classes)
-    return next((classes[name] for name in names if name and name in classes), marker)
+    """Return the class that ``--classes`` gives a marker, or else the marker itself.
+
+    The option can name the marker directly, by its conventional class, or by a pattern.
+    """
+    for name in (marker, by_convention(marker), matching_pattern(marker, classes)):
+        if name and name in classes:
+            return classes[name]
+    return marker

@@ -22,7 +22,7 @@ _SUSPICIOUS_LOSS = 0.99
 
 def lost_rows(signal: Array) -> Mask:
     """Mark the rows of a signal that count as lost samples."""
-    # NaN on a few channels is a failed electrode. A Daisy's packet carries half of the channels.
+    # NaN on a few channels means failed electrodes. Half of them is a loss, because a Daisy's packet carries half.
     is_lost: Mask = 2 * np.isnan(signal).sum(axis=1) >= signal.shape[1]
     return is_lost
 
@@ -58,8 +58,10 @@ class LossMeter:
         is_lost = lost_rows(electrodes)
         gaps_before = len(self._gaps)
         for start, stop in (first + true_runs(is_lost)).tolist():
-            continues = self._gaps and self._gaps[-1][1] == start
-            self._gaps.append((self._gaps.pop()[0] if continues else start, stop))
+            continues_last_gap = self._gaps and self._gaps[-1][1] == start
+            if continues_last_gap:
+                start, _ = self._gaps.pop()
+            self._gaps.append((start, stop))
         new_gaps = len(self._gaps) - gaps_before
         self._forget_old_gaps()
         return int(is_lost.sum()), new_gaps
@@ -75,6 +77,7 @@ class LossMeter:
         """Return a warning with its remedy, if the loss is high enough to matter."""
         share = self.share()
         long_gaps = sum(stop - start > self._longest_filled for start, stop in self._gaps)
+        # Once a warning is up, it stays until the loss is well below the level that raised it.
         limit = _NOTABLE_LOSS / _FACTOR_TO_REWORD if self._warned_share else _NOTABLE_LOSS
         # Until ten seconds have come, their losses so far must already amount to that share.
         is_notable = share * min(1.0, self._samples / self._recent_samples) >= limit

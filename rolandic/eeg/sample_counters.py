@@ -13,7 +13,7 @@ _COUNTER_LABEL = re.compile(
 _USUAL_SHARE = 0.5
 _FORWARD_SHARE = 0.8
 _MOST_ROWS_A_PACKET = 12
-_COUNTS_KEPT = 1024  # several cycles of a one-byte counter
+_COUNTS_KEPT = 1024  # This holds several cycles of a one-byte counter.
 
 
 def is_counter_label(label: str) -> bool:
@@ -22,13 +22,14 @@ def is_counter_label(label: str) -> bool:
 
 
 def lost_by_counter(counter: Array) -> Indices | None:
-    """Return how many rows are missing after each, by a counter that may wrap. None if it is no such thing.
+    """Return how many rows are missing after each row but the last, or None if these values are not a counter.
 
-    The rows of one packet may share a count, as a Ganglion's and a Muse's do. A count that lasts for more rows than
-    usual stands in for the next, as a Daisy's does when half of a sample is lost.
+    The counter may wrap around. The rows of one packet may share a count, as a Ganglion's and a Muse's do. A count that
+    lasts for more rows than usual stands in for the next, as a Daisy's does when half of a sample is lost.
     """
     if len(counter) < 4 or not np.isfinite(counter).all():
         return None
+    # These are the last rows of each count, after which the counter steps.
     last_rows = np.flatnonzero(np.diff(counter))
     if len(last_rows) < 3:
         return None
@@ -38,14 +39,17 @@ def lost_by_counter(counter: Array) -> Indices | None:
     rows_a_packet = int(np.median(rows))
     if step not in (1, 2) or rows_a_packet > _MOST_ROWS_A_PACKET:
         return None
-    if (steps == step).mean() < _USUAL_SHARE or ((steps > 0) & (steps % step == 0)).mean() < _FORWARD_SHARE:
+    is_usual = steps == step
+    is_forward = (steps > 0) & (steps % step == 0)
+    if is_usual.mean() < _USUAL_SHARE or is_forward.mean() < _FORWARD_SHARE:
         return None
     cycle = float(np.ptp(counter)) + step
     ahead = np.where(steps < 0, steps + cycle, steps)
-    # Nearly a whole cycle is rather a step back, or a counter that began again.
+    # A jump of half a cycle or more is more likely a step back, or a counter that began again, than a loss.
     packets = np.where(ahead < cycle / 2, ahead // step, 0)
     lost: Indices = np.zeros(len(counter) - 1, int)
-    lost[last_rows] = np.clip(packets * rows_a_packet - np.maximum(rows, rows_a_packet), 0, len(counter))
+    missing_rows = packets * rows_a_packet - np.maximum(rows, rows_a_packet)
+    lost[last_rows] = np.clip(missing_rows, 0, len(counter))
     return lost if lost.sum() < len(counter) else None
 
 
@@ -62,7 +66,9 @@ class RunningCounter:
         with np.errstate(invalid="ignore", over="ignore"):
             is_unbroken = (np.diff(known[-len(counts) - 1 :]) == 1).all()
             lost_after = None if is_unbroken else lost_by_counter(known)
-        return np.zeros(len(counts), int) if lost_after is None else np.append(0, lost_after)[-len(counts) :]
+        if lost_after is None:
+            return np.zeros(len(counts), int)
+        return np.append(0, lost_after)[-len(counts) :]
 
 
 def with_lost_rows(
@@ -79,7 +85,9 @@ def with_lost_rows(
     places = np.cumsum(steps) - 1
     completed = np.full((steps.sum(), samples.shape[1]), np.nan, np.result_type(samples, np.float32))
     completed[places] = samples
-    earlier_s = np.minimum(stamps_s, np.append(stamp_before_s, stamps_s)[:-1])
+    # No lost sample is dated before the row that precedes its gap.
+    previous_stamps_s = np.append(stamp_before_s, stamps_s)[:-1]
+    earlier_s = np.minimum(stamps_s, previous_stamps_s)
     rows_before_next = np.repeat(places, steps) - np.arange(len(completed))
     dated_back_s = np.repeat(stamps_s, steps) - rows_before_next * period_s
     return completed, np.maximum(dated_back_s, np.repeat(earlier_s, steps))

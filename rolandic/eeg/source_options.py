@@ -1,4 +1,8 @@
-"""What a user can tell us about a recording or a stream."""
+"""The user's options for reading a recording or a stream, and how they combine with what the source declares.
+
+Three parties can name a source's channels, rate and unit. In order of precedence they are the user's options, the
+corrections that a model remembers from training, and the source itself. `SourceOptions.settle` applies that order.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -17,7 +21,7 @@ from rolandic.utils.text import listing, split_commas
 
 @dataclass(frozen=True)
 class Declared:
-    """What a source says of itself."""
+    """The labels, rate and unit that a source declares."""
 
     labels: tuple[str, ...] = ()
     rate_hz: float | None = None
@@ -26,10 +30,10 @@ class Declared:
 
 @dataclass(frozen=True)
 class Corrections:
-    """The options that a model was trained with, and what they overrode.
+    """The channel names, rate and unit that a model's training was given, and the declarations that they overrode.
 
-    The next source may be another device, so each applies only where that source is silent or
-    repeats the claim that was overridden.
+    The next source may be another device. So each correction applies only if that source declares nothing, or repeats
+    the declaration that was overridden.
     """
 
     channel_names: tuple[str, ...] = ()
@@ -42,7 +46,7 @@ class Corrections:
 
 @dataclass(frozen=True)
 class Clues:
-    """What else tells a source's columns apart. ``counters`` are the columns whose values only count up."""
+    """What a source tells about its columns besides their labels. ``counters`` are those that only count up."""
 
     types: Sequence[str] = ()
     stream_type: str = ""
@@ -53,7 +57,10 @@ class Clues:
 
 @dataclass(frozen=True)
 class SourceOptions:
-    """The options of that name, and what the model that is to read the source knows."""
+    """The user's options for a source, and what the model that will read it knows.
+
+    The first fields hold the command-line options of the same names. `remembering` sets the last three from a model.
+    """
 
     classes: dict[str, str] = field(default_factory=dict)
     channels: tuple[str, ...] = ()
@@ -79,6 +86,7 @@ class SourceOptions:
         stream: str | None = None,
         cue: str | None = None,
     ) -> "SourceOptions":
+        """Check and normalise the options as a user gives them. Lists may be text with commas."""
         if cue not in (None, "first", "last"):
             raise SettingsError(f"--cue cannot use {cue!r}.", "Give first or last.")
         if rate_hz is not None:
@@ -97,47 +105,71 @@ class SourceOptions:
     def remembering(
         self, corrections: Corrections, channels: Sequence[str], markers: Collection[str] = ()
     ) -> "SourceOptions":
+        """Return these options together with a model's corrections, channels and markers."""
         return replace(self, remembered=corrections, model_channels=tuple(channels), model_markers=tuple(markers))
 
     def names(self, marker: str) -> bool:
-        """Whether ``--classes`` or the model gives this marker a class."""
+        """Return whether ``--classes`` or the model gives this marker a class."""
         named = (*self.classes, *self.model_markers)
         return marker in named or matching_pattern(marker, named) is not None
 
     def is_marker_column(self, label: str) -> bool:
-        return label.strip().casefold() == (self.marker_column or "\n").casefold()
+        """Return whether ``--marker-column`` names the column with this label, in any case."""
+        if not self.marker_column:
+            return False
+        return label.strip().casefold() == self.marker_column.casefold()
 
     def settle(self, declared: Declared, clues: Clues) -> tuple[Corrections, Layout]:
-        """Which names, rate and unit override those of this source, and its columns under those names."""
-        past = self.remembered
-        claimed = self.remembered.overrode
-        known = self._recognise(declared, clues)
-        labels = known.labels if known else declared.labels
+        """Return the names, rate and unit that override this source's own, and its columns under those names.
+
+        The layout's warnings tell the user of every guess that was made.
+        """
+        remembered = self.remembered
+        recognised = self._recognise(declared, clues)
+        labels = recognised.labels if recognised else declared.labels
         kinds, left_out = self._sort_columns(labels, clues)
+
         names = self.channel_names
-        given = {}
-        as_stored = past.names_every_column and names in ((), past.channel_names) and self._has_same_columns(declared)
-        if as_stored:
-            names = past.channel_names
-            given = dict(enumerate(past.channel_names))
+        given: dict[int, str] = {}
+        names_every_column = (
+            remembered.names_every_column
+            and names in ((), remembered.channel_names)
+            and self._has_same_columns(declared)
+        )
+        if names_every_column:
+            names = remembered.channel_names
+            given = dict(enumerate(names))
         elif names:
             given = place_names(names, kinds)
-        elif past.channel_names and (are_anonymous(declared.labels) or self._has_same_electrodes(declared)):
+        elif remembered.channel_names and (are_anonymous(declared.labels) or self._has_same_electrodes(declared)):
+            # Remembered names that do not fit this source are not used, and that is no error.
             with suppress(ChannelError):
-                given = place_names(past.channel_names, kinds)
-                names = past.channel_names
+                given = place_names(remembered.channel_names, kinds)
+                names = remembered.channel_names
         layout = lay_out(labels, kinds, given)
-        notices = [_notice(known, declared, given, claimed) if known and not self.channel_names else None]
-        for why, columns in left_out.items():
-            if unused := [labels[column] or f"Ch{column + 1}" for column in columns if column not in given]:
-                notices.append(f"Left out as {why}: {listing(unused)}.")
-        layout = replace(layout, warnings=(*filter(None, notices), *layout.warnings))
-        rate_hz = self.rate_hz or (past.rate_hz if declared.rate_hz in (None, claimed.rate_hz) else None)
-        unit = self.unit or (past.unit if declared.unit in (None, claimed.unit) else None)
-        return Corrections(names, rate_hz, unit, declared, as_stored), layout
+
+        notices = []
+        if recognised and not self.channel_names:
+            notice = _recognition_notice(recognised, declared, given, remembered.overrode)
+            if notice:
+                notices.append(notice)
+        for reason, columns in left_out.items():
+            unused = [labels[column] or f"Ch{column + 1}" for column in columns if column not in given]
+            if unused:
+                notices.append(f"Left out as {reason}: {listing(unused)}.")
+        layout = replace(layout, warnings=(*notices, *layout.warnings))
+
+        remembered_rate_hz = remembered.rate_hz if declared.rate_hz in (None, remembered.overrode.rate_hz) else None
+        remembered_unit = remembered.unit if declared.unit in (None, remembered.overrode.unit) else None
+        rate_hz = self.rate_hz or remembered_rate_hz
+        unit = self.unit or remembered_unit
+        return Corrections(names, rate_hz, unit, declared, names_every_column), layout
 
     def _sort_columns(self, labels: Sequence[str], clues: Clues) -> tuple[list[Kind], dict[str, list[int]]]:
-        """Each column's kind, and those that only a guess leaves out. One that is asked for is an electrode."""
+        """Return each column's kind, and the columns that were left out on a guess, by the reason.
+
+        A column that the user or the model asks for by name counts as an electrode, whatever its label suggests.
+        """
         kinds = column_kinds(labels, clues.types, clues.units)
         needed = {*self.channels, *self.model_channels}
         for column, label in enumerate(labels):
@@ -152,50 +184,67 @@ class SourceOptions:
         return kinds, {"counters or clocks": counters, "no electrodes, by their names": strays}
 
     def _recognise(self, declared: Declared, clues: Clues) -> Recognised | None:
-        """The device's standard names, unless the user or the model knows the channels by their numbers."""
-        past = self.remembered
+        """Return the device's standard names, unless the user or the model knows the channels by their numbers."""
+        remembered = self.remembered
         wanted = self.model_channels or self.channels
-        if wanted and not (self.channel_names or past.channel_names):
-            plain = list(lay_out(declared.labels, [Kind.EEG] * len(declared.labels)).eeg)
-            knows_numbers = are_anonymous(wanted) or (
-                past.names_every_column and bool(past.overrode.labels) and are_anonymous(past.overrode.labels)
+        has_given_names = self.channel_names or remembered.channel_names
+        if wanted and not has_given_names:
+            all_eeg = [Kind.EEG] * len(declared.labels)
+            unrecognised_names = list(lay_out(declared.labels, all_eeg).eeg)
+            # A model of the first release took labels such as BioSemi's C3 as they stood.
+            trained_labels = remembered.overrode.labels
+            trained_on_numbers = (
+                remembered.names_every_column and bool(trained_labels) and are_anonymous(trained_labels)
             )
-            if knows_numbers and None not in locate_channels(wanted, plain):
+            knows_numbers = are_anonymous(wanted) or trained_on_numbers
+            if knows_numbers and None not in locate_channels(wanted, unrecognised_names):
                 return None
         return recognise(declared.labels, declared.rate_hz, clues.stream_type, clues.source_id)
 
     def _has_same_columns(self, declared: Declared) -> bool:
+        """Return whether the first columns, one for each remembered name, have the labels that they had in training."""
         count = len(self.remembered.channel_names)
-        now, then = (list(map(normalise_name, each.labels[:count])) for each in (declared, self.remembered.overrode))
-        return len(now) == count > 0 and now == then
+        now = [normalise_name(label) for label in declared.labels[:count]]
+        in_training = [normalise_name(label) for label in self.remembered.overrode.labels[:count]]
+        return count > 0 and len(now) == count and now == in_training
 
     def _has_same_electrodes(self, declared: Declared) -> bool:
-        now, then = (
-            [normalise_name(label) for label in each.labels if kind_of(label).is_electrode]
-            for each in (declared, self.remembered.overrode)
-        )
+        """Return whether the first electrodes, one for each remembered name, are labelled as they were in training."""
         count = len(self.remembered.channel_names)
-        return now[:count] == then[:count]
+        return _electrode_names(declared)[:count] == _electrode_names(self.remembered.overrode)[:count]
 
 
-def _notice(known: Recognised, declared: Declared, remembered: dict[int, str], claimed: Declared) -> str | None:
-    if not remembered:
-        return known.notice
-    if declared.labels == claimed.labels or all(known.labels[column] == name for column, name in remembered.items()):
+def _electrode_names(declared: Declared) -> list[str]:
+    return [normalise_name(label) for label in declared.labels if kind_of(label).is_electrode]
+
+
+def _recognition_notice(
+    recognised: Recognised, declared: Declared, remembered_names: dict[int, str], in_training: Declared
+) -> str | None:
+    """Return what to tell the user about a recognised device, given the model's names for its columns, if any."""
+    if not remembered_names:
+        return recognised.notice
+    if declared.labels == in_training.labels:
+        return None
+    if all(recognised.labels[column] == name for column, name in remembered_names.items()):
         return None
     return (
-        f"The model's names for unnamed channels are used, {listing(remembered.values(), 4)}, although this device's "
-        "standard cap has others; --channel-names overrides."
+        f"The model's names for unnamed channels are used, {listing(remembered_names.values(), 4)}, "
+        "although this device's standard cap has others; --channel-names overrides."
     )
 
 
 def _parse_channel_names(names: str | Sequence[str] | None) -> tuple[str, ...]:
+    """Read ``--channel-names``, which is a list of names or the name of a cap."""
     parsed = parse_names(names, "--channel-names")
     return CAPS.get(parsed[0].lower(), parsed) if len(parsed) == 1 else parsed
 
 
 def parse_names(names: str | Sequence[str] | None, option: str) -> tuple[str, ...]:
-    parsed = tuple(map(normalise_name, split_commas(names) if isinstance(names, str) else names or ()))
+    """Return a list of channels in their standard spelling, or raise SettingsError if ``option`` names one twice."""
+    if isinstance(names, str):
+        names = split_commas(names)
+    parsed = tuple(normalise_name(name) for name in names or ())
     if len(set(parsed)) < len(parsed):
         raise SettingsError(f"{option} names a channel twice.", "Name each channel once.")
     return parsed

@@ -1,4 +1,4 @@
-"""Writing files without harming what is there, and reading TOML."""
+"""Writes files without harming what is there, and reads text and TOML in whatever encoding they were saved."""
 
 import codecs
 import logging
@@ -16,12 +16,16 @@ from rolandic.errors import SettingsError
 
 _IN_USE_WAIT_S = 5.0
 _IN_USE_RETRY_S = 0.05
+_UTF16_BYTE_ORDER_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_BYTES_CHECKED_FOR_UTF16 = 200
 
 logger = logging.getLogger(__name__)
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rolandic"
+    """Return Rolandic's folder in the user's cache, which may not exist yet."""
+    caches = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(caches) / "rolandic"
 
 
 @contextmanager
@@ -57,7 +61,7 @@ def next_free_path(
 
 def require_writable(path: Path) -> None:
     """Create the folder of ``path``, and fail if no file can be made in it."""
-    # Not through `tempfile`: on Windows it takes a refusal for a name in use, and tries two billion other names.
+    # `tempfile` will not do. On Windows it mistakes a refusal for a name in use, and tries two billion other names.
     probe = path.parent / f".{os.urandom(4).hex()}.part"
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -66,7 +70,7 @@ def require_writable(path: Path) -> None:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """Replace ``path`` whole or not at all."""
+    """Write a file by renaming a finished draft, so that ``path`` is replaced whole or not at all."""
     draft = path.parent / f".{path.name}.{os.urandom(4).hex()}.part"
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -102,12 +106,15 @@ def _replace(draft: Path, path: Path) -> None:
 
 
 def text_encoding(start: bytes) -> str:
-    """How an editor or a spreadsheet saved the text that begins so: UTF-8, UTF-16 or Windows-1252."""
-    if start[:2] in (b"\xff\xfe", b"\xfe\xff"):
+    """Guess the encoding of the text that begins with these bytes: UTF-8, UTF-16 or Windows-1252."""
+    if start[:2] in _UTF16_BYTE_ORDER_MARKS:
         return "utf-16"
-    if start[:200].count(0) > len(start[:200]) // 3:
+    # Without a byte order mark, UTF-16 shows in the zero byte that each Latin letter has.
+    head = start[:_BYTES_CHECKED_FOR_UTF16]
+    if head.count(0) > len(head) // 3:
         return "utf-16-be" if start[0] == 0 else "utf-16-le"
     try:
+        # An incremental decoder accepts bytes that end in the middle of a character.
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
         return "cp1252"
@@ -115,12 +122,14 @@ def text_encoding(start: bytes) -> str:
 
 
 def code_page_warning(path: Path) -> str | None:
+    """Return a warning if the file will be read as Windows-1252, which is only a guess, and otherwise None."""
     if text_encoding(path.read_bytes()) != "cp1252":
         return None
     return f"{path} is not UTF-8, and is read as Windows-1252, which may garble names in it. Save it as UTF-8."
 
 
 def read_text(path: Path) -> str:
+    """Return a file's text in its guessed encoding, or raise SettingsError if the file cannot be read."""
     try:
         if warning := code_page_warning(path):
             logger.warning("%s", warning)
@@ -130,6 +139,7 @@ def read_text(path: Path) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Return the contents of a TOML file, or raise SettingsError if it cannot be read or parsed."""
     try:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:

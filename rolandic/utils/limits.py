@@ -3,16 +3,17 @@
 from rolandic.errors import RecordingError
 
 MAX_FILE_BYTES = 8 * 2**30
-MAX_VALUES = 2**31  # samples × channels of one recording
+MAX_VALUES = 2**31  # This limits the samples × channels of one recording.
 MAX_CHANNELS = 1024
 MIN_RATE_HZ = 0.5
-SLOWEST_EEG_HZ = 32.0  # anything slower is markers or motion, and cannot be decoded
+SLOWEST_EEG_HZ = 32.0  # A slower source holds markers or motion, and cannot be decoded.
 MAX_RATE_HZ = 50_000.0
 MAX_MODEL_BYTES = 256 * 2**20
 MAX_CLASSES = 32
 
 
 def check_source(name: str, channels: int, rate_hz: float, samples: int = 0) -> None:
+    """Raise a RecordingError, which names the source, if its channels, rate or size lie outside the limits."""
     if channels > MAX_CHANNELS:
         raise RecordingError(
             f"{name} has {channels} channels; the limit is {MAX_CHANNELS}.",

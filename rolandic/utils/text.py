@@ -1,9 +1,11 @@
-"""Keeps other people's text inert in terminals, topics and spreadsheets."""
+"""Makes untrusted text safe for terminals, topics, spreadsheets and shells, and joins and splits lists."""
 
 import re
 import shlex
 import sys
 from collections.abc import Iterable
+
+_LONGEST_TOPIC_LEVEL = 100
 
 
 def printable(text: str) -> str:
@@ -12,8 +14,8 @@ def printable(text: str) -> str:
 
 
 def topic_level(text: str) -> str:
-    """Make one MQTT topic level: no separator, wildcard or control character."""
-    return re.sub(r"[^\w.-]", "_", text)[:100] or "stream"
+    """Turn text into one level of an MQTT topic, with no separator, wildcard or control character."""
+    return re.sub(r"[^\w.-]", "_", text)[:_LONGEST_TOPIC_LEVEL] or "stream"
 
 
 def spreadsheet_cell(value: object) -> object:
@@ -25,21 +27,29 @@ def spreadsheet_cell(value: object) -> object:
 def listing(items: Iterable[object], limit: int = 24) -> str:
     """Join items for a message, cutting a long list short."""
     names = [str(item) for item in items]
-    more = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return (", ".join(names[:limit]) or "none") + more
+    text = ", ".join(names[:limit]) or "none"
+    if len(names) > limit:
+        text += f" and {len(names) - limit} more"
+    return text
 
 
 def split_commas(text: str | None) -> tuple[str, ...]:
+    """Return the items of a list with commas, without their surrounding spaces and without empty ones."""
     return tuple(part.strip() for part in (text or "").split(",") if part.strip())
 
 
 def shell_words(*words: str) -> str:
-    """Quoted for the user's shell. Neither cmd.exe nor the programs that it starts know single quotes."""
-    return " ".join(map(_for_windows, words)) if sys.platform == "win32" else shlex.join(words)
+    """Join words into a command line, quoted for the user's shell."""
+    if sys.platform == "win32":
+        return " ".join(map(_for_windows, words))
+    return shlex.join(words)
 
 
 def _for_windows(word: str) -> str:
+    """Put a word in double quotes if it needs them. Neither cmd.exe nor the programs it starts know single ones."""
     if re.fullmatch(r"[\w.:/\\=+-]+", word):
         return word
-    # Backslashes count double before a quote, and a doubled quote keeps cmd.exe inside the string.
-    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
+    # Backslashes before a quote must be doubled, and so must a quote, which keeps cmd.exe inside the string.
+    escaped = re.sub(r'(\\+)(?="|$)', r"\1\1", word)
+    escaped = escaped.replace('"', '""')
+    return f'"{escaped}"'
