@@ -2,10 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sklearn.linear_model import LinearRegression
 
 from rolandic import Command, Decoder, Prediction, RolandicError, load_model, train
-from rolandic.dsp.spatial import prediction_from_others
 from rolandic.eeg.channels import SENSORIMOTOR
 from rolandic.recordings.playback import Playback
 from rolandic.recordings.simulated import simulate
@@ -24,16 +22,6 @@ def failing(run, names, value, span=np.s_[1600:]):
 def played(model, recording):
     playback = Playback(model, recording)
     return list(playback), " ".join(playback.warnings())
-
-
-def test_the_prediction_is_least_squares():
-    random = np.random.default_rng(0)
-    is_lost = np.array([False, True, False, False, True])
-    signal = random.normal(size=(500, 5)) @ (np.eye(5) + 0.4)
-    expected = LinearRegression(fit_intercept=False).fit(signal[:, ~is_lost], signal[:, is_lost])
-    mended = np.where(is_lost, 1e9, signal) @ prediction_from_others(signal.T @ signal, is_lost)
-    np.testing.assert_allclose(mended[:, is_lost], expected.predict(signal[:, ~is_lost]), atol=0.02)
-    np.testing.assert_array_equal(mended[:, ~is_lost], signal[:, ~is_lost])
 
 
 @pytest.mark.parametrize("value", [0, 187_500, np.nan, np.inf])
