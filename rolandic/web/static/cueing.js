@@ -1,7 +1,7 @@
 // The calibration's cues: an arrow, and a ring that fills as the decoder agrees with it.
 
 import { CueRunner, wordsFor } from "./cues.js";
-import { directionOf } from "./cursor.js";
+import { directionOf } from "./directions.js";
 import { byId, setText, styled } from "./dom.js";
 
 const LEAD_IN_S = 3;

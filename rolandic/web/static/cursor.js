@@ -1,18 +1,11 @@
 // A dot that commands move across a board.
 
 import { dot, line, prepare } from "./canvas.js";
+import { directionOf } from "./directions.js";
 
-const [UP, DOWN, LEFT, RIGHT] = [[0, -1], [0, 1], [-1, 0], [1, 0]];
-const NAMED = new Map(Object.entries({ left: LEFT, right: RIGHT, switch: RIGHT, up: UP, hands: UP, tongue: UP, down: DOWN, feet: DOWN }));
 const REACH = 4;
 const TRAIL = 6;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
-
-// Classes with names of the user's own take the directions that are free.
-export function directionOf(classes, name) {
-  const free = [LEFT, RIGHT, UP, DOWN].filter((direction) => !classes.some((each) => NAMED.get(each) === direction));
-  return NAMED.get(name) ?? free[classes.filter((each) => each !== "rest" && !NAMED.has(each)).indexOf(name)] ?? [0, 0];
-}
 
 export class Cursor {
   #shown = [0, 0];

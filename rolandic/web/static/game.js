@@ -1,7 +1,7 @@
 // The practice game. The page times the rounds; the server judges them.
 
 import { CueRunner, wordsFor } from "./cues.js";
-import { directionOf } from "./cursor.js";
+import { directionOf } from "./directions.js";
 import { byId, element, fill, setNotice, setText } from "./dom.js";
 import { drawProgress, scoreTiles } from "./score.js";
 import { calm, Sky } from "./sky.js";
