@@ -1,122 +1,242 @@
-// The page of a calibration or a practice. The server holds the state; this shows its step.
+// The entry point of calibrate.html, the page of `rolandic calibrate` and `rolandic practice`.
+// The server holds the session's state. This module shows the section for the current step, and sends the clicks back.
 
 import { Checkup } from "./checkup.js";
 import { Cueing } from "./cueing.js";
-import { byId, element, fill, setNotice, setText } from "./dom.js";
+import { byId, element, fill, listItems, setNotice, setText, typedById } from "./dom.js";
 import { Game } from "./game.js";
 import { openLink } from "./link.js";
 import { scoreTiles } from "./score.js";
 import { DecoderStore } from "./store.js";
 import { startTheme } from "./theme.js";
 
+/** @import { ChooseStep, IdleStep, SessionEvent, SessionState, Stream, VerdictStep } from "./types.js" */
+
 const FRAME_MS = 100;
 const VERDICT_TONES = { good: "good", weak: "warn", chance: "bad" };
+const STEPS_WITHOUT_SIGNAL = ["choose", "training", "verdict"];
+/**
+ * The id of the pause button of each step that has one.
+ * @type {Map<string | undefined, string>}
+ */
+const PAUSE_BUTTONS = new Map([
+  ["cues", "pause"],
+  ["live", "game-pause"],
+]);
 
 const send = openLink(take, noteLink);
-const [checkup, cueing, game] = [new Checkup(send), new Cueing(send), new Game(send)];
+const checkup = new Checkup(send);
+const cueing = new Cueing(send);
+const game = new Game(send);
 let store = new DecoderStore();
-let state = { step: null };
+/**
+ * The session's state. It is null until the server has sent it.
+ * @type {SessionState | null}
+ */
+let state = null;
+/**
+ * A problem of this tab, which is not part of the session's state.
+ * @type {string | null}
+ */
 let pageProblem = null;
+/** Whether the cues were asked for in this tab. Only that tab starts them, and any other shows them as paused. */
 let startsHere = false;
 
-const pauseAll = () => [cueing, game].forEach(({ runner }) => runner.pause());
-
-function noteLink(isLinked) {
-  pageProblem = isLinked ? null : "The server does not answer. Is Rolandic still running? Trying again…";
-  if (!isLinked) pauseAll();
+/** Pause the cues and the game, whichever is running. */
+function pauseAll() {
+  cueing.runner.pause();
+  game.runner.pause();
 }
 
+/**
+ * Note that the link to the server has opened or closed.
+ * @param {boolean} isLinked
+ */
+function noteLink(isLinked) {
+  if (isLinked) {
+    pageProblem = null;
+  } else {
+    pageProblem = "The server does not answer. Is Rolandic still running? Trying again…";
+    pauseAll();
+  }
+}
+
+/**
+ * Handle an event from the server.
+ * @param {SessionEvent} event
+ */
 function take(event) {
   if (event.kind === "busy") {
     pageProblem = "Another tab is showing the cues. Use that one, or close it.";
     pauseAll();
   } else if (event.kind === "calibration") {
-    const hasMoved = event.step !== state.step;
+    const isNewStep = event.step !== state?.step;
     state = event;
-    if (hasMoved) enterStep();
-    if (state.silent) pauseAll();
+    if (isNewStep) {
+      enterStep(state);
+    }
+    if (state.silent) {
+      pauseAll();
+    }
   } else if (event.kind === "traces") {
     checkup.traces = event;
   } else {
-    store.take(event.kind, event.message);
-    if (event.kind === "command") game.takeCommand(event.message);
+    store.take(event);
+    if (event.kind === "command") {
+      game.takeCommand(event.message);
+    }
   }
 }
 
-function enterStep() {
-  for (const section of document.querySelectorAll("[data-step]")) section.hidden = section.dataset.step !== state.step;
-  for (const part of document.querySelectorAll("[data-calibration]")) part.hidden = !state.schedule;
-  for (const item of byId("steps").children) item.ariaCurrent = item.dataset.steps.split(" ").includes(state.step) ? "step" : null;
+/**
+ * Switch the page to a new step, and move the keyboard focus to its heading.
+ * @param {SessionState} state
+ */
+function enterStep({ step, schedule }) {
+  for (const section of document.querySelectorAll("section")) {
+    section.hidden = section.dataset.step !== step;
+  }
+  for (const part of document.querySelectorAll("[data-calibration]")) {
+    part.toggleAttribute("hidden", !schedule);
+  }
+  for (const item of byId("steps").querySelectorAll("li")) {
+    const isCurrent = item.dataset.steps?.split(" ").includes(step);
+    item.ariaCurrent = isCurrent ? "step" : null;
+  }
+  // Each step has a decoder of its own, so the last one's messages are dropped.
   store = new DecoderStore();
   render();
-  document.querySelector(`[data-step="${state.step}"] h2`).focus();
+  document.querySelector(`[data-step="${step}"]`)?.querySelector("h2")?.focus();
   scrollTo(0, 0);
   pauseAll();
-  if (state.step === "cues" && startsHere) cueing.toggle();
+  if (step === "cues" && startsHere) {
+    cueing.toggle();
+  }
   startsHere = false;
 }
 
+/** Return the most urgent problem to tell the person about, if there is one. */
 function problem() {
-  if (pageProblem) return pageProblem;
-  const needsSignal = !["choose", "training", "verdict"].includes(state.step);
-  if (needsSignal && state.silent) return "The headset has gone silent. Check that it is on and in range.";
-  return state.problem ?? (needsSignal ? state.loss_warning : null);
+  if (pageProblem || !state) {
+    return pageProblem;
+  }
+  if (STEPS_WITHOUT_SIGNAL.includes(state.step)) {
+    return state.problem;
+  }
+  if (state.silent) {
+    return "The headset has gone silent. Check that it is on and in range.";
+  }
+  return state.problem ?? state.loss_warning;
 }
 
-const views = {
-  choose({ streams = [], wanted }) {
-    byId("no-streams").hidden = streams.length > 0;
-    setText(byId("looking"), wanted ? `Looking for the stream ${wanted}…` : "Looking for EEG streams…");
-    const choice = ({ name, type, channels, rate, host, uid }) =>
-      element(
-        "button",
-        { type: "button", onclick: () => send({ action: "choose", value: uid }) },
-        element("strong", {}, name),
-        element("small", {}, `${type || "Signal"}: ${channels} channels at ${rate} Hz, on ${host}`),
-      );
-    fill(byId("streams"), streams, () => streams.map(choice));
-  },
+/**
+ * Create the button that chooses a stream.
+ * @param {Stream} stream
+ */
+function streamButton({ name, type, channels, rate, host, uid }) {
+  return element(
+    "button",
+    { type: "button", onclick: () => send({ action: "choose", value: uid }) },
+    element("strong", {}, name),
+    element("small", {}, `${type || "Signal"}: ${channels} channels at ${rate} Hz, on ${host}`),
+  );
+}
 
-  check: () => checkup.show(state),
-  cues: () => cueing.show(state, store.current),
-  live: () => game.show(state, store, problem()),
+/**
+ * Show the streams that the person can choose from.
+ * @param {ChooseStep} state
+ */
+function showStreams({ streams = [], wanted }) {
+  byId("no-streams").hidden = streams.length > 0;
+  setText(byId("looking"), wanted ? `Looking for the stream ${wanted}…` : "Looking for EEG streams…");
+  fill(byId("streams"), streams, () => streams.map(streamButton));
+}
 
-  idle({ idle_s: whole, idled_s: done }) {
-    Object.assign(byId("idled"), { max: whole, value: done });
-    setText(byId("idle-left"), `${Math.ceil(whole - done)} s left`);
-  },
+/**
+ * Show how much of the idle recording remains.
+ * @param {IdleStep} state
+ */
+function showIdling({ idle_s: wholeS, idled_s: doneS }) {
+  const progress = typedById("idled", HTMLProgressElement);
+  progress.max = wholeS;
+  progress.value = doneS;
+  setText(byId("idle-left"), `${Math.ceil(wholeS - doneS)} s left`);
+}
 
-  verdict({ verdict, offers_feet: offersFeet, model, recordings }) {
-    setText(byId("verdict"), verdict.title);
-    byId("verdict").className = VERDICT_TONES[verdict.level];
-    setText(byId("meaning"), verdict.meaning);
-    fill(byId("figures"), verdict.score, scoreTiles);
-    setText(byId("method"), verdict.method);
-    fill(byId("tips"), verdict.advice, (texts) => texts.map((text) => element("li", {}, text)));
-    setText(byId("saved"), `The model is saved as ${model}, and the EEG as ${recordings.join(", ")}.`);
-    byId("offer").hidden = byId("feet").hidden = !offersFeet;
-    byId("try").className = offersFeet ? "" : "primary";
-  },
-};
+/**
+ * Show how the calibration went, and what the person can do next.
+ * @param {VerdictStep} state
+ */
+function showVerdict({ verdict, offers_feet: offersFeet, model, recordings }) {
+  setText(byId("verdict"), verdict.title);
+  byId("verdict").className = VERDICT_TONES[verdict.level];
+  setText(byId("meaning"), verdict.meaning);
+  fill(byId("figures"), verdict.score, scoreTiles);
+  setText(byId("method"), verdict.method);
+  fill(byId("tips"), verdict.advice, listItems);
+  setText(byId("saved"), `The model is saved as ${model}, and the EEG as ${recordings.join(", ")}.`);
+  byId("offer").hidden = !offersFeet;
+  byId("feet").hidden = !offersFeet;
+  byId("try").className = offersFeet ? "" : "primary";
+}
 
+/** Draw one frame of the page. The step "training" has nothing to update. */
 function render() {
-  setNotice(byId("problem"), state.step === "live" ? null : problem());
-  byId("simulated").hidden = !state.simulated || state.step === "choose";
-  views[state.step]?.(state);
+  // The game covers the whole page, and so shows a problem in a notice of its own.
+  setNotice(byId("problem"), state?.step === "live" ? null : problem());
+  byId("simulated").hidden = !state?.simulated || state.step === "choose";
+  switch (state?.step) {
+    case "choose":
+      showStreams(state);
+      break;
+    case "check":
+      checkup.show(state);
+      break;
+    case "cues":
+      cueing.show(state, store.current);
+      break;
+    case "idle":
+      showIdling(state);
+      break;
+    case "verdict":
+      showVerdict(state);
+      break;
+    case "live":
+      game.show(state, store, problem());
+      break;
+  }
 }
 
+/**
+ * Let the space bar press the current step's pause button.
+ * @param {KeyboardEvent} event
+ */
+function pauseOnSpace(event) {
+  const id = PAUSE_BUTTONS.get(state?.step);
+  if (event.code !== "Space" || !id || byId(id).hidden) {
+    return;
+  }
+  // If a visible button has the focus, the browser presses that one.
+  if (event.target instanceof Element && event.target.closest("button")?.checkVisibility()) {
+    return;
+  }
+  event.preventDefault();
+  byId(id).click();
+}
+
+// Each of these buttons has the name of its action as its id.
 for (const action of ["start", "back", "finish", "feet", "try", "again"]) {
   byId(action).onclick = () => {
-    startsHere = ["start", "feet"].includes(action);
+    startsHere = action === "start" || action === "feet";
     send({ action });
   };
 }
-for (const name of ["pause", "game-pause"]) byId(name).addEventListener("click", () => (pageProblem = null));
-document.addEventListener("keydown", (event) => {
-  const pause = byId({ cues: "pause", live: "game-pause" }[state.step]);
-  if (event.code !== "Space" || !pause || pause.hidden || event.target.closest("button")?.checkVisibility()) return;
-  event.preventDefault();
-  pause.click();
-});
+// Continuing clears the notice about another tab. The server sends it again if that tab still shows the cues.
+for (const id of PAUSE_BUTTONS.values()) {
+  byId(id).addEventListener("click", () => {
+    pageProblem = null;
+  });
+}
+document.addEventListener("keydown", pauseOnSpace);
 startTheme(byId("theme"));
 setInterval(render, FRAME_MS);

@@ -1,75 +1,146 @@
-// The electrode step: contact, live traces, and the signal tests.
+// The step that checks the electrodes: their contact, live traces, and the signal tests.
 
 import { drawTraces } from "./charts.js";
 import { CROSS_S } from "./cues.js";
-import { byId, describeLoss, element, fill, setText } from "./dom.js";
+import { buttonById, byId, canvasById, describeLoss, element, fill, listItems, setText } from "./dom.js";
 import { drawHead, headKey } from "./head.js";
 import { Naming } from "./naming.js";
 
-const PROMPTS = new Map(Object.entries({
-  "eyes-open": ["Look here, and sit still", "At the beep, close your eyes until the next beep."],
-  "eyes-closed": ["Close your eyes", "Open them at the beep."],
-  rest: ["Relax", "Eyes open, hands loose."],
-  fists: ["Clench both fists", "Really do it, again and again. Keep your jaw loose."],
-}));
+/** @import { CalibrationPlan, CheckStep, Finding, Send, Traces } from "./types.js" */
 
+/**
+ * The heading and the explanation for each phase of the signal tests.
+ * @type {Map<string | null, string[]>}
+ */
+const PROMPTS = new Map([
+  ["eyes-open", ["Look here, and sit still", "At the beep, close your eyes until the next beep."]],
+  ["eyes-closed", ["Close your eyes", "Open them at the beep."]],
+  ["rest", ["Relax", "Eyes open, hands loose."]],
+  ["fists", ["Clench both fists", "Really do it, again and again. Keep your jaw loose."]],
+]);
+const BEEP_HZ = 660;
+const BEEP_GAIN = 0.2;
+const BEEP_S = 0.2;
+
+/** The view of the step "check". */
 export class Checkup {
-  traces = { traces: [] };
+  /**
+   * The newest EEG that the server has sent for this step.
+   * @type {Traces}
+   */
+  traces = { signal: null, traces: [] };
   #naming;
-  #testing = null;
-  #sound = null;
+  /**
+   * The phase of the signal tests that was last shown.
+   * @type {string | null}
+   */
+  #phase = null;
+  /** @type {AudioContext | null} */
+  #audio = null;
 
+  /** @param {Send} send */
   constructor(send) {
     this.#naming = new Naming(send);
     byId("head-key").append(...headKey(["ok", "noisy", "hum", "flat"]));
     byId("test").onclick = () => {
-      this.#sound ??= new AudioContext(); // browsers allow one only after a click
+      // Browsers let a page start sound only after a click.
+      this.#audio ??= new AudioContext();
       send({ action: "test" });
     };
   }
 
+  /**
+   * Draw one frame of the step: a test's prompt, the editor of names, or the overview.
+   * @param {CheckStep} state
+   */
   show(state) {
-    const { electrodes, findings, testing, presets } = state;
+    this.#showTest(state.testing);
+    this.#naming.show(state.electrodes?.channels ?? [], state.presets);
+    const isCovered = Boolean(state.testing) || this.#naming.isOpen;
+    byId("overview").hidden = isCovered;
+    if (!isCovered) {
+      this.#showOverview(state);
+    }
+  }
+
+  /**
+   * Update the head map, the traces, the advice and the buttons.
+   * @param {CheckStep} state
+   */
+  #showOverview(state) {
+    const { electrodes, findings } = state;
     const { channels = [], states = [], advice = [] } = electrodes ?? {};
-    this.#showTest(testing);
-    this.#naming.show(channels, presets);
-    byId("overview").hidden = Boolean(testing) || this.#naming.isOpen;
-    if (byId("overview").hidden) return;
+    drawHead(canvasById("head"), channels, states);
+    setText(byId("trace-scale"), drawTraces(canvasById("traces"), this.traces));
+
     const good = states.filter((each) => each === "ok").length;
-    drawHead(byId("head"), channels, states);
-    setText(byId("trace-scale"), drawTraces(byId("traces"), this.traces));
+    const tone = good === states.length ? "good" : "warn";
     setText(byId("contact"), electrodes ? `${good} of ${states.length} electrodes look good` : "Waiting for signal…");
-    byId("contact").className = `lead ${electrodes ? (good === states.length ? "good" : "warn") : ""}`;
+    byId("contact").className = `lead ${electrodes ? tone : ""}`;
     setText(byId("packet-loss"), describeLoss(state.packet_loss));
-    fill(byId("advice"), advice, () => advice.map((text) => element("li", {}, text)));
-    const finding = ([isSeen, text]) => element("li", { className: isSeen ? "good" : "warn" }, element("b", {}, isSeen ? "✓" : "▲"), text);
-    fill(byId("findings"), findings, () => findings.map(finding));
-    if (state.schedule) setText(byId("next"), whatComesNext(state));
-    byId("start").disabled = byId("test").disabled = !states.some((each) => each !== "flat");
-    byId("start").className = findings.length || !state.schedule ? "primary" : "";
-    byId("test").className = byId("start").className ? "" : "primary";
-    byId("rename").hidden = !presets || !electrodes;
+    fill(byId("advice"), advice, listItems);
+    fill(byId("findings"), findings, () => findings.map(findingItem));
+    if (state.schedule) {
+      setText(byId("next"), whatComesNext(state));
+    }
+
+    const hasSignal = states.some((each) => each !== "flat");
+    buttonById("test").disabled = !hasSignal;
+    buttonById("start").disabled = !hasSignal;
+    // Before a calibration, the highlighted button is the test's until the test has been done.
+    const suggestsTest = Boolean(state.schedule) && findings.length === 0;
+    byId("test").className = suggestsTest ? "primary" : "";
+    byId("start").className = suggestsTest ? "" : "primary";
+    byId("rename").hidden = !state.presets || !electrodes;
   }
 
-  #showTest(testing) {
-    if (testing !== this.#testing && [testing, this.#testing].includes("eyes-closed")) this.#beep();
-    this.#testing = testing;
-    byId("testing").hidden = !testing;
-    PROMPTS.get(testing)?.forEach((text, index) => setText(byId("testing").children[index], text));
+  /**
+   * Show the prompt for a phase of the signal tests, and beep when the eyes are to close or to open.
+   * @param {string | null} phase
+   */
+  #showTest(phase) {
+    if (phase !== this.#phase && [phase, this.#phase].includes("eyes-closed")) {
+      this.#beep();
+    }
+    this.#phase = phase;
+    const prompt = byId("testing");
+    prompt.hidden = !phase;
+    const texts = PROMPTS.get(phase) ?? [];
+    for (const [index, text] of texts.entries()) {
+      setText(prompt.children[index], text);
+    }
   }
 
+  /** Play a short tone, if the test was started in this tab. */
   #beep() {
-    if (!this.#sound) return;
-    const tone = new OscillatorNode(this.#sound, { frequency: 660 });
-    tone.connect(new GainNode(this.#sound, { gain: 0.2 })).connect(this.#sound.destination);
+    if (!this.#audio) {
+      return;
+    }
+    const tone = new OscillatorNode(this.#audio, { frequency: BEEP_HZ });
+    const volume = new GainNode(this.#audio, { gain: BEEP_GAIN });
+    tone.connect(volume).connect(this.#audio.destination);
     tone.start();
-    tone.stop(this.#sound.currentTime + 0.2);
+    tone.stop(this.#audio.currentTime + BEEP_S);
   }
 }
 
-function whatComesNext({ schedule, shown, imagery_s: imagery, rest_s: rest, idle_s: idle }) {
-  const left = schedule.length - shown;
-  const minutes = Math.ceil((left * (CROSS_S + imagery + rest) + idle) / 60);
-  return `Next: ${left} trials${idle ? " and some idling" : ""}, about ${minutes} min. After a cross, an arrow tells you which
+/**
+ * Create the list item for the result of one signal test.
+ * @param {Finding} finding
+ */
+function findingItem([isSeen, text]) {
+  const sign = element("b", {}, isSeen ? "✓" : "▲");
+  return element("li", { className: isSeen ? "good" : "warn" }, sign, text);
+}
+
+/**
+ * Say how long the rest of the calibration takes, and what the person has to do in it.
+ * @param {CalibrationPlan} plan
+ */
+function whatComesNext({ schedule, shown, imagery_s: imageryS, rest_s: restS, idle_s: idleS }) {
+  const trials = schedule.length - shown;
+  const minutes = Math.ceil((trials * (CROSS_S + imageryS + restS) + idleS) / 60);
+  const idling = idleS ? " and some idling" : "";
+  return `Next: ${trials} trials${idling}, about ${minutes} min. After a cross, an arrow tells you which
     movement to imagine until it goes. Feel it, again and again, but do not move. Blink in the rests. The space bar pauses.`;
 }

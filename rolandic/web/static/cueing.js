@@ -1,67 +1,146 @@
-// The calibration's cues: an arrow, and a ring that fills as the decoder agrees with it.
+// The calibration's step of cued trials: an arrow, and a ring that fills as the decoder agrees with it.
 
+import { clamp } from "./canvas.js";
 import { CueRunner, wordsFor } from "./cues.js";
-import { directionOf } from "./directions.js";
-import { byId, setText, styled } from "./dom.js";
+import { directionOf, RIGHT } from "./directions.js";
+import { buttonById, byId, setText, styled, typedById } from "./dom.js";
+
+/** @import { CuesStep, Prediction, Send } from "./types.js" */
 
 const LEAD_IN_S = 3;
-const SIGNS = { cross: "M50 38V62M38 50H62", arrow: "M26 50H74M57 33L74 50L57 67" };
-const UPTAKE = 0.2; // of each prediction
-const FEEDBACK = new Map([
+const CROSS_PATH = "M50 38V62M38 50H62";
+/** An SVG arrow that points to the right. */
+const ARROW_PATH = "M26 50H74M57 33L74 50L57 67";
+/** The weight of each new prediction in the moving average that fills the ring. */
+const SMOOTHING = 0.2;
+/** With this gain, the ring is full when the probability is two thirds of the way from chance to certainty. */
+const RING_GAIN = 1.5;
+const FEEDBACK_NOTES = new Map([
   ["others", "The ring fills when other people's model sees what you imagine."],
   ["own", "The ring fills when your own model sees what you imagine."],
   [null, "Feedback begins after the first block."],
 ]);
 
-export class Cueing {
-  #state = null;
-  #share = 0;
-  #heard = null;
+/**
+ * Return how far a prediction agrees with the cue, from 0 to 1.
+ * Anything at or below chance counts as 0, because a ring that showed failure would distract the person.
+ * @param {Prediction | null} prediction
+ * @param {string} cue
+ */
+function agreement(prediction, cue) {
+  if (!prediction?.label) {
+    return 0;
+  }
+  const chance = 1 / Object.keys(prediction.probabilities).length;
+  const probability = prediction.probabilities[cue] ?? 0;
+  const aboveChance = (probability - chance) / (1 - chance);
+  return clamp(RING_GAIN * aboveChance, 0, 1);
+}
 
+/**
+ * Return the SVG path and the words that show a marker.
+ * @param {string} marker
+ * @param {CuesStep} state
+ */
+function appearanceOf(marker, { classes, shown, schedule }) {
+  if (classes.includes(marker)) {
+    return { path: ARROW_PATH, words: wordsFor(marker) };
+  }
+  if (marker === "cross") {
+    return { path: CROSS_PATH, words: "" };
+  }
+  if (marker === "rest") {
+    return { path: "", words: "Rest" };
+  }
+  const isPaused = marker === "pause" && shown < schedule.length;
+  return { path: "", words: isPaused ? "Paused" : "" };
+}
+
+/** The view of the step "cues". */
+export class Cueing {
+  /** @type {CuesStep | null} */
+  #state = null;
+  /** How full the ring is, from 0 to 1. */
+  #ringShare = 0;
+  /** @type {Prediction | null} */
+  #lastPrediction = null;
+  #send;
+
+  /** @param {Send} send */
   constructor(send) {
-    this.send = send;
+    this.#send = send;
     this.runner = new CueRunner(() => this.#paint(), send);
     byId("pause").onclick = () => this.toggle();
   }
 
+  /** Pause the cues if they are running, and otherwise show those that remain. */
   async toggle() {
-    const { runner, send } = this;
-    if (runner.isRunning) return runner.pause();
-    const { schedule, shown, block_ends: ends } = this.#state;
-    const refit = (done) => ends.slice(0, -1).includes(shown + done) && send({ action: "refit" });
-    if (await runner.run(schedule.slice(shown), this.#state, LEAD_IN_S, refit)) send({ action: "finish" });
+    const state = this.#state;
+    if (this.runner.isRunning || !state) {
+      this.runner.pause();
+      return;
+    }
+    // The feedback's model is refitted after each block but the last, which the final training follows.
+    const refitAfter = state.block_ends.slice(0, -1);
+    const remaining = state.schedule.slice(state.shown);
+    const isComplete = await this.runner.run(remaining, state, LEAD_IN_S, (done) => {
+      if (refitAfter.includes(state.shown + done)) {
+        this.#send({ action: "refit" });
+      }
+    });
+    if (isComplete) {
+      this.#send({ action: "finish" });
+    }
   }
 
+  /**
+   * Draw one frame of the step.
+   * @param {CuesStep} state
+   * @param {Prediction | null} prediction The current prediction of the feedback's model.
+   */
   show(state, prediction) {
-    const { schedule, shown, fewest, silent, block_ends: ends, feedback } = (this.#state = state);
-    const { isRunning, isPausing } = this.runner;
-    Object.assign(byId("progress"), { max: schedule.length, value: shown });
+    this.#state = state;
+    const { schedule, shown, block_ends: blockEnds } = state;
+    const { isRunning, isPausing, marker } = this.runner;
+
+    const progress = typedById("progress", HTMLProgressElement);
+    progress.max = schedule.length;
+    progress.value = shown;
     setText(byId("count"), `${shown} of ${schedule.length} trials`);
-    setText(byId("feedback"), `Block ${ends.findIndex((end) => shown <= end) + 1} of ${ends.length}. ${FEEDBACK.get(feedback)}`);
-    setText(byId("pause"), isPausing ? "Pausing after this trial…" : isRunning ? "Pause" : "Continue");
-    byId("pause").disabled = Boolean(silent) && !isRunning;
-    byId("finish").hidden = isRunning || shown < fewest;
-    if (prediction !== this.#heard) this.#share += UPTAKE * (this.#agreement((this.#heard = prediction)) - this.#share);
+    const block = blockEnds.findIndex((end) => shown <= end) + 1;
+    setText(byId("feedback"), `Block ${block} of ${blockEnds.length}. ${FEEDBACK_NOTES.get(state.feedback)}`);
+
+    const action = isRunning ? "Pause" : "Continue";
+    setText(byId("pause"), isPausing ? "Pausing after this trial…" : action);
+    buttonById("pause").disabled = Boolean(state.silent) && !isRunning;
+    byId("finish").hidden = isRunning || shown < state.fewest;
+
+    if (prediction !== this.#lastPrediction) {
+      this.#lastPrediction = prediction;
+      this.#ringShare += SMOOTHING * (agreement(prediction, marker) - this.#ringShare);
+    }
     this.#paint();
   }
 
-  // Only what lies above chance shows: a ring that told of failure would distract.
-  #agreement(prediction) {
-    if (!prediction?.label) return 0;
-    const chance = 1 / Object.keys(prediction.probabilities).length;
-    const lead = ((prediction.probabilities[this.runner.marker] ?? 0) - chance) / (1 - chance);
-    return Math.max(0, Math.min(1, 1.5 * lead));
-  }
-
+  /** Draw the current marker, and the ring if the marker is a class. */
   #paint() {
+    if (!this.#state) {
+      return;
+    }
     const { marker } = this.runner;
-    const { classes, feedback, shown, schedule } = this.#state;
+    const { classes, feedback } = this.#state;
     const isClass = classes.includes(marker);
-    const [x, y] = isClass ? directionOf(classes, marker) : [1, 0];
-    if (!isClass) this.#share = 0;
-    byId("sign").setAttribute("d", isClass ? SIGNS.arrow : marker === "cross" ? SIGNS.cross : "");
-    byId("sign").setAttribute("transform", `rotate(${(Math.atan2(y, x) * 180) / Math.PI} 50 50)`);
-    styled(byId("cue"), { share: this.#share.toFixed(2) }).classList.toggle("fed", isClass && feedback !== null);
-    setText(byId("words"), isClass ? wordsFor(marker) : ({ rest: "Rest", pause: shown < schedule.length ? "Paused" : "" }[marker] ?? ""));
+    if (!isClass) {
+      this.#ringShare = 0;
+    }
+    const { path, words } = appearanceOf(marker, this.#state);
+    const [x, y] = isClass ? directionOf(classes, marker) : RIGHT;
+    const degrees = (Math.atan2(y, x) * 180) / Math.PI;
+    const sign = typedById("sign", SVGPathElement);
+    sign.setAttribute("d", path);
+    sign.setAttribute("transform", `rotate(${degrees} 50 50)`);
+    styled(byId("cue"), { share: this.#ringShare.toFixed(2) });
+    byId("cue").classList.toggle("fed", isClass && feedback !== null);
+    setText(byId("words"), words);
   }
 }

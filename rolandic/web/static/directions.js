@@ -1,10 +1,41 @@
-// The direction on the screen that each class stands for.
+// The direction on the screen that each class stands for: in the cues, in the game, and for the dashboard's cursor.
 
-const [UP, DOWN, LEFT, RIGHT] = [[0, -1], [0, 1], [-1, 0], [1, 0]];
-const NAMED = new Map(Object.entries({ left: LEFT, right: RIGHT, switch: RIGHT, up: UP, hands: UP, tongue: UP, down: DOWN, feet: DOWN }));
+/** @import { Point } from "./types.js" */
 
-// Classes with names of the user's own take the directions that are free.
+/** @type {Point} */
+export const UP = [0, -1];
+/** @type {Point} */
+const DOWN = [0, 1];
+/** @type {Point} */
+const LEFT = [-1, 0];
+/** @type {Point} */
+export const RIGHT = [1, 0];
+
+const KNOWN_CLASSES = new Map([
+  ["left", LEFT],
+  ["right", RIGHT],
+  ["switch", RIGHT],
+  ["up", UP],
+  ["hands", UP],
+  ["tongue", UP],
+  ["down", DOWN],
+  ["feet", DOWN],
+]);
+
+/**
+ * Return the direction of a class. Classes with other names take the unused directions in turn, and get [0, 0] when
+ * none is left.
+ * @param {string[]} classes
+ * @param {string} name
+ * @returns {Point}
+ */
 export function directionOf(classes, name) {
-  const free = [LEFT, RIGHT, UP, DOWN].filter((direction) => !classes.some((each) => NAMED.get(each) === direction));
-  return NAMED.get(name) ?? free[classes.filter((each) => each !== "rest" && !NAMED.has(each)).indexOf(name)] ?? [0, 0];
+  const known = KNOWN_CLASSES.get(name);
+  if (known) {
+    return known;
+  }
+  const used = classes.map((each) => KNOWN_CLASSES.get(each));
+  const unused = [LEFT, RIGHT, UP, DOWN].filter((direction) => !used.includes(direction));
+  const others = classes.filter((each) => each !== "rest" && !KNOWN_CLASSES.has(each));
+  return unused[others.indexOf(name)] ?? [0, 0];
 }

@@ -1,119 +1,227 @@
-// The practice game. The page times the rounds; the server judges them.
+// The practice game and its lobby. The page times the rounds, and the server judges them.
 
 import { CueRunner, wordsFor } from "./cues.js";
-import { directionOf } from "./directions.js";
-import { byId, element, fill, setNotice, setText } from "./dom.js";
+import { directionOf, UP } from "./directions.js";
+import { buttonById, byId, canvasById, element, fill, setNotice, setText } from "./dom.js";
 import { drawProgress, scoreTiles } from "./score.js";
-import { calm, Sky } from "./sky.js";
+import { Sky } from "./sky.js";
+import { reducedMotion } from "./theme.js";
+
+/** @import { DecoderStore } from "./store.js" */
+/** @import { Command, GameState, LiveStep, Send } from "./types.js" */
 
 const LEAD_IN_S = 4;
+/** The time between frames of the animation, which runs faster than the rest of the page. */
 const FRAME_MS = 33;
-const UP = [0, -1];
-const SIGNS = { hit: "★", missed: "☆", wrong: "✕", still: "☾", stirred: "✕" };
-const CALLS = { cross: "Get ready", hush: "Hush. Do nothing while the moon sleeps", rest: "Let go, and rest", pause: "Paused" };
+/** @type {Record<string, string>} */
+const OUTCOME_SIGNS = { hit: "★", missed: "☆", wrong: "✕", still: "☾", stirred: "✕" };
+/**
+ * The words under the picture for each marker that is not a class.
+ * @type {Record<string, string>}
+ */
+const CALLS = {
+  cross: "Get ready",
+  hush: "Hush. Do nothing while the moon sleeps",
+  rest: "Let go, and rest",
+  pause: "Paused",
+};
 
+/**
+ * Return the direction in which a command moves the firefly.
+ * @param {string[]} classes
+ * @param {string} command
+ */
+function laneDirection(classes, command) {
+  return command === "switch" ? UP : directionOf(classes, command);
+}
+
+/**
+ * Create the sign of one round in the row at the top. A round with no outcome yet shows its kind.
+ * @param {string} name A class, or "hush".
+ */
+function roundItem(name, outcome = "") {
+  const placeholder = name === "hush" ? "☾" : "★";
+  return element("li", { className: outcome, ariaLabel: `${name} ${outcome}` }, OUTCOME_SIGNS[outcome] ?? placeholder);
+}
+
+/** The view of the step "live". */
 export class Game {
-  #state = null;
+  /** @type {GameState | null} */
+  #game = null;
+  /** @type {DecoderStore | null} */
   #store = null;
+  #speed = 1;
   #sky = new Sky();
+  /** Whether Play was pressed in this tab. Only that tab starts the rounds when the server is ready. */
   #startsHere = false;
-  #roundsBefore = 0;
+  /** @type {string | null} */
   #paintedMarker = null;
+  /** The number of outcomes that there were when the current marker appeared. */
+  #outcomesBeforeMarker = 0;
+  #send;
 
+  /** @param {Send} send */
   constructor(send) {
-    this.send = send;
+    this.#send = send;
     this.runner = new CueRunner(() => this.#paint(), send);
     byId("play").onclick = () => {
       this.#startsHere = true;
-      document.documentElement.requestFullscreen?.().catch(() => {}); // a phone may refuse
+      // A phone may refuse the full screen, or lack it. The game works without it.
+      document.documentElement.requestFullscreen?.().catch(() => {});
       send({ action: "play" });
     };
     byId("game-pause").onclick = () => this.toggle();
     byId("game-end").onclick = () => send({ action: "finish" });
     byId("retrain").onclick = () => send({ action: "retrain" });
     byId("leave").onclick = () => send({ action: "again" });
-    setInterval(() => !calm.matches && this.runner.isRunning && this.#paint(), FRAME_MS);
+    setInterval(() => {
+      if (this.runner.isRunning && !reducedMotion.matches) {
+        this.#paint();
+      }
+    }, FRAME_MS);
   }
 
+  /** Pause the rounds if they are running, and otherwise play those that remain. */
   async toggle() {
-    const { game, speed } = this.#state;
-    if (this.runner.isRunning || game.phase !== "playing") return this.runner.pause();
-    const isOver = await this.runner.run(game.rounds.slice(game.outcomes.length), { ...game, speed }, LEAD_IN_S);
-    if (isOver) this.send({ action: "finish" });
+    const game = this.#game;
+    if (this.runner.isRunning || game?.phase !== "playing") {
+      this.runner.pause();
+      return;
+    }
+    const { rounds = [], outcomes = [] } = game;
+    const isComplete = await this.runner.run(rounds.slice(outcomes.length), { ...game, speed: this.#speed }, LEAD_IN_S);
+    if (isComplete) {
+      this.#send({ action: "finish" });
+    }
   }
 
+  /**
+   * Show a command as a burst of sparks. A switch is right for the cue of any class.
+   * @param {Command} command
+   */
   takeCommand({ label }) {
-    if (this.#state?.game?.phase !== "playing") return;
-    const { classes } = this.#state.game;
-    const isRight = label === "switch" ? classes.includes(this.runner.marker) : label === this.runner.marker;
-    this.#sky.burst(label === "switch" ? UP : directionOf(classes, label), isRight);
+    if (this.#game?.phase !== "playing") {
+      return;
+    }
+    const { classes } = this.#game;
+    const { marker } = this.runner;
+    const isRight = label === "switch" ? classes.includes(marker) : label === marker;
+    this.#sky.burst(laneDirection(classes, label), isRight);
   }
 
-  show(state, store, problem) {
-    [this.#state, this.#store] = [state, store];
-    const { game } = state;
+  /**
+   * Draw one frame of the step: the lobby, or the game.
+   * @param {LiveStep} state
+   * @param {DecoderStore} store
+   * @param {string | null | undefined} problem A problem with the page or the stream. It hides one with the decoder.
+   */
+  show({ game, speed, simulated }, store, problem) {
+    this.#game = game;
+    this.#speed = speed;
+    this.#store = store;
+    if (!game) {
+      return;
+    }
     const { isRunning, isPausing } = this.runner;
     const isPlaying = game.phase === "playing";
-    const status = store.status?.state === "decoding" ? null : store.status?.reason;
-    setNotice(byId("game-problem"), problem ?? status);
-    byId("game-simulated").hidden = !state.simulated;
+    const decoderProblem = store.status?.state === "decoding" ? null : store.status?.reason;
+    setNotice(byId("game-problem"), problem ?? decoderProblem);
+    byId("game-simulated").hidden = !simulated;
     byId("lobby").hidden = isPlaying;
-    byId("field").hidden = byId("game-pause").hidden = !isPlaying;
+    byId("field").hidden = !isPlaying;
+    byId("game-pause").hidden = !isPlaying;
     byId("game-end").hidden = !isPlaying || isRunning;
-    setText(byId("game-pause"), isPausing ? "Pausing…" : isRunning ? "Pause" : "Continue");
+    const action = isRunning ? "Pause" : "Continue";
+    setText(byId("game-pause"), isPausing ? "Pausing…" : action);
     this.#showRounds(game);
-    if (!isPlaying) return this.#showLobby(game);
-    if (this.#startsHere) this.toggle();
+    if (!isPlaying) {
+      this.#showLobby(game, store);
+      return;
+    }
+    if (this.#startsHere) {
+      this.toggle();
+    }
     this.#startsHere = false;
-    if (calm.matches || !isRunning) this.#paint();
+    // Otherwise the animation's own timer paints.
+    if (reducedMotion.matches || !isRunning) {
+      this.#paint();
+    }
   }
 
+  /**
+   * Update the row of rounds.
+   * @param {GameState} game
+   */
   #showRounds({ rounds = [], outcomes = [] }) {
-    // The round in hand is neither missed nor kept until it is over.
-    const isOpen = !["rest", "cross", "pause"].includes(this.runner.marker) && ["missed", "still"].includes(outcomes.at(-1));
-    const settled = outcomes.slice(0, isOpen ? -1 : undefined);
-    const sign = (name, index) => {
-      const outcome = settled[index] ?? "";
-      return element("li", { className: outcome, ariaLabel: `${name} ${outcome}` }, SIGNS[outcome] ?? (name === "hush" ? "☾" : "★"));
-    };
-    fill(byId("rounds"), [rounds, settled], () => rounds.map(sign));
+    // A round counts as missed or still from its start, but a command can change that until the round is over.
+    const isInRound = !["rest", "cross", "pause"].includes(this.runner.marker);
+    const mayChange = isInRound && ["missed", "still"].includes(outcomes.at(-1) ?? "");
+    const settled = mayChange ? outcomes.slice(0, -1) : outcomes;
+    fill(byId("rounds"), [rounds, settled], () => rounds.map((name, index) => roundItem(name, settled[index])));
   }
 
-  #showLobby({ phase, commands, result, history, retraining, may_retrain: mayRetrain, leaving, folder, command = "" }) {
-    const way = commands.length > 1 ? "imagine its movement" : "imagine the movement";
-    setText(byId("rules"), `When a star lights up, ${way} until it fades, and the firefly flies there. While the moon sleeps, do nothing.`);
+  /**
+   * Update the lobby: the rules or the last score, the progress across sessions, and the buttons.
+   * @param {GameState} game
+   * @param {DecoderStore} store
+   */
+  #showLobby(game, store) {
+    const { result, history, retraining } = game;
+    const task = game.commands.length > 1 ? "imagine its movement" : "imagine the movement";
+    setText(
+      byId("rules"),
+      `When a star lights up, ${task} until it fades, and the firefly flies there. While the moon sleeps, do nothing.`,
+    );
     byId("rules").hidden = Boolean(result);
     fill(byId("result"), result, scoreTiles);
     byId("history").hidden = !history.length;
-    if (history.length) drawProgress(byId("progress-chart"), history);
-    const isBusy = phase === "retraining";
+    if (history.length) {
+      drawProgress(canvasById("progress-chart"), history);
+    }
+
+    const isBusy = game.phase === "retraining";
     setNotice(byId("retraining"), isBusy ? "Training, and comparing the new model with the old…" : retraining?.text);
     byId("retraining").className = !isBusy && retraining?.is_better ? "good" : "";
+
     setText(byId("play"), result ? "Play again" : "Play");
-    byId("play").disabled = isBusy || !this.#store.current;
-    byId("retrain").hidden = !mayRetrain || Boolean(retraining);
-    byId("retrain").disabled = byId("leave").disabled = isBusy;
-    setText(byId("leave"), leaving);
-    setText(byId("folder"), folder);
-    setText(byId("command"), command);
+    buttonById("play").disabled = isBusy || !store.current;
+    byId("retrain").hidden = !game.may_retrain || Boolean(retraining);
+    buttonById("retrain").disabled = isBusy;
+    buttonById("leave").disabled = isBusy;
+    setText(byId("leave"), game.leaving);
+    setText(byId("folder"), game.folder);
+    setText(byId("command"), game.command ?? "");
   }
 
+  /** Draw the picture and the words under it. */
   #paint() {
-    const { game } = this.#state;
-    if (game?.phase !== "playing") return;
-    const { classes, commands, threshold, outcomes } = game;
+    if (this.#game?.phase !== "playing") {
+      return;
+    }
+    const { classes, commands, threshold, outcomes = [] } = this.#game;
     const { marker, elapsed } = this.runner;
-    // Until the server has heard of this round, the last outcome is that of the one before.
-    if (marker !== this.#paintedMarker) [this.#paintedMarker, this.#roundsBefore] = [marker, outcomes.length];
-    const outcome = outcomes[this.#roundsBefore];
+    // Until the server has heard of this round, the last outcome belongs to the round before, and must not be shown.
+    if (marker !== this.#paintedMarker) {
+      this.#paintedMarker = marker;
+      this.#outcomesBeforeMarker = outcomes.length;
+    }
+    const outcome = outcomes.at(this.#outcomesBeforeMarker);
+    const evidence = this.#store?.current?.evidence ?? {};
     const lanes = commands.map((name) => ({
       name,
-      direction: name === "switch" ? UP : directionOf(classes, name),
-      share: Math.min(1, (this.#store.current?.evidence[name] ?? 0) / threshold),
+      direction: laneDirection(classes, name),
+      share: Math.min(1, (evidence[name] ?? 0) / threshold),
     }));
-    const isClass = classes.includes(marker);
-    const target = isClass ? (lanes.find(({ name }) => name === marker) ?? lanes[0]) : null;
-    this.#sky.draw(byId("sky"), { lanes, target, outcome, elapsed, hush: marker === "hush", isReady: marker === "cross" });
-    setText(byId("call"), !isClass ? CALLS[marker] : outcome === "hit" ? "Got it. Keep going" : wordsFor(marker));
+
+    let target = null;
+    let call = CALLS[marker];
+    if (classes.includes(marker)) {
+      // A switch has one lane for all classes.
+      target = lanes.find(({ name }) => name === marker) ?? lanes[0];
+      call = outcome === "hit" ? "Got it. Keep going" : wordsFor(marker);
+    }
+    const scene = { lanes, target, outcome, elapsed, isHush: marker === "hush", isReady: marker === "cross" };
+    this.#sky.draw(canvasById("sky"), scene);
+    setText(byId("call"), call);
   }
 }

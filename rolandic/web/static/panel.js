@@ -1,4 +1,4 @@
-// The dashboard's view of one decoder.
+// The dashboard's view of one decoder: a line with its state, and a grid of cards.
 
 import { drawLatency, drawProbabilities, drawTraces } from "./charts.js";
 import { Cursor } from "./cursor.js";
@@ -6,16 +6,86 @@ import { classTone, describeLoss, element, fill, percent, setText, styled } from
 import { drawHead, headKey } from "./head.js";
 import { trialViews } from "./trials.js";
 
-export const FRAME_MS = 100;
-export const STATE_TONES = { decoding: "good", waiting: "", degraded: "warn", offline: "bad" };
+/** @import { DecoderStore } from "./store.js" */
+/** @import { Prediction, Status } from "./types.js" */
 
-const span = (className = "") => element("span", { className });
-const canvas = (ariaLabel) => element("canvas", { role: "img", ariaLabel });
-const plot = (drawing, size = "") => element("div", { className: `plot ${size}` }, drawing);
-const card = (size, title, aside, ...body) =>
-  element("section", { className: `card ${size}` }, element("header", {}, element("h2", {}, title), aside), ...body);
+const STATE_TONES = { decoding: "good", waiting: "", degraded: "warn", offline: "bad", unknown: "" };
 
+/** Create an empty span. */
+function span(className = "") {
+  return element("span", { className });
+}
+
+/**
+ * Create a canvas that screen readers treat as an image.
+ * @param {string} ariaLabel
+ */
+function canvas(ariaLabel) {
+  return element("canvas", { role: "img", ariaLabel });
+}
+
+/**
+ * Wrap a canvas in the box that sets its size.
+ * @param {HTMLCanvasElement} drawing
+ * @param {"" | "low" | "high"} height
+ */
+function plot(drawing, height = "") {
+  return element("div", { className: `plot ${height}` }, drawing);
+}
+
+/**
+ * Create a card of the grid.
+ * @param {"" | "wide" | "full"} width
+ * @param {string} title
+ * @param {Node | string} aside What stands to the right of the title.
+ * @param {Node[]} body
+ */
+function card(width, title, aside, ...body) {
+  const header = element("header", {}, element("h2", {}, title), aside);
+  return element("section", { className: `card ${width}` }, header, ...body);
+}
+
+/**
+ * Return the decision to show in large letters, or null if there is none.
+ * A prediction names a class even while the user does nothing, so "rest" replaces it when rest is more likely.
+ * @param {Prediction | null} prediction
+ */
+function decisionOf(prediction) {
+  if (!prediction) {
+    return null;
+  }
+  const isResting = prediction.label && !prediction.active && (prediction.rest ?? 0) > 0.5;
+  return isResting ? "rest" : (prediction.active ?? prediction.label);
+}
+
+/**
+ * Return the small note under the decision.
+ * @param {Prediction | null} prediction
+ */
+function noteOn(prediction) {
+  if (prediction?.label === null) {
+    return `signal: ${prediction.quality}`;
+  }
+  return prediction?.active ? "command active" : "";
+}
+
+/**
+ * Say what the latency measures, and which delays it leaves out.
+ * @param {Status | null} status
+ */
+function describeDelays(status) {
+  if (!status?.window_s) {
+    return "";
+  }
+  const start = status.latency_from === "arrival" ? "arrival" : "newest sample";
+  const windowS = status.window_s.toFixed(1);
+  const filterMs = Math.round(status.filter_delay_ms ?? 0);
+  return `From ${start} to MQTT. Not included: the ${windowS} s window, ${filterMs} ms of filter delay.`;
+}
+
+/** The view of one decoder. Its elements are built once, and `show` updates them. */
 export class Panel {
+  /** @type {DecoderStore | null} */
   #store = null;
   #cursor = new Cursor();
   #parts = {
@@ -23,6 +93,7 @@ export class Panel {
     simulated: element("span", { className: "pill" }, "Simulated EEG"),
     reason: span("reason"),
     facts: span("facts muted"),
+    grid: element("div", { className: "grid" }),
     decision: element("div", { className: "decision" }),
     odds: element("div", { className: "odds" }),
     key: span("key"),
@@ -39,23 +110,33 @@ export class Panel {
     trials: element("div", { className: "trials" }),
   };
 
+  /** @param {HTMLElement} container */
   constructor(container) {
     const parts = this.#parts;
-    const centre = element("button", { type: "button", className: "quiet", onclick: () => (this.#store.path = []) }, "Centre");
-    parts.grid = element(
-      "div",
-      { className: "grid" },
+    const centre = element("button", { type: "button", className: "quiet" }, "Centre");
+    centre.onclick = () => {
+      if (this.#store) {
+        this.#store.path = [];
+      }
+    };
+    const qualityKey = element("p", { className: "key" }, ...headKey(["ok", "artifact", "flat"]));
+    parts.grid.append(
       card("", "Decision", "", parts.decision, parts.odds),
       card("wide", "Probabilities", parts.key, plot(parts.probabilities)),
       card("", "Commands", centre, plot(parts.board), parts.lastCommand),
       card("wide", "EEG", parts.traceScale, plot(parts.traces, "high")),
-      card("", "Signal quality", "", plot(parts.head, "high"), element("p", { className: "key" }, ...headKey(["ok", "artifact", "flat"])), parts.packetLoss),
+      card("", "Signal quality", "", plot(parts.head, "high"), qualityKey, parts.packetLoss),
       card("", "Latency", "", parts.latencyFigure, plot(parts.latency, "low"), parts.delays),
       card("full", "Cued trials", "", parts.trials),
     );
-    container.append(element("div", { className: "state" }, parts.state, parts.simulated, parts.reason, parts.facts), parts.grid);
+    const stateLine = element("div", { className: "state" }, parts.state, parts.simulated, parts.reason, parts.facts);
+    container.append(stateLine, parts.grid);
   }
 
+  /**
+   * Draw one frame of a decoder.
+   * @param {DecoderStore} store
+   */
   show(store) {
     const parts = this.#parts;
     this.#store = store;
@@ -63,53 +144,87 @@ export class Panel {
     this.#showDecision(store);
     this.#showLatency(store);
     drawProbabilities(parts.probabilities, store);
-    this.#cursor.draw(parts.board, store);
-    const command = store.commands.at(-1);
-    setText(parts.lastCommand, command ? `Command ${command.seq}: ${command.label}, evidence ${percent(command.confidence)}` : "No command yet");
+    this.#showCommands(store);
     setText(parts.traceScale, drawTraces(parts.traces, store));
     drawHead(parts.head, store.signal?.channels ?? [], store.signal?.channel_quality ?? []);
     setText(parts.packetLoss, describeLoss(store.status?.packet_loss));
     fill(parts.trials, { trials: store.trials, classes: store.classes }, trialViews);
   }
 
+  /**
+   * Update the line above the cards, and dim the cards while no predictions arrive.
+   * @param {DecoderStore} store
+   */
   #showState({ status, current, isUnheard }) {
     const parts = this.#parts;
-    const state = status && !isUnheard ? status.state : "unknown";
+    const freshStatus = isUnheard ? null : status;
+    const state = freshStatus?.state ?? "unknown";
     setText(parts.state, state);
-    parts.state.className = `pill ${STATE_TONES[state] ?? ""}`;
+    parts.state.className = `pill ${STATE_TONES[state]}`;
     parts.simulated.hidden = !status?.simulated;
-    setText(parts.reason, state === "unknown" ? "Nothing has been heard from this decoder lately." : status.reason);
-    const facts = [["stream", status?.stream], ["model", status?.model], ["dropped", status?.counters.dropped]];
-    setText(parts.facts, facts.filter(([, value]) => value).map((fact) => fact.join(" ")).join(" · "));
+    setText(parts.reason, freshStatus?.reason ?? "Nothing has been heard from this decoder lately.");
+    const facts = { stream: status?.stream, model: status?.model, dropped: status?.counters.dropped };
+    const known = Object.entries(facts).filter(([, value]) => value);
+    setText(parts.facts, known.map(([name, value]) => `${name} ${value}`).join(" · "));
     parts.grid.classList.toggle("stale", !current);
   }
 
+  /**
+   * Update the decision, the bar of each class's probability, and the legend of the classes' colours.
+   * @param {DecoderStore} store
+   */
   #showDecision({ current, classes }) {
     const parts = this.#parts;
-    const tone = (name) => ({ tone: `var(--${classTone(classes, name)})` });
-    // A prediction names a class even while the user does nothing.
-    const isResting = current?.label && !current.active && current.rest > 0.5;
-    const shown = isResting ? "rest" : (current?.active ?? current?.label ?? null);
-    const note = current?.label === null ? `signal: ${current.quality}` : current?.active ? "command active" : "";
-    fill(styled(parts.decision, tone(shown)), [shown, note], ([name]) => [
-      element("strong", { className: name === null ? "none" : "" }, name ?? "no decision"),
+    /** @param {string | null} name */
+    const toneOf = (name) => `var(--${classTone(classes, name)})`;
+
+    const decision = decisionOf(current);
+    const note = noteOn(current);
+    styled(parts.decision, { tone: toneOf(decision) });
+    fill(parts.decision, [decision, note], () => [
+      element("strong", { className: decision === null ? "none" : "" }, decision ?? "no decision"),
       element("span", {}, note),
     ]);
+
     const shares = classes.map((name) => [name, current?.label ? percent(current.probabilities[name]) : "0%"]);
     fill(parts.odds, shares, () =>
-      shares.flatMap(([name, share]) => [element("span", {}, name), styled(element("i"), { ...tone(name), share }), element("span", {}, current?.label ? share : "–")]),
+      shares.flatMap(([name, share]) => [
+        element("span", {}, name),
+        styled(element("i"), { tone: toneOf(name), share }),
+        element("span", {}, current?.label ? share : "–"),
+      ]),
     );
-    fill(parts.key, classes, () => classes.map((name) => styled(element("span", {}, element("b", {}, "━"), name), tone(name))));
+
+    fill(parts.key, classes, () =>
+      classes.map((name) => styled(element("span", {}, element("b", {}, "━"), name), { tone: toneOf(name) })),
+    );
   }
 
+  /**
+   * Update the cursor, and the line that names the last command.
+   * @param {DecoderStore} store
+   */
+  #showCommands(store) {
+    this.#cursor.draw(this.#parts.board, store);
+    const last = store.commands.at(-1);
+    const text = last ? `Command ${last.seq}: ${last.label}, evidence ${percent(last.confidence)}` : "No command yet";
+    setText(this.#parts.lastCommand, text);
+  }
+
+  /**
+   * Update the latency's median, 99th percentile and chart.
+   * @param {DecoderStore} store
+   */
   #showLatency(store) {
     const parts = this.#parts;
-    const ranked = store.predictions.map((each) => each.latency_ms).sort((a, b) => a - b);
-    const at = (share) => (ranked.length ? `${ranked[Math.floor(share * ranked.length)].toFixed(1)} ms` : "–");
-    fill(parts.latencyFigure, [at(0.5), at(0.99)], ([median, worst]) => [median, element("small", {}, `p99 ${worst}`)]);
+    const sortedMs = store.predictions.map((each) => each.latency_ms).sort((a, b) => a - b);
+    /** @param {number} share */
+    const quantile = (share) =>
+      sortedMs.length ? `${sortedMs[Math.floor(share * sortedMs.length)].toFixed(1)} ms` : "–";
+    const median = quantile(0.5);
+    const p99 = quantile(0.99);
+    fill(parts.latencyFigure, [median, p99], () => [median, element("small", {}, `p99 ${p99}`)]);
     drawLatency(parts.latency, store);
-    const { window_s: window, filter_delay_ms: delay, latency_from: origin } = store.status ?? {};
-    const start = origin === "arrival" ? "arrival" : "newest sample";
-    setText(parts.delays, window ? `From ${start} to MQTT. Not included: the ${window.toFixed(1)} s window, ${Math.round(delay)} ms of filter delay.` : "");
+    setText(parts.delays, describeDelays(store.status));
   }
 }

@@ -1,0 +1,259 @@
+// The shapes of the data that the pages exchange with the server. Only the type checker reads this file.
+// Field names are the server's, and so in snake case.
+
+/** A position or a direction. On a canvas, y grows downwards. */
+export type Point = [x: number, y: number];
+
+// MQTT messages, as far as the pages use them. docs/schemas/ has every field.
+
+/** The class of the last window. Without a label, `quality` says why there is none. */
+export interface Prediction {
+  timestamp: number;
+  latency_ms: number;
+  label: string | null;
+  probabilities: Record<string, number>;
+  rest: number | null;
+  evidence: Record<string, number>;
+  active: string | null;
+  quality: string;
+}
+
+/** The class of one cued trial. */
+export interface Trial {
+  seq: number;
+  timestamp: number;
+  label: string | null;
+  truth: string | null;
+  probabilities: Record<string, number>;
+}
+
+/** An intention to act on. */
+export interface Command {
+  seq: number;
+  timestamp: number;
+  label: string;
+  confidence: number;
+}
+
+/** The channels and the rate of the EEG on display. */
+export interface SignalInfo {
+  rate_hz: number;
+  channels: string[];
+  channel_quality: string[];
+  /** The number of channels in the stream, if `channels` lists only some of them. */
+  count?: number;
+}
+
+/** The filtered EEG since the last such message, with one array for each channel. */
+export interface Signal extends SignalInfo {
+  samples_uv: number[][];
+}
+
+export type DecoderState = "waiting" | "decoding" | "degraded" | "offline";
+
+/** What a decoder reports about itself. */
+export interface Status {
+  state: DecoderState;
+  reason: string;
+  stream: string | null;
+  model: string | null;
+  classes: string[];
+  simulated: boolean;
+  counters: { dropped: number };
+  latency_from: "stamps" | "arrival";
+  budget_ms: number | null;
+  window_s: number | null;
+  filter_delay_ms: number | null;
+  packet_loss: number | null;
+}
+
+/** An MQTT message that the server passes on. */
+export type DecoderEvent =
+  | { kind: "prediction"; message: Prediction }
+  | { kind: "trial"; message: Trial }
+  | { kind: "command"; message: Command }
+  | { kind: "signal"; message: Signal }
+  | { kind: "status"; message: Status };
+
+/** The last few seconds of EEG in µV, with one array for each channel. */
+export interface Traces {
+  signal: SignalInfo | null;
+  traces: number[][];
+}
+
+// The dashboard.
+
+/** Whether the dashboard's server is connected to the broker. */
+export interface BrokerEvent {
+  kind: "broker";
+  address: string;
+  connected: boolean;
+}
+
+/** Anything that the server sends to the dashboard. `id` names the decoder. */
+export type DashboardEvent = BrokerEvent | (DecoderEvent & { id: string });
+
+// Calibration and practice.
+
+/** What the page asks of the server. `age_ms` is how long ago a marker appeared on the screen. */
+export interface PageRequest {
+  action: string;
+  value?: string;
+  age_ms?: number;
+}
+
+export type Send = (request: PageRequest) => void;
+
+/** An LSL stream that the person can choose. */
+export interface Stream {
+  uid: string;
+  name: string;
+  type: string;
+  channels: number;
+  rate: number;
+  host: string;
+}
+
+/** Lists of electrode names to choose from, by title. */
+export type Presets = Record<string, string[]>;
+
+/** Whether a signal test saw the effect that it looked for, and a sentence that says so. */
+export type Finding = [isSeen: boolean, text: string];
+
+/** The counts of commands in a calibration or a game. */
+export interface Score {
+  trials: number;
+  hits: number;
+  wrong: number;
+  false: number;
+  rest_s: number;
+  seconds_to_command: number | null;
+}
+
+/** The score of an earlier game. `ended` is an ISO 8601 time. */
+export interface PastSession extends Score {
+  ended: string;
+}
+
+/** How well a calibration went. */
+export interface Verdict {
+  level: "good" | "weak" | "chance";
+  title: string;
+  meaning: string;
+  score: Score;
+  method: string;
+  advice: string[];
+}
+
+/** The durations of a trial's parts. */
+export interface TrialTiming {
+  imagery_s: number;
+  rest_s: number;
+}
+
+/** The practice game. A hush is a round in which the person must do nothing. */
+export interface GameState extends TrialTiming {
+  phase: "lobby" | "playing" | "retraining";
+  classes: string[];
+  commands: string[];
+  /** The evidence at which the decoder sends a command. */
+  threshold: number;
+  hush_s: number;
+  /** A class or "hush" for each round. It is absent before the first game, and so is `outcomes`. */
+  rounds?: string[];
+  /** For each round begun: hit, wrong or missed; for a hush, still or stirred. */
+  outcomes?: string[];
+  result: Score | null;
+  history: PastSession[];
+  retraining: { is_better: boolean; text: string } | null;
+  may_retrain: boolean;
+  /** The text of the button that leaves the game. */
+  leaving: string;
+  folder: string;
+  /** The shell command that serves this model. */
+  command?: string;
+}
+
+/** The fields that a session's state may have at any step. */
+interface AnyStep {
+  kind: "calibration";
+  problem?: string | null;
+  /** Whether the stream has stopped sending samples. */
+  silent?: boolean;
+  simulated?: boolean;
+  packet_loss?: number;
+  loss_warning?: string | null;
+  /** The class of each trial. A calibration has one, and practice has none. */
+  schedule?: string[];
+}
+
+/** The trials of a calibration, and how many of them have been shown. */
+export interface CalibrationPlan extends TrialTiming {
+  schedule: string[];
+  shown: number;
+  idle_s: number;
+}
+
+export interface ChooseStep extends AnyStep {
+  step: "choose";
+  streams?: Stream[];
+  /** The stream that was named on the command line. */
+  wanted?: string | null;
+}
+
+interface ElectrodeCheck extends AnyStep {
+  step: "check";
+  electrodes: { channels: string[]; states: string[]; advice: string[] } | null;
+  findings: Finding[];
+  /** The phase of the signal test that is running. */
+  testing: string | null;
+  /** Null if the electrodes cannot be renamed. */
+  presets: Presets | null;
+}
+
+export type CheckStep = ElectrodeCheck & (CalibrationPlan | { schedule?: undefined });
+
+export interface CuesStep extends AnyStep, CalibrationPlan {
+  step: "cues";
+  schedule: string[];
+  classes: string[];
+  /** The smallest number of trials that a model can be trained on. */
+  fewest: number;
+  /** The number of trials shown at the end of each block. */
+  block_ends: number[];
+  /** Whose model gives the feedback, if any does. */
+  feedback: "others" | "own" | null;
+  /** How many times faster than real time the stream runs. It is 1 for a real headset. */
+  speed: number;
+}
+
+export interface IdleStep extends AnyStep {
+  step: "idle";
+  idle_s: number;
+  idled_s: number;
+}
+
+export interface TrainingStep extends AnyStep {
+  step: "training";
+}
+
+export interface VerdictStep extends AnyStep {
+  step: "verdict";
+  verdict: Verdict;
+  offers_feet: boolean;
+  model: string;
+  recordings: string[];
+}
+
+export interface LiveStep extends AnyStep {
+  step: "live";
+  /** Null for a moment, when the person leaves the game to calibrate again. */
+  game: GameState | null;
+  speed: number;
+}
+
+/** The whole state of a session. The server sends all of it whenever any of it changes. */
+export type SessionState = ChooseStep | CheckStep | CuesStep | IdleStep | TrainingStep | VerdictStep | LiveStep;
+
+/** Anything that the server sends to the page of a session. "busy" means that another tab is showing the cues. */
+export type SessionEvent = SessionState | DecoderEvent | ({ kind: "traces" } & Traces) | { kind: "busy" };
