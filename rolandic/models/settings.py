@@ -1,4 +1,4 @@
-"""Every parameter of training."""
+"""Defines every parameter of training, with its default and its limits."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -20,8 +20,12 @@ ClassifierName = Literal["lda", "logreg", "mlp", "forest", "xgboost"]
 
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Described one by one in ``docs/models.md``. None means: chosen from the recordings."""
+    """The parameters of one training. ``docs/models.md`` describes each of them.
 
+    A recipe may have other defaults than these. A value of None is chosen from the recordings.
+    """
+
+    # The recipe, and the way from the signal to windows.
     recipe: str = DEFAULT_RECIPE
     channels: tuple[str, ...] = ()
     rate_hz: Annotated[float, Meta(ge=64, le=1000)] | None = None
@@ -38,6 +42,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     trial_start_s: Annotated[float, Meta(ge=0, le=30)] = 0.5
     trial_end_s: Annotated[float, Meta(gt=0, le=60)] | None = None
 
+    # Features and their selection.
     components: Annotated[int, Meta(ge=1, le=256)] = 6
     shrinkage: Share = 0.05
     eigensolver: Literal["lapack", "householder"] = "lapack"
@@ -46,11 +51,13 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     selection: Literal["forward", "backward", "floating-forward", "floating-backward"] = "floating-forward"
     selected_features: Count = 8
 
+    # The tangent space and its running mean.
     delays: Annotated[int, Meta(ge=1, le=8)] | None = None
     smoothing_cm: Annotated[float, Meta(ge=0, le=30)] = 3.0
     memory_s: Annotated[float, Meta(ge=2, le=86_400)] = 120.0
     memory_start_s: Annotated[float, Meta(ge=0.1, le=86_400)] = 10.0
 
+    # Classifiers and networks.
     classifier: ClassifierName = "lda"
     lda_shrinkage: Share | None = None
     logreg_c: Rate = 1.0
@@ -62,10 +69,12 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     epochs: Count = 150
     patience: Count = 15
 
+    # Commands.
     switch: bool = False
     false_commands_per_minute: Amount = 1.0
     min_confidence: Annotated[float, Meta(ge=0.1, le=0.99)] = 0.5
     command_smoothing_s: Annotated[float, Meta(ge=0, le=10)] = 0.8
+
     credit: Annotated[str, Meta(max_length=2000)] = ""
     seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
 
@@ -75,8 +84,10 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 
 def parse_settings(chosen: Mapping[str, Any]) -> Settings:
+    """Check the chosen values and return them as `Settings`, or raise a `SettingsError` that names the wrong one."""
     try:
-        return msgspec.convert(msgspec.to_builtins(dict(chosen), enc_hook=_plain), Settings)
+        plain_values = msgspec.to_builtins(dict(chosen), enc_hook=_from_numpy)
+        return msgspec.convert(plain_values, Settings)
     except (msgspec.ValidationError, TypeError) as error:
         raise SettingsError(
             f"A setting is wrong: {str(error).replace('$.', '')}.",
@@ -84,8 +95,8 @@ def parse_settings(chosen: Mapping[str, Any]) -> Settings:
         ) from error
 
 
-def _plain(value: Any) -> Any:
-    """NumPy's numbers and arrays as Python's."""
+def _from_numpy(value: Any) -> Any:
+    """Convert a NumPy number or array to a Python number or list."""
     if not hasattr(value, "tolist"):
         raise TypeError(f"no setting takes a {type(value).__name__}")
     return value.tolist()

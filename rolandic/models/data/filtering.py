@@ -1,4 +1,10 @@
-"""Passes recordings through the decoder's own front end, and lets folds share the result."""
+"""Passes recordings through the decoder's own front end, and lets the folds of a training share the results.
+
+The front end compares a stream with the usual training signal, to rescale it and to replace failed electrodes.
+That signal is known only once the training recordings have been filtered, so `RunCache` works in two passes. The
+first, the survey, filters a recording with nothing to compare it to, and measures it. The second filters it as the
+decoder would, and is skipped where it would give the same result, as it does for most recordings.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
@@ -21,73 +27,94 @@ from rolandic.models.data.plan import Plan
 from rolandic.recordings.recording import Recording
 from rolandic.utils.arrays import Array, Indices, Mask
 
+# The cache takes no further run once it holds 512 MiB of filtered signal.
 _CACHE_BYTES = 2**29
+# This much shrinkage keeps the usual covariance invertible.
 _LEAST_SHRINKAGE = 1e-9
-_READINGS_AT_ONCE = 64
+# A run's typical covariance is estimated from no more than this many windows.
 _SAMPLED_WINDOWS = 64
+# Readings and covariances are computed in batches of these sizes, for speed.
+_READINGS_AT_ONCE = 64
 _WINDOWS_AT_ONCE = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """``filtered`` is (bands, samples, delays × channels). The other arrays have one entry for each hop."""
+    """A recording after the front end: its filtered signal, and the quality of the window at each hop."""
 
     plan: Plan
+    #: Shaped (bands, samples, width). The width is delays × channels, EOG included.
     filtered: Array
+    #: For each hop: whether its window passed the quality gate, the factor that corrects its scale, and its time.
     is_good: Mask
     gains: Array
     ends_s: Array
     _memo: dict[Hashable, Array] = field(default_factory=dict)
 
     def once(self, key: Hashable, compute: Callable[[], Array]) -> Array:
-        """For what depends on this run and ``key`` alone, and so is the same in every fold."""
+        """Return ``compute()``, computed only once for each ``key``, so that all folds share it.
+
+        The result must depend on nothing but this run and the key.
+        """
         if key not in self._memo:
             self._memo[key] = compute()
         return self._memo[key]
 
+    def good_hops(self, first_end_s: float, last_end_s: float) -> Indices:
+        """Return the hops of the good windows that end between these times, both included."""
+        start = np.searchsorted(self.ends_s, first_end_s)
+        stop = np.searchsorted(self.ends_s, last_end_s, "right")
+        hops = np.arange(start, stop)
+        return hops[self.is_good[hops]]
+
     def span(self, first_hop: int, last_hop: int) -> Array:
-        """The signal of the windows that end at these hops and between, on the scale of the last."""
+        """Return the signal from the start of one window to the end of another, scaled by the gain of the latter."""
         timing = self.plan.timing
-        piece = self.filtered[:, (first_hop + 1) * timing.hop - timing.window : (last_hop + 1) * timing.hop]
-        scaled: Array = np.multiply(piece, self.gains[last_hop], dtype=float)
+        start = (first_hop + 1) * timing.hop - timing.window
+        stop = (last_hop + 1) * timing.hop
+        scaled: Array = np.multiply(self.filtered[:, start:stop], self.gains[last_hop], dtype=float)
         return scaled
 
     def covariances(self, hops: Indices) -> Array:
-        """(windows, bands, width, width), of the windows that end at these hops."""
+        """Return the covariances of the windows that end at these hops, shaped (windows, bands, width, width).
+
+        Windows overlap. So, as in the decoder, the products of each hop's block of samples are computed once,
+        and a window's covariance is a weighted sum of those of its blocks.
+        """
         timing = self.plan.timing
         bands, _, width = self.filtered.shape
+        all_blocks = self.filtered.reshape(bands, -1, timing.hop, width).swapaxes(0, 1)
         covariances = np.empty((len(hops), bands, width, width))
-        # Windows overlap, so each block's products are found once and added up, as the decoder does.
         for start in range(0, len(hops), _WINDOWS_AT_ONCE):
             ends = hops[start : start + _WINDOWS_AT_ONCE, None]
             needed = np.unique(ends - np.arange(timing.window_hops))
-            blocks = self.filtered.reshape(bands, -1, timing.hop, width).swapaxes(0, 1)[needed].astype(float)
+            blocks = all_blocks[needed].astype(float)
             products = np.ascontiguousarray(blocks.swapaxes(2, 3)) @ blocks
-            weights = ((needed <= ends) & (needed > ends - timing.window_hops)) * self.gains[ends] ** 2 / timing.window
+            is_in_window = (needed <= ends) & (needed > ends - timing.window_hops)
+            weights = is_in_window * self.gains[ends] ** 2 / timing.window
             batch = covariances[start : start + _WINDOWS_AT_ONCE]
             np.matmul(weights, products.reshape(len(needed), -1), out=batch.reshape(len(ends), -1))
         return covariances
 
     @cached_property
     def recentring_windows(self) -> tuple[Indices, Array]:
-        """The hops at which the decoder's running mean steps, and the covariances that it steps towards."""
+        """The hops at which the decoder updates its running mean, and the covariances that it updates it with."""
         hops = np.arange(HOPS_PER_RECENTRING - 1, len(self.is_good), HOPS_PER_RECENTRING)
-        return hops[self.is_good[hops]], self.covariances(hops[self.is_good[hops]])
+        good_hops = hops[self.is_good[hops]]
+        return good_hops, self.covariances(good_hops)
 
     def sample_covariances(self) -> Array:
-        """Of good windows from all over the run."""
-        covariances = self.recentring_windows[1]
-        if not len(covariances):  # short trials can fall between the steps
+        """Return the covariances of a sample of good windows from all over the run."""
+        _, covariances = self.recentring_windows
+        if not len(covariances):
+            # Short epochs can all fall between the updates of the running mean.
             covariances = self.covariances(np.flatnonzero(self.is_good)[:_SAMPLED_WINDOWS])
-        return covariances[:: 1 + len(covariances) // _SAMPLED_WINDOWS]
-
-    def good_hops(self, first_end_s: float, last_end_s: float) -> Indices:
-        hops = np.arange(np.searchsorted(self.ends_s, first_end_s), np.searchsorted(self.ends_s, last_end_s, "right"))
-        return hops[self.is_good[hops]]
+        step = 1 + len(covariances) // _SAMPLED_WINDOWS
+        return covariances[::step]
 
 
 class UsualSignal(NamedTuple):
-    """What the front end knows of the training signal. ``covariance`` is (bands, width, width)."""
+    """What the front end knows of the training signal. ``covariance`` is shaped (bands, width, width)."""
 
     profile: SignalProfile
     covariance: Array
@@ -95,24 +122,81 @@ class UsualSignal(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Survey:
-    """What a first pass finds, with no training signal to go by. ``usual`` is None without a good window."""
+    """What the first pass measured in one recording."""
 
     plan: Plan
     readings: list[Reading]
-    has_failure: bool
+    has_failed_electrode: bool
+    #: None if the recording has no good window.
     usual: UsualSignal | None
 
     def effect_of(self, usual: UsualSignal) -> Hashable:
-        """Equal wherever the front end would do the same, and None where it would do as in the first pass."""
-        if self.has_failure:
+        """Return a key for what the front end would do to the recording, given this usual signal.
+
+        Equal keys mean equal output. None means the output of the first pass.
+        """
+        if self.has_failed_electrode:
+            # A failed electrode is predicted through the usual covariance, so any change in that matters.
             return usual.profile, usual.covariance.tobytes()
         judge = Judge(usual.profile, len(self.plan.channels))
-        verdicts = tuple((judge.take(each), judge.problem, judge.shift) for each in self.readings)
-        return verdicts if any(map(any, verdicts)) else None
+        verdicts = []
+        for reading in self.readings:
+            has_changed = judge.take(reading)
+            verdicts.append((has_changed, judge.problem, judge.shift))
+        has_effect = any(any(verdict) for verdict in verdicts)
+        return tuple(verdicts) if has_effect else None
+
+
+class RunCache:
+    """Filters recordings, and keeps the runs for the other folds. An entry lives as long as its recording."""
+
+    def __init__(self) -> None:
+        self._surveys: WeakKeyDictionary[Recording, _Survey] = WeakKeyDictionary()
+        # Each run is kept with the key, from `_Survey.effect_of`, for which it is valid.
+        self._runs: WeakKeyDictionary[Recording, tuple[Run, Hashable]] = WeakKeyDictionary()
+
+    def usual_signal(self, recordings: Sequence[Recording], plan: Plan) -> UsualSignal | None:
+        """Return what is typical of these recordings together, or None if none has a good window."""
+        surveys = [self._survey(recording, plan) for recording in recordings]
+        usuals = [survey.usual for survey in surveys if survey.usual]
+        if not usuals:
+            return None
+        profiles, covariances = zip(*usuals, strict=True)
+        return UsualSignal(_median_profile(profiles), _typical_covariance(np.array(covariances)))
+
+    def run(self, recording: Recording, plan: Plan, usual: UsualSignal) -> Run:
+        """Return the recording as filtered by a decoder that was trained on the ``usual`` signal."""
+        effect = self._survey(recording, plan).effect_of(usual)
+        run, kept_effect = self._runs.get(recording, (None, None))
+        if run is None or kept_effect != effect:
+            watch = SignalWatch(_meter(plan), usual.profile)
+            run, _ = _filter(recording, plan, watch, usual.covariance)
+            self._keep(recording, run, effect)
+        return run
+
+    def _survey(self, recording: Recording, plan: Plan) -> _Survey:
+        """Return the result of the first pass, and make that pass if it has not been made with these filters."""
+        survey = self._surveys.get(recording)
+        if survey is None or not survey.plan.filters_like(plan):
+            surveyor = _Surveyor(_meter(plan))
+            run, frontend = _filter(recording, plan, surveyor, None)
+            readings = surveyor.readings()
+            survey = _Survey(plan, readings, frontend.has_met_failure, _usual_signal_of(run, readings))
+            self._surveys[recording] = survey
+            self._keep(recording, run, None)
+        return survey
+
+    def _keep(self, recording: Recording, run: Run, effect: Hashable) -> None:
+        self._runs.pop(recording, None)
+        # A full cache takes no new run and evicts none. The folds cycle through the recordings in order,
+        # so the oldest run is the one that is needed next.
+        used_bytes = sum(kept.filtered.nbytes for kept, _ in self._runs.values())
+        if used_bytes < _CACHE_BYTES:
+            self._runs[recording] = run, effect
 
 
 class _Surveyor:
-    """A watch that only measures."""
+    """The `Watch` of the first pass, which measures the signal and never rescales or refuses it."""
 
     gain = 1.0
     problem: str | None = None
@@ -123,17 +207,22 @@ class _Surveyor:
         self._readings: list[Reading] = []
 
     def observe(self, source: BlockFilter, hops: int, hops_since_gap: int) -> bool:
+        """Measure the latest block, and report no change of the signal."""
         if products := self._meter.add(source.output, hops, hops_since_gap):
             self._unread.append(products)
             if len(self._unread) == _READINGS_AT_ONCE:
-                self.readings()
+                self._read_batch()
         return False
 
     def readings(self) -> list[Reading]:
+        """Return all readings so far."""
         if self._unread:
-            self._readings += self._meter.read(self._unread)
-            self._unread = []
+            self._read_batch()
         return self._readings
+
+    def _read_batch(self) -> None:
+        self._readings += self._meter.read(self._unread)
+        self._unread = []
 
 
 def _meter(plan: Plan) -> Meter:
@@ -141,83 +230,52 @@ def _meter(plan: Plan) -> Meter:
 
 
 def _filter(recording: Recording, plan: Plan, watch: Watch, covariance: Array | None) -> tuple[Run, Frontend]:
+    """Push a whole recording through a new front end, and return the run and that front end."""
     names = plan.channels + plan.eog_channels
     if recording.columns == names:
         samples = recording.signal
     else:
-        samples = ChannelPicker(plan.channels, plan.eog_channels, recording.columns, recording.name)(recording.signal)
+        pick_channels = ChannelPicker(plan.channels, plan.eog_channels, recording.columns, recording.name)
+        samples = pick_channels(recording.signal)
     frontend = Frontend(plan.timing, plan.kernels, recording.rate_hz, len(names), plan.channels, watch, covariance)
     bands, hop, width = frontend.filtered.shape
     hops = frontend.resampler.blocks_in(len(samples))
-    filtered = np.empty((bands, hops, hop, width), np.float32)  # as precise as the recording, at half the memory
+    # Single precision is as precise as the recording, and takes half the memory.
+    filtered = np.empty((bands, hops, hop, width), np.float32)
     is_good = np.empty(hops, bool)
     gains = np.empty(hops)
     for index, quality in enumerate(frontend.push(samples)):
-        filtered[:, index], is_good[index], gains[index] = frontend.filtered, quality == OK, watch.gain
-    # If the recording ends inside a short gap, its last hop is still waiting for that gap to end.
+        filtered[:, index] = frontend.filtered
+        is_good[index] = quality == OK
+        gains[index] = watch.gain
+    # If the recording ends inside a short gap, the front end still holds back its last hop until that gap ends.
     filtered[:, frontend.hops :] = 0
     is_good[frontend.hops :] = False
     gains[frontend.hops :] = watch.gain
-    ends_s = np.array(list(map(frontend.resampler.end_of, range(1, hops + 1)))) / recording.rate_hz
+    end_samples = [frontend.resampler.end_of(count) for count in range(1, hops + 1)]
+    ends_s = np.array(end_samples) / recording.rate_hz
     return Run(plan, filtered.reshape(bands, -1, width), is_good, gains, ends_s), frontend
 
 
-def _usual_of(run: Run, readings: list[Reading]) -> UsualSignal | None:
+def _usual_signal_of(run: Run, readings: list[Reading]) -> UsualSignal | None:
+    """Return what is typical of one run, or None if it has no good window."""
     if not run.is_good.any():
         return None
-    return UsualSignal(_median_profile(readings), shrink(_typical(run.sample_covariances()), _LEAST_SHRINKAGE))
+    covariance = _typical_covariance(run.sample_covariances())
+    return UsualSignal(_median_profile(readings), shrink(covariance, _LEAST_SHRINKAGE))
 
 
-def _typical(covariances: Array) -> Array:
-    """The mean shape at the median size, so that no loud one prevails."""
+def _typical_covariance(covariances: Array) -> Array:
+    """Average the covariances at equal power, so that no loud one dominates, and give that the median power."""
     powers = mean_variance(covariances) + np.finfo(float).tiny
     typical: Array = (covariances / powers).mean(axis=0) * np.median(powers, axis=0)
     return typical
 
 
 def _median_profile(parts: Sequence[Reading | SignalProfile]) -> SignalProfile:
+    """Return the median of each statistic, or an empty profile if nothing was measured."""
     rows = [[*each.levels, each.tilt, each.correlation] for each in parts if each.levels]
     if not rows:
         return SignalProfile((), 0.0, 0.0)
     *levels, tilt, correlation = np.quantile(rows, 0.5, axis=0, method="lower").tolist()
     return SignalProfile(tuple(levels), tilt, correlation)
-
-
-class RunCache:
-    """Lets the folds of one training or evaluation share their runs. An entry ends with its recording."""
-
-    def __init__(self) -> None:
-        self._surveys: WeakKeyDictionary[Recording, _Survey] = WeakKeyDictionary()
-        self._runs: WeakKeyDictionary[Recording, tuple[Run, Hashable]] = WeakKeyDictionary()
-
-    def usual_signal(self, recordings: Sequence[Recording], plan: Plan) -> UsualSignal | None:
-        """None if no recording has a good window."""
-        parts = [usual for each in recordings if (usual := self._survey(each, plan).usual)]
-        if not parts:
-            return None
-        profiles, covariances = zip(*parts, strict=True)
-        return UsualSignal(_median_profile(profiles), _typical(np.array(covariances)))
-
-    def run(self, recording: Recording, plan: Plan, usual: UsualSignal) -> Run:
-        effect = self._survey(recording, plan).effect_of(usual)
-        run, kept_effect = self._runs.get(recording, (None, None))
-        if run is None or kept_effect != effect:
-            run = _filter(recording, plan, SignalWatch(_meter(plan), usual.profile), usual.covariance)[0]
-            self._keep(recording, run, effect)
-        return run
-
-    def _survey(self, recording: Recording, plan: Plan) -> _Survey:
-        survey = self._surveys.get(recording)
-        if survey is None or not survey.plan.filters_like(plan):
-            run, frontend = _filter(recording, plan, surveyor := _Surveyor(_meter(plan)), None)
-            readings = surveyor.readings()
-            survey = _Survey(plan, readings, frontend.has_met_failure, _usual_of(run, readings))
-            self._surveys[recording] = survey
-            self._keep(recording, run, None)
-        return survey
-
-    def _keep(self, recording: Recording, run: Run, effect: Hashable) -> None:
-        self._runs.pop(recording, None)
-        # Folds go round the recordings in order, so evicting the oldest would evict the next one needed.
-        if sum(each.filtered.nbytes for each, _ in self._runs.values()) < _CACHE_BYTES:
-            self._runs[recording] = run, effect

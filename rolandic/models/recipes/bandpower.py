@@ -1,4 +1,4 @@
-"""The power of each channel in each band, of which a few are selected."""
+"""The band-power recipes, which select a few of the log-powers of each channel in each band."""
 
 from sklearn.pipeline import Pipeline
 
@@ -18,7 +18,9 @@ def _pipeline(settings: Settings, space: InputSpace) -> Pipeline:
 
 
 def export_names(pipeline: Pipeline, space: InputSpace) -> Export:
-    return Export(feature_names=pipeline[0].describe_features(space.plan.channels, space.plan.band_names))
+    """Return an export that only names the features, as the pipeline's first step describes them."""
+    names = pipeline[0].describe_features(space.plan.channels, space.plan.band_names)
+    return Export(feature_names=names)
 
 
 FAMILY = Family(

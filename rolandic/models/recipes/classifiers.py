@@ -1,4 +1,4 @@
-"""The steps that several families put behind their features, as the settings choose them."""
+"""Builds the steps that several families put after their features: scaling, selection and the classifier."""
 
 from typing import Any
 
@@ -13,15 +13,20 @@ from rolandic.models.estimators.selection import MostInformative
 from rolandic.models.recipes.family import SearchSpace
 from rolandic.models.settings import Settings
 
+#: What ``--tune`` tries for these steps.
 SHARE_AND_CLASSIFIER: SearchSpace = {"feature_share": (1.0, 0.5), "classifier": ("lda", "logreg")}
 
 
 def scale_select_classify(settings: Settings, features: Any, *selectors: Any) -> Pipeline:
-    informative = [MostInformative(settings.feature_share, settings.seed)] if settings.feature_share < 1 else []
-    return make_pipeline(features, StandardScaler(), *informative, *selectors, _classifier(settings))
+    """Return a pipeline that makes ``features``, standardises them, selects some and classifies those."""
+    steps = [features, StandardScaler()]
+    if settings.feature_share < 1:
+        steps.append(MostInformative(settings.feature_share, settings.seed))
+    return make_pipeline(*steps, *selectors, _classifier(settings))
 
 
 def _classifier(settings: Settings) -> Any:
+    """Return the unfitted classifier that the settings name."""
     match settings.classifier:
         case "lda":
             return ShrinkageLDA(settings.lda_shrinkage, balanced=True)

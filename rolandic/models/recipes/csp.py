@@ -1,4 +1,4 @@
-"""Common spatial patterns, in one band or a bank of them."""
+"""The recipes that use common spatial patterns (CSP), in one band or in a filter bank."""
 
 from sklearn.pipeline import Pipeline
 
@@ -10,12 +10,15 @@ from rolandic.models.settings import Settings
 
 
 def _pipeline(settings: Settings, space: InputSpace) -> Pipeline:
-    return scale_select_classify(settings, CSP(settings.components, settings.shrinkage, settings.eigensolver))
+    csp = CSP(settings.components, settings.shrinkage, settings.eigensolver)
+    return scale_select_classify(settings, csp)
 
 
 def _export(pipeline: Pipeline, space: InputSpace) -> Export:
+    """Return the CSP filters for the decoder, and their patterns and names for plotting."""
     csp = pipeline[0]
-    return Export(csp.filters_, csp.patterns_, csp.describe_features(space.plan.channels, space.plan.band_names))
+    names = csp.describe_features(space.plan.channels, space.plan.band_names)
+    return Export(csp.filters_, csp.patterns_, names)
 
 
 FAMILY = Family(

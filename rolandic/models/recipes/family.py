@@ -1,4 +1,4 @@
-"""The record that holds all in which one family of recipes differs from another."""
+"""Defines a family of recipes, and the recipe that one training is given."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +14,7 @@ from rolandic.models.settings import Settings
 from rolandic.recordings.recording import Recording
 from rolandic.utils.arrays import Array
 
+#: The values to try for each setting.
 SearchSpace = dict[str, Sequence[Any]]
 
 
@@ -31,7 +32,13 @@ class Export:
 
 @dataclass(frozen=True, kw_only=True)
 class Family:
-    #: Its line in ``--help``.
+    """Everything in which one kind of model differs from another. Its recipes differ only in their settings.
+
+    The callables are given the `InputSpace` of the training data, whose ``plan`` tells the channels, the classes,
+    the timing and the prior.
+    """
+
+    #: The family's line in ``--help``.
     summary: str
     #: Each recipe's name, and the settings in which it differs from the defaults.
     recipes: Mapping[str, Mapping[str, Any]]
@@ -39,17 +46,18 @@ class Family:
     inputs: type[InputSpace]
     #: What the decoder computes live, as named in `FEATURE_KINDS`. The pipeline's first step must give the same.
     features: str
-    #: The first step makes the features and the last classifies them. Any between may only be linear.
+    #: Builds the unfitted pipeline. Its first step makes the features, and its last classifies them.
+    #: Any steps between them must be linear.
     pipeline: Callable[[Settings, InputSpace], Pipeline]
-    #: A linear classifier of rest against imagery on the same features, or None if they allow none.
+    #: Builds a linear classifier of rest against imagery on the same features. None if the features allow none.
     rest_detector: Callable[[Settings, InputSpace], Any] | None = lambda *_: ShrinkageLDA(balanced=True)
-    #: The values that ``--tune`` tries. Only for settings that leave the inputs as they are.
+    #: Returns the values that ``--tune`` tries. They must not change the inputs, which all candidates share.
     search_space: Callable[[Settings], SearchSpace] = lambda _: {}
-    #: Is given the fitted pipeline.
+    #: Takes the fitted pipeline, and returns what the family adds to the model file.
     export: Callable[[Pipeline, InputSpace], Export] = lambda *_: Export()
-    #: Given a prior, the settings that give its weights their meaning. None if the family takes no prior.
+    #: Takes a prior, and returns the settings that training must share with it. None if the family takes no prior.
     prior_settings: Callable[[Model], dict[str, Any]] | None = None
-    #: Its recipes that are trained on many people, and so are scored on new ones.
+    #: The recipes that are trained on many people, and so are scored on new ones.
     population_recipes: frozenset[str] = field(default_factory=frozenset)
 
 
@@ -60,7 +68,9 @@ class Recipe:
     family: Family
     settings: Settings
     prior: Model | None = None
+    #: The user's scikit-learn classifier or `OwnNetwork`, which replaces the pipeline's last step.
     own_classifier: Any = None
+    #: The name under which a recipe with such a classifier is reported.
     own_name: str = ""
 
     @property
@@ -69,6 +79,7 @@ class Recipe:
 
     @property
     def is_population(self) -> bool:
+        """Whether the recipe is meant to be trained on many people."""
         return self.settings.recipe in self.family.population_recipes
 
     def plan_for(self, recordings: Sequence[Recording]) -> Plan:

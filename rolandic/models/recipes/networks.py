@@ -1,4 +1,4 @@
-"""Neural networks on the filtered samples."""
+"""The recipes that train a neural network on the filtered samples."""
 
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -12,6 +12,7 @@ from rolandic.models.settings import Settings
 def _pipeline(settings: Settings, space: InputSpace) -> Pipeline:
     schedule = (settings.dropout, settings.learning_rate, settings.epochs, settings.patience, settings.seed)
     networks = {"eegnet": EEGNet(space.plan.timing.rate_hz, *schedule), "convlstm": ConvLSTM(*schedule)}
+    # The first step of a pipeline makes the features. Here they are the samples, so it does nothing.
     return make_pipeline(FunctionTransformer(), networks[settings.recipe])
 
 

@@ -1,4 +1,4 @@
-"""Welch's band powers and wavelet statistics of each channel."""
+"""The recipe that classifies each channel's Welch band powers and wavelet statistics."""
 
 from sklearn.pipeline import Pipeline
 

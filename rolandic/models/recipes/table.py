@@ -1,4 +1,4 @@
-"""Every recipe by its name, and the choice of one."""
+"""Lists the families of recipes, and turns a user's choice of name, settings and method into a `Recipe`."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,6 +14,7 @@ from rolandic.models.recipes.family import Family, Recipe
 from rolandic.models.settings import DEFAULT_RECIPE, parse_settings
 from rolandic.utils.text import listing
 
+# Each of these modules defines a `FAMILY`.
 _MODULES = [
     "rolandic.models.recipes.tangent",
     "rolandic.models.recipes.csp",
@@ -25,17 +26,20 @@ _RECIPE_FOR_OWN_NETWORKS = "eegnet"
 
 
 def families() -> list[Family]:
+    """Return all families, in the order in which ``--help`` lists them."""
     return [import_module(name).FAMILY for name in _MODULES]
 
 
 def recipe_names() -> dict[str, Family]:
+    """Return the name of every recipe, with its family."""
     return {name: family for family in families() for name in family.recipes}
 
 
 def choose_recipe(chosen: Mapping[str, Any], prior: Model | None = None) -> Recipe:
-    """The recipe that ``chosen`` names, with its other settings laid over that recipe's own."""
+    """Return the recipe that ``chosen`` names. The other chosen settings override that recipe's defaults."""
     name = chosen.get("recipe", DEFAULT_RECIPE)
-    if not isinstance(name, str) or not (family := recipe_names().get(name)):
+    family = recipe_names().get(name) if isinstance(name, str) else None
+    if family is None:
         raise SettingsError(f"There is no recipe {name!r}.", f"Choose one of {listing(recipe_names())}.")
     required = _required_by(prior, family) if prior is not None else {}
     settings = parse_settings({**family.recipes[name], **required, **chosen})
@@ -45,6 +49,7 @@ def choose_recipe(chosen: Mapping[str, Any], prior: Model | None = None) -> Reci
 
 
 def _required_by(prior: Model, family: Family) -> dict[str, Any]:
+    """Return the settings that the prior dictates, or raise an error if it cannot serve this family."""
     if not isinstance(prior, Model):
         raise SettingsError(f"The prior is a {type(prior).__name__}, not a model.", "Open it with load_model.")
     if family.prior_settings is None:
@@ -56,18 +61,25 @@ def _required_by(prior: Model, family: Family) -> dict[str, Any]:
 def recipe_from_keywords(
     name: str | None, prior: Model | None, network: NetworkFactory | None, keywords: Mapping[str, Any]
 ) -> Recipe:
-    """As `train` and `evaluate` take it: ``classifier`` may be an estimator, and ``network`` a factory."""
+    """Return the recipe for the arguments of `train` or `evaluate`.
+
+    Unlike in `choose_recipe`, ``classifier`` may be a scikit-learn estimator, and ``network`` a factory of modules.
+    """
     chosen = dict(keywords)
-    own = None if isinstance(chosen.get("classifier"), str) else chosen.pop("classifier", None)
+    own = None
+    if not isinstance(chosen.get("classifier"), str):
+        own = chosen.pop("classifier", None)
     if sum(each is not None for each in (own, network, prior)) > 1:
         raise SettingsError("A classifier of your own, a network and a prior exclude each other.", "Give only one.")
     if network is not None:
-        return _with_network(choose_recipe({"recipe": name or _RECIPE_FOR_OWN_NETWORKS, **chosen}), network)
+        recipe = choose_recipe({"recipe": name or _RECIPE_FOR_OWN_NETWORKS, **chosen})
+        return _with_network(recipe, network)
     recipe = choose_recipe({"recipe": DEFAULT_RECIPE if name is None else name, **chosen}, prior)
     return recipe if own is None else _with_classifier(recipe, own)
 
 
 def _with_classifier(recipe: Recipe, classifier: Any) -> Recipe:
+    """Return the recipe with a clone of the user's classifier, in which every unset ``random_state`` is the seed."""
     if isinstance(classifier, type) or not hasattr(classifier, "__sklearn_tags__") or not is_classifier(classifier):
         raise SettingsError(
             f"{classifier!r} is not a scikit-learn classifier.",
@@ -80,7 +92,9 @@ def _with_classifier(recipe: Recipe, classifier: Any) -> Recipe:
 
 
 def _with_network(recipe: Recipe, factory: NetworkFactory) -> Recipe:
-    if not callable(factory) or (hasattr(factory, "state_dict") and not isinstance(factory, type)):
+    """Return the recipe with the user's network in place of its own."""
+    is_built_module = hasattr(factory, "state_dict") and not isinstance(factory, type)
+    if not callable(factory) or is_built_module:
         raise SettingsError(
             "network= takes a factory, since each fold needs a new module.",
             "Give a function or class that takes (channels, samples, classes) and returns a torch.nn.Module.",

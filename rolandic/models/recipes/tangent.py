@@ -1,4 +1,8 @@
-"""Covariances in the tangent space at a running mean, alone or starting from other people's weights."""
+"""The default recipe and its population variant: logistic regression on covariances in the tangent space.
+
+The tangent space is that at a running mean of the stream's covariances, which takes out much of what differs between
+sessions and between people. That is why one person's training can start from the weights of others, the prior.
+"""
 
 from contextlib import suppress
 from typing import Any
@@ -22,18 +26,23 @@ from rolandic.utils.text import listing
 
 _SETTINGS = {
     "bands_hz": ((8, 14), (14, 22), (22, 30)),
-    "car": False,  # whitening undoes any reference, so CAR would only cost a dimension
+    # Whitening by the mean undoes any reference, so a common average would only cost a dimension.
+    "car": False,
     "shrinkage": 0.001,
     "classifier": "logreg",
     "logreg_c": 0.04,
     "stride_s": 0.4,
-    "fir_s": 0.5,  # bands this wide need no sharper edges, and a third of the lag goes
+    # Bands this wide need no sharper edges, and the shorter filter has a third less delay.
+    "fir_s": 0.5,
 }
-_REST_C_SHARE = 0.2  # imagery weakens the rhythms broadly, so a simple detector carries over best
+# The rest detector's C is this share of the classifier's. Imagery weakens the rhythms over a broad area,
+# so a strongly regularised detector generalises best.
+_REST_C_SHARE = 0.2
 
 
 def _pipeline(settings: Settings, space: InputSpace) -> Pipeline:
     classifier = TangentClassifier(settings.logreg_c, _smoother(settings, space), _prior_coefficients(space))
+    # The first step of a pipeline makes the features. Here the inputs are the features already, so it does nothing.
     return make_pipeline(FunctionTransformer(), classifier)
 
 
@@ -42,6 +51,7 @@ def _rest_detector(settings: Settings, space: InputSpace) -> TangentClassifier:
 
 
 def _smoother(settings: Settings, space: InputSpace) -> Array | None:
+    """Return the scalp smoother, or None if it is turned off or the signals are not electrodes."""
     if not (settings.smoothing_cm and space.keeps_channels):
         return None
     return scalp_smoother(positions_cm(space.plan.channels), settings.smoothing_cm, space.plan.delays)
@@ -52,26 +62,32 @@ def _search_space(settings: Settings) -> SearchSpace:
 
 
 def _export(pipeline: Pipeline, space: InputSpace) -> Export:
+    """Return scalp patterns and feature names for plotting, where the weights belong to electrodes."""
     classifier = pipeline[-1]
     channels = space.plan.channels
     if not isinstance(classifier, TangentClassifier) or space.reference is None or not space.keeps_channels:
         return Export()
-    # The extreme eigenvectors of a class's weights are spatial filters, like CSP's (Xu et al. 2020).
-    vectors = np.linalg.eigh(to_matrices(classifier.coef_, space.size))[1]
-    extremes = np.concatenate(list(vectors[..., [0, -1]] if len(vectors) == 1 else vectors[..., :1]), axis=-1)
-    names = [
-        f"{channels[row]} {band}" if row == column < len(channels) else None
-        for band in space.plan.band_names
-        for row, column in zip(*np.triu_indices(space.size), strict=True)
-    ]
-    return Export(patterns=(sqrtm(space.reference) @ extremes)[:, : len(channels)], feature_names=names)
+    # The extreme eigenvectors of a class's weight matrix are spatial filters, like CSP's (Xu et al. 2020).
+    # Two classes share one matrix and take an end each. With more, each takes the power that it weakens most.
+    _, vectors = np.linalg.eigh(to_matrices(classifier.coef_, space.size))
+    extremes = vectors[..., [0, -1]] if len(vectors) == 1 else vectors[..., :1]
+    patterns = sqrtm(space.reference) @ np.concatenate(list(extremes), axis=-1)
+    # Only the diagonal entries of the undelayed channels get a name, since they are those channels' band powers.
+    names: list[str | None] = []
+    for band in space.plan.band_names:
+        for row, column in zip(*np.triu_indices(space.size), strict=True):
+            is_band_power = row == column < len(channels)
+            names.append(f"{channels[row]} {band}" if is_band_power else None)
+    return Export(patterns=patterns[:, : len(channels)], feature_names=names)
 
 
 def _prior_settings(prior: Model) -> dict[str, Any]:
+    """Return the bands and delays that the prior's weights refer to, or raise an error if it cannot be a prior."""
     delays = prior.arrays["kernels"].shape[1]
-    inputs = prior.arrays["spatial"].shape[2]
+    signals = prior.arrays["spatial"].shape[2]
     is_linear_tangent = prior.manifest.features == FAMILY.features and prior.onnx is None and len(prior.layers()) == 1
-    if not is_linear_tangent or inputs != delays * len(prior.manifest.channels):
+    keeps_channels = signals == delays * len(prior.manifest.channels)
+    if not (is_linear_tangent and keeps_channels):
         raise ModelError(
             f"{prior.name} cannot be a prior: it is no linear tangent model of up to 64 channels.",
             "Make the prior with `rolandic train --recipe population`.",
@@ -80,34 +96,49 @@ def _prior_settings(prior: Model) -> dict[str, Any]:
 
 
 def _prior_coefficients(space: InputSpace) -> Array | None:
-    """The prior's calibrated weights in this input space, as (classes, features)."""
+    """Return the prior's weights in this input space, shaped (classes, features), or None without a prior.
+
+    In each band, a class's weights are a symmetric matrix ``W`` over the prior's channels after whitening by its
+    reference covariance ``M``. Whitening only a subset ``s`` of the channels gives other axes, so the weights are
+    carried over as ``R W R.T``, where ``R = M[s, s]^(-1/2) M^(1/2)[s, :]``. Before that they are centred over the
+    shared classes. Channels and classes that the prior does not know get weights of zero. Lastly they are multiplied
+    by the prior's calibration factor for trials, so that their scores are log-probabilities up to a constant.
+    `TangentClassifier` then decides how far to trust them.
+    """
     plan = space.plan
     prior = plan.prior
     if prior is None:
         return None
+    # A prior need not cover both motor cortices, as a model that decodes alone must.
     with suppress(ChannelError):
         prior = fitted_to(prior, plan.channels, "The recordings")
-    theirs = prior.manifest.channels
-    shared = [name for name in plan.channels if name in theirs]
+    prior_channels = prior.manifest.channels
+    shared = [name for name in plan.channels if name in prior_channels]
     classes = [name for name in plan.classes if name in prior.classes]
     if len(shared) < 2 or len(classes) < 2 or not space.keeps_channels:
         raise ModelError(
-            f"The prior knows the classes {listing(prior.classes)} on the channels {listing(theirs)}; "
+            f"The prior knows the classes {listing(prior.classes)} on the channels {listing(prior_channels)}; "
             f"the recordings share {len(classes)} of those classes and {len(shared)} of those channels.",
             "It needs two of each, and at most 64 channels; name them with --classes and --channel-names.",
         )
-    source, target = (
-        [delay * len(names) + names.index(name) for delay in range(plan.delays) for name in shared]
-        for names in (theirs, plan.channels)
-    )
     reference = prior.arrays["reference"]
-    rotation = subset_rotation(reference, source)
-    weights = prior.layers()[0][0].T[[prior.classes.index(name) for name in classes]]
-    rotated = rotation @ to_matrices(weights - weights.mean(axis=0), reference.shape[-1]) @ rotation.swapaxes(1, 2)
+    rotation = subset_rotation(reference, _rows_of(shared, prior_channels, plan.delays))
+    all_weights, _ = prior.layers()[0]
+    weights = all_weights.T[[prior.classes.index(name) for name in classes]]
+    centred = to_matrices(weights - weights.mean(axis=0), reference.shape[-1])
+    rotated = rotation @ centred @ rotation.swapaxes(1, 2)
 
-    matrices = np.zeros((len(plan.classes), len(reference), space.size, space.size))
-    matrices[np.ix_([plan.classes.index(name) for name in classes], range(len(reference)), target, target)] = rotated
+    bands = len(reference)
+    own_classes = [plan.classes.index(name) for name in classes]
+    own_rows = _rows_of(shared, plan.channels, plan.delays)
+    matrices = np.zeros((len(plan.classes), bands, space.size, space.size))
+    matrices[np.ix_(own_classes, range(bands), own_rows, own_rows)] = rotated
     return to_vectors(matrices) * prior.manifest.calibration.trial
+
+
+def _rows_of(wanted: list[str], channels: tuple[str, ...], delays: int) -> list[int]:
+    """Return the rows that the wanted channels and their delayed copies have in a covariance of ``channels``."""
+    return [delay * len(channels) + channels.index(name) for delay in range(delays) for name in wanted]
 
 
 FAMILY = Family(
