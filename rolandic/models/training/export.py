@@ -5,6 +5,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
+from math import ceil
 
 import msgspec
 import numpy as np
@@ -26,39 +27,43 @@ from rolandic.recordings.recording import Recording
 from rolandic.utils.arrays import Array
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "pywavelets", "torch", "xgboost", "xgboost-cpu", "onnx")
-_PROBES_AT_ONCE = 512
+_UNIT_VECTORS_AT_ONCE = 512
+# The stored classifier is compared with the fitted one on up to this many training windows.
 _CHECKED_WINDOWS = 100
-# A graph computes in single precision, which now and then takes the other branch of a tree.
+# Its probabilities must agree this closely on this share of them. Not all can be required to agree,
+# because a graph computes in single precision, which now and then takes the other branch of a tree.
 _TOLERANCE = 0.01
 _SHARE_WITHIN_TOLERANCE = 0.95
+_LONGEST_REASON = 300
 
 
 def export(fitted: Fitted, recordings: Sequence[Recording], idle: Sequence[Recording] = ()) -> Model:
-    space = fitted.data.space
-    plan = fitted.data.space.plan
-    own = fitted.recipe.family.export(fitted.pipeline, space)
-    spatial = np.array([space.spatial] * len(plan.kernels)) if own.filters is None else space.spatial @ own.filters
-    arrays = {"kernels": plan.kernels, "spatial": spatial, "reference": space.reference, "patterns": own.patterns}
-    arrays["covariance"] = fitted.data.usual.covariance
-    if fitted.rest_detector is not None:
-        arrays |= {"rest_weights": fitted.rest_detector.coef_[0], "rest_bias": fitted.rest_detector.intercept_}
+    """Return the model that decodes as the fitted pipeline does, or raise a `ModelError` if it cannot be stored.
+
+    Its manifest names ``recordings`` and ``idle`` as its training data. Its validation, calibration and command rule
+    are still the defaults.
+    """
+    from_family = fitted.recipe.family.export(fitted.pipeline, fitted.data.space)
+    arrays = _arrays_beside_classifier(fitted, from_family)
     inputs = fitted.data.inputs
-    features = fitted.features(inputs[:: -(-len(inputs) // _CHECKED_WINDOWS)])
+    step = ceil(len(inputs) / _CHECKED_WINDOWS)
+    features = fitted.features(inputs[::step])
     try:
-        for number, (weights, bias) in enumerate(_dense_layers(fitted, features) if fitted.is_dense else []):
-            arrays |= {f"weights_{number}": weights, f"bias_{number}": bias}
-        model = Model(
-            _manifest(fitted, recordings, idle, _chosen_features(fitted, own)),
-            {name: np.array(array, float, order="C") for name, array in arrays.items() if array is not None},
-            None if fitted.is_dense else _graph(fitted, features),
-            fitted.recipe.name,
-        )
+        if fitted.is_dense:
+            for number, (weights, bias) in enumerate(_dense_layers(fitted, features)):
+                arrays[f"weights_{number}"] = weights
+                arrays[f"bias_{number}"] = bias
+        manifest = _manifest(fitted, recordings, idle, _chosen_features(fitted, from_family))
+        stored = {name: np.array(array, float, order="C") for name, array in arrays.items() if array is not None}
+        graph = None if fitted.is_dense else _graph(fitted, features)
+        model = Model(manifest, stored, graph, fitted.recipe.name)
         model.check()
         _require_same_scores(model, fitted, features)
     except RolandicError:
         raise
-    except Exception as error:  # each converter raises errors of its own
-        reason = str(error).strip().split("\n")[0][:300].rstrip(".")
+    except Exception as error:  # Each ONNX converter raises errors of its own types.
+        first_line = str(error).strip().split("\n")[0]
+        reason = first_line[:_LONGEST_REASON].rstrip(".")
         raise ModelError(
             f"{fitted.recipe.name} cannot be stored without pickle, which a model file never holds: {reason}.",
             "Use a linear classifier, or one that ONNX can express without loops. "
@@ -67,74 +72,114 @@ def export(fitted: Fitted, recordings: Sequence[Recording], idle: Sequence[Recor
     return model
 
 
+def _arrays_beside_classifier(fitted: Fitted, from_family: Export) -> dict[str, Array | None]:
+    """Return the arrays of the front end, the features and the rest detector, with None for those it lacks."""
+    space = fitted.data.space
+    kernels = fitted.plan.kernels
+    if from_family.filters is None:
+        spatial = np.array([space.spatial] * len(kernels))
+    else:
+        spatial = space.spatial @ from_family.filters
+    arrays = {
+        "kernels": kernels,
+        "spatial": spatial,
+        "reference": space.reference,
+        "patterns": from_family.patterns,
+        "covariance": fitted.data.usual.covariance,
+    }
+    if fitted.rest_detector is not None:
+        arrays["rest_weights"] = fitted.rest_detector.coef_[0]
+        arrays["rest_bias"] = fitted.rest_detector.intercept_
+    return arrays
+
+
 def _affine(function: Callable[[Array], Array], width: int) -> tuple[Array, Array]:
-    """The matrix and offset of a function that is linear, found by calling it."""
+    """Return the matrix and offset of an affine function, found by calling it on zero and on the unit vectors."""
     offset = function(np.zeros((1, width)))[0]
-    rows = [
-        function(np.eye(min(_PROBES_AT_ONCE, width - first), width, first)) - offset
-        for first in range(0, width, _PROBES_AT_ONCE)
-    ]
+    rows = []
+    for first in range(0, width, _UNIT_VECTORS_AT_ONCE):
+        unit_vectors = np.eye(min(_UNIT_VECTORS_AT_ONCE, width - first), width, first)
+        rows.append(function(unit_vectors) - offset)
     return np.concatenate(rows), offset
 
 
 def _preparation(fitted: Fitted, width: int) -> tuple[Array, Array]:
-    """The scaling and selection between features and classifier."""
+    """Return the scaling and selection between the features and the classifier, as one matrix and offset."""
     between = fitted.pipeline[1:-1]
-    return _affine(between.transform, width) if len(between) else (np.eye(width), np.zeros(width))
+    if not len(between):
+        return np.eye(width), np.zeros(width)
+    return _affine(between.transform, width)
 
 
 def _dense_layers(fitted: Fitted, features: Array) -> list[tuple[Array, Array]]:
+    """Return the weights and bias of each layer, from the features to one score for each class."""
     classifier = fitted.pipeline[-1]
     if not isinstance(classifier, Perceptron):
         return [_affine(fitted.scores, features.shape[1])]
-    matrix, offset = _preparation(fitted, features.shape[1])
     layers = list(classifier.layers_)
-    if layers[-1][1].size == 1:
-        weights, bias = layers[-1]
-        layers[-1] = np.hstack([-weights, weights]) / 2, np.hstack([-bias, bias]) / 2
-    weights, bias = layers[0]
-    return [(matrix @ weights, offset @ weights + bias), *layers[1:]]
+    last_weights, last_bias = layers[-1]
+    if last_bias.size == 1:
+        # Two classes share one output, their log-odds. The decoder needs a score for each.
+        layers[-1] = np.hstack([-last_weights, last_weights]) / 2, np.hstack([-last_bias, last_bias]) / 2
+    # Fold the scaling and selection into the first layer.
+    matrix, offset = _preparation(fitted, features.shape[1])
+    first_weights, first_bias = layers[0]
+    layers[0] = matrix @ first_weights, offset @ first_weights + first_bias
+    return layers
 
 
 def _graph(fitted: Fitted, features: Array) -> bytes:
+    """Return a serialised ONNX graph from the features, or from a window's samples, to the probabilities."""
     classifier = fitted.pipeline[-1]
     if features.ndim == 2:
-        return classifier_graph(classifier, *_preparation(fitted, features.shape[1]), features)
+        matrix, offset = _preparation(fitted, features.shape[1])
+        return classifier_graph(classifier, matrix, offset, features)
     if not hasattr(classifier, "to_onnx"):
         raise TypeError("only a PyTorch network can take samples")
     return bytes(classifier.to_onnx())
 
 
 def _require_same_scores(model: Model, fitted: Fitted, features: Array) -> None:
+    """Raise a `ValueError` unless the decoder's classifier gives the fitted pipeline's probabilities."""
     stored = classifier_for(model)
-    live, offline = special.softmax([[stored.scores(each) for each in features], fitted.scores(features)], axis=2)
-    if not np.mean(np.abs(live - offline).max(axis=1) < _TOLERANCE) >= _SHARE_WITHIN_TOLERANCE:
+    stored_scores = [stored.scores(each) for each in features]
+    live, offline = special.softmax([stored_scores, fitted.scores(features)], axis=2)
+    agrees = np.abs(live - offline).max(axis=1) < _TOLERANCE
+    if np.mean(agrees) < _SHARE_WITHIN_TOLERANCE:
         raise ValueError("once converted, it gives other probabilities")
 
 
-def _chosen_features(fitted: Fitted, own: Export) -> dict[str, float]:
-    """The features that reach the classifier, each with its weight there, where it tells that."""
+def _chosen_features(fitted: Fitted, from_family: Export) -> dict[str, float]:
+    """Return the named features that reach the classifier, each with its importance, if the classifier tells that."""
     classifier = fitted.pipeline[-1]
-    names = np.array(own.feature_names, object)
+    names = np.array(from_family.feature_names, object)
     for step in fitted.pipeline[1:-1].named_steps.values():
-        names = names[step.get_support()] if len(names) and hasattr(step, "get_support") else names
+        if len(names) and hasattr(step, "get_support"):
+            names = names[step.get_support()]
     if isinstance(classifier, Perceptron):
-        weights = np.linalg.norm(classifier.layers_[0][0], axis=1)
+        first_weights, _ = classifier.layers_[0]
+        weights = np.linalg.norm(first_weights, axis=1)
     elif hasattr(classifier, "coef_"):
         weights = np.abs(np.atleast_2d(classifier.coef_)).mean(axis=0)
     else:
         weights = getattr(classifier, "feature_importances_", ())
-    pairs = zip(names, weights, strict=True) if len(names) == len(weights) else ()
-    return {name: float(weight) for name, weight in pairs if name}
+    if len(names) != len(weights):
+        return {}
+    return {name: float(weight) for name, weight in zip(names, weights, strict=True) if name}
 
 
 def _manifest(
     fitted: Fitted, recordings: Sequence[Recording], idle: Sequence[Recording], chosen_features: dict[str, float]
 ) -> Manifest:
+    """Return the description of the model. It inherits a prior's training data, so that leaks can be found later."""
     recipe = fitted.recipe
-    plan = fitted.data.space.plan
+    plan = fitted.plan
     files = [TrainingFile(each.name, each.sha256, " ".join(fingerprints(each, plan.channels))) for each in recordings]
     files += [TrainingFile(each.name, each.sha256) for each in idle]
+    is_simulated = any(each.simulated for each in recordings)
+    if recipe.prior:
+        files += recipe.prior.manifest.training_data
+        is_simulated = is_simulated or recipe.prior.manifest.simulated
     return Manifest(
         recipe=recipe.name,
         classes=plan.classes,
@@ -149,8 +194,8 @@ def _manifest(
         recentring=fitted.data.space.recentring,
         corrections=recordings[0].corrections,
         settings=msgspec.to_builtins(recipe.settings) | {"car": plan.uses_car, "delays": plan.delays},
-        training_data=(*files, *(recipe.prior.manifest.training_data if recipe.prior else ())),
-        simulated=any(each.simulated for each in recordings) or bool(recipe.prior and recipe.prior.manifest.simulated),
+        training_data=tuple(files),
+        simulated=is_simulated,
         chosen_features=chosen_features,
         curves=getattr(fitted.pipeline[-1], "curves_", {}),
         versions={"rolandic": __version__} | library_versions(),
@@ -159,24 +204,31 @@ def _manifest(
 
 
 def _amplitude_uv(recordings: Sequence[Recording], plan: Plan) -> float:
+    """Return the median of the recordings' typical amplitudes, or 1 if all are flat."""
     sizes = [amplitude(each.samples_of(plan.channels), each.rate_hz) for each in recordings]
-    return float(np.median([size for size in sizes if size > 0] or [1.0]))
+    positive = [size for size in sizes if size > 0]
+    return float(np.median(positive)) if positive else 1.0
 
 
 def _marker_map(recordings: Sequence[Recording], plan: Plan) -> dict[str, str]:
-    """Leaves out a marker that means different classes in different files, such as PhysioNet's T1."""
+    """Return the class that each marker stands for, so that the decoder can follow a stream's cues.
+
+    A marker that means different classes in different files, such as PhysioNet's T1, is left out.
+    """
     meanings: dict[str, set[str]] = {}
     for recording in recordings:
         for marker, name in recording.classes.items():
             meanings.setdefault(marker, set()).add(name)
             # `replay` announces a cue by the file's own class, which --classes may have renamed.
-            if (own := recording.file_classes.get(marker, name)) not in plan.classes:
-                meanings.setdefault(own, set()).add(name)
-    return {marker: min(names) for marker, names in meanings.items() if len(names) == 1 and names <= {*plan.classes}}
+            file_class = recording.file_classes.get(marker, name)
+            if file_class not in plan.classes:
+                meanings.setdefault(file_class, set()).add(name)
+    return {marker: min(names) for marker, names in meanings.items() if len(names) == 1 and names <= set(plan.classes)}
 
 
 @cache
 def library_versions() -> dict[str, str]:
+    """Return the version of each installed library that can affect a model."""
     found = {}
     for name in _LIBRARIES:
         with suppress(PackageNotFoundError):

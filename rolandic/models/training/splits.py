@@ -1,7 +1,10 @@
-"""Who is a subject, and what may not be trained on: for `train` and `evaluate` alike.
+"""Keeps test data out of training, for `train` and `evaluate` alike.
 
-A held-out trial is blanked in the signal that training sees, so no filter, running mean or
+Between recordings, it tells who a recording's subject is, and recognises a recording in another file or in a prior.
+Within a recording, it blanks each held-out trial in the signal that training sees, so that no filter, running mean or
 threshold can learn anything from it.
+
+`predict` imports this module, so what needs scikit-learn is in `protocols`.
 """
 
 import hashlib
@@ -15,18 +18,21 @@ import numpy as np
 from rolandic.decoder.model import Model
 from rolandic.eeg.channels import find_channels
 from rolandic.errors import ModelError, RecordingError
+from rolandic.models.data.spans import Span
 from rolandic.recordings.reading import folder_of_person, identify
 from rolandic.recordings.recording import Cue, Recording
 
 _FINGERPRINT_SAMPLES = 4096
-_FEWEST_TURNS = 200  # a flat channel or a ramp is no one's fingerprint
-
-Span = tuple[float, float]
+# A channel needs this many rising and this many falling steps for a fingerprint,
+# because a flat channel or a ramp is the same in every recording.
+_FEWEST_STEPS = 200
+# A trial's span stops this far short of its full length, so that it leaves out a cue that follows at once.
+_MARGIN_S = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class TrialRef:
-    """A trial, with the stretch of signal that goes with it: up to the next trial."""
+    """A trial of a recording, with the span of signal that is held out with it: from its cue to the next trial."""
 
     recording: Recording
     cue: Cue
@@ -34,72 +40,91 @@ class TrialRef:
 
     @property
     def truth(self) -> str:
+        """The name of the trial's class."""
         return self.recording.classes[self.cue.marker]
 
 
 @dataclass(frozen=True, eq=False)
 class Fold:
+    """The recordings to train on, with the held-out trials blanked, and those trials in their original recordings."""
+
     train: list[Recording]
     test: dict[Recording, list[TrialRef]]
 
 
+def as_recordings(given: Recording | Iterable[Recording]) -> list[Recording]:
+    """Return the one or many recordings that a caller of the library gave as a list, and refuse anything else."""
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not items:
+        raise RecordingError("There are no recordings.", "Give at least one.")
+    recordings = []
+    for item in items:
+        if not isinstance(item, Recording):
+            raise RecordingError(f"A {type(item).__name__} is not a Recording.", "Open each file with read_recording.")
+        recordings.append(item)
+    return recordings
+
+
 def subject_of_file(path: Path) -> str:
-    """The subject that a file's name tells, or else its folder, which stands for one person."""
+    """Return the subject in a file's name, or else the path of its folder, which then stands for one person."""
     return identify(path)[0] or str(folder_of_person(path).resolve())
 
 
 def subject_of(recording: Recording) -> str:
-    """Recordings that tell no subject and come from no file are taken for one person's."""
-    return recording.subject or (subject_of_file(recording.path) if recording.path else "")
+    """Return a recording's subject. Those that name none and come from no file all get "", and count as one person."""
+    if recording.subject:
+        return recording.subject
+    return subject_of_file(recording.path) if recording.path else ""
 
 
 def fingerprints(recording: Recording, channels: Sequence[str] = ()) -> list[str]:
-    """A digest of when each channel rises and falls at first. Neither its name, unit nor file format changes that."""
+    """Return a digest for each of these channels, by default for all, that identifies its signal.
+
+    It covers at which of the first samples the signal rises, which no change of name, unit or lossless format alters.
+    """
+    columns = find_channels(channels or recording.channels, recording.channels, recording.name)
     with np.errstate(invalid="ignore"):
-        columns = find_channels(channels or recording.channels, recording.channels, recording.name)
         steps = np.diff(recording.signal[:_FINGERPRINT_SAMPLES, columns], axis=0).T
-    return [
-        hashlib.sha256(np.packbits(rises).tobytes()).hexdigest()[:12]
-        for rises, falls in zip(steps > 0, steps < 0, strict=True)
-        if min(rises.sum(), falls.sum()) >= _FEWEST_TURNS
-    ]
+    digests = []
+    for rises, falls in zip(steps > 0, steps < 0, strict=True):
+        if min(rises.sum(), falls.sum()) >= _FEWEST_STEPS:
+            digests.append(hashlib.sha256(np.packbits(rises).tobytes()).hexdigest()[:12])
+    return digests
 
 
 def _identities(recording: Recording) -> set[str]:
+    """Return the digests of the recording's file and channels. Recordings that share one are the same."""
     return {recording.sha256, *fingerprints(recording)} - {""}
 
 
-def as_recordings(given: Recording | Iterable[Recording]) -> list[Recording]:
-    """One recording or many, as a caller of the library may give them."""
-    recordings = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not recordings:
-        raise RecordingError("There are no recordings.", "Give at least one.")
-    checked = [each for each in recordings if isinstance(each, Recording)]
-    if len(checked) < len(recordings):
-        other = next(each for each in recordings if not isinstance(each, Recording))
-        raise RecordingError(f"A {type(other).__name__} is not a Recording.", "Open each file with read_recording.")
-    return checked
-
-
 def require_distinct(recordings: Sequence[Recording]) -> None:
-    """A copy would be trained on while its twin is tested."""
+    """Raise a `RecordingError` if a recording is given twice: one copy would be trained on, and the other tested."""
     seen: dict[object, Recording] = {}
     for recording in recordings:
         identities = {recording, *_identities(recording)}
-        if twins := identities & seen.keys():
-            both = recording, seen[twins.pop()]
-            names = [each.path if both[0].name == both[1].name and each.path else each.name for each in both]
+        if shared := identities & seen.keys():
+            earlier = seen[shared.pop()]
+            # Files of one name are told apart by their paths.
+            has_same_name = recording.name == earlier.name
+            names = [each.path if has_same_name and each.path else each.name for each in (recording, earlier)]
             raise RecordingError(f"{names[0]} is the same recording as {names[1]}.", "Give each once.")
         seen |= dict.fromkeys(identities, recording)
 
 
 def was_trained_on(model: Model, recording: Recording) -> bool:
-    known = {mark for file in model.manifest.training_data for mark in (file.sha256, *file.fingerprints.split())}
+    """Return whether the recording is among those that the model, or its prior, was made from."""
+    known = set()
+    for file in model.manifest.training_data:
+        known.add(file.sha256)
+        known.update(file.fingerprints.split())
     return not known.isdisjoint(_identities(recording))
 
 
 def require_new_to_prior(prior: Model | None, tested: Iterable[Recording], as_new_people: bool) -> None:
-    """A prior carries what it was trained on into every fold."""
+    """Raise a `ModelError` if the prior knows a tested recording, or, with ``as_new_people``, even its subject.
+
+    A prior carries what it was trained on into every fold, so holding trials out would not keep them unseen.
+    """
     if prior is None:
         return
     subjects = {identify(Path(file.name))[0] for file in prior.manifest.training_data} - {""}
@@ -117,20 +142,28 @@ def require_new_to_prior(prior: Model | None, tested: Iterable[Recording], as_ne
 
 
 def list_trials(recordings: Sequence[Recording], trial_end_s: float) -> list[TrialRef]:
+    """Return the trials of all recordings, in order.
+
+    Their spans cover each recording from start to end. A span includes its trial's scored part, which ends
+    ``trial_end_s`` after the cue, even where that overlaps the next trial.
+    """
     refs = []
     for recording in recordings:
         cues = recording.trials()
-        starts = [0.0, *(cue.onset_s for cue in cues[1:])]
-        for cue, start, end in zip(cues, starts, [*starts[1:], inf], strict=False):
+        boundaries_s = [0.0, *(cue.onset_s for cue in cues[1:]), inf]
+        for number, cue in enumerate(cues):
             length_s = min(trial_end_s, cue.duration_s) if recording.is_cut else trial_end_s
-            refs.append(TrialRef(recording, cue, (start, max(end, cue.onset_s + length_s - 1e-3))))
+            end_s = max(boundaries_s[number + 1], cue.onset_s + length_s - _MARGIN_S)
+            refs.append(TrialRef(recording, cue, (boundaries_s[number], end_s)))
     return refs
 
 
 def holding_out(trials: Sequence[TrialRef], held: Iterable[int]) -> Fold:
+    """Return the fold that tests the trials with these indices, and trains on all others."""
     test: dict[Recording, list[TrialRef]] = {}
     for index in sorted(held):
-        test.setdefault(trials[index].recording, []).append(trials[index])
+        trial = trials[index]
+        test.setdefault(trial.recording, []).append(trial)
     train = []
     for recording in dict.fromkeys(trial.recording for trial in trials):
         if recording not in test:

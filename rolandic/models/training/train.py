@@ -1,10 +1,13 @@
-"""Recordings in, a validated and calibrated model out."""
+"""Trains a model from recordings, cross-validates it, and calibrates its probabilities and commands.
 
+`train` is the library's entry point. `run_training` is the list of steps, and is also what the command line calls.
+"""
+
+import functools
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import cache as remembered
 from typing import Any
 
 import msgspec
@@ -14,7 +17,7 @@ from tqdm import tqdm
 from rolandic.decoder.model import Model
 from rolandic.models.data import spans
 from rolandic.models.data.filtering import RunCache
-from rolandic.models.data.plan import Plan, without_unused_channels
+from rolandic.models.data.plan import without_unused_channels
 from rolandic.models.data.windows import Rejections
 from rolandic.models.estimators.networks import NetworkFactory
 from rolandic.models.recipes.family import Recipe
@@ -31,6 +34,8 @@ from rolandic.recordings.recording import Recording
 
 @dataclass(frozen=True)
 class Training:
+    """A trained model, with the trials that were left out and the commands that it gave on held-out ones."""
+
     model: Model
     rejections: Rejections
     control: Control
@@ -98,7 +103,8 @@ def train(
     cued = without_unused_channels(splits.as_recordings(recordings), chosen.settings)
     for doubt in doubts_about(cued, chosen.settings):
         warnings.warn(doubt, stacklevel=2)
-    return run_training(cued, chosen, tune, idle=splits.as_recordings(idle) if idle else ()).model
+    uncued = splits.as_recordings(idle) if idle else []
+    return run_training(cued, chosen, tune, idle=uncued).model
 
 
 def run_training(
@@ -109,29 +115,52 @@ def run_training(
     cache: RunCache | None = None,
     idle: Sequence[Recording] = (),
 ) -> Training:
+    """Train a recipe on these recordings.
+
+    ``idle`` recordings set only the command threshold. A ``cache`` lets several trainings share their filtered runs.
+    """
+    # 1. Refuse recordings that would inflate the scores.
     spans.require_uncued(idle)
     splits.require_distinct(splits.as_recordings([*recordings, *idle]))
     splits.require_new_to_prior(recipe.prior, recordings, recipe.is_population)
-    recordings = spans.with_rest_as_class(recordings) if recipe.settings.switch else recordings
+
+    # 2. Decide the classes, channels and timing, and which trials each fold holds out.
+    if recipe.settings.switch:
+        recordings = spans.with_rest_as_class(recordings)
     plan = recipe.plan_for(recordings)
-    cache = cache or RunCache()
     trials = splits.list_trials(recordings, plan.timing.trial_end_s)
     protocol, groups = protocols.validation_groups(trials, recipe.is_population, recipe.settings.seed)
-    fits = 1 + len(groups) + tune * tuning.TUNING_FOLDS * tuning.TUNING_REPEATS
-    # None shows the bar only on a terminal.
-    with one_blas_thread(), tqdm(total=fits, unit="fit", leave=False, disable=None if show_progress else True) as bar:
+
+    cache = cache or RunCache()
+    with one_blas_thread(), _progress_bar(len(groups), tune, show_progress) as progress:
+        # 3. If asked, search for better settings. The accuracy to report then comes from the search's hold-out.
         tuned_score = None
         if tune:
-            recipe, plan, tuned_score = tuning.tune_with_hold_out(trials, recipe, plan, cache, bar.update)
-        # First, so that a method that cannot be stored fails before the folds are spent on it.
-        model, rejections, idling = _fit_all(recordings, recipe, plan, cache, idle)
-        bar.update()
+            recipe, plan, tuned_score = tuning.tune_with_hold_out(trials, recipe, plan, cache, progress.update)
+
+        # 4. Fit the model to all trials, and export it. This comes before the folds,
+        # so that a method that cannot be stored fails early.
+        fitted = fit(recordings, recipe, plan, cache, with_rest=True)
+        idle_streams = {each: validation.score_idle(fitted, each, cache) for each in idle}
+        model = export(fitted, recordings, idle)
+        rejections = fitted.data.rejections
+        del fitted  # Free the training windows before the folds gather their own.
+        progress.update()
+
+        # 5. Cross-validate: score each trial, and the pause after it, with a fit that has not seen them.
         scored: list[ScoredTrial] = []
         streams: dict[Recording, ScoredStream] = {}
         for held in groups:
-            scored += _score_fold(splits.holding_out(trials, held), recipe, plan, cache, streams)
-            bar.update()
-        control = plan_control(model, plan.settings, streams, idling)
+            fold = splits.holding_out(trials, held)
+            fitted = fit(fold.train, recipe, plan, cache, with_rest=True)
+            scored += validation.score_streams(fitted, fold, cache, streams)
+            del fold, fitted  # Free this fold's signal and windows before the next.
+            progress.update()
+
+        # 6. Set the rule for commands from those held-out scores.
+        control = plan_control(model, plan.settings, streams, idle_streams)
+
+    # 7. Calibrate the probabilities on the same scores, and record everything in the model's manifest.
     manifest = msgspec.structs.replace(
         model.manifest,
         validation=tuned_score or validation.summarise(scored, protocol),
@@ -141,27 +170,22 @@ def run_training(
     return Training(replace(model, manifest=manifest), rejections, control)
 
 
-def _fit_all(
-    recordings: Sequence[Recording], recipe: Recipe, plan: Plan, cache: RunCache, idle: Sequence[Recording]
-) -> tuple[Model, Rejections, dict[Recording, ScoredStream]]:
-    fitted = fit(recordings, recipe, plan, cache, with_rest=True)
-    idling = {each: validation.score_idle(fitted, each, cache) for each in idle}
-    return export(fitted, recordings, idle), fitted.data.rejections, idling
-
-
-def _score_fold(
-    fold: splits.Fold, recipe: Recipe, plan: Plan, cache: RunCache, streams: dict[Recording, ScoredStream]
-) -> list[ScoredTrial]:
-    fitted = fit(fold.train, recipe, plan, cache, with_rest=True)
-    return validation.score_streams(fitted, fold, cache, streams)
+def _progress_bar(folds: int, tune: bool, show_progress: bool) -> Any:
+    """Return a bar that counts the final fit, the folds, and those of any search."""
+    fits = 1 + folds
+    if tune:
+        fits += tuning.TUNING_FOLDS * tuning.TUNING_REPEATS
+    # With disable=None, tqdm shows the bar only on a terminal.
+    return tqdm(total=fits, unit="fit", leave=False, disable=None if show_progress else True)
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
-    """More only wait for each other on small matrices."""
+    """Return a context that uses one BLAS thread: on matrices this small, more threads are slower."""
     limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
     return limit
 
 
-@remembered
+@functools.cache
 def _thread_pools() -> Any:
+    """Find the loaded libraries' thread pools, only once because the search is slow."""
     return ThreadpoolController()

@@ -1,1 +1,11 @@
-"""Turns held-out scores into a rule for commands, and counts how well the rule does."""
+"""Turns held-out scores into the rule for commands, and counts how well that rule does.
+
+Read the modules in this order:
+
+1. `counting` defines hits, wrong commands and false commands.
+2. `state_model` fits the model that turns each window's scores into evidence for each action.
+3. `threshold` sets how much evidence sends a command. Its `plan_control` is what training calls.
+4. `mode_selection` chooses between separate commands and a single switch.
+
+An action is a class other than rest. `rolandic.decoder.commands` applies the rule live.
+"""

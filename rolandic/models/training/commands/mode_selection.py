@@ -1,4 +1,19 @@
-"""Chooses how a person is to give commands, and scores that choice on trials that had no say in it."""
+"""Chooses how a person is to give commands, such as left and right or one switch, and estimates how well it will go.
+
+Each candidate mode comes with its held-out count for every trial. Its worth is::
+
+    (hits - wrong - false) / trials        and 0.3 more if it offers several commands
+
+The mode of the highest worth is chosen. Its own count would flatter it, because the best of several noisy scores is
+too high by luck. So the choice is cross-validated too: the trials are dealt into five folds, each fold is counted under
+the mode that the other four would choose, and those counts are added up. This is the outer loop of nested
+cross-validation.
+
+References
+----------
+Varma and Simon (2006). Bias in error estimation when using cross-validation for model selection. BMC
+Bioinformatics 7.
+"""
 
 from collections.abc import Sequence
 from math import exp
@@ -18,28 +33,31 @@ _SIGNIFICANCE = 0.05
 
 
 class Candidate(NamedTuple):
-    #: Held out, for each trial.
+    """A mode of giving commands."""
+
+    #: The held-out count of each trial.
     counts: Sequence[CommandCount]
+    #: How many different commands the mode offers.
     commands: int
 
 
 def choose(candidates: Sequence[Candidate]) -> tuple[int, CommandCount]:
-    """The best one's index, and what to expect of it.
-
-    The best of several scores is too high by luck. So each fold is counted under the candidate that the other folds
-    would choose.
-    """
+    """Return the index of the best candidate, and the cross-validated count of making this choice."""
 
     def best_without(fold: int | None) -> int:
         return max(range(len(candidates)), key=lambda index: _worth(candidates[index], fold))
 
-    held = [count for fold in range(_FOLDS) for count in candidates[best_without(fold)].counts[fold::_FOLDS]]
+    held: list[CommandCount] = []
+    for fold in range(_FOLDS):
+        held += candidates[best_without(fold)].counts[fold::_FOLDS]
     return best_without(None), sum(held, CommandCount())
 
 
 def _worth(candidate: Candidate, fold_left_out: int | None) -> float:
+    """Return the candidate's worth on all trials but those of one fold."""
     kept = (count for number, count in enumerate(candidate.counts) if number % _FOLDS != fold_left_out)
-    return sum(kept, CommandCount()).net_share + _SWITCH_ADVANTAGE * (candidate.commands > 1)
+    bonus = _SWITCH_ADVANTAGE if candidate.commands > 1 else 0.0
+    return sum(kept, CommandCount()).net_share + bonus
 
 
 def switch_serves_better(separate: CommandCount, as_switch: CommandCount) -> bool:
@@ -54,7 +72,13 @@ def switch_serves_better(separate: CommandCount, as_switch: CommandCount) -> boo
 
 
 def beats_luck(count: CommandCount, commands: int, trial_s: float) -> bool:
-    """Whether there are more hits than commands at random would give, at the rate of those between the trials."""
-    # One more than was seen: a short rest may show none by chance.
-    fires = 1 - exp(-trial_s * (count.false + 1) / count.rest_s) if count.rest_s else 1.0
-    return bool(stats.binom.sf(count.hits - 1, count.trials, fires / commands) < _SIGNIFICANCE)
+    """Return whether there are significantly more hits than commands at random would give.
+
+    Random commands are taken as a Poisson process at the rate of the false ones. A trial of ``trial_s`` then gets a
+    command with probability ``1 - exp(-rate * trial_s)``, which is the right one in 1 of ``commands`` cases. The hits
+    are tested against that binomial distribution, one-sided, at 5 %.
+    """
+    # Count one more false command than was seen, because a short rest may have none by chance.
+    chance_of_command = 1 - exp(-trial_s * (count.false + 1) / count.rest_s) if count.rest_s else 1.0
+    p_value = stats.binom.sf(count.hits - 1, count.trials, chance_of_command / commands)
+    return bool(p_value < _SIGNIFICANCE)

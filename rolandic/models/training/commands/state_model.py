@@ -1,4 +1,38 @@
-"""Fits the decoder's model of rest and the actions to held-out scores, and runs it over them."""
+"""Fits the decoder's model of rest and the actions to held-out scores, and runs it over them.
+
+The state model
+---------------
+The decoder tracks the user's state with the forward filter of a hidden Markov model (`StateFilter`). Its transition
+probabilities are constants. What is fitted here is the observation model: for each of the ``n`` actions, the
+log-likelihood ratio against rest of one window's scores. The scores are taken to be Gaussian, with one variance for all
+states, so the ratio is linear in them, as in linear discriminant analysis. For action ``a`` it is::
+
+    (d / v) * (c[a] - d * (1 - 1 / n) / 2)  -  (g / w) * (r - m)
+
+The first term tells the actions apart. ``c[a]`` is the action's score less the mean score of all actions, centred on
+the held-out imagery. Doing an action raises its own score by ``d`` against the others, and ``v`` is the variance
+within a state. The second term tells imagery from rest, and is left out if there is no rest to fit it to. ``r`` is the
+score of rest, ``g`` is how much higher its mean is at rest than in imagery, ``m`` lies midway between those means, and
+``w`` is its variance within a state. All actions share these few parameters, since a few dozen trials support no more.
+
+The drift correction
+--------------------
+Tangent features are relative to a running mean, which absorbs whatever the user does for minutes. After long rest,
+rest scores like the average of the training runs, which is partly imagery. After much of one action, that action
+scores less and the others more. The decoder tracks what share of the recent signal it decoded as each action, and
+shifts the ratios back. The sizes of those shifts are fitted here, and are 0 for models without a running mean:
+
+- ``idle_drift = (g / w) * (mean of r at rest - mean of r over all windows)`` is taken off every action's ratio in
+  full when the share of imagery has fallen to ``idle_share``, and not at all at ``usual_share``. Those are the shares
+  that the filter decodes as imagery in held-out rest, and in the whole held-out runs.
+- ``class_drift = (d * d / v) / _SHARE_DECODED`` is what an action's ratio loses for each unit by which its decoded
+  share exceeds an even one.
+
+References
+----------
+Rabiner (1989). A tutorial on hidden Markov models and selected applications in speech recognition. Proceedings of
+the IEEE 77(2).
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,95 +46,120 @@ from rolandic.eeg.markers import REST
 from rolandic.models.training.validation import RESTING, ScoredStream
 from rolandic.utils.arrays import Array, Mask
 
-# In standard deviations. A few dozen trials can show none by bad luck, and no command would ever come.
+# Two states are taken to lie at least this many standard deviations apart. A few dozen trials can show
+# no separation by bad luck, and then no command would ever come.
 _LEAST_SEPARATION = 1.3
-_LEAST_SPREAD = 0.05  # of all scores' deviation, for classifiers that answer alike throughout a class
+# The deviation within a state is at least this share of that of all scores together.
+# Some classifiers give the same score throughout a class.
+_LEAST_SPREAD = 0.05
 _FEWEST_REST_WINDOWS = 10
-_LEAST_SHARE = 0.05
-_SHARE_DECODED = 2 / 3  # of the imagery that the running mean takes in
-_MOST_IDLE_SHARE = 0.5  # of the usual share; any nearer, and the two could not be told apart
+_LEAST_USUAL_SHARE = 0.05
+# The filter decodes about this share of the imagery that the running mean takes in.
+_SHARE_DECODED = 2 / 3
+# The idle share is at most this part of the usual share, or the decoder could not tell idling from use.
+_MOST_IDLE_SHARE = 0.5
 
 
 def fit_states(model: Model, streams: Sequence[ScoredStream], smoothing_s: float) -> StateModel:
-    """Each state's scores are taken as Gaussian. The actions lie evenly around rest, and equally far below it."""
+    """Return the state model, with its drift correction, fitted to these held-out scores."""
     manifest = model.manifest
     scores = np.concatenate([each.scores[each.is_good] for each in streams])
     targets = np.concatenate([each.targets[each.is_good] for each in streams])
+    at_rest = scores[targets == RESTING]
     actions = [manifest.classes.index(name) for name in manifest.actions]
-    in_actions = [scores[targets == action] if (targets == action).any() else 0 * scores[:1] for action in actions]
-    contrasts = np.eye(scores.shape[1])[actions]
-    weights, offsets, class_drift = _tell_actions(in_actions, contrasts - contrasts.mean(axis=0))
+    in_actions = []
+    for action in actions:
+        own = scores[targets == action]
+        # An action without a scored window gets one window of zeros, so that it has a mean.
+        in_actions.append(own if len(own) else 0 * scores[:1])
 
-    knows_rest = REST in manifest.classes or "rest_weights" in model.arrays
-    knows_rest &= int(np.sum(targets == RESTING)) >= _FEWEST_REST_WINDOWS
+    # Tell the actions from each other.
+    columns = np.eye(scores.shape[1])
+    mean_of_actions = columns[actions].mean(axis=0)
+    weights, offsets, class_drift = _fit_between_actions(in_actions, columns[actions] - mean_of_actions)
+
+    # Tell imagery from rest, by the rest detector if there is one, and otherwise by the score of the class of rest.
+    has_detector = "rest_weights" in model.arrays
+    knows_rest = (has_detector or REST in manifest.classes) and len(at_rest) >= _FEWEST_REST_WINDOWS
     idle_drift = 0.0
     if knows_rest:
-        is_class = "rest_weights" not in model.arrays
-        axis = np.eye(scores.shape[1])[manifest.classes.index(REST) if is_class else -1]
-        axis = axis - is_class * contrasts.mean(axis=0)
-        resting = scores[targets == RESTING] @ axis
-        slope, middle = _tell_rest(resting, [each @ axis for each in in_actions])
-        weights = weights - slope * axis
+        rest_axis = columns[-1] if has_detector else columns[manifest.classes.index(REST)] - mean_of_actions
+        resting = at_rest @ rest_axis
+        slope, middle = _fit_against_rest(resting, [each @ rest_axis for each in in_actions])
+        weights = weights - slope * rest_axis
         offsets = offsets + slope * middle
-        idle_drift = slope * max(0.0, resting.mean() - (scores @ axis).mean())
+        idle_drift = slope * max(0.0, resting.mean() - (scores @ rest_axis).mean())
 
-    plain = StateModel(tuple(map(tuple, weights.tolist())), tuple(offsets.tolist()), knows_rest, usual_share=1.0)
+    # Run the model without drift correction, to see what share of the time it decodes as imagery.
+    uncorrected = StateModel(tuple(map(tuple, weights.tolist())), tuple(offsets.tolist()), knows_rest, usual_share=1.0)
 
     def imagery_share(parts: Sequence[tuple[Mask, Array]]) -> float:
-        decoded = [state.is_imagery for part in parts for state in _filter(manifest, plain, smoothing_s, *part)]
+        decoded = []
+        for is_good, part_scores in parts:
+            steps = _run_filter(manifest, uncorrected, smoothing_s, is_good, part_scores)
+            decoded += [state.is_imagery for state in steps]
         return sum(decoded) / max(1, len(decoded))
 
-    usual_share = max(_LEAST_SHARE, imagery_share([(each.is_good, each.scores) for each in streams]))
-    pauses = scores[targets == RESTING]
-    idle_share = imagery_share([(np.ones(len(pauses), bool), pauses)])
-    recentres = "reference" in model.arrays
+    usual_share = max(_LEAST_USUAL_SHARE, imagery_share([(each.is_good, each.scores) for each in streams]))
+    idle_share = imagery_share([(np.ones(len(at_rest), bool), at_rest)])
+    has_running_mean = "reference" in model.arrays
     return msgspec.structs.replace(
-        plain,
+        uncorrected,
         usual_share=usual_share,
         idle_share=min(idle_share, _MOST_IDLE_SHARE * usual_share),
-        idle_drift=float(idle_drift) * recentres,
-        class_drift=class_drift * recentres / _SHARE_DECODED,
+        idle_drift=float(idle_drift) if has_running_mean else 0.0,
+        class_drift=class_drift / _SHARE_DECODED if has_running_mean else 0.0,
     )
 
 
-def _tell_actions(in_actions: list[Array], contrasts: Array) -> tuple[Array, Array, float]:
-    """Weights and offsets by which the class scores favour each action, and what one unit of share moves them."""
+def _fit_between_actions(in_actions: list[Array], contrasts: Array) -> tuple[Array, Array, float]:
+    """Return the weights and offsets of the term that tells the actions apart, and its drift for a unit of share.
+
+    ``in_actions`` holds each action's scores. Each row of ``contrasts`` takes one action's score less the mean of all.
+    """
     count = len(contrasts)
     if count == 1:
         return contrasts, np.zeros(1), 0.0
-    centred = [each @ contrasts.T for each in in_actions]
-    means = np.array([each.mean(axis=0) for each in centred])
+    contrasted = [each @ contrasts.T for each in in_actions]
+    means = np.array([each.mean(axis=0) for each in contrasted])
     centre = means.mean(axis=0)
-    spread = _pooled_deviation(centred) / np.sqrt(count - 1)
-    # Each action raises its own score by this much, so two lie √2 times as far apart.
-    rise = max(float(np.trace(means - centre)) / (count - 1), _LEAST_SEPARATION * spread / np.sqrt(2))
+    # The contrasts add up to zero, so their variance lies in one dimension fewer than there are actions.
+    spread = _pooled_deviation(contrasted) / np.sqrt(count - 1)
+    # Each action raises its own score by `rise`, so two actions lie √2 times that far apart.
+    measured_rise = float(np.trace(means - centre)) / (count - 1)
+    rise = max(measured_rise, _LEAST_SEPARATION * spread / np.sqrt(2))
     slope = rise / spread**2
-    return slope * contrasts, -slope * (centre + rise * (1 - 1 / count) / 2), float(slope * rise)
+    offsets = -slope * (centre + rise * (1 - 1 / count) / 2)
+    return slope * contrasts, offsets, float(slope * rise)
 
 
-def _tell_rest(resting: Array, in_actions: list[Array]) -> tuple[float, float]:
-    """The slope of the log-likelihood along the score of rest, and the score that favours neither."""
+def _fit_against_rest(resting: Array, in_actions: list[Array]) -> tuple[float, float]:
+    """Return the slope of the log-likelihood ratio along the score of rest, and the score that favours neither side."""
     at_rest = float(resting.mean())
     in_imagery = float(np.mean([each.mean() for each in in_actions]))
     spread = _pooled_deviation([resting, *in_actions])
-    return max(at_rest - in_imagery, _LEAST_SEPARATION * spread) / spread**2, (at_rest + in_imagery) / 2
+    separation = max(at_rest - in_imagery, _LEAST_SEPARATION * spread)
+    return separation / spread**2, (at_rest + in_imagery) / 2
 
 
 def _pooled_deviation(groups: Sequence[Array]) -> float:
+    """Return the root of the mean variance within the groups, summed over any columns. It is never 0."""
     overall = np.concatenate(groups).var(axis=0).sum()
-    variance = max(np.mean([group.var(axis=0).sum() for group in groups]), _LEAST_SPREAD**2 * overall)
+    within = np.mean([group.var(axis=0).sum() for group in groups])
+    variance = max(within, _LEAST_SPREAD**2 * overall)
     return max(float(np.sqrt(variance)), 1e-9)
 
 
 def beliefs(manifest: Manifest, states: StateModel, stream: ScoredStream, smoothing_s: float) -> Array:
-    """(hops, actions): what the decoder would believe after each hop."""
-    found = [state.beliefs for state in _filter(manifest, states, smoothing_s, stream.is_good, stream.scores)]
+    """Return the probability that the decoder would give each action after each hop, shaped (hops, actions)."""
+    found = [state.beliefs for state in _run_filter(manifest, states, smoothing_s, stream.is_good, stream.scores)]
     return np.array(found).reshape(-1, len(states.offsets))
 
 
-def _filter(
+def _run_filter(
     manifest: Manifest, states: StateModel, smoothing_s: float, is_good: Mask, scores: Array
 ) -> Iterator[StateFilter]:
+    """Feed the scores to a new `StateFilter`, and yield that same filter after each hop."""
     state = StateFilter(states, manifest.timing.hop_s, smoothing_s, manifest.recentring)
     for is_scored, row in zip(is_good.tolist(), scores.tolist(), strict=True):
         if is_scored:
