@@ -3,16 +3,8 @@ from typing import Annotated
 
 from rolandic.cli.dashboard import open_site
 from rolandic.cli.headset import BoardFlags, stream_name, streaming
-from rolandic.cli.options import (
-    BrokerFlags,
-    OutputModel,
-    RecipeName,
-    SourceFlags,
-    StreamName,
-    TrainingFlags,
-    WebFlags,
-    option,
-)
+from rolandic.cli.options import BrokerFlags, OutputModel, SourceFlags, StreamName, WebFlags, option
+from rolandic.cli.training_options import RecipeName, TrainingFlags
 from rolandic.errors import SettingsError
 
 _TRIALS = 10

@@ -3,8 +3,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from rolandic.cli.inputs import Inputs
-from rolandic.cli.options import AsJson, IdleFiles, TrainingFlags, option
+from rolandic.cli.options import AsJson, option
 from rolandic.cli.terminal import show, show_json, show_table, tell
+from rolandic.cli.training_options import IdleFiles, TrainingFlags
 from rolandic.errors import RecordingError, SettingsError
 from rolandic.utils.text import listing, split_commas
 

@@ -1,8 +1,9 @@
 from typing import TYPE_CHECKING, Annotated
 
 from rolandic.cli.inputs import Inputs
-from rolandic.cli.options import IdleFiles, OutputModel, RecipeName, TrainingFlags, option
+from rolandic.cli.options import OutputModel, option
 from rolandic.cli.terminal import show, tell
+from rolandic.cli.training_options import IdleFiles, RecipeName, TrainingFlags
 from rolandic.errors import ModelError
 from rolandic.utils.text import listing
 
