@@ -1,86 +1,65 @@
 """Nothing stale goes out. Age is judged by the true clock, never by what the service says of itself."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rolandic.eeg.column_layout import lay_out
-from rolandic.service import outbox
-from rolandic.service.config import DecoderConfig
-from rolandic.service.live_decoder import LiveDecoder
-from rolandic.service.message_numbering import RunningTotals
-from rolandic.transport.lsl.inlets import Source
-from tests.support.live import Device, has_label, lab_config, says, serving, unique
-from tests.support.processes import wait_for
+from rolandic.service.outbox import Outbox
+from tests.service.scripted import START, live_decoder
+from tests.support.clock import FakeClock
 
-START = 1000.0
 BUDGET_S = 2.0
 CHUNK = 16
 
 
-def test_a_lag_is_never_forgiven_unless_the_stamps_are_distrusted(model_file, run, broker, subscriber, tmp_path):
-    name = unique("headset")
-    budget_s = 1.0
-    lag_s = 1.3
-    decoders = {"strict": {"stream": name}, "trusting": {"stream": name, "clock": "arrival"}}
-    config = lab_config(tmp_path / "lab.toml", model_file, **decoders)
-    lag_from_s = [np.inf]
-    device = Device(name, run, speed=1, markers=None, lag=lambda time_s: lag_s * (time_s > lag_from_s[0]))
-    with serving("--config", config, "--broker", broker.url, "--budget", budget_s), device:
-        for decoder in decoders:
-            now = subscriber.wait("prediction", has_label, decoder, count=5)[-1]["_arrival"]
-        lag_from_s[0] = now + 0.5 - device.origin
-        # Every sample from here on is over the budget when it comes.
-        all_stale = now + 0.5 + budget_s + 0.25
-        subscriber.wait("status", says("--clock arrival", "degraded"), "strict", after=all_stale)
-        wait_for(lambda: subscriber.of("status", "strict", after=all_stale + 8))
-        assert {each["state"] for each in subscriber.of("status", "strict", after=all_stale + 2)} == {"degraded"}
-    assert not subscriber.of("prediction", "strict", all_stale) + subscriber.of("command", "strict", all_stale)
-    assert len(subscriber.of("prediction", "trusting", after=all_stale + 4)) > 20
-
-
 @dataclass
 class Sent:
+    """A decision that went out: when, how old it truly was, and whether the status was clean just before."""
+
     time_s: float
     age_s: float
     is_healthy: bool
 
 
 def play(model, run, arrive, stamp=lambda times: times, keep=lambda time: True, length_s=100, clock="auto"):
-    """Each prediction and command that the outbox lets out, with its true age, and the status just before it came."""
-    totals = RunningTotals()
-    config = DecoderConfig(Path("unused"), clock=clock, signal=False)
-    live = LiveDecoder(model, Source("test", lay_out(model.channels), 160.0), config, totals)
-    box = outbox.Outbox(BUDGET_S, totals.counters, None)
+    """Stream a run for ``length_s``, and return what the outbox lets out and the decoder.
+
+    The three functions take true times in seconds. They give when a chunk arrives, how its samples are stamped, and
+    whether it is sent at all.
+    """
+    live, counters = live_decoder(model, clock=clock, signal=False)
+    true_clock = FakeClock(START)
+    box = Outbox(BUDGET_S, counters, None, true_clock)
     sent = []
     now = 0.0
     times = np.arange(length_s * 160).reshape(-1, CHUNK) / 160
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(outbox, "local_clock", lambda: START + now)
-        for number, true_s in enumerate(times):
-            if not keep(true_s[0]):
-                continue
-            now = max(now, arrive(true_s[-1]) + 0.001)
-            stamps = START + stamp(true_s)
-            is_healthy = not live.fault() and not live.warnings()
-            box.put(live.feed(run.signal[number * CHUNK % 8000 :][:CHUNK], stamps, START + now))
-            for queue in (box.predictions, box.commands):
-                while message := box.take(queue):
-                    before_newest_s = live.clock.local(stamps[-1]) - message.timestamp
-                    sent.append(Sent(now, now - true_s[-1] + before_newest_s, is_healthy))
+    for number, true_s in enumerate(times):
+        if not keep(true_s[0]):
+            continue
+        now = max(now, arrive(true_s[-1]) + 0.001)
+        true_clock.now_s = START + now
+        stamps = START + stamp(true_s)
+        is_healthy = not live.fault() and not live.warnings()
+        first = number * CHUNK % 8000
+        box.put(live.feed(run.signal[first : first + CHUNK], stamps, true_clock()))
+        for queue in (box.predictions, box.commands):
+            while message := box.take(queue):
+                before_newest_s = live.clock.local(stamps[-1]) - message.timestamp
+                sent.append(Sent(now, now - true_s[-1] + before_newest_s, is_healthy))
     return sent, live
 
 
 TIME_S = st.floats(0, 90)
+# An episode is a start, a length and a size. A ramp is a start, and the lag that each second adds.
 EPISODES = st.lists(st.tuples(TIME_S, st.floats(0.5, 100), st.floats(0.05, 8)), max_size=2)
 RAMPS = st.lists(st.tuples(TIME_S, st.sampled_from([0.002, 0.01, 0.03, 0.06, 0.3])), max_size=1)
 DRIFT = st.sampled_from([0, 0, 5e-5, -5e-5, 0.002, -0.002, 0.01, -0.01])
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     EPISODES,

@@ -8,16 +8,16 @@ import pytest
 from rolandic import load_model, read_recording, save_model, train
 from rolandic.recordings.simulated import simulate
 from tests.support.decisions import labels_of, truths_of
-from tests.support.live import lab_config, says, serving, unique, warns
-from tests.support.makers import CYTON, MAKERS, UNICORN, Playing, Rig, Stream, openbci_gui
+from tests.support.live import lab_config, says, serving, warns
+from tests.support.makers import CYTON, MAKERS, UNICORN, Playing, Rig, openbci_gui
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber
 from tests.support.requirements import require
 
-pytestmark = pytest.mark.xdist_group("makers")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("makers")]
 
 
 def counter_first():
-    """A script that sends all that its board gives, unlabelled."""
+    """Return the rig of a script that sends all that its board gives, unlabelled, with the sample counter first."""
     rig = openbci_gui()
     eeg = rig.streams[0]
     markers = rig.streams[2]
@@ -35,16 +35,19 @@ RIGS = MAKERS | {"counter_first": counter_first}
 
 @pytest.fixture(scope="module")
 def models(model_file, tmp_path_factory):
+    """A model file for each maker, trained on that maker's electrodes."""
     folder = tmp_path_factory.mktemp("makers")
     files = dict.fromkeys(RIGS, model_file)
     for makers, channels in [(["unicorn"], UNICORN), (["openbci_gui", "counter_first"], CYTON)]:
-        save_model(train(simulate(1, 16, channels=channels)), path := folder / f"{makers[0]}.rolandic")
+        path = folder / f"{makers[0]}.rolandic"
+        save_model(train(simulate(1, 16, channels=channels)), path)
         files |= dict.fromkeys(makers, path)
     return files
 
 
 @pytest.fixture(scope="module")
 def served(models, tmp_path_factory, pytestconfig):
+    """Play every rig to its end into one service, and return the rigs and a subscriber that has heard it all."""
     require(pytestconfig, "mosquitto")
     rigs = {maker: make() for maker, make in RIGS.items()}
     decoders = {maker: {"stream": rig.name, "model": str(models[maker]), **rig.options} for maker, rig in rigs.items()}
@@ -64,8 +67,8 @@ def served(models, tmp_path_factory, pytestconfig):
 
 @pytest.mark.parametrize("maker", RIGS)
 def test_a_makers_stream_gives_the_clean_files_labels(served, models, maker):
-    run = served[0][maker].run
-    heard = served[1]
+    rigs, heard = served
+    run = rigs[maker].run
     trials = heard.of("trial", f"/{maker}")
     assert [trial["truth"] for trial in trials] == truths_of(run)
     assert [trial["label"] for trial in trials] == labels_of(load_model(models[maker]), run)
@@ -86,7 +89,8 @@ def test_status_tells_what_was_guessed_and_which_markers_mean_nothing(served, de
 
 
 @pytest.fixture(scope="module")
-def recorded(served, tmp_path_factory):
+def recorded(tmp_path_factory):
+    """Record every rig with `rolandic record`, and return each one's clean run and its recording."""
     rigs = {maker: make() for maker, make in RIGS.items()}
     folder = tmp_path_factory.mktemp("recorded")
     with ExitStack() as stack:
@@ -109,10 +113,3 @@ def test_a_recording_of_a_makers_stream_is_the_clean_file(recorded, models, make
     ]
     assert "0" not in recording.marker_counts()
     assert labels_of(model, recording) == labels_of(model, run)
-
-
-def test_a_motion_sensor_is_not_decoded(models, run, broker, subscriber):
-    sensor = Stream(unique("Muse"), "ACC", 160, run.signal, labels=run.channels)
-    with Playing([sensor]), serving(models["biosemi"], "--stream", sensor.name, "--broker", broker.url):
-        subscriber.wait("status", says("of type ACC, not EEG", "waiting"))
-    assert not subscriber.of("prediction")

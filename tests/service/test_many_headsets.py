@@ -7,9 +7,9 @@ import weakref
 from contextlib import ExitStack, suppress
 
 import numpy as np
+import pytest
 
-from rolandic import save_model, train
-from rolandic.recordings.simulated import simulate
+from rolandic import save_model
 from rolandic.service.round_robin import FEWEST_DECODERS, Sweeper
 from rolandic.transport.lsl.discovery import find_streams
 from rolandic.transport.lsl.inlets import SignalInlet
@@ -22,7 +22,8 @@ from tests.support.processes import wait_for
 
 def test_an_inlet_counts_its_waiting_samples():
     """liblsl promises only 0 or 1, which would leave a sweep a quarter of a second late."""
-    outlet = signal_outlet(name := unique("headset"), ["C3"], [], 160.0)
+    name = unique("headset")
+    outlet = signal_outlet(name, ["C3"], [], 160.0)
     found = wait_for(lambda: [each for each in find_streams() if each.name == name])
     inlet = SignalInlet(choose_signal(found, name))
     inlet.open()
@@ -31,13 +32,16 @@ def test_an_inlet_counts_its_waiting_samples():
     assert len(inlet.pull(0.0, 16)[1]) == 20 and inlet.available() == 0
 
 
-def test_each_headset_fails_and_changes_model_on_its_own(model_file, run, broker, subscriber, tmp_path):
+@pytest.mark.slow
+def test_each_headset_fails_and_changes_model_on_its_own(
+    model_file, hands_feet_model, run, broker, subscriber, tmp_path
+):
     names = [unique("headset") for _ in range(FEWEST_DECODERS)]
     lost, silent, retrained = names[:3]
     for name in names:
         shutil.copy(model_file, tmp_path / name)
-    (config := tmp_path / "lab.toml").write_text("".join(f"[[decoder]]\nmodel='{n}'\nstream='{n}'\n" for n in names))
-    other = train([simulate(1, classes=("hands", "feet"))], "csp-lda")
+    config = tmp_path / "lab.toml"
+    config.write_text("".join(f"[[decoder]]\nmodel='{name}'\nstream='{name}'\n" for name in names))
 
     def play(name):
         return stack.enter_context(Device(name, run, loop=True, markers=None, speed=3))
@@ -51,11 +55,12 @@ def test_each_headset_fails_and_changes_model_on_its_own(model_file, run, broker
         since = local_clock()
         devices[lost].__exit__()
         devices[silent].fall_silent()
-        save_model(other, tmp_path / retrained)
+        save_model(hands_feet_model, tmp_path / retrained)
         subscriber.wait("status", says("", "waiting"), lost, after=since)
         subscriber.wait("status", says("is silent", "degraded"), silent)
         subscriber.wait("prediction", lambda each: each["label"] in ("hands", "feet"), retrained)
-        play(lost), play(silent)
+        play(lost)
+        play(silent)
         assert all(map(labels_flow, devices))
         assert service.stop() == 0
         for name in devices:
@@ -73,8 +78,9 @@ def test_a_lost_stream_is_freed_without_the_garbage_collector():
             raise OSError
 
     def decode(sweeper):
+        lost = Lost()
         with suppress(OSError):
-            sweeper.take_over((lost := Lost()).visit)
+            sweeper.take_over(lost.visit)
         return weakref.ref(lost)
 
     async def sweep():

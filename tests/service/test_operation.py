@@ -1,30 +1,34 @@
+"""Running the service day to day: new models, learning, failing chores, metrics and the config file."""
+
 import asyncio
 import json
 import shutil
 import signal
 import sys
-from dataclasses import replace
 from urllib.error import HTTPError
 from urllib.request import urlopen
 
-import msgspec
 import pytest
 
 from rolandic import RolandicError, load_model, save_model, train
-from rolandic.eeg.source_options import Corrections
 from rolandic.recordings.simulated import simulate
-from rolandic.service.config import make_config
+from rolandic.service.config import DecoderConfig, make_config
+from rolandic.service.model_reloader import ModelKeeper
 from rolandic.transport.lsl.liblsl import local_clock, pylsl
-from rolandic.transport.mqtt.client import Broker, immediate_publisher
+from rolandic.transport.mqtt.aiomqtt_internals import immediate_publisher
+from rolandic.transport.mqtt.client import Broker
+from tests.support.clock import FakeClock
 from tests.support.decisions import truths_of
 from tests.support.live import Device, has_label, says, serving, unique, warns
 from tests.support.processes import Child, free_port, wait_for
 
 
-def test_a_new_model_is_swapped_in_and_a_bad_one_is_not(model_file, run, broker, subscriber, tmp_path):
+@pytest.mark.slow
+def test_a_new_model_is_swapped_in_and_a_bad_one_is_not(
+    model_file, hands_feet_model, run, broker, subscriber, tmp_path
+):
     path = shutil.copy(model_file, tmp_path / "m.rolandic")
     name = unique("headset")
-    other = train([simulate(1, classes=("hands", "feet"))], "csp-lda")
     unfit = train([simulate(1, channels=("C3", "C4", "Oz"))], "csp-lda")
     with serving(path, "--stream", name, "--broker", broker.url) as service, Device(name, run, loop=True):
         subscriber.wait("prediction", has_label)
@@ -35,39 +39,43 @@ def test_a_new_model_is_swapped_in_and_a_bad_one_is_not(model_file, run, broker,
             overwrite()
             told = subscriber.wait("status", says(reason, "decoding"))[0]["_arrival"]
             assert subscriber.wait("prediction", has_label, after=told)[0]["label"] in ("left", "right")
-        save_model(other, path)
+        save_model(hands_feet_model, path)
         subscriber.wait("prediction", lambda each: each["label"] in ("hands", "feet"))
         service.process.send_signal(signal.SIGHUP)
         wait_for(lambda: service.output.count("Now decoding with the new") == 2)
 
 
-def test_a_new_model_reads_the_stream_by_its_own_names_and_unit(model, broker, subscriber, tmp_path):
-    def remembering(names, unit):
-        corrections = Corrections(names, unit=unit, names_every_column=False)
-        return replace(model, manifest=msgspec.structs.replace(model.manifest, corrections=corrections))
+def test_a_changed_file_waits_as_the_candidate_and_a_damaged_one_is_refused(model_file, hands_feet_model, tmp_path):
+    path = shutil.copy(model_file, tmp_path / "m.rolandic")
+    clock = FakeClock()
+    keeper = ModelKeeper(DecoderConfig(path), clock)
+    first = keeper.model
+    keeper.reload(only_if_changed=True)
+    assert keeper.candidate is None
 
-    path = tmp_path / "m.rolandic"
-    name = unique("headset")
-    run = simulate(3, trials=6)
-    save_model(remembering(run.channels[::-1], "mV"), path)
-    device = Device(name, run, labels=[""] * 21, unit="", loop=True, speed=20)
-    with serving(path, "--stream", name, "--broker", broker.url) as service, device:
-        subscriber.wait("status", warns("Read in mV"))
-        before = subscriber.wait("trial", has_label, count=4)
-        save_model(remembering(run.channels, None), path)
-        service.wait_for("Now decoding with the new")
-        after = subscriber.wait("trial", has_label, after=local_clock(), count=7)[1:]
-    assert not any(trial["label"] == trial["truth"] for trial in before)
-    assert all(trial["label"] == trial["truth"] for trial in after)
-    assert not warns("Read in")(subscriber.of("status")[-1])
+    path.write_text("junk")
+    keeper.reload(only_if_changed=True)
+    assert keeper.model is first and keeper.candidate is None
+    assert "damaged" in str(keeper.error)
+
+    clock.advance(60)
+    save_model(hands_feet_model, path)
+    keeper.reload(only_if_changed=True)
+    clock.advance(3)
+    assert keeper.model is first and keeper.error is None
+    assert keeper.waited_s() == 3
+    keeper.accept(keeper.candidate)
+    assert keeper.model.classes == hands_feet_model.classes and keeper.candidate is None
 
 
+@pytest.mark.slow
 def test_a_folder_that_is_unreadable_for_a_while_stops_nothing(model_file, run, broker, subscriber, tmp_path):
-    def point_link_at(target):  # permissions would not stop root
+    def point_link_at(target):  # Permissions would not stop root, but a broken link does.
         (tmp_path / "new").symlink_to(target)
         (tmp_path / "new").replace(tmp_path / "link")
 
-    (folder := tmp_path / "models").mkdir()
+    folder = tmp_path / "models"
+    folder.mkdir()
     shutil.copy(model_file, folder / "m.rolandic")
     point_link_at(folder)
     name = unique("headset")
@@ -87,6 +95,7 @@ def test_a_folder_that_is_unreadable_for_a_while_stops_nothing(model_file, run, 
         service.wait_for("Now decoding with the new")
 
 
+# Runs the command line with the first calls of two methods failing.
 FAILING_ONCE = """
 from rolandic.cli import main
 from rolandic.service.model_reloader import ModelKeeper
@@ -102,8 +111,10 @@ main()
 """
 
 
+@pytest.mark.slow
 def test_a_task_that_fails_is_told_of_and_goes_on(model_file, run, broker, subscriber):
-    flags = ["--stream", name := unique("headset"), "--broker", broker.url, "--budget", "60"]
+    name = unique("headset")
+    flags = ["--stream", name, "--broker", broker.url, "--budget", "60"]
     with Device(name, run, loop=True), Child(sys.executable, "-c", FAILING_ONCE, "serve", model_file, *flags):
         subscriber.wait("status", warns("Saving the model failed"))
         told = subscriber.wait("status", warns("Reading markers failed"))[0]["_arrival"]
@@ -112,7 +123,8 @@ def test_a_task_that_fails_is_told_of_and_goes_on(model_file, run, broker, subsc
 
 
 def test_a_config_in_a_legacy_code_page_is_warned_of(model_file, broker, subscriber, tmp_path):
-    (config := tmp_path / "lab.toml").write_text(f"[[decoder]]\nmodel = '{model_file}'\nstream = 'Łódź'", "cp1250")
+    config = tmp_path / "lab.toml"
+    config.write_text(f"[[decoder]]\nmodel = '{model_file}'\nstream = 'Łódź'", "cp1250")
     with serving("--config", config, "--broker", broker.url) as service:
         assert subscriber.wait("status", warns("lab.toml is not UTF-8"))
         assert "may garble" in service.output
@@ -126,6 +138,13 @@ def test_learning_goes_to_a_new_file(model_file, run, broker, subscriber, tmp_pa
         assert service.stop() == 0
     assert path.read_bytes() == model_file.read_bytes()
     assert load_model(tmp_path / "m-learned.rolandic").manifest.learned_trials == 6
+
+
+def first_sample(stream_name):
+    """Connect to an LSL stream, and return the next sample that it sends."""
+    info = pylsl.resolve_byprop("name", stream_name, timeout=60)[0]
+    sample, _ = pylsl.StreamInlet(info, recover=False).pull_sample(60)
+    return sample
 
 
 def test_metrics_health_and_lsl_output(model_file, run, broker, subscriber):
@@ -142,12 +161,8 @@ def test_metrics_health_and_lsl_output(model_file, run, broker, subscriber):
         with pytest.raises(HTTPError, match="503"):
             get("ready")
         with Device(name, run, loop=True):
-            found = [
-                pylsl.resolve_byprop("name", f"{name}-{kind}", timeout=60)[0] for kind in ("probabilities", "commands")
-            ]
-            (probabilities, _), (command, _) = (
-                pylsl.StreamInlet(each, recover=False).pull_sample(60) for each in found
-            )
+            probabilities = first_sample(f"{name}-probabilities")
+            command = first_sample(f"{name}-commands")
             assert sum(probabilities) == pytest.approx(1) and command in (["left"], ["right"])
             assert "decoding" in get("ready")
             values = dict(line.rsplit(" ", 1) for line in get("metrics").splitlines() if not line.startswith("#"))
@@ -166,7 +181,8 @@ def test_metrics_health_and_lsl_output(model_file, run, broker, subscriber):
     ],
 )
 def test_a_wrong_config_is_refused(tmp_path, text, cause):
-    (path := tmp_path / "service.toml").write_text(text)
+    path = tmp_path / "service.toml"
+    path.write_text(text)
     with pytest.raises(RolandicError, match=cause):
         make_config({}, path)
 

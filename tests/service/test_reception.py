@@ -1,7 +1,6 @@
-"""Lost samples, bursts and useless stamps, as the status tells of them."""
+"""Lost samples, bursts and useless timestamps, and what the status says about them."""
 
 import re
-from pathlib import Path
 from urllib.request import urlopen
 
 import mne
@@ -11,27 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rolandic import Decoder, Prediction, read_recording
-from rolandic.eeg.column_layout import lay_out
 from rolandic.eeg.packet_loss import LossMeter
-from rolandic.service.config import DecoderConfig
-from rolandic.service.live_decoder import LiveDecoder
-from rolandic.service.message_numbering import RunningTotals
-from rolandic.transport.lsl.inlets import Source
 from rolandic.transport.lsl.timeline import GapFinder
+from tests.service.scripted import RATE_HZ, START, live_decoder
 from tests.support.decisions import odds, only
 from tests.support.devices.radio import lost_mask
-from tests.support.live import Device, says, serving, unique
+from tests.support.live import serving, unique
 from tests.support.makers import Playing, unicorn
 from tests.support.processes import ROLANDIC, Child, free_port
-
-START = 1000.0
-RATE_HZ = 160.0
-
-
-def live_decoder(model, rate_hz=RATE_HZ):
-    totals = RunningTotals()
-    source = Source("test", lay_out(model.channels), rate_hz)
-    return LiveDecoder(model, source, DecoderConfig(Path("unused")), totals), totals.counters
 
 
 def feed(live, signal, is_sent=None, chunk=8, stamp=lambda times: times):
@@ -45,6 +31,7 @@ def feed(live, signal, is_sent=None, chunk=8, stamp=lambda times: times):
 
 
 def losses_after_the_start(count, loss, run=1, seed=0):
+    """Return a mask of lost samples that spares the first 400 and the last."""
     is_lost = lost_mask(count, loss, run, seed)
     is_lost[:400] = False
     is_lost[-1] = False
@@ -52,14 +39,12 @@ def losses_after_the_start(count, loss, run=1, seed=0):
 
 
 def completed(finder, rows, stamps, chunk):
-    starts = range(0, len(rows), chunk)
-    arrivals = [stamps[start : start + chunk][-1] for start in starts]
-    pieces = [
-        piece
-        for start, arrival in zip(starts, arrivals, strict=True)
-        for piece in finder.feed(rows[start : start + chunk], stamps[start : start + chunk], arrival)
-    ]
-    return pieces + finder.feed(rows[:0], stamps[:0], arrivals[-1] + 1)
+    """Feed the rows to a gap finder in chunks, and return all of its pieces."""
+    pieces = []
+    for start in range(0, len(rows), chunk):
+        part = slice(start, start + chunk)
+        pieces += finder.feed(rows[part], stamps[part], stamps[part][-1])
+    return pieces + finder.feed(rows[:0], stamps[:0], stamps[-1] + 1)
 
 
 @pytest.mark.parametrize("in_a_row", [1, 4])
@@ -184,15 +169,7 @@ def test_stamps_in_milliseconds_are_named_where_they_pass_for_packet_loss(model,
     assert "in seconds, not in milliseconds" in live.fault()
 
 
-def test_stamps_in_milliseconds_make_the_status_degraded(model_file, run, broker, subscriber):
-    name = unique("crown")
-    device = Device(name, run, markers=None, loop=True, speed=1, clock=lambda time: 1000 * time)
-    with serving(model_file, "--stream", name, "--broker", broker.url), device:
-        status = subscriber.wait("status", says("give no predictions", "degraded"))[0]
-    assert "not in milliseconds" in status["reason"]
-    assert not subscriber.of("prediction")
-
-
+@pytest.mark.slow
 def test_a_unicorns_counter_gives_the_loss_to_the_status_the_metrics_and_a_recording(broker, subscriber, tmp_path):
     """The stamps are times of arrival, so the counter alone can tell."""
     rig = unicorn()

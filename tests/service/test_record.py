@@ -1,3 +1,5 @@
+"""`rolandic record` on a real stream: what its file holds after a clean end, a kill and a full disk."""
+
 import sys
 
 import mne
@@ -11,6 +13,7 @@ from tests.support.processes import ROLANDIC, Child, wait_for
 
 
 def assert_is_the_start_of(run, path):
+    """Check that MNE reads the file as the run's first samples, with at least three of its cues."""
     raw = mne.io.read_raw_brainvision(path, verbose="ERROR")
     np.testing.assert_allclose(raw.get_data().T * 1e6, run.signal[: raw.n_times], atol=1e-3)
     found = [(round(each["onset"] * 160), each["description"]) for each in raw.annotations]
@@ -18,6 +21,7 @@ def assert_is_the_start_of(run, path):
     assert found == [(run.sample_of(cue), f"Comment/{cue.marker}") for cue in run.cues[: len(found)]]
 
 
+@pytest.mark.slow
 def test_a_recording_killed_with_sigkill_opens_in_mne(run, tmp_path):
     name = unique("headset")
     path = tmp_path / "session.vhdr"
@@ -29,6 +33,7 @@ def test_a_recording_killed_with_sigkill_opens_in_mne(run, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can limit the files of another process")
+@pytest.mark.slow
 def test_a_full_disk_ends_the_recording_and_keeps_it(run, tmp_path):
     name = unique("headset")
     path = tmp_path / "session.vhdr"

@@ -1,3 +1,5 @@
+"""Passwords, certificates and broker addresses, and untrusted names and payloads."""
+
 import asyncio
 import socket
 import ssl
@@ -17,7 +19,7 @@ TLS_HANDSHAKE = b"\x16\x03"
 
 
 def outcome(model_file, *flags, **options):
-    """The exit code and the log of a service that ends by itself."""
+    """Return the exit code and the log of a service that ends by itself."""
     with serving(model_file, "--stream", "none", *flags, **options) as service:
         return service.process.wait(60), service.output
 
@@ -38,6 +40,7 @@ def test_passwords(model_file, tmp_path):
 
 
 @pytest.mark.needs("mosquitto")
+@pytest.mark.slow
 def test_certificates_are_verified_both_ways(model_file, tmp_path):
     import trustme
 
@@ -88,21 +91,25 @@ def listener():
 
 
 def first_bytes(listener):
+    """Accept a connection, and return the first bytes that the client sends."""
     connection, _ = listener.accept()
     with connection:
         connection.settimeout(60)
         return connection.recv(4096)
 
 
-def client_of(url, route, model_file, folder):
-    """Start a command that logs in with the password. ``route`` says how it learns the broker's address."""
+def command_for(url, route, model_file, folder):
+    """Return the arguments and environment of a command that logs in with the password.
+
+    ``route`` says how the command learns the broker's address.
+    """
     environment = {"ROLANDIC_USERNAME": "lab", "ROLANDIC_PASSWORD": PASSWORD}
     if route == "variable":
-        return Child(*ROLANDIC, "listen", env=environment | {"ROLANDIC_BROKER": url})
+        return ["listen"], environment | {"ROLANDIC_BROKER": url}
     if route == "config":
         config = folder / "lab.toml"
         config.write_text(f"broker = '{url}'\n[[decoder]]\nmodel = '{model_file}'\nstream = 'none'\n")
-        return Child(*ROLANDIC, "serve", "--config", config, env=environment)
+        return ["serve", "--config", config], environment
     page = ["--port", "0", "--no-browser"]
     arguments = {
         "listen": [],
@@ -112,7 +119,13 @@ def client_of(url, route, model_file, folder):
         "calibrate": ["-o", folder / "me.rolandic", "--stream", "none", *page],
         "practice": [model_file, "-o", folder / "me.rolandic", "--stream", "none", *page],
     }
-    return Child(*ROLANDIC, route, *arguments[route], "--broker", url, env=environment, cwd=folder)
+    return [route, *arguments[route], "--broker", url], environment
+
+
+def client_of(url, route, model_file, folder):
+    """Start that command as a process."""
+    arguments, environment = command_for(url, route, model_file, folder)
+    return Child(*ROLANDIC, *arguments, env=environment, cwd=folder)
 
 
 @pytest.mark.parametrize(
@@ -126,6 +139,7 @@ def client_of(url, route, model_file, folder):
         pytest.param("tls", "forward", marks=pytest.mark.needs("pythonosc")),
     ],
 )
+@pytest.mark.slow
 def test_ssl_and_tls_never_send_the_password_in_plain_text(listener, model_file, tmp_path, scheme, route):
     with client_of(f"{scheme}://127.0.0.1:{listener.getsockname()[1]}", route, model_file, tmp_path):
         sent = first_bytes(listener)
@@ -133,6 +147,7 @@ def test_ssl_and_tls_never_send_the_password_in_plain_text(listener, model_file,
     assert sent.startswith(TLS_HANDSHAKE)
 
 
+@pytest.mark.slow
 def test_tcp_is_plain_mqtt(listener, model_file, tmp_path):
     """This also shows that the listener does see a password that is sent in plain text."""
     with client_of(f"tcp://127.0.0.1:{listener.getsockname()[1]}", "listen", model_file, tmp_path):
@@ -146,13 +161,19 @@ def test_tcp_is_plain_mqtt(listener, model_file, tmp_path):
         pytest.param("forward", marks=pytest.mark.needs("pythonosc")),
     ],
 )
-def test_every_command_refuses_an_unsupported_scheme_before_it_connects(listener, model_file, tmp_path, route):
+def test_every_command_refuses_an_unsupported_scheme_before_it_connects(
+    cli, listener, model_file, tmp_path, monkeypatch, route
+):
     url = f"wss://lab:hunter2@127.0.0.1:{listener.getsockname()[1]}"
-    with client_of(url, route, model_file, tmp_path) as client:
-        assert client.process.wait(30) == 2
-        assert "wss://, which is not supported" in client.output
-        assert "mqtts://host:8883" in client.output
-        assert "hunter2" not in client.output and PASSWORD not in client.output
+    arguments, environment = command_for(url, route, model_file, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    refusal = cli(*arguments, code=2)
+    output = refusal.out + refusal.err
+    assert "wss://, which is not supported" in output
+    assert "mqtts://host:8883" in output
+    assert "hunter2" not in output and PASSWORD not in output
     listener.setblocking(False)
     with pytest.raises(BlockingIOError):
         listener.accept()

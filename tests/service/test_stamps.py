@@ -9,7 +9,6 @@ import pyxdf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rolandic.eeg.column_layout import lay_out
 from rolandic.eeg.source_options import Clues, Declared
 from rolandic.recordings.simulated import simulate
 from rolandic.service.config import DecoderConfig
@@ -18,19 +17,16 @@ from rolandic.service.message_numbering import RunningTotals
 from rolandic.transport.lsl.inlets import Source
 from rolandic.transport.lsl.marker_feed import Marker
 from rolandic.transport.lsl.timeline import GapFinder
+from tests.service.scripted import START, live_decoder
 from tests.support.decisions import truths_of
-
-START = 1000.0
-
-
-def live_decoder(model, rate_hz=160.0):
-    tally = RunningTotals()
-    source = Source("test", lay_out(model.channels), rate_hz)
-    return LiveDecoder(model, source, DecoderConfig(Path("unused")), tally), tally.counters
 
 
 def stream(live, run, stamp=lambda times: times, arrive=lambda time: time, keep=lambda time: True, marks=(0.0,)):
-    """Sends chunks of 8. Each cue is sent once for each delay in ``marks``. Returns the messages by kind."""
+    """Feed a run in chunks of 8, and return the messages by kind.
+
+    The three functions give a chunk's timestamps, when it arrives, and whether it is sent at all. Each cue is sent
+    once for each delay in ``marks``.
+    """
     out = []
     due = sorted((START + cue.onset_s + delay, START + cue.onset_s, cue.marker) for cue in run.cues for delay in marks)
     for first in range(0, len(run.signal), 8):
@@ -67,7 +63,9 @@ def test_no_window_spans_a_gap(model, run, length_s):
     messages = stream(live, run, keep=lambda time: not 24.99 < time < 24.99 + length_s)
     labelled = [each.timestamp - START for each in messages["prediction"] + messages["command"] if each.label]
     assert counters.gaps == 1
-    assert not [time for time in labelled if 25 <= time < 25 + length_s + model.manifest.timing.window_s - 0.01]
+    # The first label after the gap comes with the last sample of the first whole window.
+    first_whole_s = 25 + length_s + model.manifest.timing.window_s - 1 / 160
+    assert min(time for time in labelled if time >= 25) == pytest.approx(first_whole_s, abs=1e-6)
     assert labels(messages)[-2:] == truths_of(run)[-2:]
 
 
@@ -121,7 +119,9 @@ def test_a_real_wireless_stream_shows_no_gaps(data):
     stamps = max((each["time_stamps"] for each in streams), key=len)
     finder = GapFinder(125.0)
     edges = [0, *np.flatnonzero(np.abs(np.diff(stamps) - 0.008) > 0.001) + 1, len(stamps)]
-    pieces = [p for a, b in pairwise(edges) for p in finder.feed(np.ones((b - a, 1)), stamps[a:b], stamps[b - 1])]
+    pieces = []
+    for start, stop in pairwise(edges):
+        pieces += finder.feed(np.ones((stop - start, 1)), stamps[start:stop], stamps[stop - 1])
     assert sum(len(piece.stamps) for piece in pieces) > len(stamps) - 125
     assert not any(piece.lost_s for piece in pieces)
 
@@ -130,6 +130,7 @@ STEP_S = st.sampled_from([0.0, 0.0, 0.0, 0.01, 0.4, 3.0, -0.5, -100.0, 1e9, 1e18
 STAMPS = st.sampled_from(["regular", "regular", "regular", "equal", "reversed", "nan", "one wild"])
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(st.lists(st.tuples(st.integers(0, 900), STEP_S, STAMPS, st.none() | st.floats() | STEP_S), max_size=12))
 def test_arbitrary_chunks_stamps_and_markers_raise_nothing(model, run, steps):
@@ -161,10 +162,9 @@ def test_a_stream_gives_cues_by_a_named_column_or_a_pattern_and_pairs_are_told(c
     live = LiveDecoder(csp_model, Source("test", layout, 160.0), config, RunningTotals())
     stamps = 1000 + np.arange(len(codes)) / 160
     rows = np.column_stack([run.signal, codes])
-    out = [
-        message
-        for at in range(0, len(rows), 16)
-        for message in live.feed(rows[at : at + 16], stamps[at : at + 16], stamps[at : at + 16][-1])
-    ]
+    out = []
+    for first in range(0, len(rows), 16):
+        chunk = slice(first, first + 16)
+        out += live.feed(rows[chunk], stamps[chunk], stamps[chunk][-1])
     assert [each.truth for each in out if each.kind == "trial"][::2] == [cue.marker for cue in run.trials()]
     assert any("twice a trial" in warning for warning in live.warnings())

@@ -20,7 +20,11 @@ CODES = {"left": 1, "right": 2}
 
 @dataclass
 class Stream:
-    """``times_s`` are those of sparse markers; the rows of any other stream follow its rate."""
+    """One LSL stream and all that it will send.
+
+    The rows are sent at ``times_s`` if those are given, and otherwise at the stream's rate. Playing starts only when
+    every stream that ``is_awaited`` has a listener.
+    """
 
     name: str
     type: str
@@ -33,7 +37,12 @@ class Stream:
     times_s: np.ndarray | None = None
     is_awaited: bool = True
 
+    def row_times_s(self):
+        """Return the time of each row, in seconds of signal."""
+        return np.arange(len(self.rows)) / self.rate_hz if self.times_s is None else self.times_s
+
     def outlet(self, speed):
+        """Open the stream's outlet."""
         info = pylsl.StreamInfo(self.name, self.type, self.rows.shape[1], self.rate_hz, self.format, self.source)
         channels = info.desc().append_child("channels")
         for label, kind in zip(self.labels, self.types or [""] * len(self.labels), strict=True):
@@ -44,7 +53,7 @@ class Stream:
 
 @dataclass
 class Rig:
-    """The clean run, the streams that carry it with the EEG's first, and what a user has to say."""
+    """A clean run, the streams that carry it with the EEG first, and the options that a user must give for them."""
 
     run: Recording
     streams: list[Stream]
@@ -56,11 +65,15 @@ class Rig:
 
     @property
     def flags(self):
-        return [each for key, value in self.options.items() for each in (f"--{key.replace('_', '-')}", value)]
+        """The options as arguments for the command line."""
+        flags = []
+        for key, value in self.options.items():
+            flags += [f"--{key.replace('_', '-')}", value]
+        return flags
 
 
 class Playing:
-    """Sends once every awaited stream has a listener, and then stays silent."""
+    """Sends the streams once every awaited one has a listener, and then stays silent."""
 
     def __init__(self, streams, speed=10, waits=True):
         self._streams = streams
@@ -77,12 +90,10 @@ class Playing:
                 return
         origin = local_clock()
         sent = [0] * len(pairs)
-        stamps = [
-            origin + (np.arange(len(each.rows)) / each.rate_hz if each.times_s is None else each.times_s) / self._speed
-            for each in self._streams
-        ]
+        stamps = [origin + stream.row_times_s() / self._speed for stream in self._streams]
         while not self._stopping.wait(0.04):
             now = local_clock()
+            # The EEG goes last, so that its markers are there before it.
             for number, (stream, outlet) in reversed(list(enumerate(pairs))):
                 due = slice(sent[number], int(np.searchsorted(stamps[number], now)))
                 if due.stop > due.start:
@@ -100,6 +111,7 @@ class Playing:
 
 
 def code_channel(run, held=1):
+    """Return a channel that has each trial's code at its cue, for ``held`` samples, and is zero elsewhere."""
     codes = np.zeros(len(run.signal))
     for cue in run.trials():
         codes[run.sample_of(cue) :][:held] = CODES[cue.marker]
@@ -115,7 +127,7 @@ def _onsets_s(run):
 
 
 def biosemi(trials=6):
-    """The cap of 64, with cues in the low bits of the trigger channel, which comes first."""
+    """Return BioSemi's cap of 64, with cues in the low bits of the trigger channel, which comes first."""
     run = simulate(3, trials, rate_hz=512.0, channels=mne.channels.make_standard_montage("biosemi64").ch_names)
     labels = (
         "Trig1",
@@ -130,6 +142,7 @@ def biosemi(trials=6):
 
 
 def unicorn(trials=6):
+    """Return a Unicorn's 17 unlabelled columns: EEG, motion, battery, counter and validity."""
     run = simulate(3, trials, rate_hz=250.0, channels=UNICORN)
     name = unique("Unicorn")
     count = np.arange(len(run.signal))
@@ -140,7 +153,7 @@ def unicorn(trials=6):
 
 
 def openbci_gui(trials=6):
-    """Three streams of one source id, one of them a marker for every sample."""
+    """Return the OpenBCI GUI's three streams of one source id. One of them has a marker for every sample."""
     run = simulate(3, trials, rate_hz=250.0, channels=CYTON)
     name = unique("obci")
     streams = [
@@ -152,7 +165,7 @@ def openbci_gui(trials=6):
 
 
 def emotiv(trials=6):
-    """Markers are three numbers. EmotivPRO repeats them in a channel of the EEG."""
+    """Return Emotiv's streams. A marker is three numbers, and EmotivPRO repeats it in a channel of the EEG."""
     run = simulate(3, trials, rate_hz=256.0)
     name = unique("EmotivDataStream")
     count = np.arange(len(run.signal))
@@ -170,7 +183,7 @@ def emotiv(trials=6):
 
 
 def openvibe(trials=6):
-    """Each trial has its start, cross, arrow, feedback and end as stimulation codes."""
+    """Return OpenViBE's streams. Each trial has stimulation codes for its start, cross, arrow, feedback and end."""
     run = simulate(3, trials)
     name = unique("openvibe")
     times_s, codes = np.transpose(
