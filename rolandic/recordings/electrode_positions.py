@@ -1,4 +1,4 @@
-"""Where electrodes sit on the head."""
+"""Gives the positions of electrodes on the head, from MNE's standard 10-05 montage."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -9,11 +9,12 @@ from rolandic.utils.arrays import Array
 
 MONTAGE = "standard_1005"
 
+# On the flat map T8 lies this far from the centre, which leaves room inside the rim for lower electrodes.
 _RADIUS_AT_T8 = 0.85
 
 
 @cache
-def _standard_positions() -> dict[str, Array]:
+def _standard_positions_m() -> dict[str, Array]:
     import mne
 
     with mne.use_log_level("ERROR"):
@@ -21,21 +22,29 @@ def _standard_positions() -> dict[str, Array]:
 
 
 def positions_cm(channels: Sequence[str]) -> Array:
-    """(channels, 3): right, front, up. NaN for a name that is no electrode."""
+    """Return positions of shape (channels, 3), to the right, front and top. A name that is no electrode gets NaN."""
     unknown = np.full(3, np.nan)
-    return np.array([_standard_positions().get(name, unknown) for name in channels]).reshape(-1, 3) * 100
+    positions_m = [_standard_positions_m().get(name, unknown) for name in channels]
+    return np.array(positions_m).reshape(-1, 3) * 100
 
 
 def flat_positions(channels: Sequence[str]) -> Array:
-    """(channels, 2): the head from above, nose up, with Cz at the centre and the rim at radius 1."""
+    """Return positions of shape (channels, 2) on the head as seen from above, with the nose up.
+
+    Cz is at the centre and the rim at radius 1. The head is scaled to a sphere, and an electrode's distance from
+    the centre is proportional to its angle from the top (an azimuthal equidistant projection).
+    """
     cz, front, back, right = positions_cm(["Cz", "Fpz", "Oz", "T8"])
     centre = np.array([0.0, cz[1], right[2]])
-    places = (positions_cm(channels) - centre) / [right[0], (front[1] - back[1]) / 2, cz[2] - centre[2]]
-    sideways = np.maximum(np.hypot(places[:, 0], places[:, 1]), 1e-9)
-    radius = np.arctan2(sideways, places[:, 2]) / (np.pi / 2) * _RADIUS_AT_T8
-    flat: Array = places[:, :2] * (radius / sideways)[:, None]
+    semi_axes = [right[0], (front[1] - back[1]) / 2, cz[2] - centre[2]]
+    on_sphere = (positions_cm(channels) - centre) / semi_axes
+    from_axis = np.maximum(np.hypot(on_sphere[:, 0], on_sphere[:, 1]), 1e-9)
+    angle_from_top = np.arctan2(from_axis, on_sphere[:, 2])
+    radius = angle_from_top / (np.pi / 2) * _RADIUS_AT_T8
+    flat: Array = on_sphere[:, :2] * (radius / from_axis)[:, None]
     return flat
 
 
 def electrode_names() -> list[str]:
-    return list(_standard_positions())
+    """Return the name of every electrode that has a position."""
+    return list(_standard_positions_m())

@@ -1,11 +1,13 @@
-"""The table of readers."""
+"""Reads a recording: chooses the reader for a file, runs it, and has the result assembled.
+
+It also knows what the names of PhysioNet's, Graz's and BIDS files tell of their subject, session and classes.
+"""
 
 import hashlib
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
-from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,10 +20,11 @@ from rolandic.errors import RecordingError, RolandicError, plain_reason
 from rolandic.recordings.contents import Contents
 from rolandic.recordings.formats.bids_tables import apply_tables
 from rolandic.recordings.recording import Recording
-from rolandic.recordings.repair.assemble import mend
+from rolandic.recordings.repair.assemble import assemble_recording
 from rolandic.utils.limits import MAX_FILE_BYTES
 
-# Suffix → the format's name and its module in `formats`, which is imported only when needed.
+# For each suffix, the format's name and its module in `formats`. A module is imported only when it is needed,
+# because some load large libraries.
 READERS = {
     ".edf": ("EDF", "edf"),
     ".bdf": ("BDF", "edf"),
@@ -39,9 +42,13 @@ READERS = {
     ".tsv": ("TSV", "tables"),
     ".txt": ("a text table", "tables"),
 }
+# These files cannot be read alone. Each belongs to the header file of the same name.
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
-_PHYSIONET_NAME = re.compile(r"(S\d{3})R(\d\d)\.edf", re.IGNORECASE)
-_GRAZ_NAME = re.compile(r"([AB]\d\d)(\d\d)?([TE])\.(mat|gdf)", re.IGNORECASE)
+# S007R04.edf is run 4 of subject 7.
+_PHYSIONET_NAME = re.compile(r"(?P<subject>S\d{3})R(?P<run>\d\d)\.edf", re.IGNORECASE)
+# A01T.gdf is a training session of BCI Competition IV-2a, and B0104E.gdf an evaluation session of IV-2b.
+_GRAZ_NAME = re.compile(r"(?P<subject>[AB]\d\d)(\d\d)?(?P<session>[TE])\.(mat|gdf)", re.IGNORECASE)
+_BIDS_NAME = re.compile(r"(?P<subject>sub-[^_.]+)(?:_(?P<session>ses-[^_.]+))?")
 
 
 def read_recording(
@@ -97,25 +104,42 @@ def read_recording(
     (16000, 3)
     """
     options = SourceOptions.parse(classes, channels, channel_names, rate_hz, unit, marker_column, stream, cue)
-    return read_file(Path(path), options) if isinstance(path, str | PathLike) else read_object(path, options)
+    if isinstance(path, str | PathLike):
+        return read_file(Path(path), options)
+    return read_object(path, options)
 
 
 def read_object(
     given: Any, options: SourceOptions, name: str = "", classes: Mapping[str, str] | None = None
 ) -> Recording:
-    """One of MNE's objects. The file that it came from tells who was recorded."""
+    """Read MNE's Raw or Epochs, whose markers have these ``classes``.
+
+    Without a ``name``, the file that the object came from gives the name, the subject and the session.
+    """
     from rolandic.recordings.formats.mne_objects import contents_of
 
-    source = next(iter(getattr(given, "filenames", None) or [getattr(given, "filename", None)]))
-    path = Path(source) if source and not name else None
-    name = name or (path.name if path else type(given).__name__)
+    path = None if name else _source_file(given)
+    if not name:
+        name = path.name if path else type(given).__name__
     contents = contents_of(given, name, options)
     contents.classes = dict(classes or {})
-    return _identified(contents, path, name, options) if path else mend(contents, name, options)
+    if path:
+        return _assemble_from_file(contents, path, name, options)
+    return assemble_recording(contents, name, options)
+
+
+def _source_file(given: Any) -> Path | None:
+    """Return the file that one of MNE's objects was read from. Raw has ``filenames``, and Epochs ``filename``."""
+    filenames = getattr(given, "filenames", None)
+    filename = filenames[0] if filenames else getattr(given, "filename", None)
+    return Path(filename) if filename else None
 
 
 def read_file(path: Path, options: SourceOptions, name: str = "") -> Recording:
-    path = path.with_suffix(_HEADER_OF[path.suffix]) if path.suffix in _HEADER_OF else path
+    """Read a file of any supported format. The recording is called ``name``, or else after the file."""
+    if path.suffix in _HEADER_OF:
+        path = path.with_suffix(_HEADER_OF[path.suffix])
+    _check_file(path)
     format_name, read = _reader_for(path)
     try:
         with np.errstate(all="ignore"):
@@ -123,79 +147,97 @@ def read_file(path: Path, options: SourceOptions, name: str = "") -> Recording:
             apply_tables(contents, path, options)
     except RolandicError:
         raise
-    except Exception as error:  # other people's parsers raise anything at all on damaged bytes
+    except Exception as error:  # Other libraries' parsers raise any kind of exception on damaged bytes.
         raise RecordingError(
             f"{path} cannot be read as {format_name}: {plain_reason(error)}.",
             "Check that it is whole and that its suffix names its format, or export it again.",
         ) from error
-    return replace(_identified(contents, path, name or path.name, options), sha256=_sha256(path))
+    recording = _assemble_from_file(contents, path, name or path.name, options)
+    return replace(recording, sha256=_sha256(path))
 
 
-def _identified(contents: Contents, path: Path, name: str, options: SourceOptions) -> Recording:
+def _assemble_from_file(contents: Contents, path: Path, name: str, options: SourceOptions) -> Recording:
+    """Assemble the recording, with the classes, subject and session that its file's name tells."""
     if match := _PHYSIONET_NAME.fullmatch(path.name):
-        contents.classes = physionet_classes(int(match[2]))
+        contents.classes = _physionet_classes(int(match["run"]))
     subject, session = identify(path)
-    return replace(mend(contents, name, options, path.absolute()), subject=subject, session=session)
+    recording = assemble_recording(contents, name, options, path.absolute())
+    return replace(recording, subject=subject, session=session)
 
 
-def distinct_names(paths: Sequence[Path]) -> list[str]:
-    """Each file's name, with as many folders as tell it from its namesakes."""
-    wholes = [path.absolute().parts for path in paths]
-    names = []
-    for whole in wholes:
-        rivals = {other for other in wholes if other[-1] == whole[-1]} - {whole}
-        depth = next(depth for depth in count(1) if all(other[-depth:] != whole[-depth:] for other in rivals))
-        names.append(Path(*whole[-depth:]).as_posix())
-    return names
-
-
-def identify(path: Path) -> tuple[str, str]:
-    """The subject and session that a file's name tells, as PhysioNet, Graz and BIDS name them."""
-    if match := _PHYSIONET_NAME.fullmatch(path.name):
-        return match[1].upper(), ""
-    if match := _GRAZ_NAME.fullmatch(path.name):
-        return match[1].upper(), match[3].upper()
-    match = re.match(r"(sub-[^_.]+)(?:_(ses-[^_.]+))?", path.name)
-    return (match[1], match[2] or "") if match else ("", "")
-
-
-def folder_of_person(path: Path) -> Path:
-    """A file's folder stands for one person, unless it is named after a class."""
-    return path.parent.parent if by_convention(path.parent.name.lower()) in CLASS_NAMES else path.parent
-
-
-def physionet_classes(run: int) -> dict[str, str]:
-    if run in (3, 4, 7, 8, 11, 12):
-        return {"T0": "rest", "T1": "left", "T2": "right"}
-    return {"T0": "rest", "T1": "hands", "T2": "feet"} if run in (5, 6, 9, 10, 13, 14) else {"T0": "rest"}
-
-
-def _reader_for(path: Path) -> tuple[str, Callable[[Path, SourceOptions], Contents]]:
+def _check_file(path: Path) -> None:
+    """Refuse a file that is missing, empty or too large, before any of it is read."""
     if not path.is_file():
         cause = "is a folder" if path.is_dir() else "does not exist"
         raise RecordingError(f"{path} {cause}.", "Give the path of a recording file.")
-    size = sum(part.stat().st_size for part in _parts(path))
+    size = sum(part.stat().st_size for part in _with_companions(path))
     if size == 0:
         raise RecordingError(f"{path} is empty.", "Copy or download it again.")
     if size > MAX_FILE_BYTES:
         raise RecordingError(
             f"{path} takes {size / 2**30:.1f} GiB; the limit is {MAX_FILE_BYTES // 2**30} GiB.", "Split it into runs."
         )
+
+
+def _reader_for(path: Path) -> tuple[str, Callable[[Path, SourceOptions], Contents]]:
+    """Return the name of a file's format, and the function that reads it."""
     for suffix, (format_name, module) in READERS.items():
         if path.name.lower().endswith(suffix):
             return format_name, import_module(f"rolandic.recordings.formats.{module}").read
     raise RecordingError(f"{path} is not in a format that Rolandic reads.", f"Use one of {' '.join(READERS)}.")
 
 
-def _parts(path: Path) -> list[Path]:
-    beside = [path.with_suffix(suffix) for suffix, header in _HEADER_OF.items() if header == path.suffix]
-    return [path, *filter(Path.is_file, beside)]
+def _with_companions(path: Path) -> list[Path]:
+    """Return a file and, if it is a header, the data and marker files that lie beside it."""
+    companions = [path.with_suffix(suffix) for suffix, header in _HEADER_OF.items() if header == path.suffix]
+    return [path, *filter(Path.is_file, companions)]
 
 
 def _sha256(path: Path) -> str:
+    """Return one checksum over a file and its companions."""
     digest = hashlib.sha256()
-    for part in _parts(path):
+    for part in _with_companions(path):
         with part.open("rb") as file:
             while piece := file.read(2**20):
                 digest.update(piece)
     return digest.hexdigest()
+
+
+def distinct_names(paths: Sequence[Path]) -> list[str]:
+    """Return each file's name, with as many folders before it as tell it from other files of that name."""
+    all_parts = [path.absolute().parts for path in paths]
+    names = []
+    for parts in all_parts:
+        namesakes = {other for other in all_parts if other[-1] == parts[-1]} - {parts}
+        depth = 1
+        while any(other[-depth:] == parts[-depth:] for other in namesakes):
+            depth += 1
+        names.append(Path(*parts[-depth:]).as_posix())
+    return names
+
+
+def identify(path: Path) -> tuple[str, str]:
+    """Return the subject and session in the name of a PhysioNet, Graz or BIDS file. Either may be empty."""
+    if match := _PHYSIONET_NAME.fullmatch(path.name):
+        return match["subject"].upper(), ""
+    if match := _GRAZ_NAME.fullmatch(path.name):
+        return match["subject"].upper(), match["session"].upper()
+    if match := _BIDS_NAME.match(path.name):
+        return match["subject"], match["session"] or ""
+    return "", ""
+
+
+def folder_of_person(path: Path) -> Path:
+    """Return the folder that stands for a file's person: its own, or the one above if that is named after a class."""
+    if by_convention(path.parent.name.lower()) in CLASS_NAMES:
+        return path.parent.parent
+    return path.parent
+
+
+def _physionet_classes(run: int) -> dict[str, str]:
+    """Return the classes of PhysioNet's markers, whose meaning depends on the run. Runs 1 and 2 are baselines."""
+    if run in (3, 4, 7, 8, 11, 12):
+        return {"T0": "rest", "T1": "left", "T2": "right"}
+    if run in (5, 6, 9, 10, 13, 14):
+        return {"T0": "rest", "T1": "hands", "T2": "feet"}
+    return {"T0": "rest"}

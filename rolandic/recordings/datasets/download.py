@@ -17,22 +17,26 @@ from rolandic.errors import NetworkError, plain_reason
 
 _CONNECT_TIMEOUT_S = 4.0
 _READ_TIMEOUT_S = 60.0
+# The pause before each new attempt at one address.
 _BACK_OFF_S = (1.0, 2.0, 4.0, 8.0)
-_PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
+# The HTTP statuses of a server that is busy or briefly down.
+_TEMPORARY_STATUSES = (408, 429, 500, 502, 503, 504)
 
 
 def physionet_checksum(name: str) -> str:
-    """The SHA-256 that MNE lists for a file."""
+    """Return the SHA-256 that MNE lists for a PhysioNet file, such as ``S001/S001R04.edf``."""
     lines = (files("mne") / "data" / "eegbci_checksums.txt").read_text().splitlines()
-    return str(dict(line.split() for line in lines if line)[name])
+    checksums = dict(line.split() for line in lines if line)
+    return str(checksums[name])
 
 
 def download(urls: Sequence[str], target: Path, sha256: str | None) -> None:
-    """From the first address that gives it."""
+    """Download a file from the first address that works, or raise a `NetworkError` that says why each failed."""
     failures = []
     for url in urls:
         try:
-            return _download_patiently(url, target, sha256)
+            _download_with_retries(url, target, sha256)
+            return
         except (OSError, ValueError) as error:
             failures.append(f"{url} failed: {_reason(error)}")
     raise NetworkError(
@@ -41,7 +45,8 @@ def download(urls: Sequence[str], target: Path, sha256: str | None) -> None:
     )
 
 
-def _download_patiently(url: str, target: Path, sha256: str | None) -> None:
+def _download_with_retries(url: str, target: Path, sha256: str | None) -> None:
+    """Download from one address, and try again after temporary errors. pooch keeps no incomplete file."""
     pooch.get_logger().setLevel("WARNING")
     _require_host(url)
     for pause_s in (*_BACK_OFF_S, None):
@@ -50,22 +55,27 @@ def _download_patiently(url: str, target: Path, sha256: str | None) -> None:
             pooch.retrieve(url, sha256, target.name, target.parent, downloader=downloader)
             break
         except requests.RequestException as error:
-            if pause_s is None or not _may_pass(error):
+            if pause_s is None or not _is_temporary(error):
                 raise
             time.sleep(pause_s)
     if target.suffix == ".mat":
         _require_matlab(target)
 
 
-def _may_pass(error: requests.RequestException) -> bool:
-    """A busy server, or a connection that broke. One that was never made tells of a network that leads nowhere."""
+def _is_temporary(error: requests.RequestException) -> bool:
+    """Return whether another attempt may succeed: the server is busy, or a connection broke off.
+
+    If no connection could be made at all, the machine is probably offline, and waiting would not help.
+    """
     if error.response is not None:
-        return error.response.status_code in _PASSING_STATUSES
-    is_unreached = isinstance(error, requests.exceptions.SSLError | ValueError) or "Max retries" in str(error)
-    return not is_unreached
+        return error.response.status_code in _TEMPORARY_STATUSES
+    # `requests` raises a ValueError for a malformed address, and says "Max retries" when it could not connect.
+    never_connected = isinstance(error, requests.exceptions.SSLError | ValueError) or "Max retries" in str(error)
+    return not never_connected
 
 
 def _reason(error: Exception) -> str:
+    """Return why a download failed, in words for the user."""
     if isinstance(error, requests.exceptions.SSLError):
         return "its certificate cannot be verified"
     if isinstance(error, requests.RequestException):
@@ -74,23 +84,30 @@ def _reason(error: Exception) -> str:
 
 
 def _require_host(url: str) -> None:
-    """Name lookup has no timeout of its own, and hangs for long on a network that leads nowhere."""
+    """Raise an `OSError` unless the host's name can be resolved within a few seconds.
+
+    Name lookup has no timeout of its own and can hang for long when the machine is offline, so it runs in a thread.
+    """
+    if urlsplit(url).scheme in getproxies():
+        return  # The proxy resolves the name.
     found: list[object] = []
 
     def look_up() -> None:
         with suppress(OSError):
             found.append(socket.getaddrinfo(urlsplit(url).hostname, None))
 
-    if urlsplit(url).scheme not in getproxies():
-        thread = threading.Thread(target=look_up, daemon=True)
-        thread.start()
-        thread.join(_CONNECT_TIMEOUT_S)
-        if not found:
-            raise OSError("the host cannot be found")
+    thread = threading.Thread(target=look_up, daemon=True)
+    thread.start()
+    thread.join(_CONNECT_TIMEOUT_S)
+    if not found:
+        raise OSError("the host cannot be found")
 
 
 def _require_matlab(path: Path) -> None:
-    """BNCI publishes no checksums, so at least keep no error page in place of a recording."""
+    """Delete a download that is not a MATLAB file, and raise a `ValueError`.
+
+    BNCI publishes no checksums. This check at least keeps an error page from being stored as a recording.
+    """
     with path.open("rb") as file:
         is_matlab = file.read(6) == b"MATLAB"
     if not is_matlab:

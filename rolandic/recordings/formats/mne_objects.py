@@ -1,4 +1,13 @@
-"""From MNE's Raw and Epochs, and back."""
+"""Turns MNE's Raw and Epochs into `Contents`, whether a user passed them or `through_mne` opened them.
+
+MNE gives (channels, samples) in volts, with the markers as annotations or as the epochs' events. The traps:
+
+- MNE has converted from the unit that the file declares. That may be false, so the conversion is undone.
+- A trigger channel may be declared as EEG in µV, and its codes are then a million times too small.
+- MNE renames channels whose label is repeated.
+- The onsets of annotations count from the start of the acquisition, which may lie before the first sample.
+- A file that is cut short opens without an error, and fails only when its end is read.
+"""
 
 from typing import Any
 
@@ -6,45 +15,51 @@ import mne
 import numpy as np
 
 from rolandic.eeg.column_kinds import Kind, kind_of
-from rolandic.eeg.markers import GAP_MARKERS, USUAL_TRIAL_S, normalise_marker
-from rolandic.eeg.packet_loss import lost_rows
+from rolandic.eeg.markers import normalise_marker
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.eeg.units import MICROVOLTS_PER
 from rolandic.errors import RecordingError
 from rolandic.recordings.contents import Contents, Event, join
-from rolandic.recordings.recording import Cue, Recording
-from rolandic.utils.arrays import Array, true_runs
+from rolandic.recordings.mne_export import SIMULATED_DESCRIPTION
+from rolandic.utils.arrays import Array
 from rolandic.utils.limits import check_source
 
 CUT_SHORT = "The file is cut short or was not closed; what it holds is used."
 
-_SIMULATED = "Simulated EEG"
 _PIECE_VALUES = 2**20
+# A trigger channel that never reaches this value holds codes that were scaled from microvolts to volts.
 _SMALLEST_CODE = 0.2
 
 
 def contents_of(given: Any, name: str, options: SourceOptions, unit: str = "V") -> Contents:
-    """``unit`` is that of the numbers in the file. MNE converts from it, and --unit must be able to replace it."""
+    """Return the contents of a Raw or Epochs, which is left unchanged.
+
+    ``unit`` is the one that the file declares. The signal is returned in it, so that ``--unit`` can replace it.
+    """
     if not isinstance(given, mne.io.BaseRaw | mne.BaseEpochs):
         raise RecordingError(f"A {type(given).__name__} is no recording.", "Give a path, or MNE's Raw or Epochs.")
     is_cut = isinstance(given, mne.BaseEpochs)
-    labels = _labels(given)
+    labels = _original_labels(given)
     types = given.get_channel_types()
-    check_source(
-        name, len(labels), given.info["sfreq"], len(given.times) * len(given.events) if is_cut else given.n_times
-    )
-    is_coded = np.array(
-        [
-            options.is_marker_column(each[0]) or kind_of(*each) is Kind.TRIGGER
-            for each in zip(labels, types, strict=True)
-        ]
-    )
-    scales = np.where(is_coded, 1.0, 1e6 / MICROVOLTS_PER[unit])
+    samples = len(given.times) * len(given.events) if is_cut else given.n_times
+    check_source(name, len(labels), given.info["sfreq"], samples)
+
+    holds_codes = [
+        options.is_marker_column(label) or kind_of(label, channel_type) is Kind.TRIGGER
+        for label, channel_type in zip(labels, types, strict=True)
+    ]
+    scales = np.where(holds_codes, 1.0, 1e6 / MICROVOLTS_PER[unit])
     with mne.use_log_level("ERROR"), np.errstate(over="ignore"):
-        signal, events = _trials(given, name, scales) if is_cut else (_load(given, scales), _annotated(given))
-    for column in np.flatnonzero(is_coded):
-        if not (np.abs(signal[:, column]) >= _SMALLEST_CODE).any():  # codes that were declared as microvolts
+        if is_cut:
+            signal, events = _joined_epochs(given, name, scales)
+        else:
+            signal = _raw_signal(given, scales)
+            events = _annotation_events(given)
+    for column in np.flatnonzero(holds_codes):
+        if not (np.abs(signal[:, column]) >= _SMALLEST_CODE).any():
             signal[:, column] *= 1e6
+
+    is_cut_short = not is_cut and len(signal) < given.n_times
     return Contents(
         signal,
         labels,
@@ -52,15 +67,19 @@ def contents_of(given: Any, name: str, options: SourceOptions, unit: str = "V") 
         unit,
         types,
         events,
-        warnings=[CUT_SHORT] if not is_cut and len(signal) < given.n_times else [],
+        warnings=[CUT_SHORT] if is_cut_short else [],
         is_cut=is_cut,
-        simulated=given.info["description"] == _SIMULATED,
+        simulated=given.info["description"] == SIMULATED_DESCRIPTION,
         bad_columns={given.ch_names.index(label) for label in given.info["bads"]},
     )
 
 
-def _load(raw: Any, scales: Array) -> Array:
-    """Read in pieces: MNE's doubles would triple the memory, and a damaged end would lose everything."""
+def _raw_signal(raw: Any, scales: Array) -> Array:
+    """Return as much of the signal as can be read, as float32 of shape (samples, channels), times ``scales``.
+
+    It is read in pieces, because all of it in MNE's float64 would triple the memory, and because a damaged end
+    would lose everything. A piece that fails is tried again at half the length, down to one second.
+    """
     signal = np.empty((raw.n_times, len(raw.ch_names)), np.float32)
     start = 0
     step = _PIECE_VALUES // len(raw.ch_names)
@@ -79,69 +98,34 @@ def _load(raw: Any, scales: Array) -> Array:
     return signal
 
 
-def _labels(given: Any) -> list[str]:
-    """MNE numbers repeated labels (C3-0, C3-1); give the first its name back."""
+def _original_labels(given: Any) -> list[str]:
+    """Return the channels' names. Where MNE has numbered a repeated label (C3-0, C3-1), the first gets it back."""
     names: list[str] = given.ch_names
     return [name[:-2] if name.endswith("-0") and f"{name[:-2]}-1" in names else name for name in names]
 
 
-def _annotated(raw: Any) -> list[Event]:
+def _annotation_events(raw: Any) -> list[Event]:
     rate_hz = raw.info["sfreq"]
     notes = raw.annotations
     return [
-        Event((onset - raw.first_time) * rate_hz, normalise_marker(text), duration * rate_hz)
-        for onset, duration, text in zip(notes.onset, notes.duration, notes.description, strict=True)
+        Event((onset_s - raw.first_time) * rate_hz, normalise_marker(text), duration_s * rate_hz)
+        for onset_s, duration_s, text in zip(notes.onset, notes.duration, notes.description, strict=True)
     ]
 
 
-def _trials(epochs: Any, name: str, scales: Array) -> tuple[Array, list[Event]]:
-    """The cue is at time 0, or at the start of an epoch that begins later."""
-    epochs = epochs if epochs.preload else epochs.copy().load_data()
+def _joined_epochs(epochs: Any, name: str, scales: Array) -> tuple[Array, list[Event]]:
+    """Return the epochs laid end to end, and a cue for each: at time 0, or at its start if that is later."""
+    if not epochs.preload:
+        epochs = epochs.copy().load_data()
     if not len(epochs) or epochs.tmax <= 0:
         raise RecordingError(f"{name} has no epochs that go on after their cue.", "Cut them from 0 to 4 s or so.")
-    signal, starts = join([(each.T * scales).astype(np.float32) for each in epochs.get_data(copy=False)])
-    before = int(np.searchsorted(epochs.times, -0.5 / epochs.info["sfreq"]))
-    names = {code: normalise_marker(text) for text, code in epochs.event_id.items()}
-    return signal, [
-        Event(start + before, names[code], len(epochs.times) - before)
+    trials = [(epoch.T * scales).astype(np.float32) for epoch in epochs.get_data(copy=False)]
+    signal, starts = join(trials)
+    samples_before_cue = int(np.searchsorted(epochs.times, -0.5 / epochs.info["sfreq"]))
+    samples_after_cue = len(epochs.times) - samples_before_cue
+    marker_of = {code: normalise_marker(text) for text, code in epochs.event_id.items()}
+    events = [
+        Event(start + samples_before_cue, marker_of[code], samples_after_cue)
         for start, code in zip(starts, epochs.events[:, 2], strict=True)
     ]
-
-
-def as_mne(recording: Recording) -> Any:
-    kinds = ["eeg"] * len(recording.channels) + ["eog"] * len(recording.eog_channels)
-    info = mne.create_info(list(recording.columns), recording.rate_hz, kinds)
-    info["bads"] = [name for name in recording.channels if name in recording.unusable_channels]
-    info["description"] = _SIMULATED if recording.simulated else None
-    is_gap = lost_rows(recording.signal[:, ~np.isnan(recording.signal).all(axis=0)])
-    volts = np.nan_to_num(recording.signal.T.astype(float), copy=False) * 1e-6
-    with mne.use_log_level("ERROR"):
-        epochs = _as_epochs(recording, volts, info, true_runs(~is_gap)) if recording.is_cut else None
-        made = mne.io.RawArray(volts, info) if epochs is None else epochs
-        if epochs is None:
-            made.set_annotations(_annotations(recording, true_runs(is_gap) / recording.rate_hz))
-        return made.set_montage("standard_1005", on_missing="ignore")
-
-
-def _as_epochs(recording: Recording, volts: Array, info: Any, trials: Any) -> Any:
-    cues = np.array([recording.sample_of(cue) for cue in recording.cues])
-    if len(cues) != len(trials) or len({*np.diff(trials).ravel()}) != 1 or len({*(cues - trials[:, 0])}) != 1:
-        return None
-    names, codes = np.unique([recording.announce(cue) for cue in recording.cues], return_inverse=True)
-    return mne.EpochsArray(
-        np.stack([volts[:, start:end] for start, end in trials]),
-        info,
-        np.column_stack([cues, 0 * cues, codes + 1]),
-        (trials[0, 0] - cues[0]) / recording.rate_hz,
-        {name: code for code, name in enumerate(names.tolist(), 1)},
-    )
-
-
-def _annotations(recording: Recording, gaps_s: Array) -> Any:
-    cues = [*recording.cues, *(Cue(start_s, GAP_MARKERS[0], end_s - start_s) for start_s, end_s in gaps_s)]
-    for cue in recording.cues:
-        length_s = cue.duration_s or USUAL_TRIAL_S
-        if cue.rejected and not recording.is_marked_bad(cue.onset_s, cue.onset_s + length_s):
-            cues.append(Cue(cue.onset_s, "BAD_trial", length_s))
-    texts = [recording.announce(cue) for cue in cues]
-    return mne.Annotations([cue.onset_s for cue in cues], [cue.duration_s for cue in cues], texts)
+    return signal, events

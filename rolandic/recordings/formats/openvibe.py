@@ -1,4 +1,15 @@
-"""OpenViBE's .ov: its streams as EBML, in the order in which they were sent."""
+"""Reads OpenViBE's ``.ov`` files, which hold a scenario's streams in the order in which they were sent.
+
+The file is a tree in EBML: each node is an identifier, a size and its content, which may be more nodes.
+
+    file header         compression, and the type of each stream
+    chunk, repeated     the number of its stream, its start time, and one of:
+      header            a signal's rate and its two dimensions: channels with their labels, and samples
+      buffer            a block of samples as float64, channel by channel; or stimulations, which are markers
+
+The traps: identifiers are longer than EBML allows; blocks may be missing, which only their start times show;
+a file may hold several signals; and one that was not closed ends in the middle of a node.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -8,12 +19,13 @@ import numpy as np
 
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import RecordingError
-from rolandic.recordings.contents import Contents
-from rolandic.recordings.repair.timestamps import Stamps, TimedMarker, place_in_time
+from rolandic.recordings.contents import DAMAGE_WARNING, Contents
+from rolandic.recordings.repair.timestamps import TimedMarker, Timestamps, place_in_time
 from rolandic.utils.arrays import Array
 from rolandic.utils.limits import check_source
 
-# The nodes' identifiers, from OpenViBE's description of its streams.
+# The identifiers of nodes and stream types, from OpenViBE's description of its streams. A pair is a path:
+# a node, and one within it.
 _FILE_HEADER = 0xF59505AB3684C8D8
 _STREAM_TYPE = 0x732EC1D1FE904087
 _COMPRESSION = 0x40358769166380D1
@@ -34,92 +46,131 @@ _STIMULATIONS = 0x006DEABE7FC05A20, 0x0016EAC629FBCAA1
 _CODE = 0x006FA5DB4BAC31E9
 _DATE = 0x00B866D814DA5374
 _DURATION = 0x14EE055F87FBCC9C
-_LONGEST_NUMBER = 10
-_TICKS_A_SECOND = 2**32
+
+_LONGEST_NUMBER_BYTES = 10
+# Times are fixed-point numbers with 32 bits after the point.
+_TICKS_PER_S = 2**32
 
 
 @dataclass
 class _Signal:
+    """One stream of samples. Each block is (samples, channels), and has a start time."""
+
     labels: list[str]
     rate_hz: float
     blocks: list[Array] = field(default_factory=list)
     starts_s: list[float] = field(default_factory=list)
 
+    def stamps_s(self) -> Array:
+        """Return the time of every sample."""
+        blocks = zip(self.starts_s, self.blocks, strict=True)
+        return np.concatenate([start_s + np.arange(len(block)) / self.rate_hz for start_s, block in blocks])
+
 
 def read(path: Path, options: SourceOptions) -> Contents:
+    """Read one signal of an uncompressed file, with the stimulations of all its streams as markers."""
     file = memoryview(path.read_bytes())
-    if (header := next(_find(file, _FILE_HEADER), None)) is None:
+    header = next(_find(file, _FILE_HEADER), None)
+    if header is None:
         raise ValueError("it has no header of OpenViBE's")
     if _number(header, _COMPRESSION):
         raise RecordingError(f"{path} is compressed.", "Write it again from OpenViBE without compression.")
-    types = [int.from_bytes(each[:8]) for each in _find(header, _STREAM_TYPE)]
+    stream_types = [int.from_bytes(node[:8]) for node in _find(header, _STREAM_TYPE)]
     signals: dict[int, _Signal] = {}
     markers: list[TimedMarker] = []
     warnings = []
     try:
         for chunk in _find(file, _CHUNK):
             stream = _number(chunk, _STREAM)
-            if types[stream] == _STIMULATIONS_TYPE:
+            if stream_types[stream] == _STIMULATIONS_TYPE:
                 markers += map(_marker, _find(chunk, _CONTENT, _BUFFER, *_STIMULATIONS))
-            elif types[stream] == _SIGNAL_TYPE:
-                _take_signal(chunk, signals, stream, path)
+            elif stream_types[stream] == _SIGNAL_TYPE:
+                _add_signal_chunk(chunk, signals, stream, path)
     except (ValueError, LookupError):
-        warnings.append("The file is damaged or cut short; what could be read is used.")
+        warnings.append(DAMAGE_WARNING)
+
     numbered = {str(number): each for number, each in enumerate(signals.values(), 1) if each.blocks}
-    if not (signal := numbered.get(options.stream or next(iter(numbered), ""))):
-        raise RecordingError(
-            f"{path} has {len(numbered)} stream(s) of samples{f', and none is {options.stream}' * bool(numbered)}.",
-            "--stream takes one's number." if numbered else "Connect the signal to the writer, and record again.",
-        )
+    signal = _choose_signal(numbered, options.stream, path)
     if len(numbered) > 1 and not options.stream:
         warnings.append(f"The first of {len(numbered)} signals is read; --stream takes another's number.")
     contents = Contents(np.concatenate(signal.blocks), signal.labels, signal.rate_hz, warnings=warnings)
-    blocks = zip(signal.starts_s, signal.blocks, strict=True)
-    stamps_s = np.concatenate([start_s + np.arange(len(block)) / signal.rate_hz for start_s, block in blocks])
-    place_in_time(contents, Stamps.of(stamps_s), {"the stimulations": markers})
+    place_in_time(contents, Timestamps.of(signal.stamps_s()), {"the stimulations": markers})
     return contents
 
 
-def _take_signal(chunk: memoryview, signals: dict[int, _Signal], stream: int, path: Path) -> None:
+def _choose_signal(numbered: dict[str, _Signal], asked: str | None, path: Path) -> _Signal:
+    """Return the signal whose number ``--stream`` gives, or else the first."""
+    if not numbered:
+        raise RecordingError(
+            f"{path} has 0 stream(s) of samples.", "Connect the signal to the writer, and record again."
+        )
+    if not asked:
+        return next(iter(numbered.values()))
+    if asked not in numbered:
+        raise RecordingError(
+            f"{path} has {len(numbered)} stream(s) of samples, and none is {asked}.", "--stream takes one's number."
+        )
+    return numbered[asked]
+
+
+def _add_signal_chunk(chunk: memoryview, signals: dict[int, _Signal], stream: int, path: Path) -> None:
+    """Start a signal if the chunk holds its header, and extend it if the chunk holds samples."""
     for header in _find(chunk, _CONTENT, _HEADER):
-        channels, _ = _find(header, *_DIMENSIONS)
+        channels, _samples = _find(header, *_DIMENSIONS)
         count = _number(channels, _SIZE)
         rate_hz = float(_number(header, *_RATE))
         check_source(path.name, count, rate_hz)
-        labels = [bytes(each).decode(errors="replace").strip("\0 ") for each in _find(channels, _LABEL)]
-        signals.setdefault(stream, _Signal((labels + [""] * count)[:count], rate_hz))
+        labels = [bytes(node).decode(errors="replace").strip("\0 ") for node in _find(channels, _LABEL)]
+        labels = (labels + [""] * count)[:count]
+        signals.setdefault(stream, _Signal(labels, rate_hz))
     for values in _find(chunk, _CONTENT, _BUFFER, *_VALUES):
         signal = signals[stream]
+        block = np.frombuffer(values, "<f8").reshape(len(signal.labels), -1).T
         with np.errstate(over="ignore", invalid="ignore"):
-            signal.blocks.append(np.frombuffer(values, "<f8").reshape(len(signal.labels), -1).T.astype(np.float32))
-        signal.starts_s.append(_number(chunk, _START) / _TICKS_A_SECOND)
+            signal.blocks.append(block.astype(np.float32))
+        signal.starts_s.append(_number(chunk, _START) / _TICKS_PER_S)
 
 
-def _marker(node: memoryview) -> TimedMarker:
-    date, duration = (_number(node, each) / _TICKS_A_SECOND for each in (_DATE, _DURATION))
-    return TimedMarker(date, str(_number(node, _CODE)), duration)
+def _marker(stimulation: memoryview) -> TimedMarker:
+    time_s = _number(stimulation, _DATE) / _TICKS_PER_S
+    duration_s = _number(stimulation, _DURATION) / _TICKS_PER_S
+    return TimedMarker(time_s, str(_number(stimulation, _CODE)), duration_s)
 
 
 def _number(node: memoryview, *path: int) -> int:
-    return int.from_bytes(next(_find(node, *path), node[:0])[:8])
+    """Return the big-endian integer in the first node at this path of identifiers, or 0 if there is none."""
+    content = next(_find(node, *path), None)
+    return 0 if content is None else int.from_bytes(content[:8])
 
 
 def _find(node: memoryview, wanted: int, *deeper: int) -> Iterator[memoryview]:
-    """The content of every node at this path."""
-    at = 0
-    while at < len(node):
-        identifier, at = _coded_number(node, at)
-        size, at = _coded_number(node, at)
-        if at + size > len(node):
+    """Yield the content of every node at this path of identifiers."""
+    position = 0
+    while position < len(node):
+        identifier, position = _variable_integer(node, position)
+        size, position = _variable_integer(node, position)
+        end = position + size
+        if end > len(node):
             raise ValueError("it ends within a block")
         if identifier == wanted:
-            yield from _find(node[at : at + size], *deeper) if deeper else [node[at : at + size]]
-        at += size
+            if deeper:
+                yield from _find(node[position:end], *deeper)
+            else:
+                yield node[position:end]
+        position = end
 
 
-def _coded_number(node: memoryview, at: int) -> tuple[int, int]:
-    """Its leading zero bits count the bytes that follow. OpenViBE goes beyond EBML's eight."""
-    length = 17 - int.from_bytes(bytes(node[at : at + 2]).ljust(2, b"\0")).bit_length()
-    if length > _LONGEST_NUMBER or at + length > len(node):
+def _variable_integer(node: memoryview, position: int) -> tuple[int, int]:
+    """Return the variable-length integer at this position, and the position after it.
+
+    Its leading zero bits count the bytes that follow the first. Then come a one bit and the value, which leaves
+    7 bits for each byte. OpenViBE goes beyond EBML's limit of eight bytes, so the zeros may reach the second byte.
+    """
+    first_two_bytes = bytes(node[position : position + 2]).ljust(2, b"\0")
+    leading_zeros = 16 - int.from_bytes(first_two_bytes).bit_length()
+    length = leading_zeros + 1
+    end = position + length
+    if length > _LONGEST_NUMBER_BYTES or end > len(node):
         raise ValueError("it holds something other than EBML")
-    return int.from_bytes(node[at : at + length]) & ((1 << 7 * length) - 1), at + length
+    value_mask = (1 << (7 * length)) - 1
+    return int.from_bytes(node[position:end]) & value_mask, end

@@ -1,8 +1,14 @@
-"""Which of a table's columns hold the cues, and whether its rows are cut trials."""
+"""Decides which of a table's columns hold the cues, and whether its rows are cut trials.
+
+Cues are in the column that ``--marker-column`` names, else in those with a name like "marker" or "label", else in
+a column of any name that holds a few words. A table holds cut trials if it falls into parts with one label each.
+The parts are shown by a column of trial numbers, by time that starts again, or by the lengths of the labels alone.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,21 +22,42 @@ from rolandic.utils.arrays import Array
 from rolandic.utils.limits import MAX_CLASSES
 from rolandic.utils.text import listing
 
-TRIAL = re.compile(r"(trial|epoch)s?[\s_]*(id|no|nr|num(ber)?|idx|index)?", re.IGNORECASE)
-
-_MARKER = re.compile(
+# Such as "trial", "Epoch" or "trial_no".
+_TRIAL_NAME = re.compile(r"(trial|epoch)s?[\s_]*(id|no|nr|num(ber)?|idx|index)?", re.IGNORECASE)
+# Such as "Marker0", "Event Id", "MarkerValueInt" or "STI 014".
+_MARKER_NAME = re.compile(
     r"(eeg\.)?(markers?|events?|trig(ger)?s?|stim(ulus)?|labels?|class|cues?|annotations?|targets?|condition)"
-    r"[\s_]*(\d+|channel|id|code|value(int)?|(?P<kind>type)|name)?|sti ?014",
+    r"[\s_]*(\d+|channel|id|code|value(int)?|(?P<type>type)|name)?|sti ?014",
     re.IGNORECASE,
 )
 
 
+class TrialNumbers(NamedTuple):
+    """A column that numbers the trials or epochs: its name, and its cell in each row."""
+
+    name: str
+    cells: Sequence[str]
+
+
+def is_marker_name(name: str) -> bool:
+    """Return whether a column of this name holds markers."""
+    return bool(_MARKER_NAME.fullmatch(name))
+
+
+def is_trial_name(name: str) -> bool:
+    """Return whether a column of this name numbers trials or epochs."""
+    return bool(_TRIAL_NAME.fullmatch(name))
+
+
 def marker_columns(sheet: Sheet, names: list[str], options: SourceOptions) -> list[int]:
-    """That of ``--marker-column``, or else those that are called like markers."""
-    if not (wanted := options.marker_column):
-        return [column for column, name in enumerate(names) if _MARKER.fullmatch(name)]
-    chosen = [column for column, name in enumerate(names) if options.is_marker_column(name)]
-    if not (chosen := chosen or [column for column in range(len(names)) if str(column + 1) == wanted]):
+    """Return the column that ``--marker-column`` gives by name or number, or else all with the name of markers."""
+    wanted = options.marker_column
+    if not wanted:
+        return [column for column, name in enumerate(names) if is_marker_name(name)]
+    by_name = [column for column, name in enumerate(names) if options.is_marker_column(name)]
+    by_number = [column for column in range(len(names)) if str(column + 1) == wanted]
+    chosen = by_name or by_number
+    if not chosen:
         raise RecordingError(
             f"{sheet.path} has no column {wanted}. Its {len(names)} columns are {listing(filter(None, names), 80)}.",
             "Give --marker-column a column's name, or its number counted from 1.",
@@ -38,76 +65,109 @@ def marker_columns(sheet: Sheet, names: list[str], options: SourceOptions) -> li
     return chosen[:1]
 
 
-def is_called_like_markers(name: str) -> bool:
-    return bool(_MARKER.fullmatch(name))
-
-
 def choose_cues(
-    named: Mapping[str, Sequence[str]], others: Mapping[str, Sequence[str]], options: SourceOptions, warnings: list[str]
+    marker_cells: Mapping[str, Sequence[str]],
+    other_cells: Mapping[str, Sequence[str]],
+    options: SourceOptions,
+    warnings: list[str],
 ) -> list[CueColumn]:
-    """The ``named`` columns, or one of the ``others`` that holds a few words, if that says more."""
-    columns = {name: CueColumn.of_cells(cells) for name, cells in named.items()}
+    """Return the columns to take the cues from. Both mappings give the cells under each column's name.
+
+    They are the marker columns, unless those are empty or name no class while a column of words does.
+    Choosing a column of words is a guess, and adds to the ``warnings``.
+    """
+    columns = {name: CueColumn.of_cells(cells) for name, cells in marker_cells.items()}
     if options.marker_column:
         return list(columns.values())
-
-    def tells_classes(column: CueColumn) -> bool:
-        return any(options.names(marker) or by_convention(marker) in CLASS_NAMES for marker in column.markers)
-
     columns = {name: column for name, column in columns.items() if column.markers - {"0"} or options.names("0")}
-    # Beside a marker's value, a numbered type only says where it came from.
-    kinds = [name for name in columns if (match := _MARKER.fullmatch(name)) and match["kind"]]
-    if len(kinds) < len(columns):
-        columns = {
-            name: column
-            for name, column in columns.items()
-            if name not in kinds or not all(map(is_number, column.markers))
-        }
-    wordy = {
-        name: column
-        for name, cells in others.items()
-        if len(distinct := set(cells)) <= MAX_CLASSES
-        and not all(map(is_number, filter(None, map(str.strip, distinct))))
-        if (column := CueColumn.of_cells(cells)).is_calm and (len(column.markers) > 1 or tells_classes(column))
-    }
-    best = max(wordy, key=lambda name: tells_classes(wordy[name]), default=None)
-    if best is not None and (not columns or tells_classes(wordy[best]) > any(map(tells_classes, columns.values()))):
+    chosen = _without_numbered_types(columns)
+    word_columns = _word_columns(other_cells, options)
+    if not word_columns:
+        return chosen
+    best = max(word_columns, key=lambda name: _names_a_class(word_columns[name], options))
+    markers_name_a_class = any(_names_a_class(column, options) for column in chosen)
+    if not chosen or (_names_a_class(word_columns[best], options) and not markers_name_a_class):
         warnings.append(f"Cues are taken from the column {best}; --marker-column chooses another.")
-        return [wordy[best]]
-    return list(columns.values())
+        return [word_columns[best]]
+    return chosen
+
+
+def _names_a_class(column: CueColumn, options: SourceOptions) -> bool:
+    """Return whether any of a column's markers has a class, by the options or by convention."""
+    return any(options.names(marker) or by_convention(marker) in CLASS_NAMES for marker in column.markers)
+
+
+def _without_numbered_types(columns: dict[str, CueColumn]) -> list[CueColumn]:
+    """Leave out a column of numbers like EmotivPRO's "MarkerType", if there is another kind of marker column.
+
+    Beside a marker's value, such a type says only where the marker came from.
+    """
+    types = [name for name in columns if (match := _MARKER_NAME.fullmatch(name)) and match["type"]]
+    if len(types) == len(columns):
+        return list(columns.values())
+    numbered_types = [name for name in types if all(map(is_number, columns[name].markers))]
+    return [column for name, column in columns.items() if name not in numbered_types]
+
+
+def _word_columns(cells_of: Mapping[str, Sequence[str]], options: SourceOptions) -> dict[str, CueColumn]:
+    """Return the columns that could be labels: a few distinct words, each of which lasts for some rows."""
+    found = {}
+    for name, cells in cells_of.items():
+        distinct = set(cells)
+        if len(distinct) > MAX_CLASSES:
+            continue
+        if all(is_number(cell.strip()) for cell in distinct if cell.strip()):
+            continue
+        column = CueColumn.of_cells(cells)
+        # A column with only one word is something like the subject's name, unless that word is a class.
+        if column.changes_rarely and (len(column.markers) > 1 or _names_a_class(column, options)):
+            found[name] = column
+    return found
 
 
 def add_cues(
     contents: Contents,
     columns: list[CueColumn],
     options: SourceOptions,
-    trials: tuple[str, Sequence[str]] | None,
+    trial_numbers: TrialNumbers | None,
     restarts: list[int],
     times_s: Array,
 ) -> list[int]:
-    """Returns the rows at which cut trials start, if that is what the table holds. ``trials`` numbers them."""
-    numbered = [row for row, (before, now) in enumerate(pairwise(trials[1] if trials else ()), 1) if now != before]
-    starts = sorted({0, *restarts, *numbered})
+    """Set the contents' events from these columns. Return the first row of each trial if they are cut, else nothing.
+
+    ``restarts`` are the rows at which time jumps back. ``times_s`` is empty if the table has no time column.
+    """
+    numbers = trial_numbers.cells if trial_numbers else ()
+    renumbered = [row for row, (previous, number) in enumerate(pairwise(numbers), 1) if number != previous]
+    part_starts = sorted({0, *restarts, *renumbered})
+    is_guess = len(part_starts) == 1 and trial_numbers is None
     for column in columns:
-        if is_guess := len(starts) == 1 and trials is None:
-            starts = column.equal_trials() or starts
-        if labels := column.trial_labels(starts):
-            if is_guess:
-                contents.warnings.append(
-                    f"Each label lasts a multiple of {starts[1]} rows, so that is taken as a trial."
-                )
-            contents.is_cut = True
-            trials_at = zip(labels, starts, [*starts[1:], column.rows], strict=True)
-            contents.events = [_trial(*each, times_s) for each in trials_at]
-            return starts
-        starts = [0] if is_guess else starts
-    # OpenViBE's epochs are only blocks of samples.
-    breaks = starts if trials and trials[0].lower().startswith("trial") else restarts
-    contents.events = [event for column in columns for event in column.events(options.names, breaks)]
+        starts = column.equal_trial_starts() if is_guess else part_starts
+        labels = column.trial_labels(starts)
+        if not labels:
+            continue
+        if is_guess:
+            contents.warnings.append(f"Each label lasts a multiple of {starts[1]} rows, so that is taken as a trial.")
+        ends = [*starts[1:], column.rows]
+        contents.is_cut = True
+        contents.events = [
+            _trial_event(label, start, end, times_s) for label, start, end in zip(labels, starts, ends, strict=True)
+        ]
+        return starts
+
+    # A new trial number starts a new cue. A new epoch number does not, because OpenViBE's are only blocks of samples.
+    counts_trials = trial_numbers and trial_numbers.name.lower().startswith("trial")
+    breaks = part_starts if counts_trials else restarts
+    contents.events = []
+    for column in columns:
+        contents.events += column.events(options.names, breaks)
     return []
 
 
-def _trial(label: str, start: int, end: int, times_s: Array) -> Event:
-    """Where time counts from each cue, as in MNE's tables, a trial may begin before it."""
-    own_s = times_s[start:end]
-    cue = start + (int(np.abs(own_s).argmin()) if len(own_s) and own_s[0] < 0 < own_s[-1] else 0)
-    return Event(cue, label, end - cue)
+def _trial_event(label: str, start: int, end: int, times_s: Array) -> Event:
+    """Return the cue of a cut trial: on its first row, or at time 0 if its times pass through that, as MNE's do."""
+    own_times_s = times_s[start:end]
+    cue_row = start
+    if len(own_times_s) and own_times_s[0] < 0 < own_times_s[-1]:
+        cue_row += int(np.abs(own_times_s).argmin())
+    return Event(cue_row, label, end - cue_row)

@@ -1,6 +1,18 @@
-"""Text tables: OpenBCI GUI, BrainFlow, muse-lsl, and any CSV or TSV with a row for each sample."""
+"""Reads text tables with a row for each sample: OpenBCI GUI, BrainFlow, muse-lsl, and any other CSV or TSV.
+
+There is no standard, so what each column holds is inferred from its name and its first rows. `delimited_text` splits
+the text into cells, and `table_cues` finds the cues. The traps that are handled here:
+
+- BrainFlow and older versions of the OpenBCI GUI write no header.
+- The rate may be declared in a line above the table, or not at all.
+- The time column may hold seconds, smaller units, dates, or only a count of samples. Unicorn's recorder has only
+  the time since the previous row.
+- Rows may be cut short, repeated, out of order or lost.
+- A unit may be given in brackets after a column's name.
+"""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,133 +24,212 @@ from rolandic.eeg.units import common_unit
 from rolandic.errors import RecordingError
 from rolandic.recordings.contents import CODE_PAGE_WARNING, Contents
 from rolandic.recordings.formats import brainflow, table_cues
-from rolandic.recordings.formats.delimited_text import Sheet, survey, to_numbers
+from rolandic.recordings.formats.delimited_text import Sheet, padded, survey, to_numbers
 from rolandic.recordings.repair.row_order import sound_rows
-from rolandic.recordings.repair.timestamps import Stamps, place_in_time
+from rolandic.recordings.repair.timestamps import Timestamps, place_in_time
 from rolandic.utils.arrays import Array, Indices
 from rolandic.utils.limits import SLOWEST_EEG_HZ, check_source
 from rolandic.utils.text import listing
 
-_TIME = re.compile(r"(lsl|unix)?[\s_]*(t|times?|time[\s_]?stamps?|sec(ond)?s?)([\s_:(\[].*)?", re.IGNORECASE)
+# Such as "t", "Time (ms)" or "lsl_timestamp".
+_TIME_NAME = re.compile(r"(lsl|unix)?[\s_]*(t|times?|time[\s_]?stamps?|sec(ond)?s?)([\s_:(\[].*)?", re.IGNORECASE)
+# Such as OpenBCI's "Sample Rate = 250", EmotivPRO's "sampling rate:eeg_128" or OpenViBE's "Time:160Hz".
 _DECLARED_RATE = re.compile(r"(?:sampl\w*[\s_]*(?:rate|freq\w*)\W*(?:eeg_)?|^Time:)(\d+(?:\.\d+)?)", re.I | re.M)
 _OPENBCI_CHANNELS = re.compile(r"Number of channels\W*(\d{1,4})")
-_BRACKETED = re.compile(r"[(\[]([^\d()\[\]][^()\[\]]{0,9})[)\]]$")
+# The unit at the end of "C3 (uV)" or "C3 [mV]".
+_UNIT_IN_NAME = re.compile(r"[(\[]([^\d()\[\]][^()\[\]]{0,9})[)\]]$")
+_DECIMAL_COMMA = re.compile(r"^(\s*[+-]?[\d\s']*),(\d+(?:[eE][+-]?\d+)?\s*)$")
+# An unnamed first column is taken for the time only if it rises in more than this many steps.
+_FEWEST_CLOCK_STEPS = 10
+# The step of a time column is measured over this many rows, because timestamps may come in bursts.
+_STRIDE_ROWS = 100
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """What each column of a table is used for, by its index. A column may have several uses."""
+
+    markers: list[int]
+    times: list[int]
+    #: These become the signal, and may include counters and sensors.
+    numeric: list[int]
+    #: These may hold words, and so cues.
+    words: list[int]
+    #: These have the name of an electrode, but do not hold numbers.
+    unreadable: list[int]
+    trial_numbers: int | None
+
+    @property
+    def textual(self) -> list[int]:
+        """The columns whose cells are needed as text."""
+        columns = [*self.markers, *self.times, *self.words]
+        if self.trial_numbers is not None:
+            columns.append(self.trial_numbers)
+        return columns
 
 
 def read(path: Path, options: SourceOptions) -> Contents:
+    """Read a table, with its rows repaired and its cues placed."""
     sheet = survey(path)
-    names, doubt = (sheet.header, None) if sheet.header else _implied_names(sheet)
-    named = table_cues.marker_columns(sheet, names, options)
-    times = [column for column, name in enumerate(names) if _TIME.fullmatch(name) and column not in named]
-    rest = [column for column in range(sheet.width) if column not in (*named, *times)]
-    rest = [column for column in rest if not table_cues.is_called_like_markers(names[column])]
-    numeric = [column for column in rest if sheet.is_numeric(column) and not _is_padding(sheet, names, column)]
-    # What is blank in the first rows may hold words later.
-    wordy = [c for c in rest if not electrode(names[c]) and not (sheet.is_numeric(c) and sheet.is_filled(c))]
-    trial = next((column for column in rest if table_cues.TRIAL.fullmatch(names[column])), None)
+    if sheet.header:
+        names = sheet.header
+        names_warning = None
+    else:
+        names, names_warning = _implied_names(sheet)
+    columns = _sort_columns(sheet, names, options)
+    signal, texts, warnings = _load(sheet, columns.numeric, columns.textual)
+    # A blank label stands for an electrode without a name. A column that a header leaves unnamed is not one.
+    blank_label = "unnamed" if sheet.header else ""
+    labels = [names[column] or blank_label for column in columns.numeric]
 
-    signal, texts, warnings = _load(sheet, numeric, [*named, *times, *wordy, *([] if trial is None else [trial])])
-    labels = [names[column] or ("unnamed" if sheet.header else "") for column in numeric]
-    declared = _DECLARED_RATE.search("\n".join(sheet.preamble))
-    rate_hz = float(declared[1]) if declared else None
-    clock = min(times, key=lambda column: not sheet.is_numeric(column), default=None)
-    times_s = _seconds(texts[clock], sheet) if clock is not None else _summed_steps_s(signal, labels)
-    rows, times_s, mended = sound_rows(signal, times_s, rate_hz)
-    if mended:
+    # Drop the repeated rows, and sort the rest.
+    rate_hz = _declared_rate_hz(sheet)
+    if columns.times:
+        numeric_times = [column for column in columns.times if sheet.is_numeric(column)]
+        time_column = (numeric_times or columns.times)[0]
+        times_s = _in_seconds(texts[time_column], sheet)
+    else:
+        times_s = _unicorn_times_s(signal, labels)
+    rows, times_s, row_warnings = sound_rows(signal, times_s, rate_hz)
+    if row_warnings:
         signal = signal[rows]
         texts = {column: np.array(cells, object)[rows].tolist() for column, cells in texts.items()}
 
-    units = [match[1] if (match := _BRACKETED.search(label)) else "" for label in labels]
-    contents = Contents(signal, labels, rate_hz, common_unit(units), units=units, has_chosen_cues=True)
-    contents.warnings = [*warnings, *mended, *filter(None, [doubt])]
-    if unread := [names[column] for column in rest if electrode(names[column]) and column not in numeric]:
-        contents.warnings.append(f"Left out because they do not hold plain numbers: {listing(unread)}.")
-    cells = [{names[column] or str(column + 1): texts[column] for column in columns} for columns in (named, wordy)]
-    cues = table_cues.choose_cues(cells[0], cells[1], options, contents.warnings)
-    stamps = Stamps.of(times_s)
-    numbers = None if trial is None else (names[trial], texts[trial])
-    cuts = table_cues.add_cues(contents, cues, options, numbers, stamps.restarts.tolist() if stamps else [], times_s)
-    lost = _counted_lost(signal, labels)
+    warnings += row_warnings
+    if names_warning:
+        warnings.append(names_warning)
+    if columns.unreadable:
+        unreadable = listing([names[column] for column in columns.unreadable])
+        warnings.append(f"Left out because they do not hold plain numbers: {unreadable}.")
+    units = [_unit_in(label) for label in labels]
+    contents = Contents(
+        signal, labels, rate_hz, common_unit(units), warnings=warnings, units=units, has_chosen_cues=True
+    )
+
+    # Find the cues. A column without a name is called by its number, as in --marker-column.
+    marker_cells = {names[column] or str(column + 1): texts[column] for column in columns.markers}
+    word_cells = {names[column] or str(column + 1): texts[column] for column in columns.words}
+    cue_columns = table_cues.choose_cues(marker_cells, word_cells, options, contents.warnings)
+    stamps = Timestamps.of(times_s)
+    restarts = stamps.restarts.tolist() if stamps else []
+    trial_numbers = None
+    if columns.trial_numbers is not None:
+        trial_numbers = table_cues.TrialNumbers(names[columns.trial_numbers], texts[columns.trial_numbers])
+    trial_starts = table_cues.add_cues(contents, cue_columns, options, trial_numbers, restarts, times_s)
+
+    counted_lost = _counted_lost(signal, labels)
     if any(line.startswith("%OpenBCI") for line in sheet.preamble):
-        _adopt_openbci(contents)
-    if sheet.encoding == "cp1252" and not "".join([*labels, *(e.marker for e in contents.events)]).isascii():
+        _keep_openbci_electrodes(contents)
+    shown_texts = [*labels, *(event.marker for event in contents.events)]
+    if sheet.encoding == "cp1252" and not all(text.isascii() for text in shown_texts):
         contents.warnings.append(CODE_PAGE_WARNING)
-    place_in_time(contents, stamps, cuts=cuts, counted_lost=lost)
+    place_in_time(contents, stamps, trial_starts=trial_starts, counted_lost=counted_lost)
     return contents
 
 
-def _counted_lost(signal: Array, labels: list[str]) -> Indices | None:
-    counters = (signal[:, column] for column, label in enumerate(labels) if is_counter_label(label))
-    return next((lost for lost in map(lost_by_counter, counters) if lost is not None), None)
-
-
-def _summed_steps_s(signal: Array, labels: list[str]) -> Array:
-    """Unicorn's recorder gives only the milliseconds since the row before."""
-    return np.cumsum(signal[:, labels.index("DT")], dtype=float) / 1000 if "DT" in labels else np.empty(0)
-
-
-def _is_padding(sheet: Sheet, names: list[str], column: int) -> bool:
-    return not names[column] and not any(row[column] for row in sheet.preview)
-
-
 def _implied_names(sheet: Sheet) -> tuple[list[str], str | None]:
-    """Column names for the programs that write none, and a warning where they are a guess."""
-    if count := _OPENBCI_CHANNELS.search(" ".join(sheet.preamble)):
-        others = sheet.width - int(count[1]) - 2
-        return ["index", *[""] * int(count[1]), *["aux"] * others, "timestamp"][: sheet.width], None
-    preview = [to_numbers(column, sheet.has_decimal_commas) for column in zip(*sheet.preview, strict=True)]
-    if known := brainflow.column_names([float(column[0]) for column in preview]):
+    """Return the names of the columns of a table without a header, and a warning if they are a guess."""
+    if match := _OPENBCI_CHANNELS.search(" ".join(sheet.preamble)):
+        electrodes = int(match[1])
+        sensors = sheet.width - electrodes - 2
+        names = ["index"] + [""] * electrodes + ["aux"] * sensors + ["timestamp"]
+        return names[: sheet.width], None
+    decimal_commas = sheet.has_decimal_commas
+    preview = [to_numbers(cells, decimal_commas) for cells in zip(*sheet.preview, strict=True)]
+    if known := brainflow.column_names([float(values[0]) for values in preview]):
         return known
+    names = [""] * sheet.width
     steps = np.diff(preview[0])
-    is_clock = len(steps) > 10 and bool(((steps > 0) & (steps < 1 / SLOWEST_EEG_HZ)).all())
-    return ["time" if is_clock else "", *[""] * (sheet.width - 1)], None
+    if len(steps) > _FEWEST_CLOCK_STEPS and ((steps > 0) & (steps < 1 / SLOWEST_EEG_HZ)).all():
+        names[0] = "time"
+    return names, None
+
+
+def _sort_columns(sheet: Sheet, names: list[str], options: SourceOptions) -> _Columns:
+    """Decide what each column is used for, by its name and its first rows."""
+    markers = table_cues.marker_columns(sheet, names, options)
+    times = [column for column, name in enumerate(names) if _TIME_NAME.fullmatch(name) and column not in markers]
+    numeric = []
+    words = []
+    unreadable = []
+    trial_numbers = None
+    for column in range(sheet.width):
+        name = names[column]
+        # A marker column that --marker-column passed over is not signal either.
+        if column in markers or column in times or table_cues.is_marker_name(name):
+            continue
+        is_numeric = sheet.is_numeric(column)
+        is_padding = not name and not any(row[column] for row in sheet.preview)
+        if is_numeric and not is_padding:
+            numeric.append(column)
+        elif electrode(name):
+            unreadable.append(column)
+        # A column that is blank in the first rows may hold words later.
+        if not electrode(name) and not (is_numeric and sheet.is_filled(column)):
+            words.append(column)
+        if trial_numbers is None and table_cues.is_trial_name(name):
+            trial_numbers = column
+    return _Columns(markers, times, numeric, words, unreadable, trial_numbers)
 
 
 def _load(sheet: Sheet, numeric: list[int], textual: list[int]) -> tuple[Array, dict[int, list[str]], list[str]]:
+    """Read every row. Return the ``numeric`` columns as an array, the cells of the ``textual`` ones, and warnings."""
     pieces: list[Array] = []
     texts: dict[int, list[str]] = {column: [] for column in textual}
-    commas = sheet.has_decimal_commas
+    decimal_commas = sheet.has_decimal_commas
     width = sheet.width
-    short = 0
-    needed = max(numeric, default=0) + 1
+    needed_width = max(numeric, default=0) + 1
+    short_rows = 0
     for batch in sheet.batches():
-        if len(batch[-1]) < needed and len(batch) > 1 and len(batch[-2]) >= needed:
-            batch[-1][-1] = ""  # cut in the middle of a number, perhaps
-        short += sum(len(row) < needed for row in batch)
-        if long := next((row for row in batch if any(map(str.strip, row[width:]))), None):
-            raise RecordingError(
-                f"{sheet.path} has a row of {len(long)} values among rows of {width}; it begins {long[0]!r}.",
-                "Mend or delete that row.",
-            )
-        rows = (row if len(row) == width else (row + [""] * width)[:width] for row in batch)
-        columns = list(zip(*rows, strict=True))
+        # A last row that alone is short may have been cut in the middle of a number.
+        if len(batch) > 1 and len(batch[-1]) < needed_width <= len(batch[-2]):
+            batch[-1][-1] = ""
+        short_rows += sum(len(row) < needed_width for row in batch)
+        _refuse_long_rows(batch, sheet)
+        rows = (row if len(row) == width else padded(row, width) for row in batch)
+        cells = list(zip(*rows, strict=True))
         piece = np.empty((len(batch), len(numeric)), np.float32)
         with np.errstate(over="ignore"):
             for position, column in enumerate(numeric):
-                piece[:, position] = to_numbers(columns[column], commas)
+                piece[:, position] = to_numbers(cells[column], decimal_commas)
         pieces.append(piece)
         check_source(sheet.path.name, len(numeric), 1, sum(map(len, pieces)))
-        for column, cells in texts.items():
-            cells += [_with_point(cell) for cell in columns[column]] if commas else columns[column]
-    warnings = [f"{short} row(s) are cut short and count as gaps."] if short else []
+        for column, collected in texts.items():
+            collected.extend(map(_with_decimal_point, cells[column]) if decimal_commas else cells[column])
+    warnings = [f"{short_rows} row(s) are cut short and count as gaps."] if short_rows else []
     return np.concatenate(pieces), texts, warnings
 
 
-def _with_point(cell: str) -> str:
-    return re.sub(r"^(\s*[+-]?[\d\s']*),(\d+(?:[eE][+-]?\d+)?\s*)$", r"\1.\2", cell)
+def _refuse_long_rows(rows: list[list[str]], sheet: Sheet) -> None:
+    """Raise an error if a row has values beyond the table's width, since its columns would be shifted."""
+    for row in rows:
+        if any(map(str.strip, row[sheet.width :])):
+            raise RecordingError(
+                f"{sheet.path} has a row of {len(row)} values among rows of {sheet.width}; it begins {row[0]!r}.",
+                "Mend or delete that row.",
+            )
 
 
-def _adopt_openbci(contents: Contents) -> None:
-    """Name the channels alike in every version of the GUI, which counts from 0 or not at all."""
-    kept = [column for column, label in enumerate(contents.labels) if not label or "EXG" in label]
-    contents.signal = contents.signal[:, kept]
-    contents.labels = [""] * len(kept)
-    contents.unit = "uV"
-    contents.units = []
+def _with_decimal_point(cell: str) -> str:
+    """Return a number with a point in place of its decimal comma, and any other text as it is."""
+    return _DECIMAL_COMMA.sub(r"\1.\2", cell)
 
 
-def _seconds(cells: list[str], sheet: Sheet) -> Array:
-    """A time column in seconds, whether it holds seconds, milliseconds, microseconds or dates."""
+def _declared_rate_hz(sheet: Sheet) -> float | None:
+    match = _DECLARED_RATE.search("\n".join(sheet.preamble))
+    return float(match[1]) if match else None
+
+
+def _unit_in(label: str) -> str:
+    match = _UNIT_IN_NAME.search(label)
+    return match[1] if match else ""
+
+
+def _in_seconds(cells: list[str], sheet: Sheet) -> Array:
+    """Return a time column in seconds, whether it holds seconds, a smaller unit or dates.
+
+    The result is empty if the column only counts samples, which says nothing of the rate.
+    """
     times = to_numbers(cells, decimal_commas=False)
     if np.isnan(times).all():
         try:
@@ -150,9 +241,47 @@ def _seconds(cells: list[str], sheet: Sheet) -> Array:
     if len(known) < 2:
         return times
     times = np.asarray(np.interp(np.arange(len(times)), known, times[known]))
+
+    # Steps of 1 are a count of samples, unless the header says that they are milliseconds.
     steps = np.diff(times)
-    if (steps == 1).all() and times.size > 2 and not re.search(r"\bms\b|_ms", " ".join(sheet.header or ())):
-        return times[:0]  # a sample counter, which says nothing of the rate
-    stride = min(100, len(steps))
+    mentions_milliseconds = re.search(r"\bms\b|_ms", " ".join(sheet.header or ()))
+    if (steps == 1).all() and times.size > 2 and not mentions_milliseconds:
+        return times[:0]
+
+    # The unit is the largest that gives a rate high enough for EEG.
+    stride = min(_STRIDE_ROWS, len(steps))
     step = np.median(times[stride:] - times[:-stride]) / stride
-    return times * next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if step * unit <= 1 / SLOWEST_EEG_HZ), 1)
+    for unit_s in (1, 1e-3, 1e-6, 1e-9):
+        if step * unit_s <= 1 / SLOWEST_EEG_HZ:
+            return times * unit_s
+    return times
+
+
+def _unicorn_times_s(signal: Array, labels: list[str]) -> Array:
+    """Return times from Unicorn's column DT, the milliseconds since the previous row. Without it they are empty."""
+    if "DT" not in labels:
+        return np.empty(0)
+    times_s: Array = np.cumsum(signal[:, labels.index("DT")], dtype=float) / 1000
+    return times_s
+
+
+def _counted_lost(signal: Array, labels: list[str]) -> Indices | None:
+    """Return how many samples are missing after each row, by the first column that is a sample counter."""
+    for column, label in enumerate(labels):
+        if is_counter_label(label):
+            lost = lost_by_counter(signal[:, column])
+            if lost is not None:
+                return lost
+    return None
+
+
+def _keep_openbci_electrodes(contents: Contents) -> None:
+    """Keep only the electrodes of an OpenBCI GUI table, without names, so that every version gives the same ones.
+
+    Newer versions call them "EXG Channel 0" and on, and older ones write no names.
+    """
+    kept = [column for column, label in enumerate(contents.labels) if not label or "EXG" in label]
+    contents.signal = contents.signal[:, kept]
+    contents.labels = [""] * len(kept)
+    contents.unit = "uV"
+    contents.units = []

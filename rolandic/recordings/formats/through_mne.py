@@ -1,4 +1,15 @@
-"""EDF, BDF, GDF, FIF, BrainVision, EEGLAB and BCI2000, read by MNE."""
+"""Reads GDF, FIF, BrainVision, EEGLAB and BCI2000 with MNE, and the EDF and BDF files that `edf` passes on.
+
+MNE parses the files. It reports damage only in Python warnings, which are caught here and put in our own words.
+The rest of this module makes up for what MNE leaves out:
+
+- BrainVision is a text header (``.vhdr``) that names a data file and a marker file. If the three are renamed,
+  the header still has the old names, which may since belong to another recording.
+- FIF and EEGLAB (a MATLAB file, with its samples inside or in an ``.fdt``) hold either continuous signal or epochs,
+  and MNE has a different function for each. It names an EEGLAB epoch after all the events in it, not only the cue.
+- BCI2000 (``.dat``) is a text header of parameters and then the samples. MNE applies no gains and gives no names.
+- GDF from Graz has conventions of its own, which `graz` applies.
+"""
 
 import io
 import re
@@ -23,28 +34,33 @@ from rolandic.utils.text import listing
 OUTSIDE = "Some markers lie outside the signal and are left out."
 OVERRUNS = "The last cue runs past the end of the recording; what there is of it is used."
 
-_OPENERS = {".vhdr": "brainvision", ".set": "eeglab", ".dat": "bci2k", ".gz": "fif"}
-_EPOCH_OPENERS = {".fif": "read_epochs", ".gz": "read_epochs", ".set": "read_epochs_eeglab"}
+# MNE's reader is `read_raw_` and the suffix, except for these.
+_RAW_READERS = {".vhdr": "brainvision", ".set": "eeglab", ".dat": "bci2k", ".gz": "fif"}
+_EPOCH_READERS = {".fif": "read_epochs", ".gz": "read_epochs", ".set": "read_epochs_eeglab"}
+# For each key that names a file in a BrainVision header: MNE's setting that overrides it, and the usual suffix.
 _BRAINVISION_PARTS = {"DataFile": ("data_fname", ".eeg"), "MarkerFile": ("marker_fname", ".vmrk")}
-_NOTICES = {
+# Our warning for each phrase in one of MNE's.
+_WARNING_FOR = {
     "does not match the file size": CUT_SHORT,
     "Invalid tag": CUT_SHORT,
     "outside data range": OUTSIDE,
     "expanding outside": OVERRUNS,
 }
+_LONGEST_BCI2000_HEADER_BYTES = 2**20
 
 
 def read(path: Path, options: SourceOptions, **settings: Any) -> Contents:
-    """``settings`` are for MNE's reader."""
+    """Read a file with MNE. ``settings`` are passed on to MNE's reader."""
     suffix = path.suffix.lower()
-    renamed = _renamed_parts(path) if suffix == ".vhdr" else {}
-    settings |= {"overrides": renamed} if renamed else {}
+    renamed = _renamed_brainvision_parts(path) if suffix == ".vhdr" else {}
+    if renamed:
+        settings["overrides"] = renamed
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("WARNING"), redirect_stdout(io.StringIO()):
         warnings.simplefilter("always")
         opened = _open(path, suffix, settings)
-        contents = contents_of(opened, path.name, options, _header_unit(opened, suffix))
-    heard = " ".join(str(warning.message) for warning in caught)
-    contents.warnings += [notice for sign, notice in _NOTICES.items() if sign in heard]
+        contents = contents_of(opened, path.name, options, _declared_unit(opened, suffix))
+    mne_warnings = " ".join(str(warning.message) for warning in caught)
+    contents.warnings += [warning for phrase, warning in _WARNING_FOR.items() if phrase in mne_warnings]
     if renamed:
         contents.warnings.append(f"The header names other files, as after renaming; {listing(renamed.values())} serve.")
     if suffix == ".gdf":
@@ -52,77 +68,98 @@ def read(path: Path, options: SourceOptions, **settings: Any) -> Contents:
     elif suffix == ".dat":
         _calibrate_bci2000(contents, path)
     elif suffix == ".set" and contents.is_cut:
-        _name_by_locking_events(contents, path)
+        _rename_eeglab_epochs(contents, path)
     elif suffix == ".vhdr":
+        # `BrainVisionWriter` puts this in a comment.
         contents.simulated = b"Simulated EEG" in path.read_bytes()
     return contents
 
 
 def _open(path: Path, suffix: str, settings: dict[str, Any]) -> Any:
+    """Open a file as Raw, or else as Epochs. If both fail, raise the first error."""
     try:
-        opener = getattr(mne.io, f"read_raw_{_OPENERS.get(suffix, suffix[1:])}")
-        return opener(path, preload=suffix == ".dat", **settings)
+        read_raw = getattr(mne.io, f"read_raw_{_RAW_READERS.get(suffix, suffix[1:])}")
+        return read_raw(path, preload=suffix == ".dat", **settings)
     except (TypeError, ValueError) as error:
-        if suffix not in _EPOCH_OPENERS:
+        if suffix not in _EPOCH_READERS:
             raise
         try:
-            return getattr(mne, _EPOCH_OPENERS[suffix])(path)
+            return getattr(mne, _EPOCH_READERS[suffix])(path)
         except Exception:
             raise error from None
 
 
-def _name_by_locking_events(contents: Contents, path: Path) -> None:
-    """MNE names each of EEGLAB's epochs after all the events in it. The cue is the one at time 0."""
+def _declared_unit(opened: Any, suffix: str) -> str:
+    """Return the unit from which MNE converted most of a file's channels to volts."""
+    if suffix == ".set":
+        return "uV"
+    if isinstance(opened, mne.BaseEpochs):
+        return "V"
+    if suffix == ".vhdr":
+        volts_per_unit = [channel["range"] for channel in opened.info["chs"]]
+    else:
+        # MNE keeps the factors of EDF, BDF and GDF only in this private attribute.
+        volts_per_unit = opened._raw_extras[0].get("units", 1.0)
+    microvolts_per_unit = np.median(volts_per_unit) * 1e6
+    return min(MICROVOLTS_PER, key=lambda unit: abs(np.log(MICROVOLTS_PER[unit] / microvolts_per_unit)))
+
+
+def _rename_eeglab_epochs(contents: Contents, path: Path) -> None:
+    """Name each epoch that holds several events after the one nearest to time 0, which is its cue."""
     from pymatreader import read_mat
 
+    # Older files keep everything in a struct `EEG`, and newer ones have its fields as variables.
     variables = read_mat(path, ["EEG", "epoch"])
     epochs = variables.get("EEG", variables).get("epoch") or {}
-    for at, (types, times) in enumerate(zip(epochs.get("eventtype", ()), epochs.get("eventlatency", ()), strict=False)):
-        if at < len(contents.events) and np.size(types) == np.size(times) > 1:
-            marker = normalise_marker(types[int(np.abs(np.array(times, float)).argmin())])
-            contents.events[at] = replace(contents.events[at], marker=marker)
+    events_by_epoch = zip(epochs.get("eventtype", ()), epochs.get("eventlatency", ()), strict=False)
+    for index, (types, latencies) in enumerate(events_by_epoch):
+        if index < len(contents.events) and np.size(types) == np.size(latencies) > 1:
+            nearest = int(np.abs(np.array(latencies, float)).argmin())
+            contents.events[index] = replace(contents.events[index], marker=normalise_marker(types[nearest]))
 
 
-def _renamed_parts(header: Path) -> dict[str, str]:
-    """The files that share a BrainVision header's name, where it names others. Those may be another recording's."""
+def _renamed_brainvision_parts(header: Path) -> dict[str, str]:
+    """Return MNE's settings for reading the files that share a header's name, where the header names others."""
     text = header.read_text("utf-8", "replace")
-    found: dict[str, str] = {}
+    overrides = {}
     for key, (setting, usual_suffix) in _BRAINVISION_PARTS.items():
         if named := re.search(rf"^{key}=(.*\S)", text, re.MULTILINE):
             sibling = header.with_suffix(Path(named[1]).suffix or usual_suffix)
-            found |= {setting: sibling.name} if sibling.name != named[1] and sibling.is_file() else {}
-    return found
-
-
-def _header_unit(opened: Any, suffix: str) -> str:
-    if isinstance(opened, mne.BaseEpochs):
-        return "uV" if suffix == ".set" else "V"
-    volts = {".set": [1e-6], ".vhdr": [channel["range"] for channel in opened.info["chs"]]}.get(suffix)
-    typical = np.median(volts or opened._raw_extras[0].get("units", 1.0)) * 1e6
-    return min(MICROVOLTS_PER, key=lambda unit: abs(np.log(MICROVOLTS_PER[unit] / typical)))
+            if sibling.name != named[1] and sibling.is_file():
+                overrides[setting] = sibling.name
+    return overrides
 
 
 def _calibrate_bci2000(contents: Contents, path: Path) -> None:
-    """MNE returns the converter's counts and no names; both are in the header."""
+    """Convert the amplifier's counts to µV and name the channels, by the parameters in the header."""
     with path.open("rb") as file:
-        header = file.read(2**20).decode("latin-1")
-
-    def values(parameter: str) -> list[str]:
-        match = re.search(rf"list {parameter}= *(\d+) ([^\r\n]*)", header)
-        return match[2].split()[: int(match[1])] if match else []
-
+        header = file.read(_LONGEST_BCI2000_HEADER_BYTES).decode("latin-1")
     count = contents.types.count("eeg")
-    gains = values("SourceChGain")
-    offsets = values("SourceChOffset")
-    names = values("ChannelNames")
+    gains = _bci2000_list(header, "SourceChGain")
+    offsets = _bci2000_list(header, "SourceChOffset")
+    names = _bci2000_list(header, "ChannelNames")
     if len(offsets) == count and "auto" not in offsets:
         contents.signal[:, :count] -= np.array(offsets, float)
     if len(gains) == count and "auto" not in gains:
         contents.signal[:, :count] *= np.array([_gain_uv(gain) for gain in gains])
-    contents.labels[:count] = map(unquote, names) if len(names) == count else [""] * count
+    if len(names) == count:
+        contents.labels[:count] = map(unquote, names)  # BCI2000 writes a space as %20.
+    else:
+        contents.labels[:count] = [""] * count
     contents.unit = "uV"
 
 
+def _bci2000_list(header: str, parameter: str) -> list[str]:
+    """Return the values of a list, which is written as ``floatlist Name= <count> <values> <other fields>``."""
+    match = re.search(rf"list {parameter}= *(\d+) ([^\r\n]*)", header)
+    if not match:
+        return []
+    count = int(match[1])
+    return match[2].split()[:count]
+
+
 def _gain_uv(text: str) -> float:
+    """Return a gain such as ``0.1muV`` or ``0.003mV`` in µV. One without a unit is in µV already."""
     number = text.rstrip("munV")
-    return float(number) * MICROVOLTS_PER[parse_unit(text[len(number) :].replace("mu", "u")) or "uV"]
+    unit = text[len(number) :].replace("mu", "u")
+    return float(number) * MICROVOLTS_PER[parse_unit(unit) or "uV"]

@@ -1,4 +1,14 @@
-"""XDF, as LabRecorder writes it: one EEG stream and any number of marker streams."""
+"""Reads XDF, in which LabRecorder stores any number of LSL streams: one of them as EEG, and the marker streams.
+
+Each stream has an XML header, samples with timestamps on its sender's clock, and measurements of that clock's
+offset. pyxdf parses the file and puts all streams on one clock. The traps:
+
+- The file may hold several devices, a decoder's output, and markers that belong to another person's EEG.
+- A program that is started again makes a new stream, which continues the same recording.
+- A marker stream may hold numbers, and may declare a sampling rate.
+- The declared rate may be false, and samples may be lost or repeated.
+- pyxdf only logs damage, and by default smooths the timestamps in a way that hides lost samples.
+"""
 
 import logging
 from logging.handlers import BufferingHandler
@@ -13,158 +23,215 @@ from rolandic.eeg.marker_streams import OUTPUT_SOURCE, MarkerReader, owner_of, s
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.eeg.units import common_unit
 from rolandic.errors import RecordingError
-from rolandic.recordings.contents import Contents
+from rolandic.recordings.contents import DAMAGE_WARNING, Contents
 from rolandic.recordings.repair.row_order import sound_rows
-from rolandic.recordings.repair.timestamps import Stamps, TimedMarker, place_in_time
+from rolandic.recordings.repair.timestamps import TimedMarker, Timestamps, place_in_time
 from rolandic.utils.text import listing
 
+#: A stream as pyxdf gives it, with "info", "time_stamps" and "time_series".
 Stream = dict[str, Any]
+#: The streams of one source of samples, in order. There are several if its program was started again.
+Device = list[Stream]
 
+# A stream whose samples come at less than this share of its declared rate holds markers.
 _SPARSE_SHARE = 0.05
+# A stream still counts as coming after another if the two overlap by this much.
+_LONGEST_OVERLAP_S = 1
 
 
 def read(path: Path, options: SourceOptions) -> Contents:
+    """Read the device that ``--stream`` names, or else the likeliest EEG, with the markers that belong to it."""
     streams, is_damaged = _load(path)
     streams = [stream for stream in streams if len(stream["time_stamps"])]
-    if not (devices := _devices([stream for stream in streams if _is_signal(stream)])):
+    devices = _group_by_device([stream for stream in streams if _is_signal(stream)])
+    if not devices:
         raise RecordingError(
             f"{path} has no stream of samples; it has {listing(map(_name, streams))}.",
             "Record again with the EEG stream ticked.",
         )
-    parts = _choose(devices, options.stream, path)
-    others = [each[0] for each in devices if each is not parts]
-    contents, stamps = _contents(parts)
-    if others and not options.stream:
+    device = _choose_device(devices, options.stream, path)
+    eeg = device[0]
+    other_signals = [each[0] for each in devices if each is not device]
+    contents, stamps = _contents_of(device)
+    if other_signals and not options.stream:
         contents.warnings.append(
-            f"The stream {_name(parts[0])} is read, and not {listing(map(_name, others))}; --stream chooses."
+            f"The stream {_name(eeg)} is read, and not {listing(map(_name, other_signals))}; --stream chooses."
         )
     if is_damaged:
-        contents.warnings.append("The file is damaged or cut short; what could be read is used.")
-    sources = [stream for stream in streams if not _is_signal(stream)]
-    if named := [stream for stream in sources if options.is_marker_column(_name(stream))]:
-        sources = named
+        contents.warnings.append(DAMAGE_WARNING)
+
+    marker_streams = [stream for stream in streams if not _is_signal(stream)]
+    chosen = [stream for stream in marker_streams if options.is_marker_column(_name(stream))]
+    if chosen:
         contents.has_chosen_cues = True
-    elif passed := [stream for stream in sources if _is_not_for(stream, parts[0], others)]:
-        sources = [stream for stream in sources if not any(stream is each for each in passed)]
-        contents.warnings.append(
-            f"Not read as cues, being a decoder's output or another stream's: {listing(map(_name, passed))}."
-        )
-    markers: dict[str, list[TimedMarker]] = {}
-    for stream in sources:
-        reader = MarkerReader(_described(stream, "label"), options.names("0"))
-        timed = reader.read(stream["time_stamps"], stream["time_series"]) + reader.flush()
-        markers.setdefault(_name(stream), []).extend(TimedMarker(*each) for each in timed)
-    place_in_time(contents, stamps, markers)
+    else:
+        foreign = []
+        for stream in marker_streams:
+            if _is_foreign(stream, eeg, other_signals):
+                foreign.append(stream)
+            else:
+                chosen.append(stream)
+        if foreign:
+            contents.warnings.append(
+                f"Not read as cues, being a decoder's output or another stream's: {listing(map(_name, foreign))}."
+            )
+    place_in_time(contents, stamps, _markers_by_name(chosen, options))
     return contents
 
 
-def _devices(signals: list[Stream]) -> list[list[Stream]]:
-    """Each with its parts: a program that is started again makes a new stream."""
-    devices: list[list[Stream]] = []
+def _load(path: Path) -> tuple[list[Stream], bool]:
+    """Return the streams on one clock, and whether pyxdf logged an error."""
+    logger = logging.getLogger("pyxdf")
+    log = BufferingHandler(capacity=10**6)
+    logger.addHandler(log)
+    logger.propagate = False
+    try:
+        # Dejittering fits a straight line through the timestamps. With lost samples, that moves cues by seconds.
+        streams = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
+    finally:
+        logger.removeHandler(log)
+    return streams, any(record.levelno >= logging.ERROR for record in log.buffer)
+
+
+def _is_signal(stream: Stream) -> bool:
+    """Return whether a stream holds samples, as opposed to markers."""
+    stream_type = _info(stream, "type")
+    if _info(stream, "channel_format") == "string" or is_marker_type(stream_type):
+        return False
+    stamps_s = stream["time_stamps"]
+    is_sparse = len(stamps_s) > 1 and np.median(np.diff(stamps_s)) * _rate_hz(stream) > 1 / _SPARSE_SHARE
+    return stream_type.lower() == "eeg" or (_rate_hz(stream) > 0 and not is_sparse)
+
+
+def _group_by_device(signals: list[Stream]) -> list[Device]:
+    """Put each stream together with those that continue it."""
+    devices: list[Device] = []
     for stream in signals:
-        if parts := next((parts for parts in devices if _continues(parts[-1], stream)), None):
-            parts.append(stream)
+        for device in devices:
+            if _continues(device[-1], stream):
+                device.append(stream)
+                break
         else:
             devices.append([stream])
     return devices
 
 
 def _continues(earlier: Stream, later: Stream) -> bool:
-    def agree(*keys: str) -> bool:
-        return all(_text(earlier["info"], key) == _text(later["info"], key) for key in keys)
-
-    is_alike = agree("name", "type", "channel_count", "nominal_srate", "hostname")
-    is_after = later["time_stamps"][0] >= earlier["time_stamps"][-1] - 1
-    is_same_source = agree("source_id") and bool(_text(later["info"], "source_id"))
-    return is_alike and _described(earlier, "label") == _described(later, "label") and (is_after or is_same_source)
-
-
-def _choose(devices: list[list[Stream]], name: str | None, path: Path) -> list[Stream]:
-    def answers(stream: Stream) -> bool:
-        host, source_id = (_text(stream["info"], key) for key in ("hostname", "source_id"))
-        return not name or name in (_name(stream), source_id, f"{_name(stream)}@{host}")
-
-    def fitness(parts: list[Stream]) -> tuple[bool, bool, int]:
-        kind = _text(parts[0]["info"], "type")
-        return kind.lower() == "eeg", not is_sensor_type(kind), sum(each["time_series"].size for each in parts)
-
-    if matches := [parts for parts in devices if answers(parts[0])]:
-        return max(reversed(matches), key=fitness)
-    raise RecordingError(
-        f"{path} has no stream {name}; it has {listing(_name(parts[0]) for parts in devices)}.", "Correct --stream."
-    )
+    """Return whether two streams are described alike, and either follow each other or have one source ID."""
+    keys = ("name", "type", "channel_count", "nominal_srate", "hostname")
+    if any(_info(earlier, key) != _info(later, key) for key in keys):
+        return False
+    if _channel_field(earlier, "label") != _channel_field(later, "label"):
+        return False
+    is_after = later["time_stamps"][0] >= earlier["time_stamps"][-1] - _LONGEST_OVERLAP_S
+    source_id = _info(later, "source_id")
+    is_same_source = bool(source_id) and source_id == _info(earlier, "source_id")
+    return bool(is_after or is_same_source)
 
 
-def _contents(parts: list[Stream]) -> tuple[Contents, Stamps | None]:
-    eeg = parts[0]
-    info = parts[0]["info"]
-    signal = np.concatenate([each["time_series"] for each in parts]) if len(parts) > 1 else eeg["time_series"]
-    stamps_s = np.concatenate([each["time_stamps"] for each in parts])
+def _choose_device(devices: list[Device], asked: str | None, path: Path) -> Device:
+    """Return the likeliest EEG among the devices that fit ``--stream``. Of two that are equal, the later wins."""
+    matches = [device for device in devices if not asked or _is_called(device[0], asked)]
+    if not matches:
+        names = listing(_name(device[0]) for device in devices)
+        raise RecordingError(f"{path} has no stream {asked}; it has {names}.", "Correct --stream.")
+    return max(reversed(matches), key=_eeg_rank)
+
+
+def _is_called(stream: Stream, asked: str) -> bool:
+    return asked in (_name(stream), _info(stream, "source_id"), f"{_name(stream)}@{_info(stream, 'hostname')}")
+
+
+def _eeg_rank(device: Device) -> tuple[bool, bool, int]:
+    """Rank a device: by whether its type is EEG, then by whether it is not some other sensor, and then by size."""
+    stream_type = _info(device[0], "type")
+    values = sum(stream["time_series"].size for stream in device)
+    return stream_type.lower() == "eeg", not is_sensor_type(stream_type), values
+
+
+def _contents_of(device: Device) -> tuple[Contents, Timestamps | None]:
+    """Return a device's streams as one signal without repeated rows, and the timestamps of its rows."""
+    eeg = device[0]
+    signal = np.concatenate([stream["time_series"] for stream in device]) if len(device) > 1 else eeg["time_series"]
+    stamps_s = np.concatenate([stream["time_stamps"] for stream in device])
     rate_hz = _rate_hz(eeg) or None
     rows, stamps_s, warnings = sound_rows(signal, stamps_s, rate_hz)
-    labels, names, types, units = (_described(eeg, key) for key in ("label", "name", "type", "unit"))
+    if len(device) > 1:
+        warnings.append(f"The stream starts again {len(device) - 1} time(s).")
+    # Some programs put a channel's label under "name".
+    labels_and_names = zip(_channel_field(eeg, "label"), _channel_field(eeg, "name"), strict=True)
+    units = _channel_field(eeg, "unit")
     with np.errstate(over="ignore"):
         samples = np.asarray(signal[rows], np.float32)
-    return Contents(
+    contents = Contents(
         samples,
-        [label or name for label, name in zip(labels, names, strict=True)],
+        [label or name for label, name in labels_and_names],
         rate_hz,
         common_unit(units),
-        types,
-        warnings=warnings + [f"The stream starts again {len(parts) - 1} time(s)."] * (len(parts) > 1),
-        simulated=_text(_first(info, "desc"), "simulated") == "true",
-        stream_type=_text(info, "type"),
-        source_id=_text(info, "source_id"),
+        types=_channel_field(eeg, "type"),
+        warnings=warnings,
+        simulated=_text(_child(eeg["info"], "desc"), "simulated") == "true",
+        stream_type=_info(eeg, "type"),
+        source_id=_info(eeg, "source_id"),
         units=units,
-    ), Stamps.of(stamps_s)
+    )
+    return contents, Timestamps.of(stamps_s)
 
 
-def _is_not_for(markers: Stream, eeg: Stream, others: list[Stream]) -> bool:
-    theirs = {stem for other in others for stem in stems_of(_name(other))} - stems_of(_name(eeg))
-    return _text(markers["info"], "source_id").startswith(OUTPUT_SOURCE) or owner_of(_name(markers)) in theirs
+def _is_foreign(markers: Stream, eeg: Stream, other_signals: list[Stream]) -> bool:
+    """Return whether a marker stream is Rolandic's own output, or is named after another signal than the EEG."""
+    if _info(markers, "source_id").startswith(OUTPUT_SOURCE):
+        return True
+    other_stems: set[str] = set()
+    for other in other_signals:
+        other_stems |= stems_of(_name(other))
+    return owner_of(_name(markers)) in other_stems - stems_of(_name(eeg))
 
 
-def _load(path: Path) -> tuple[list[Stream], bool]:
-    """The streams on one clock, and whether pyxdf met damage, which it only logs."""
-    logger = logging.getLogger("pyxdf")
-    heard = BufferingHandler(capacity=10**6)
-    logger.addHandler(heard)
-    logger.propagate = False
-    try:
-        # Dejittering draws a straight line through lost samples, which moves cues by seconds.
-        streams = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
-    finally:
-        logger.removeHandler(heard)
-    return streams, any(record.levelno >= logging.ERROR for record in heard.buffer)
+def _markers_by_name(streams: list[Stream], options: SourceOptions) -> dict[str, list[TimedMarker]]:
+    """Return the markers of these streams under each stream's name, read as a live stream's would be."""
+    markers: dict[str, list[TimedMarker]] = {}
+    for stream in streams:
+        reader = MarkerReader(_channel_field(stream, "label"), options.names("0"))
+        timed = reader.read(stream["time_stamps"], stream["time_series"]) + reader.flush()
+        markers.setdefault(_name(stream), []).extend(TimedMarker(*each) for each in timed)
+    return markers
 
 
-def _first(node: Any, key: str) -> Any:
-    return ((node or {}).get(key) or [None])[0] if not isinstance(node, str) else None
+def _child(element: Any, tag: str) -> Any:
+    """Return an XML element's first child with this tag, or None.
+
+    pyxdf gives an element as a dict with a list of children for each tag, as its text, or as None if it is empty.
+    """
+    if not element or isinstance(element, str):
+        return None
+    children = element.get(tag)
+    return children[0] if children else None
 
 
-def _text(node: Any, key: str) -> str:
-    return str(_first(node, key) or "")
+def _text(element: Any, tag: str) -> str:
+    """Return the text of an XML element's first child with this tag, or ""."""
+    return str(_child(element, tag) or "")
+
+
+def _info(stream: Stream, tag: str) -> str:
+    """Return a field of a stream's header, or ""."""
+    return _text(stream["info"], tag)
 
 
 def _name(stream: Stream) -> str:
-    return _text(stream["info"], "name")
+    return _info(stream, "name")
 
 
 def _rate_hz(stream: Stream) -> float:
-    return float(_text(stream["info"], "nominal_srate"))
+    """Return the declared rate, which is 0 for an irregular stream."""
+    return float(_info(stream, "nominal_srate"))
 
 
-def _is_signal(stream: Stream) -> bool:
-    """Some marker streams declare a rate that they come nowhere near."""
-    kind = _text(stream["info"], "type")
-    stamps_s = stream["time_stamps"]
-    if _text(stream["info"], "channel_format") == "string" or is_marker_type(kind):
-        return False
-    is_sparse = len(stamps_s) > 1 and np.median(np.diff(stamps_s)) * _rate_hz(stream) > 1 / _SPARSE_SHARE
-    return kind.lower() == "eeg" or (_rate_hz(stream) > 0 and not is_sparse)
-
-
-def _described(stream: Stream, key: str) -> list[str]:
-    count = int(_text(stream["info"], "channel_count"))
-    channels = (_first(_first(stream["info"], "desc"), "channels") or {}).get("channel", [])
-    return ([_text(channel, key) for channel in channels] + [""] * count)[:count]
+def _channel_field(stream: Stream, tag: str) -> list[str]:
+    """Return one field of each channel's description. A header may describe too few channels, or too many."""
+    count = int(_info(stream, "channel_count"))
+    description = _child(stream["info"], "desc")
+    channels = (_child(description, "channels") or {}).get("channel", [])
+    texts = [_text(channel, tag) for channel in channels]
+    return (texts + [""] * count)[:count]

@@ -1,1 +1,13 @@
-"""Turns what a reader found in a file into a sound `Recording`: timestamps, row order and cues."""
+"""Turns what a reader found in a file into a sound `Recording`.
+
+The readers of formats with timestamps call these while they read, in this order:
+
+- `row_order` drops repeated rows and sorts swapped ones.
+- `timestamps` finds gaps and joins, and places markers. It asks `sampling_rate` for the true rate.
+
+Then every file passes through these:
+
+- `assemble` sorts the columns, converts to microvolts, reports damage, and builds the `Recording`.
+- `cue_columns` reads the cues in trigger channels for it. The reader of tables also uses it, for columns of labels.
+- `cue_classes` gives the cues their classes, as the last step.
+"""

@@ -1,4 +1,4 @@
-"""Turns what a file holds into a `Recording`: names, units, markers and damage."""
+"""Assembles a `Recording` from a file's `Contents`: its channels, unit and cues, and warnings of damage."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,52 +15,74 @@ from rolandic.errors import RecordingError
 from rolandic.recordings.contents import Contents
 from rolandic.recordings.recording import Cue, Recording
 from rolandic.recordings.repair.cue_classes import with_classes
-from rolandic.recordings.repair.cue_columns import trigger_events, with_lesser
+from rolandic.recordings.repair.cue_columns import merge_events, trigger_events
 from rolandic.utils.arrays import Array, Mask, true_runs
 from rolandic.utils.limits import check_source
 from rolandic.utils.text import listing
 
-_PROBE_SAMPLES = 1000
+# A column is judged by this many steps from one row to the next, spread over the recording.
+_PROBED_STEPS = 1000
+# A column is flat or railed if it does not change in this share of those steps.
 _STUCK_SHARE = 0.9
+# A gap this close to the start of a run is the join between two runs, and not damage.
 _JOIN_REACH_S = 0.5
+# The signal is searched for gaps in pieces of this many rows, to save memory.
+_PIECE_ROWS = 65536
 
 
-def mend(contents: Contents, name: str, options: SourceOptions, path: Path | None = None) -> Recording:
+def assemble_recording(contents: Contents, name: str, options: SourceOptions, path: Path | None = None) -> Recording:
+    """Return the `Recording` of these contents, which are changed in the process.
+
+    It holds the EEG and EOG columns in µV, and the cues with their classes. ``path`` is the file, if there is one.
+    """
     if len(contents.signal) < 2:
         raise RecordingError(f"{name} holds no signal.", "Check that the file was copied whole.")
     _blank_marked_gaps(contents, options.rate_hz or contents.rate_hz or 0.0)
-    is_stuck, is_counter = _survey(contents.signal)
+
+    # Settle the rate, and what each column is.
+    is_stuck, is_counter = _stuck_and_counting_columns(contents.signal)
     counters = np.flatnonzero(is_counter).tolist()
+    declared = Declared(tuple(contents.labels), contents.rate_hz, contents.unit)
     clues = Clues(contents.types, contents.stream_type, contents.source_id, counters, contents.units)
-    fixes, layout = options.settle(Declared(tuple(contents.labels), contents.rate_hz, contents.unit), clues)
-    rate_hz = fixes.rate_hz or contents.rate_hz
+    corrections, layout = options.settle(declared, clues)
+    rate_hz = corrections.rate_hz or contents.rate_hz
     if not rate_hz:
         raise RecordingError(f"{name} does not say at what rate it was sampled.", "Give it with --rate.")
     check_source(name, len(contents.labels), rate_hz, len(contents.signal))
     warnings = [*contents.warnings, *layout.warnings]
     _read_triggers(contents, layout, name, options)
 
+    # Find the EEG channels, and those among them that cannot be trained on.
     eeg = {label: column for label, column in layout.eeg.items() if not is_counter[column]}
-    if not eeg:
-        warnings.append(f"No EEG channel among {listing(contents.labels)}; --channel-names names them.")
     flat = tuple(label for label, column in eeg.items() if is_stuck[column])
     bad = tuple(label for label, column in eeg.items() if column in contents.bad_columns and label not in flat)
-    for why, labels in (("Flat or railed", flat), ("Marked as bad", bad)):
-        warnings += [f"{why}, so not used for training: {listing(labels)}."] if labels else []
+    if not eeg:
+        warnings.append(f"No EEG channel among {listing(contents.labels)}; --channel-names names them.")
+    if flat:
+        warnings.append(f"Flat or railed, so not used for training: {listing(flat)}.")
+    if bad:
+        warnings.append(f"Marked as bad, so not used for training: {listing(bad)}.")
 
-    signal = _select(contents.signal, [*eeg.values(), *layout.eog.values()])
-    scale, unit_warning = microvolt_scale(signal[:, : len(eeg)], rate_hz, contents.unit, fixes.unit)
+    # Convert the EEG and EOG to microvolts.
+    signal = _select_columns(contents.signal, [*eeg.values(), *layout.eog.values()])
+    scale, unit_warning = microvolt_scale(signal[:, : len(eeg)], rate_hz, contents.unit, corrections.unit)
     with np.errstate(over="ignore", invalid="ignore"):
         signal *= scale
-    warnings += [unit_warning] if unit_warning else []
+    if unit_warning:
+        warnings.append(unit_warning)
+
     if not contents.is_cut:
-        warnings += _gap_warnings(signal, [label not in flat + bad for label in eeg], rate_hz, contents.run_starts)
+        is_live = [label not in flat + bad for label in eeg]
+        warnings += _gap_warnings(signal, is_live, rate_hz, contents.run_starts)
+    cues = _cues_within_signal(contents, rate_hz)
+    if outside := len(contents.events) - len(cues):
+        warnings.append(f"{outside} marker(s) lie outside the signal and are left out.")
 
     recording = Recording(
         signal,
         tuple(eeg),
         float(rate_hz),
-        _cues_within(contents, rate_hz, warnings),
+        cues,
         name=name,
         eog_channels=tuple(layout.eog),
         flat_channels=flat,
@@ -69,7 +91,7 @@ def mend(contents: Contents, name: str, options: SourceOptions, path: Path | Non
         simulated=contents.simulated,
         is_cut=contents.is_cut,
         online_score=contents.online_score,
-        corrections=fixes,
+        corrections=corrections,
         path=path,
     )
     recording = with_classes(recording, contents.classes, options)
@@ -77,60 +99,74 @@ def mend(contents: Contents, name: str, options: SourceOptions, path: Path | Non
 
 
 def _blank_marked_gaps(contents: Contents, rate_hz: float) -> None:
+    """Replace the markers of gaps and joins by rows of NaN in the signal."""
     for event in contents.events:
         first = max(0, round(event.sample))
         if event.marker in GAP_MARKERS:
-            contents.signal[first : max(first + 1, round(event.sample + event.samples))] = np.nan
+            end = max(first + 1, round(event.sample + event.samples))
+            contents.signal[first:end] = np.nan
         elif event.marker in JOIN_MARKERS and event.sample >= 1:
             # The two sides of a join do not belong together, so its gap must be too long to be filled.
-            contents.signal[max(0, first - longest_filled_gap(rate_hz)) : first + 1] = np.nan
+            start = max(0, first - longest_filled_gap(rate_hz))
+            contents.signal[start : first + 1] = np.nan
     contents.events = [event for event in contents.events if event.marker not in (*GAP_MARKERS, *JOIN_MARKERS)]
 
 
 def _read_triggers(contents: Contents, layout: Layout, name: str, options: SourceOptions) -> None:
+    """Add the cues of the trigger channels to the events.
+
+    If ``--marker-column`` names a channel, its cues replace all other events except the bad spans.
+    """
     if not options.marker_column:
-        coded = trigger_events(contents.signal, layout.triggers, options.names)
-        contents.events = with_lesser(contents.events, coded, options.names)
-    elif not contents.has_chosen_cues:
-        chosen = {label: at for at, label in enumerate(contents.labels) if options.is_marker_column(label)}
-        if not chosen:
-            raise RecordingError(
-                f"{name} has no column {options.marker_column}. It has {listing(filter(None, contents.labels), 80)}.",
-                "Correct --marker-column.",
-            )
-        bad_spans = [event for event in contents.events if event.as_cue(1).is_bad_span]
-        contents.events = bad_spans + trigger_events(contents.signal, chosen, options.names)
+        triggered = trigger_events(contents.signal, layout.triggers, options.names)
+        contents.events = merge_events(contents.events, triggered, options.names)
+        return
+    if contents.has_chosen_cues:
+        return
+    chosen = {label: column for column, label in enumerate(contents.labels) if options.is_marker_column(label)}
+    if not chosen:
+        raise RecordingError(
+            f"{name} has no column {options.marker_column}. It has {listing(filter(None, contents.labels), 80)}.",
+            "Correct --marker-column.",
+        )
+    # Only the marker decides what is a bad span, so any rate will do.
+    bad_spans = [event for event in contents.events if event.as_cue(rate_hz=1).is_bad_span]
+    contents.events = bad_spans + trigger_events(contents.signal, chosen, options.names)
 
 
-def _select(signal: Array, columns: list[int]) -> Array:
-    chosen = signal if columns == list(range(signal.shape[1])) else signal[:, columns]
+def _select_columns(signal: Array, columns: list[int]) -> Array:
+    """Return these columns as a contiguous, writable array of float32, without a copy where that is possible."""
+    if columns != list(range(signal.shape[1])):
+        signal = signal[:, columns]
     with np.errstate(over="ignore"):
-        return np.require(chosen, np.float32, ["C", "W"])
+        return np.require(signal, np.float32, ["C", "W"])
 
 
-def _survey(signal: Array) -> tuple[Mask, Mask]:
-    """Which columns hardly ever change, and which only count up."""
-    rows = np.linspace(0, len(signal) - 2, min(len(signal) - 1, _PROBE_SAMPLES)).round().astype(int)
+def _stuck_and_counting_columns(signal: Array) -> tuple[Mask, Mask]:
+    """Return which columns hardly ever change, and which only count up."""
+    probes = min(len(signal) - 1, _PROBED_STEPS)
+    rows = np.linspace(0, len(signal) - 2, probes).round().astype(int)
     with np.errstate(invalid="ignore", over="ignore"):
         steps = signal[rows + 1] - signal[rows]
+    # A step within a gap says nothing about any column.
     steps = steps[np.isfinite(steps).any(axis=1)]
-    is_stuck = ((steps == 0) | ~np.isfinite(steps)).sum(axis=0) >= _STUCK_SHARE * len(steps)
+    is_unchanged = (steps == 0) | ~np.isfinite(steps)
+    is_stuck = is_unchanged.sum(axis=0) >= _STUCK_SHARE * len(steps)
     return is_stuck, counting_columns(steps)
 
 
 def _gap_warnings(signal: Array, is_live: list[bool], rate_hz: float, run_starts: Sequence[float]) -> list[str]:
-    is_missing = np.zeros(len(signal), bool)
-    for start in range(0, len(signal), 65536):
-        piece = np.isfinite(signal[start : start + 65536, : len(is_live)])
-        is_missing[start : start + 65536] = False if piece.all() else ~piece[:, is_live].all(axis=1)
+    """Return a warning of the gaps that the decoder will fill, and one of those that are too long for that."""
     reach = _JOIN_REACH_S * rate_hz
-    lengths = [
-        end - start
-        for start, end in true_runs(is_missing).tolist()
-        if not any(start - reach <= run_start <= end + reach for run_start in run_starts)
-    ]
-    short = [length for length in lengths if length <= longest_filled_gap(rate_hz)]
-    long = [length for length in lengths if length > longest_filled_gap(rate_hz)]
+    short = []
+    long = []
+    for start, end in true_runs(_missing_rows(signal, is_live)).tolist():
+        if any(start - reach <= run_start <= end + reach for run_start in run_starts):
+            continue
+        if end - start <= longest_filled_gap(rate_hz):
+            short.append(end - start)
+        else:
+            long.append(end - start)
     warnings = []
     if short:
         warnings.append(
@@ -144,8 +180,19 @@ def _gap_warnings(signal: Array, is_live: list[bool], rate_hz: float, run_starts
     return warnings
 
 
-def _cues_within(contents: Contents, rate_hz: float, warnings: list[str]) -> tuple[Cue, ...]:
+def _missing_rows(signal: Array, is_live: list[bool]) -> Mask:
+    """Return the rows in which a usable EEG channel has no finite value. ``is_live`` covers the first columns."""
+    is_missing = np.zeros(len(signal), bool)
+    for start in range(0, len(signal), _PIECE_ROWS):
+        piece = slice(start, start + _PIECE_ROWS)
+        is_finite = np.isfinite(signal[piece, : len(is_live)])
+        if not is_finite.all():
+            is_missing[piece] = ~is_finite[:, is_live].all(axis=1)
+    return is_missing
+
+
+def _cues_within_signal(contents: Contents, rate_hz: float) -> tuple[Cue, ...]:
+    """Return the events whose nearest row lies within the signal, as cues in the order of time."""
     inside = [event for event in contents.events if -0.5 <= event.sample < len(contents.signal) - 0.5]
-    if outside := len(contents.events) - len(inside):
-        warnings.append(f"{outside} marker(s) lie outside the signal and are left out.")
-    return tuple(event.as_cue(rate_hz) for event in sorted(inside, key=lambda event: event.sample))
+    inside.sort(key=lambda event: event.sample)
+    return tuple(event.as_cue(rate_hz) for event in inside)

@@ -1,4 +1,8 @@
-"""Cues that a column holds, whether it is a trigger channel or a table's labels."""
+"""Reads the cues in a column, which may be a trigger channel or a table's column of labels.
+
+Such a column has a value on every row. Some mark only the onset of a cue, and some hold its code for the whole
+trial. Code 0 usually means that nothing happens, but in some files it is a class.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -12,107 +16,163 @@ from rolandic.recordings.contents import Event
 from rolandic.utils.arrays import Array, Indices
 
 _BLANKS = ("", "nan", "NaN", "n/a", "NA", "None")
-_COMBINED_TRIGGERS = ("STI 014", "STI101")  # beside them, MNE keeps a channel for each of their bits
+# These channels hold whole codes. MNE also keeps a channel for each of their bits, which would repeat every cue.
+_COMBINED_TRIGGERS = ("STI 014", "STI101")
+# A column that changes on this share of its rows or more is a signal, and holds no cues.
 _MOST_CHANGES = 0.3
+# Code 0 is not a class if it fills more than this share of the rows.
 _IDLE_SHARE = 0.9
+# A cut trial has one label on at least this share of its rows.
 _PURE_SHARE = 0.97
+_FEWEST_CUT_TRIALS = 3
 _SHORTEST_TRIAL_ROWS = 64
 
 
 class CueColumn:
-    """A marker for every row, as spells of one marker each."""
+    """A column with a marker on every row, stored as *stretches* of rows that have the same marker.
+
+    ``codes`` holds an index into ``markers`` for each row. The marker of a blank row is "".
+    """
 
     def __init__(self, codes: Indices, markers: Sequence[str]) -> None:
         self.rows = len(codes)
+        # These three have an entry for each stretch.
         self._starts = np.flatnonzero(np.diff(codes, prepend=-1))
         self._markers: list[str] = [markers[code] for code in codes[self._starts].tolist()]
         self._lengths = np.diff(self._starts, append=self.rows)
 
     @classmethod
     def of_cells(cls, cells: Sequence[object]) -> "CueColumn":
-        spellings = {cell: "" if (text := normalise_marker(cell)) in _BLANKS else text for cell in set(cells)}
-        codes = {marker: code for code, marker in enumerate(set(spellings.values()))}
-        return cls(np.array([codes[spellings[cell]] for cell in cells]), list(codes))
+        """Return the column of a table's cells."""
+        marker_of = {}
+        for cell in set(cells):
+            marker = normalise_marker(cell)
+            marker_of[cell] = "" if marker in _BLANKS else marker
+        code_of = {marker: code for code, marker in enumerate(set(marker_of.values()))}
+        codes = np.array([code_of[marker_of[cell]] for cell in cells])
+        return cls(codes, list(code_of))
 
     @classmethod
     def of_trigger(cls, label: str, values: Array) -> "CueColumn | None":
-        """None if it holds some other signal, or never changes. A gap does not end a code."""
-        known = np.isfinite(values)
-        values = values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
-        if (numbers := trigger_codes(label, values)) is None:
+        """Return the column of a trigger channel, or None if it never changes or holds some other signal."""
+        # A gap does not end a code, so each NaN takes the last known value, or at the start the first one.
+        is_known = np.isfinite(values)
+        last_known_rows = np.maximum.accumulate(np.where(is_known, np.arange(len(values)), is_known.argmax()))
+        numbers = trigger_codes(label, values[last_known_rows])
+        if numbers is None:
             return None
-        if not 0 < np.count_nonzero(np.diff(numbers)) < _MOST_CHANGES * len(numbers):
+        changes = np.count_nonzero(np.diff(numbers))
+        if not 0 < changes < _MOST_CHANGES * len(numbers):
             return None
         distinct, codes = np.unique(numbers, return_inverse=True)
-        return cls(codes, list(map(normalise_marker, distinct.tolist())))
+        return cls(codes, [normalise_marker(number) for number in distinct.tolist()])
 
     @property
     def markers(self) -> set[str]:
+        """The distinct markers, without the blank one."""
         return set(self._markers) - {""}
 
     @property
-    def is_calm(self) -> bool:
+    def changes_rarely(self) -> bool:
+        """Whether it changes rarely enough to hold cues."""
         return len(self._starts) < _MOST_CHANGES * self.rows
 
     def events(self, is_named: Callable[[str], bool], breaks: Sequence[int] = ()) -> list[Event]:
-        """An event wherever the marker changes. One that is held across a break starts again."""
+        """Return an event for each stretch that is not idle. One of a single row has no duration.
+
+        ``is_named`` tells whether the user or the model gives a marker a class. ``breaks`` are rows at which a new
+        trial or run starts, so a marker that is held across one gives a second event.
+        """
         idle = ("",) if self._is_zero_a_cue(is_named("0")) else ("", "0")
         starts = np.union1d(self._starts, np.array(breaks, int)).tolist()
-        spells = np.searchsorted(self._starts, starts, "right") - 1
-        return [
-            Event(start, marker, end - start if end - start > 1 else 0)
-            for (start, end), spell in zip(pairwise([*starts, self.rows]), spells, strict=True)
-            if self._markers[spell] not in idle
-            for marker in split_joined(self._markers[spell])
-        ]
+        stretches = np.searchsorted(self._starts, starts, "right") - 1
+        events = []
+        for (start, end), stretch in zip(pairwise([*starts, self.rows]), stretches, strict=True):
+            if self._markers[stretch] in idle:
+                continue
+            samples = end - start if end - start > 1 else 0
+            for marker in split_joined(self._markers[stretch]):
+                events.append(Event(start, marker, samples))
+        return events
 
     def _is_zero_a_cue(self, is_named: bool) -> bool:
-        """It usually means that nothing happens. Then it fills most rows, or comes between any two other markers."""
-        rows = Counter[str]()
+        """Return whether code 0 is a cue in this column, and not the value between cues."""
+        rows_of = Counter[str]()
         for marker, length in zip(self._markers, self._lengths.tolist(), strict=True):
-            rows[marker] += length
-        if rows["0"] > _IDLE_SHARE * self.rows or rows[""] > rows["0"]:
-            return rows[""] > rows["0"]
-        direct = sum("0" not in pair for pair in pairwise(self._markers))
-        return is_named or (direct >= max(2, len(self._markers) / 5) and np.median(self._lengths) > 1)
+            rows_of[marker] += length
+        if rows_of[""] > rows_of["0"]:
+            return True  # The rows between cues are blank, so a 0 was written on purpose.
+        if rows_of["0"] > _IDLE_SHARE * self.rows:
+            return False
+        if is_named:
+            return True
+        # An idle 0 comes between any two other markers. If held markers often follow each other directly,
+        # every row has a label, and 0 is one of them.
+        direct_changes = sum("0" not in pair for pair in pairwise(self._markers))
+        are_held = np.median(self._lengths) > 1
+        return bool(direct_changes >= max(2, len(self._markers) / 5) and are_held)
 
     def trial_labels(self, starts: Sequence[int]) -> list[str] | None:
-        """One for each of the parts that start at these rows, if they are trials. A stray row does not count."""
-        if len(starts) < 3 or np.median(np.diff(starts)) < _SHORTEST_TRIAL_ROWS:
+        """Return the label of each part that starts at one of these rows, or None if the parts are not trials.
+
+        They are trials if they are many and long enough, and each has one label on all but a few stray rows.
+        """
+        if len(starts) < _FEWEST_CUT_TRIALS or np.median(np.diff(starts)) < _SHORTEST_TRIAL_ROWS:
             return None
-        markers, codes = np.unique(self._markers, return_inverse=True)
-        counts = [np.bincount(part) for part in np.split(np.repeat(codes, self._lengths), list(starts[1:]))]
+        markers, stretch_codes = np.unique(self._markers, return_inverse=True)
+        row_codes = np.repeat(stretch_codes, self._lengths)
+        counts = [np.bincount(part) for part in np.split(row_codes, list(starts[1:]))]
         labels = [str(markers[each.argmax()]) for each in counts]
         are_pure = all(each.max() >= _PURE_SHARE * each.sum() for each in counts)
-        return labels if are_pure and all(labels) and set(labels) != {"0"} else None
+        if are_pure and all(labels) and set(labels) != {"0"}:
+            return labels
+        return None
 
-    def equal_trials(self) -> list[int]:
-        """Where trials of one length start, if two of a class in a row make a spell twice as long."""
-        length = int(self._lengths.min())
-        multiples, rests = np.divmod(self._lengths, length)
-        spells = list(zip(self._markers, multiples.tolist(), strict=True))
-        doubled = [marker for marker, multiple in spells if multiple > 1]
-        alternates = len(self.markers) > 2 and any(len(set(self._markers[start::2])) == 1 for start in (0, 1))
-        if rests.any() or alternates or len(doubled) < 2 or any((marker, 1) not in spells for marker in set(doubled)):
+    def equal_trial_starts(self) -> list[int]:
+        """Return the first row of each trial if the column looks like cut trials of one length, or else nothing.
+
+        In such a column, two trials of one class in a row make a stretch that is exactly twice as long as one trial.
+        """
+        trial_rows = int(self._lengths.min())
+        multiples, remainders = np.divmod(self._lengths, trial_rows)
+        if remainders.any():
             return []
-        return list(range(0, self.rows, length))
+        # If every other stretch has the same marker, that is the rest between trials of a continuous recording.
+        if len(self.markers) > 2 and any(len(set(self._markers[first::2])) == 1 for first in (0, 1)):
+            return []
+        stretches = list(zip(self._markers, multiples.tolist(), strict=True))
+        long_markers = [marker for marker, multiple in stretches if multiple > 1]
+        single_markers = {marker for marker, multiple in stretches if multiple == 1}
+        # A marker that never lasts for just one trial may simply have longer trials.
+        if len(long_markers) < 2 or not single_markers.issuperset(long_markers):
+            return []
+        return list(range(0, self.rows, trial_rows))
 
 
 def trigger_events(signal: Array, triggers: dict[str, int], is_named: Callable[[str], bool]) -> list[Event]:
-    labels = [label for label in triggers if label in _COMBINED_TRIGGERS] or triggers
-    columns = (CueColumn.of_trigger(label, signal[:, triggers[label]]) for label in labels)
-    return [event for column in columns if column for event in column.events(is_named)]
+    """Return the events in the trigger channels, which ``triggers`` gives as a column for each label."""
+    combined = [label for label in triggers if label in _COMBINED_TRIGGERS]
+    events = []
+    for label in combined or triggers:
+        column = CueColumn.of_trigger(label, signal[:, triggers[label]])
+        if column:
+            events += column.events(is_named)
+    return events
 
 
-def with_lesser(events: list[Event], lesser: list[Event], is_named: Callable[[str], bool]) -> list[Event]:
-    """Adds events from a second source. Those that only repeat a moment are left out, unless they are asked for."""
-    taken: dict[int, set[str]] = {}
-    for event in events:
+def merge_events(primary: list[Event], secondary: list[Event], is_named: Callable[[str], bool]) -> list[Event]:
+    """Return the events of two sources, without those of the second that repeat the first.
+
+    A secondary event within one sample of a primary one is taken to be the same cue. It is kept only if it has
+    another marker, and the user or the model gives that marker a class.
+    """
+    markers_near: dict[int, set[str]] = {}
+    for event in primary:
         for sample in range(round(event.sample) - 1, round(event.sample) + 2):
-            taken.setdefault(sample, set()).add(event.marker)
-    there = (taken.get(round(event.sample), ()) for event in lesser)
-    return events + [
-        event
-        for event, markers in zip(lesser, there, strict=True)
-        if not markers or (event.marker not in markers and is_named(event.marker))
-    ]
+            markers_near.setdefault(sample, set()).add(event.marker)
+    merged = list(primary)
+    for event in secondary:
+        near = markers_near.get(round(event.sample))
+        if not near or (event.marker not in near and is_named(event.marker)):
+            merged.append(event)
+    return merged

@@ -1,54 +1,98 @@
-"""The true sampling rate of a file, from its stamps. Lost rows must not lower it."""
+"""Decides on a file's sampling rate, from the rate that it declares and the rate that its timestamps show.
+
+Packet loss lowers the measured rate, and must not be mistaken for a slower device.
+"""
 
 import numpy as np
 
 from rolandic.utils.arrays import Array
 
-_NOTABLE_ERROR = 0.02
-_GROSS_ERROR = 0.10
-_CRYSTAL_ERROR = 0.005
-_SECOND_ERROR = 0.04  # of a count over one second
+# These four are relative differences between two rates.
+_NOTABLE_ERROR = 0.02  # A larger one gives a warning.
+_GROSS_ERROR = 0.10  # A larger one makes the declared rate false, unless packet loss explains it.
+_CRYSTAL_ERROR = 0.005  # A device's clock may be this far from its nominal rate.
+_ONE_SECOND_ERROR = 0.04  # A rate that is measured over one second may be this far from the true one.
+
 _FEWEST_SECONDS = 10
+_BEST_SECONDS_PERCENTILE = 90
 _USUAL_RATES_HZ = (100, 125, 128, 160, 200, 250, 256, 300, 500, 512, 600, 1000, 1024, 1200, 2000, 2048)
 
 
 def best_rate_hz(stamps_s: Array) -> float | None:
-    """The rate in those seconds that lost least, counted from one burst's start to another's."""
-    if not _FEWEST_SECONDS < stamps_s[-1] - stamps_s[0] < len(stamps_s):
+    """Return the rate in those seconds that lost the fewest rows, or None if the recording is too short or sparse.
+
+    Each second is measured from its first row to the first row of the next. Where samples come in bursts,
+    that is from the start of one burst to the start of another.
+    """
+    span_s = stamps_s[-1] - stamps_s[0]
+    if not _FEWEST_SECONDS < span_s < len(stamps_s):
         return None
-    rows = np.unique(np.searchsorted(stamps_s, np.arange(stamps_s[0], stamps_s[-1])))
-    return float(np.percentile(np.diff(rows) / np.diff(stamps_s[rows]), 90)) if len(rows) > 1 else None
+    seconds = np.arange(stamps_s[0], stamps_s[-1])
+    first_rows = np.unique(np.searchsorted(stamps_s, seconds))
+    if len(first_rows) < 2:
+        return None
+    rates_hz = np.diff(first_rows) / np.diff(stamps_s[first_rows])
+    return float(np.percentile(rates_hz, _BEST_SECONDS_PERCENTILE))
 
 
 def settle_rate(declared_hz: float | None, measured_hz: float, best_hz: float | None) -> tuple[float, str | None]:
-    """The rate to use, and a warning. ``best_hz`` is given where rows may have been lost unseen."""
+    """Return the rate to use, and a warning if it is in doubt.
+
+    ``measured_hz`` is the mean rate outside the known gaps. ``best_hz`` is from `best_rate_hz`, and is given only
+    where rows may have been lost without a trace in the timestamps.
+    """
     if declared_hz:
-        error = abs(measured_hz / declared_hz - 1)
-        is_loss = best_hz and measured_hz < declared_hz and abs(best_hz / declared_hz - 1) < _SECOND_ERROR
-        keeps = error <= _GROSS_ERROR or is_loss
+        return _check_declared_rate(declared_hz, measured_hz, best_hz)
+    return _infer_rate(measured_hz, best_hz)
+
+
+def _check_declared_rate(declared_hz: float, measured_hz: float, best_hz: float | None) -> tuple[float, str | None]:
+    """Keep the declared rate, unless the measured one is far from it and packet loss does not explain that."""
+    error = abs(measured_hz / declared_hz - 1)
+    is_loss = best_hz and measured_hz < declared_hz and abs(best_hz / declared_hz - 1) < _ONE_SECOND_ERROR
+    if error <= _GROSS_ERROR or is_loss:
+        rate_hz = declared_hz
+        which = "declared"
+    else:
+        rate_hz = _rounded(measured_hz)
+        which = "measured"
+    warning = None
+    if error > _NOTABLE_ERROR:
         warning = (
             f"The rate is declared as {declared_hz:g} Hz, but samples came at {measured_hz:.1f} Hz; "
-            f"the {'declared' if keeps else 'measured'} rate is used. Some may have been lost; --rate overrides."
+            f"the {which} rate is used. Some may have been lost; --rate overrides."
         )
-        return declared_hz if keeps else _rounded(measured_hz), warning if error > _NOTABLE_ERROR else None
+    return rate_hz, warning
+
+
+def _infer_rate(measured_hz: float, best_hz: float | None) -> tuple[float, str | None]:
+    """Take the measured rate, or a higher usual one if packet loss explains the difference."""
     rate_hz = _rounded(measured_hz)
     if is_usual(rate_hz) or not best_hz:
         return rate_hz, None
-    higher = [float(rate) for rate in _USUAL_RATES_HZ if rate > measured_hz] or [np.inf]
-    is_slight = higher[0] < measured_hz * (1 + _NOTABLE_ERROR)
-    usual = higher[0] if is_slight else min(higher, key=lambda rate: abs(rate - best_hz))
-    if not is_slight and abs(best_hz / usual - 1) > _SECOND_ERROR:
-        return rate_hz, None
-    return usual, (
-        f"Samples came at {measured_hz:.1f} Hz. The rate is taken as {usual:g} Hz, with "
-        f"{1 - measured_hz / usual:.0%} of the rows lost at places that the stamps do not show; --rate overrides."
+    higher_hz = [float(rate) for rate in _USUAL_RATES_HZ if rate > measured_hz] or [np.inf]
+    if higher_hz[0] < measured_hz * (1 + _NOTABLE_ERROR):
+        usual_hz = higher_hz[0]
+    else:
+        # So large a loss is believed only if the best seconds reach a usual rate.
+        usual_hz = min(higher_hz, key=lambda rate: abs(rate - best_hz))
+        if abs(best_hz / usual_hz - 1) > _ONE_SECOND_ERROR:
+            return rate_hz, None
+    warning = (
+        f"Samples came at {measured_hz:.1f} Hz. The rate is taken as {usual_hz:g} Hz, with "
+        f"{1 - measured_hz / usual_hz:.0%} of the rows lost at places that the stamps do not show; --rate overrides."
     )
+    return usual_hz, warning
 
 
 def is_usual(rate_hz: float) -> bool:
+    """Return whether EEG amplifiers commonly sample at this rate, within the error of their clocks."""
     return _rounded(rate_hz) in _USUAL_RATES_HZ
 
 
 def _rounded(measured_hz: float) -> float:
-    usual = min(_USUAL_RATES_HZ, key=lambda rate: abs(rate - measured_hz))
-    return float(usual) if abs(usual / measured_hz - 1) < _CRYSTAL_ERROR else round(measured_hz, 2)
+    """Return the usual rate that is within a clock's error of this one, or else this one to two decimals."""
+    nearest_hz = min(_USUAL_RATES_HZ, key=lambda rate: abs(rate - measured_hz))
+    if abs(nearest_hz / measured_hz - 1) < _CRYSTAL_ERROR:
+        return float(nearest_hz)
+    return round(measured_hz, 2)
