@@ -1,4 +1,4 @@
-"""An evaluation as one self-contained HTML page."""
+"""Renders an evaluation as one self-contained HTML page."""
 
 from base64 import b64encode
 from html import escape
@@ -24,20 +24,15 @@ _METHOD = (
 
 
 def html_report(evaluation: Evaluation) -> str:
+    """Return the page: any doubts, the overall tables, each experiment's figures, every subject, and any failures."""
     by_subject, *overall = tables(evaluation)
-    parts = [f"<h1>Rolandic evaluation</h1><p>{_METHOD}</p>", *map(_table, overall)]
-    for experiment in dict.fromkeys(summary.experiment for summary in evaluation.summaries):
-        parts.append(f"<h2>{escape(experiment)}</h2>")
-        summaries = [each for each in evaluation.summaries if each.experiment == experiment]
-        for title, figure in evaluation_figures(
-            summaries, [each for each in evaluation.results if each.experiment == experiment]
-        ):
-            parts.append(
-                f'<h3>{title}</h3><img alt="{title}" src="data:image/png;base64,{b64encode(as_png(figure)).decode()}">'
-            )
-    parts.append(_table(by_subject))
+    parts = [f"<h1>Rolandic evaluation</h1><p>{_METHOD}</p>"]
     if doubts := evaluation.doubts():
-        parts.insert(1, _table(Table("Read these scores with care", ["why"], [[doubt] for doubt in doubts])))
+        parts.append(_table(Table("Read these scores with care", ["why"], [[doubt] for doubt in doubts])))
+    parts += map(_table, overall)
+    for experiment in dict.fromkeys(summary.experiment for summary in evaluation.summaries):
+        parts.append(_experiment_section(evaluation, experiment))
+    parts.append(_table(by_subject))
     if evaluation.failures:
         rows = [[each.experiment, each.recipe, each.subject, each.error] for each in evaluation.failures]
         parts.append(_table(Table("Not evaluated", ["experiment", "recipe", "subject", "reason"], rows)))
@@ -47,9 +42,21 @@ def html_report(evaluation: Evaluation) -> str:
     )
 
 
-def _table(table: Table) -> str:
-    def row(cells: list[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+def _experiment_section(evaluation: Evaluation, experiment: str) -> str:
+    """Return an experiment's heading and its figures, as embedded PNG images."""
+    summaries = [each for each in evaluation.summaries if each.experiment == experiment]
+    results = [each for each in evaluation.results if each.experiment == experiment]
+    parts = [f"<h2>{escape(experiment)}</h2>"]
+    for title, figure in evaluation_figures(summaries, results):
+        image = b64encode(as_png(figure)).decode()
+        parts.append(f'<h3>{title}</h3><img alt="{title}" src="data:image/png;base64,{image}">')
+    return "".join(parts)
 
-    rows = row(table.header, "th") + "".join(row(cells, "td") for cells in table.rows)
+
+def _table(table: Table) -> str:
+    rows = _row(table.header, "th") + "".join(_row(cells, "td") for cells in table.rows)
     return f"<h2>{escape(table.title)}</h2><div><table>{rows}</table></div>"
+
+
+def _row(cells: list[str], tag: str) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"

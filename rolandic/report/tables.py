@@ -1,4 +1,4 @@
-"""An evaluation as rows, for the terminal, CSV and HTML alike."""
+"""Turns an evaluation into rows of text, for the terminal, HTML and CSV."""
 
 import csv
 import io
@@ -7,99 +7,117 @@ from dataclasses import dataclass
 from rolandic.models.evaluation.results import RESPONDER_ACCURACY, Evaluation, OnlineResult, Result, Summary
 from rolandic.utils.text import spreadsheet_cell
 
+# The headings of the cells that `_measure_cells` and `_command_cells` return.
+_MEASURES = ["trials", "accuracy", "95 % interval", "chance up to", "kappa", "AUC", "bits/min"]
+_COMMAND_MEASURES = ["hits", "wrong", "false/min of rest", "false/min idle", "s to command", "bits/min", "good windows"]
+
 
 @dataclass(frozen=True)
 class Table:
+    """A table whose cells are formatted already."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
 
 
 def tables(evaluation: Evaluation) -> list[Table]:
-    """By subject first, so that the overall figures end up in view in a terminal."""
-    results = evaluation.results
-    summaries = evaluation.summaries
-    measures = ["trials", "accuracy", "95 % interval", "chance up to", "kappa", "AUC", "bits/min"]
-    note = " (simulated EEG: no evidence of accuracy)" if any(result.simulated for result in results) else ""
-    protocols = ", ".join(dict.fromkeys(result.protocol for result in results))
-    found = [
-        Table(
-            f"By subject{note}",
-            ["experiment", "recipe", "subject", *measures],
-            [[each.experiment, each.recipe, each.subject, *_measures(each)] for each in results],
-        ),
-        Table(
-            f"Overall, protocol {protocols}{note}",
-            ["experiment", "recipe", "subjects", *measures, f"responders (≥ {RESPONDER_ACCURACY:.0%})"],
-            [
-                [
-                    each.experiment,
-                    each.recipe,
-                    str(each.subjects),
-                    *_measures(each),
-                    f"{each.responders} at {_number(each.responders_accuracy)}",
-                ]
-                for each in summaries
-            ],
-        ),
-    ]
-    if len(summaries) > len(evaluation.accuracy):
-        found.append(
-            Table(
-                "Mean of the experiments",
-                ["recipe", "accuracy"],
-                [[name, _number(mean)] for name, mean in evaluation.accuracy.items()],
-            )
-        )
-    online = [[each.experiment, each.recipe, each.subject, *_online(each.online)] for each in results if each.online]
-    online += [
-        [each.experiment, each.recipe, "all", *_online(each.online)]
-        for each in summaries
-        if each.online and each.subjects > 1
-    ]
-    if online:
-        header = ["hits", "wrong", "false/min of rest", "false/min idle", "s to command", "bits/min", "good windows"]
-        found.append(Table("Commands", ["experiment", "recipe", "subject", *header], online))
-    if recorded := {each.subject: each.recorded_outcomes for each in results if each.recorded_outcomes}:
-        rows = [
-            [
-                subject,
-                str(hits),
-                str(misses),
-                str(aborts),
-                _number(hits / max(1, hits + misses)),
-                _number(hits / (hits + misses + aborts)),
-            ]
-            for subject, (hits, misses, aborts) in recorded.items()
-        ]
-        found.append(Table("Recorded online", ["subject", "hits", "misses", "aborts", "PVC", "PTC"], rows))
+    """Return an evaluation's tables. The long one by subject is first, so that a terminal ends on the overall ones."""
+    is_simulated = any(result.simulated for result in evaluation.results)
+    note = " (simulated EEG: no evidence of accuracy)" if is_simulated else ""
+    found = [_by_subject(evaluation, note), _overall(evaluation, note)]
+    # `accuracy` has an entry for each recipe, so more summaries than that mean several experiments.
+    if len(evaluation.summaries) > len(evaluation.accuracy):
+        found.append(_mean_of_experiments(evaluation))
+    for table in (_commands(evaluation), _recorded_online(evaluation)):
+        if table.rows:
+            found.append(table)
     return found
+
+
+def _by_subject(evaluation: Evaluation, note: str) -> Table:
+    rows = [[each.experiment, each.recipe, each.subject, *_measure_cells(each)] for each in evaluation.results]
+    return Table(f"By subject{note}", ["experiment", "recipe", "subject", *_MEASURES], rows)
+
+
+def _overall(evaluation: Evaluation, note: str) -> Table:
+    protocols = ", ".join(dict.fromkeys(result.protocol for result in evaluation.results))
+    header = ["experiment", "recipe", "subjects", *_MEASURES, f"responders (≥ {RESPONDER_ACCURACY:.0%})"]
+    rows = []
+    for summary in evaluation.summaries:
+        responders = f"{summary.responders} at {_number(summary.responders_accuracy)}"
+        rows.append([summary.experiment, summary.recipe, str(summary.subjects), *_measure_cells(summary), responders])
+    return Table(f"Overall, protocol {protocols}{note}", header, rows)
+
+
+def _mean_of_experiments(evaluation: Evaluation) -> Table:
+    rows = [[recipe, _number(accuracy)] for recipe, accuracy in evaluation.accuracy.items()]
+    return Table("Mean of the experiments", ["recipe", "accuracy"], rows)
+
+
+def _commands(evaluation: Evaluation) -> Table:
+    """Return the figures of commands, for each subject that has them and for all subjects together."""
+    rows = []
+    for result in evaluation.results:
+        if result.online:
+            rows.append([result.experiment, result.recipe, result.subject, *_command_cells(result.online)])
+    for summary in evaluation.summaries:
+        if summary.online and summary.subjects > 1:
+            rows.append([summary.experiment, summary.recipe, "all", *_command_cells(summary.online)])
+    return Table("Commands", ["experiment", "recipe", "subject", *_COMMAND_MEASURES], rows)
+
+
+def _recorded_online(evaluation: Evaluation) -> Table:
+    """Return how the trials of a cursor task ended when it was recorded, for each subject whose files tell that."""
+    outcomes = {each.subject: each.recorded_outcomes for each in evaluation.results if each.recorded_outcomes}
+    rows = []
+    for subject, (hits, misses, aborts) in outcomes.items():
+        pvc = hits / max(1, hits + misses)
+        ptc = hits / (hits + misses + aborts)
+        rows.append([subject, str(hits), str(misses), str(aborts), _number(pvc), _number(ptc)])
+    return Table("Recorded online", ["subject", "hits", "misses", "aborts", "PVC", "PTC"], rows)
 
 
 def _number(value: float | None, digits: int = 3) -> str:
     return "-" if value is None else f"{value:.{digits}f}"
 
 
-def _measures(each: Result | Summary) -> list[str]:
-    interval = f"{each.interval[0]:.2f}-{each.interval[1]:.2f}"
-    others = (each.chance_threshold, each.kappa, each.auc, each.bits_per_minute)
-    return [str(each.trials), _number(each.accuracy), interval, *(_number(value, 2) for value in others)]
+def _measure_cells(scores: Result | Summary) -> list[str]:
+    return [
+        str(scores.trials),
+        _number(scores.accuracy),
+        f"{scores.interval[0]:.2f}-{scores.interval[1]:.2f}",
+        _number(scores.chance_threshold, 2),
+        _number(scores.kappa, 2),
+        _number(scores.auc, 2),
+        _number(scores.bits_per_minute, 2),
+    ]
 
 
-def _online(online: OnlineResult) -> list[str]:
-    shares = (
-        f"{count} of {online.trials} ({count / max(1, online.trials):.0%})" for count in (online.hits, online.wrong)
-    )
-    false_rate = online.false_commands / online.rest_minutes if online.rest_minutes else None
-    idle_rate = online.idle_commands / online.idle_minutes if online.idle_minutes else None
-    rates = (false_rate, idle_rate, online.seconds_to_command, online.bits_per_minute)
-    return [*shares, *(_number(value, 2) for value in rates), f"{online.good_windows:.1%}"]
+def _command_cells(online: OnlineResult) -> list[str]:
+    def of_trials(count: int) -> str:
+        return f"{count} of {online.trials} ({count / max(1, online.trials):.0%})"
+
+    def per_minute(count: float, minutes: float) -> str:
+        return _number(count / minutes if minutes else None, 2)
+
+    return [
+        of_trials(online.hits),
+        of_trials(online.wrong),
+        per_minute(online.false_commands, online.rest_minutes),
+        per_minute(online.idle_commands, online.idle_minutes),
+        _number(online.seconds_to_command, 2),
+        _number(online.bits_per_minute, 2),
+        f"{online.good_windows:.1%}",
+    ]
 
 
 def as_csv(evaluation: Evaluation) -> str:
+    """Return the evaluation's rows as CSV, with no cell that a spreadsheet would take for a formula."""
     rows = evaluation.rows()
     file = io.StringIO()
     writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
     writer.writeheader()
-    writer.writerows({name: spreadsheet_cell(value) for name, value in row.items()} for row in rows)
+    for row in rows:
+        writer.writerow({name: spreadsheet_cell(value) for name, value in row.items()})
     return file.getvalue()
