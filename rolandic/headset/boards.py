@@ -1,4 +1,4 @@
-"""BrainFlow's boards."""
+"""Loads BrainFlow, names its boards, and holds the settings by which one of them is reached."""
 
 import platform
 import re
@@ -15,7 +15,9 @@ from rolandic.headset.playback import require_table
 from rolandic.utils.text import listing, split_commas
 
 _PLAYBACK = "playback"
+# BrainFlow's ids of the two boards that only pass on another board's data.
 _RELAYS = {_PLAYBACK: -3, "streaming": -2}
+# The names of boards whose electrodes can be put anywhere on the head begin with one of these.
 _WITH_LOOSE_LEADS = ("cyton", "ntl", "pieeg")
 _NEUROSITY = ("crown", "notion-1", "notion-2")
 
@@ -24,7 +26,8 @@ _NEUROSITY = ("crown", "notion-1", "notion-2")
 def brainflow() -> Any:
     """Return BrainFlow's module ``board_shim``, with its library loaded."""
     shim = import_extra("brainflow.board_shim", "headset")
-    # It looks for its library beside a module, which Python 3.11 cannot do, and then wants setuptools' pkg_resources.
+    # BrainFlow gives `files` the name of a module, where Python 3.11 accepts only that of a package. It then falls back
+    # on setuptools' pkg_resources, which may not be installed.
     shim.files = lambda module: files("brainflow")
     try:
         shim.BoardShim.disable_board_logger()  # The first call loads the library.
@@ -34,6 +37,7 @@ def brainflow() -> Any:
 
 
 def _unloadable(error: OSError) -> SettingsError:
+    """Return the error for a BrainFlow whose native library does not load."""
     machine = platform.machine()
     if sys.platform == "linux" and machine != "x86_64":
         return SettingsError(
@@ -49,7 +53,7 @@ def _unloadable(error: OSError) -> SettingsError:
 def _shim_class() -> Any:
     """Return BrainFlow's class for a board, without its finalizer.
 
-    That releases whichever session has the same settings, so collecting an old connection would end the new one.
+    The finalizer releases whichever session has the same settings, so collecting an old connection would end the new.
     """
     return type("BoardShim", (brainflow().BoardShim,), {"__del__": lambda self: None})
 
@@ -61,7 +65,8 @@ def descriptions() -> dict[str, dict[str, Any]]:
     found = {}
     for board in shim.BoardIds:
         with suppress(shim.BrainFlowError):
-            if "eeg_channels" in (description := shim.BoardShim.get_board_descr(board.value)):
+            description = shim.BoardShim.get_board_descr(board.value)
+            if "eeg_channels" in description:
                 found[_our_spelling(board.name)] = description | {"id": board.value}
     return found
 
@@ -72,12 +77,14 @@ class Board:
 
     name: str
     master: str
+    #: The fields of BrainFlow's `BrainFlowInputParams` that the user has set.
     connection: Mapping[str, str | int]
     #: Sent to the board before each start.
     commands: Sequence[str] = ()
 
     @property
     def description(self) -> dict[str, Any]:
+        """BrainFlow's description of the master board: its rate, and what each row of its tables holds."""
         return descriptions()[self.master]
 
     @property
@@ -108,14 +115,14 @@ class Board:
 
     @property
     def labels(self) -> list[str]:
-        """Blank where BrainFlow knows none."""
+        """The name of each electrode, which is empty where BrainFlow knows none."""
         count = len(self.description["eeg_channels"])
-        names = split_commas(self.description.get("eeg_names"))
-        return [*names, *[""] * count][:count]
+        names = list(split_commas(self.description.get("eeg_names")))[:count]
+        return names + [""] * (count - len(names))
 
     @property
     def doubt(self) -> str | None:
-        """Why its labels may not say where the electrodes are."""
+        """A warning that the labels may not say where the electrodes are, or None if they do."""
         remedy = "Name them where they are, as --channel-names does."
         if not any(self.labels):
             return f"BrainFlow has no names for the electrodes of {self.master}. {remedy}"
@@ -135,7 +142,8 @@ class Board:
 
 def choose_board(name: str, master: str | None, connection: Mapping[str, str | int], commands: Sequence[str]) -> Board:
     """Return the board that the command line names, or refuse settings that cannot work."""
-    name = _known_name(name, _RELAYS | {name: each["id"] for name, each in descriptions().items()}, "--board")
+    eeg_board_ids = {known: description["id"] for known, description in descriptions().items()}
+    name = _known_name(name, _RELAYS | eeg_board_ids, "--board")
     if name not in _RELAYS:
         if master:
             raise SettingsError(f"{name} has no master board.", "Leave out --master-board.")
@@ -145,14 +153,14 @@ def choose_board(name: str, master: str | None, connection: Mapping[str, str | i
         return Board(name, name, connection, commands)
     if not master:
         raise SettingsError(f"{name} passes on another board's data.", "Name that with --master-board.")
-    master = _known_name(master, {name: each["id"] for name, each in descriptions().items()}, "--master-board")
+    master = _known_name(master, eeg_board_ids, "--master-board")
     if name == _PLAYBACK:
         require_table(connection.get("file"), master, descriptions()[master]["num_rows"])
     return Board(name, master, connection, commands)
 
 
 def _known_name(given: str, ids: Mapping[str, int], option: str) -> str:
-    """It may be written as BrainFlow does, ``CYTON_DAISY_BOARD``, or as its number."""
+    """Return our name for a board, which may also be given as BrainFlow's, ``CYTON_DAISY_BOARD``, or by its id."""
     spelt = _our_spelling(given)
     for name, number in ids.items():
         if spelt in (name, str(number)):
@@ -161,4 +169,6 @@ def _known_name(given: str, ids: Mapping[str, int], option: str) -> str:
 
 
 def _our_spelling(name: str) -> str:
-    return re.sub(r"-board\b|-file\b", "", re.sub(r"[\s_+]", "-", name.strip().lower()))
+    """Convert a name such as ``CYTON_DAISY_BOARD`` to ``cyton-daisy``."""
+    hyphenated = re.sub(r"[\s_+]", "-", name.strip().lower())
+    return re.sub(r"-board\b|-file\b", "", hyphenated)

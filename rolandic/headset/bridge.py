@@ -18,7 +18,9 @@ from rolandic.headset.samples import SampleReader
 from rolandic.transport.lsl.liblsl import local_clock
 from rolandic.transport.lsl.outlets import signal_outlet
 
-_POLL_S = 0.004  # BrainFlow cannot be waited on.
+# BrainFlow has no call that waits for samples, so it is polled.
+_POLL_S = 0.004
+# A connection counts as dropped if its first sample, or any later one, takes longer than this.
 _FIRST_SAMPLE_S = 10.0
 _SILENT_S = 3.0
 _RETRY_S = 1.0
@@ -27,9 +29,10 @@ logger = logging.getLogger(__name__)
 
 
 class Bridge:
-    """Passes a board's EEG on to one LSL outlet, which outlasts every drop.
+    """Passes a board's EEG on to one LSL outlet, which stays open while the board reconnects.
 
-    It connects when it is made, so that a wrong setting fails at once.
+    It connects when it is made, so that a wrong setting fails at once. ``channel_names`` name the first electrodes, and
+    the others are then left out.
     """
 
     def __init__(self, board: Board, name: str, channel_names: Sequence[str] = ()) -> None:
@@ -47,12 +50,13 @@ class Bridge:
         self._outlet = signal_outlet(name, list(layout.eeg), list(layout.eog), self.rate_hz, self.is_simulated)
 
     def run(self, stopping: threading.Event) -> None:
-        """Stream until the event is set."""
-        problem = None
+        """Stream until the event is set, reconnecting after every failure."""
+        problem = None  # The last failure is remembered so that it is logged only once.
         try:
             while not stopping.is_set():
                 try:
-                    self._connection = self._connection or Connection(self._board)
+                    if self._connection is None:
+                        self._connection = Connection(self._board)
                     for _ in self._pass_on(self._connection, stopping):
                         if problem:
                             logger.info("The board %s is back.", self._board.name)
@@ -84,7 +88,10 @@ class Bridge:
         self._connection = None
 
     def _pass_on(self, connection: Connection, stopping: threading.Event) -> Iterator[None]:
-        """Publish each chunk, and yield after it. BrainFlow reports no drop, so silence is taken for one."""
+        """Publish each chunk of one connection, and yield after each so that the caller knows that it works.
+
+        BrainFlow does not report a dropped connection, so silence raises an error.
+        """
         reader = SampleReader(self._board, self.rate_hz)
         reception = ReceptionLog(self.rate_hz)
         due_by = local_clock() + _FIRST_SAMPLE_S
@@ -94,7 +101,8 @@ class Bridge:
             samples, stamps = reader.read(table, now)
             if len(samples):
                 due_by = now + _SILENT_S
-                self._outlet.push_chunk(np.ascontiguousarray(samples[:, self._columns], np.float32), stamps.tolist())
+                chunk = np.ascontiguousarray(samples[:, self._columns], np.float32)
+                self._outlet.push_chunk(chunk, stamps.tolist())
                 reception.observe(samples, now)
                 yield
             elif now > due_by:

@@ -1,4 +1,4 @@
-"""Puts a board's stamps on the LSL clock."""
+"""Converts a board's timestamps to the LSL clock."""
 
 import time
 
@@ -8,18 +8,21 @@ from rolandic.transport.lsl.liblsl import local_clock
 from rolandic.transport.lsl.stream_clock import StreamClock
 from rolandic.utils.arrays import Array
 
+# If a device's timestamps go back by more than this, its clock has been set.
 _JUMP_BACK_S = 0.1
-_UNIX_TIMES_S = (1e9, 4e9)
+# A timestamp between these two, the years 2001 and 2096, is a Unix time in seconds.
+_EARLIEST_UNIX_S = 1e9
+_LATEST_UNIX_S = 4e9
 
 
 def neurosity_seconds(stamps: Array) -> Array:
     """Convert a Crown's or a Notion's stamps from milliseconds. Those of its maker's simulator are seconds already."""
-    is_unix_time = (_UNIX_TIMES_S[0] < stamps) & (stamps < _UNIX_TIMES_S[1])
+    is_unix_time = (stamps > _EARLIEST_UNIX_S) & (stamps < _LATEST_UNIX_S)
     return np.where(is_unix_time, stamps, stamps / 1000)
 
 
 class HostClock:
-    """For the stamps that most drivers give: this computer's Unix time when the sample arrived."""
+    """Converts the timestamps that most drivers give: this computer's Unix time when the sample arrived."""
 
     def to_lsl(self, stamps_s: Array, now_s: float) -> Array:
         """Convert the stamps of a chunk. When it was fetched does not matter."""
@@ -29,7 +32,7 @@ class HostClock:
 
 
 class DeviceClock:
-    """For stamps from the device's own clock, which may be wrong by any amount, drift, and be set while it runs.
+    """Converts timestamps from the device's own clock, which may be wrong by any amount, drift, and be reset.
 
     The samples that arrive soonest are taken to have had no delay. Any further delay then counts as latency.
     """
@@ -47,7 +50,8 @@ class DeviceClock:
         self._last_device_s = newest_s
         self._clock.observe(newest_s, now_s, correction_s=0.0)
         shifted_s = stamps_s - newest_s + self._clock.local(newest_s)
-        # Keep the stamps in order while the offset moves: at the start, and when the device's clock is set.
+        # The timestamps must stay in order while the offset moves: at the start, and when the device's clock is set.
+        # So none may be later than one that follows it, or earlier than the last of the chunk before.
         ordered_s = np.minimum.accumulate(shifted_s[::-1])[::-1]
         converted: Array = np.maximum(ordered_s, self._last_lsl_s)
         self._last_lsl_s = converted[-1]

@@ -1,4 +1,4 @@
-"""One connection to a board, through BrainFlow."""
+"""Opens, starts and closes one connection to a board, through BrainFlow."""
 
 import tempfile
 import time
@@ -15,6 +15,7 @@ from rolandic.headset.playback import copy_in_seconds
 from rolandic.headset.serial_ports import program_using
 from rolandic.utils.arrays import Array
 
+#: A Cyton ends each answer with this.
 _END_OF_ANSWER = "$$$"
 _ASKS_FOR_BANNER = 3
 _CYTONS = ("cyton", "cyton-daisy")
@@ -56,31 +57,39 @@ class Connection:
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
+        """Turn BrainFlow's errors within the block into ours, with a cause and a remedy."""
         try:
             yield
         except brainflow().BrainFlowError as error:
             raise explain(error.exit_code, self._board) from error
 
     def _open(self) -> Any:
+        """Connect to the board, and return BrainFlow's object for it."""
         board = self._board
         port = board.connection.get("serial_port")
         # Look before connecting, which would reset the board under the other program.
-        if port and (program := program_using(str(port))):
+        program = program_using(str(port)) if port else None
+        if program:
             raise port_in_use(str(port), program)
         plays_device_stamps = board.name == "playback" and board.is_neurosity
-        shim = (self._playing_in_seconds() if plays_device_stamps else board).new_shim()
+        if plays_device_stamps:
+            board = self._playing_in_seconds()
+        shim = board.new_shim()
         self._cleanup.callback(_release, shim)
         if board.name in _CYTONS:
             _connect_to_cyton(shim)
         else:
             shim.prepare_session()
         if plays_device_stamps:
-            shim.config_board("old_timestamps")  # They help to count the lost samples.
+            # BrainFlow would replace the table's own timestamps, which help to count the lost samples.
+            shim.config_board("old_timestamps")
         return shim
 
     def _playing_in_seconds(self) -> Board:
+        """Return the playback board, changed to play a temporary copy of its table with timestamps in seconds."""
         board = self._board
-        copy = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="rolandic-"))) / "table.csv"
+        folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="rolandic-"))
+        copy = Path(folder) / "table.csv"
         copy_in_seconds(Path(str(board.connection["file"])), copy, board.description["timestamp_channel"])
         return replace(board, connection={**board.connection, "file": str(copy)})
 
@@ -92,7 +101,7 @@ class Connection:
             return ""
 
     def _check_daisy(self) -> None:
-        """Refuse a Cyton that is not the one named. It uses a fitted Daisy whatever BrainFlow was told."""
+        """Refuse a Cyton that is not the one named. A Cyton uses a fitted Daisy whatever BrainFlow was told."""
         banner = self._banner()
         if "ADS1299" not in banner:
             return  # This firmware does not list its amplifiers.
@@ -114,7 +123,7 @@ class Connection:
             )
 
     def _banner(self) -> str:
-        """Reset the Cyton, which then lists its parts. BrainFlow waits only a second for them, so ask again."""
+        """Reset the Cyton, and return its list of its parts. BrainFlow waits only a second, so ask several times."""
         banner = ""
         for _ in range(_ASKS_FOR_BANNER):
             banner += self._send("v")
@@ -123,6 +132,7 @@ class Connection:
         return banner
 
     def _true_rate_hz(self) -> float:
+        """Return the rate of whole samples, after the board's commands have been sent."""
         rate_hz = float(self._shim.get_board_sampling_rate())
         # With a Daisy, two packets make a sample. Only the default rate of the Daisy's own driver allows for that.
         if self._board.name == "cyton-daisy" and rate_hz != self._board.description["sampling_rate"]:
@@ -150,6 +160,7 @@ def _connect_to_cyton(shim: Any) -> None:
 
 
 def _release(shim: Any) -> None:
+    """End BrainFlow's session if there is one, ignoring any failure."""
     with suppress(brainflow().BrainFlowError):
         if shim.is_prepared():
             shim.release_session()

@@ -11,8 +11,10 @@ import numpy as np
 
 from rolandic.utils.arrays import Array
 
+# The columns that each of the two packets fills.
 _BOARD = slice(0, 8)
 _DAISY = slice(8, 16)
+# The packet counter is one byte.
 _CYCLE = 256
 
 
@@ -25,14 +27,18 @@ class Row(NamedTuple):
 
 
 def _as_arrays(rows: list[Row]) -> tuple[Array, Array, Array]:
+    """Return the rows' samples, of shape (rows, 16), with their timestamps and counts."""
     samples = np.array([row.values for row in rows]).reshape(-1, 16)
-    return samples, np.array([row.stamp_s for row in rows]), np.array([row.even_count for row in rows])
+    stamps_s = np.array([row.stamp_s for row in rows])
+    counts = np.array([row.even_count for row in rows])
+    return samples, stamps_s, counts
 
 
 class PacketJoiner:
     """Joins the single packets that BrainFlow's plain Cyton driver gives. The half of a lost packet is NaN."""
 
     def __init__(self) -> None:
+        # The row whose even packet has come, and whose odd packet has not.
         self._open_row: Row | None = None
 
     def rows(self, packets: Array, stamps_s: Array, counts: Array) -> tuple[Array, Array, Array]:
@@ -81,12 +87,14 @@ class RowRepairer:
         return _as_arrays(finished)
 
     def _is_stale(self, row: Row) -> bool:
+        """Tell whether a row only repeats the count and channels 9-16 of the first waiting row."""
         first = self._waiting[0]
         is_repeat = row.even_count == first.even_count and np.array_equal(row.values[_DAISY], first.values[_DAISY])
-        # A table that is played back may have no counter and nothing on those channels.
+        # A table that is played back may have no counter and nothing on those channels, so the wait has a limit.
         return is_repeat and len(self._waiting) < _CYCLE // 2
 
     def _release(self, next_count: float) -> list[Row]:
+        """Return the waiting rows, repaired, once ``next_count`` has shown how many samples they span."""
         waiting = self._waiting
         self._waiting = []
         first_count = waiting[0].even_count

@@ -1,4 +1,4 @@
-"""Words a board's failures, and BrainFlow's exit codes, as cause and remedy."""
+"""Explains a board's failures, and BrainFlow's exit codes, with a cause and a remedy."""
 
 import ctypes
 import os
@@ -13,6 +13,7 @@ _RESTART = "Switch it off and on, and close any other program that uses it."
 _IN_USE = "is in use already", "Close the other program, such as the maker's own."
 _UNREADY = "does not answer", _SWITCH_ON
 _GARBLED = "answers with something else than BrainFlow expects", f"Check --board and the firmware. {_RESTART}"
+# For each of BrainFlow's exit codes, the words that follow "The board ...", and the remedy.
 _EXPLAINED = {
     "PORT_ALREADY_OPEN_ERROR": _IN_USE,
     "ANOTHER_BOARD_IS_CREATED_ERROR": _IN_USE,
@@ -54,12 +55,12 @@ def explain(code: int, board: Board) -> RolandicError:
         )
     if name == "BOARD_NOT_READY_ERROR" and board.is_live and board.is_neurosity:
         return silence(board)
+    explanation = _EXPLAINED.get(name, ("has failed", _RESTART))
     if name == "UNABLE_TO_OPEN_PORT_ERROR":
-        what, remedy = _unreachable(board)
-    elif name == "GENERAL_ERROR" and (known := _known_general_error(board)):
-        what, remedy = known
-    else:
-        what, remedy = _EXPLAINED.get(name, ("has failed", _RESTART))
+        explanation = _unreachable(board)
+    elif name == "GENERAL_ERROR":
+        explanation = _known_general_error(board) or explanation
+    what, remedy = explanation
     return StreamError(f"The board {board.name} {what} ({name}).", remedy)
 
 
@@ -89,6 +90,7 @@ def _udp_port(board: Board) -> str | int:
 
 
 def _settings_remedy(board: Board) -> str:
+    """Return the advice for settings that BrainFlow has refused."""
     port = _PORT_EXAMPLES.get(sys.platform, "/dev/ttyUSB0")
     remedy = f"A board with a dongle needs --serial-port, as in {port}; one on Wi-Fi --ip-address and --ip-port."
     if board.commands:
@@ -97,19 +99,18 @@ def _settings_remedy(board: Board) -> str:
 
 
 def _unreachable(board: Board) -> tuple[str, str]:
+    """Return the cause and the remedy for a port that cannot be opened."""
     port = str(board.connection.get("serial_port", ""))
     if sys.platform == "linux" and port and Path(port).exists() and not os.access(port, os.R_OK | os.W_OK):
         return f"is at {port}, which you may not open", "Add your user to the group dialout, and log in again."
-    return (
-        f"is not to be reached at {port}" if port else "is not to be reached",
-        "Check the port, plug in the dongle or switch on Bluetooth, and close any other program that uses it.",
-    )
+    what = f"is not to be reached at {port}" if port else "is not to be reached"
+    return what, "Check the port, plug in the dongle or switch on Bluetooth, and close any other program that uses it."
 
 
 def _known_general_error(board: Board) -> tuple[str, str] | None:
-    """Return what lies behind the exit code that drivers give for anything, where that can be told."""
+    """Return the cause and the remedy behind the drivers' catch-all exit code, or None if they are unknown."""
     if board.is_live and board.is_neurosity:
-        # This driver gives it only when it cannot listen.
+        # This driver gives the code only when it cannot listen on its port.
         return (
             f"sends to UDP port {_udp_port(board)}, which is in use",
             "Close the program that listens there, such as another `rolandic headset`, or a receiver of OSC. "
@@ -128,6 +129,7 @@ def _known_general_error(board: Board) -> tuple[str, str] | None:
 
 
 def _can_find_ganglion(board: Board) -> bool:
+    """Tell whether the settings let the dongle's driver find a Ganglion: by its address, or by searching."""
     return "mac_address" in board.connection or "fw:auto" in str(board.connection.get("other_info"))
 
 

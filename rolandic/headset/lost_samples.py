@@ -1,4 +1,4 @@
-"""Marks the samples that a board lost."""
+"""Marks the samples that a board lost, so that every later sample keeps its place in time."""
 
 import numpy as np
 
@@ -23,4 +23,5 @@ class LossMarker:
         stamp_before_s = self._last_stamp_s
         self._last_stamp_s = stamps_s[-1]
         is_kept = steps > 0
-        return with_lost_rows(samples[is_kept], stamps_s[is_kept], steps[is_kept] - 1, stamp_before_s, self._period_s)
+        lost_before_each = steps[is_kept] - 1
+        return with_lost_rows(samples[is_kept], stamps_s[is_kept], lost_before_each, stamp_before_s, self._period_s)

@@ -14,7 +14,7 @@ from rolandic.eeg.sample_counters import RunningCounter
 from rolandic.headset.boards import Board
 from rolandic.utils.arrays import Array, Indices
 
-#: A dongle that hands over in bursts can have a row stamped this late, so that the pause after it looks shorter.
+#: A dongle that delivers in bursts can have a row stamped this late, so that the pause after it looks shorter.
 _STAMP_LATENESS_S = 0.6
 #: A longer loss gets no rows. It shows in the stamps.
 _LONGEST_LOSS_S = 3.0
@@ -58,10 +58,12 @@ class _KnownCounter(ABC):
     def steps(self, counts: Array, stamps_s: Array) -> Indices:
         """Return how many samples each row lies after the one before it."""
         steps = np.ones(len(counts), int)
-        for row, (count, stamp_s) in enumerate(zip(_as_integers(counts), stamps_s.tolist(), strict=True)):
+        rows = zip(_as_integers(counts), stamps_s.tolist(), strict=True)
+        for row, (count, stamp_s) in enumerate(rows):
             if self._last_count is not None:
                 step = self._step(self._last_count, count, stamp_s - self._last_stamp_s)
-                # A counter that begins again seems to have skipped more samples than there was time for.
+                # A counter that has been reset seems to have skipped more samples than there was time for. Such a
+                # step counts as no loss.
                 longest_s = min(_LONGEST_LOSS_S, stamps_s[-1] - self._last_stamp_s + _STAMP_LATENESS_S)
                 steps[row] = step if step / self._rate_hz < longest_s else min(1, step)
             if steps[row]:
@@ -75,7 +77,7 @@ class _KnownCounter(ABC):
 
 
 def _as_integers(counts: Array) -> list[int]:
-    """Convert the counts, which in a table that is played back can be any number."""
+    """Convert the counts to integers. In a table that is played back they can be any number, even NaN."""
     integers: list[int] = np.nan_to_num(counts).clip(-(2**53), 2**53).astype(np.int64).tolist()
     return integers
 
@@ -114,7 +116,7 @@ class GanglionCounter(_KnownCounter):
     def _step(self, before: int, count: int, elapsed_s: float) -> int:
         if count == before or max(before, count) > 200:  # Higher counts belong to the impedance test.
             return 1
-        if count == 200 or (before, count) == (99, 100):
+        if count == 200 or (before, count) == (99, 100):  # Firmware 3 never counts like this.
             self._notice_firmware_2()
         if not self._is_firmware_2:
             return 1 + 2 * ((count - before - 1) % 100)
@@ -128,6 +130,7 @@ class GanglionCounter(_KnownCounter):
         return 2 * (count - 100 if count > 100 else count)
 
     def _notice_firmware_2(self) -> None:
+        """Count as firmware 2 does from here on, and warn once if the driver decodes the packets as firmware 3."""
         if self._driver_assumes_3 and not self._is_firmware_2:
             logger.warning(
                 "This Ganglion has firmware 2, but BrainFlow reads it as firmware 3, so its signal is wrong. "
@@ -144,18 +147,21 @@ class NeurosityCounter(_KnownCounter):
     only while they agree with the count.
     """
 
+    # The cycle's length is certain once the count has wrapped from the same value this many times.
     _WRAPS_TO_BE_SURE = 3
-    _LATEST_DATAGRAM = 3  # How many samples may overtake one on the network.
+    # This many samples may overtake another on the network.
+    _LATEST_DATAGRAM = 3
 
     def __init__(self, rate_hz: float) -> None:
         super().__init__(rate_hz)
         self._cycle = 1
         self._wraps_at_cycle = 0
-        self._rows_until_stamps_count = 0
+        self._rows_until_stamps_trusted = 0
 
     def _step(self, before: int, count: int, elapsed_s: float) -> int:
-        if (cycle := max(before, count) + 1) > self._cycle:
-            self._cycle = cycle
+        shortest_cycle = max(before, count) + 1
+        if shortest_cycle > self._cycle:
+            self._cycle = shortest_cycle
             self._wraps_at_cycle = 0
         if self._is_late_or_repeated(before, count, elapsed_s):
             return 0
@@ -164,20 +170,24 @@ class NeurosityCounter(_KnownCounter):
         has_wrapped = count <= before
         may_wrap_later = has_wrapped and self._wraps_at_cycle < self._WRAPS_TO_BE_SURE
         fits_count = may_wrap_later or (by_stamps - (count - before)) % self._cycle == 0
-        # A longer step may be the device's clock being set. If it is a loss, it still shows in the stamps.
-        uses_stamps = fits_count and by_count < by_stamps <= self._rate_hz and not self._rows_until_stamps_count
+        # A step of over a second may be the device's clock being set. If it is a loss, it still shows in the stamps.
+        shows_more_loss = by_count < by_stamps <= self._rate_hz
+        uses_stamps = fits_count and shows_more_loss and not self._rows_until_stamps_trusted
 
-        self._wraps_at_cycle += has_wrapped and before == self._cycle - 1
-        self._rows_until_stamps_count = max(0, self._rows_until_stamps_count - 1)
+        if has_wrapped and before == self._cycle - 1:
+            self._wraps_at_cycle += 1
+        self._rows_until_stamps_trusted = max(0, self._rows_until_stamps_trusted - 1)
         if by_stamps != by_count and not uses_stamps:
-            self._rows_until_stamps_count = round(self._rate_hz)
+            self._rows_until_stamps_trusted = round(self._rate_hz)
         return by_stamps if uses_stamps else by_count
 
     def _is_late_or_repeated(self, before: int, count: int, elapsed_s: float) -> bool:
         """Tell whether both the count and the stamp go back, as they do when UDP repeats or reorders a datagram."""
         steps_back = (before - count) % self._cycle
         is_cycle_long = self._cycle > 4 * self._LATEST_DATAGRAM
-        return is_cycle_long and steps_back <= self._LATEST_DATAGRAM and round(-elapsed_s * self._rate_hz) == steps_back
+        if not is_cycle_long or steps_back > self._LATEST_DATAGRAM:
+            return False
+        return round(-elapsed_s * self._rate_hz) == steps_back
 
 
 class UnknownCounter:

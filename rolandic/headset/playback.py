@@ -1,4 +1,4 @@
-"""Tables for BrainFlow's playback board."""
+"""Checks and prepares the tables that BrainFlow's playback board plays."""
 
 import re
 from pathlib import Path
@@ -7,16 +7,19 @@ from rolandic.errors import SettingsError
 from rolandic.recordings.formats.brainflow import is_in_milliseconds
 
 _SEPARATOR = re.compile(rb"[\t,]")
+# A file of another kind may have no line break at all.
+_LONGEST_ROW_BYTES = 2**16
 
 
 def require_table(file: object, master: str, width: int) -> None:
-    """Refuse a file that is not a table of that board. BrainFlow skips rows of another width without a word."""
+    """Refuse a file that is not a table of that board. BrainFlow silently skips rows of another width."""
     try:
         with Path(str(file or "")).open("rb") as table:
-            columns = len(_SEPARATOR.split(table.readline(2**16).strip()))
+            first_row = table.readline(_LONGEST_ROW_BYTES)
     except OSError as error:
         cause = f"Cannot read {file}: {error.strerror}." if file else "The playback board has nothing to play."
         raise SettingsError(cause, "Give --file a table written by BrainFlow.") from error
+    columns = len(_SEPARATOR.split(first_row.strip()))
     if columns != width:
         raise SettingsError(
             f"{file} has {columns} column(s), but {master} writes {width}.",
@@ -37,6 +40,7 @@ def copy_in_seconds(source: Path, target: Path, stamp_column: int) -> None:
 
 
 def _row_in_seconds(row: bytes, stamp_column: int) -> bytes:
+    """Return a row with its timestamp in seconds, or unchanged if it has no readable timestamp."""
     cells = _SEPARATOR.split(row.strip())
     try:
         stamp = float(cells[stamp_column])

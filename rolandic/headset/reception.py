@@ -25,8 +25,9 @@ class ReceptionLog:
     def _note_bursts(self, sample_count: int, arrival_s: float) -> None:
         had_warning = self._bursts.warning()
         self._bursts.observe(sample_count, arrival_s)
-        if self._bursts.warning() and not had_warning:
-            logger.warning("%s", self._bursts.warning())
+        warning = self._bursts.warning()
+        if warning and not had_warning:
+            logger.warning("%s", warning)
 
     def _note_loss(self, samples: Array) -> None:
         self._loss.add(samples)

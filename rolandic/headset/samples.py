@@ -9,11 +9,12 @@ from rolandic.headset.lost_samples import LossMarker
 from rolandic.headset.packet_counters import counter_for
 from rolandic.utils.arrays import Array
 
+# A row whose timestamp is beyond this, in seconds or in milliseconds, is corrupt.
 _LARGEST_STAMP = 1e15
 
 
 class SampleReader:
-    """Reads the tables of one connection to a board, in turn."""
+    """Converts the successive tables of one connection to a board into samples and LSL timestamps."""
 
     def __init__(self, board: Board, rate_hz: float) -> None:
         self._layout = board.driver_description
@@ -29,8 +30,9 @@ class SampleReader:
 
         ``table`` is BrainFlow's, with a column for each sample. It was fetched at the LSL time ``now_s``.
         """
-        # The stamps that a device or a file gives can be any number.
-        table = table[:, np.abs(table[self._layout["timestamp_channel"]]) < _LARGEST_STAMP]
+        # A device or a file can give any number as a timestamp. This comparison is false for NaN too.
+        has_usable_stamp = np.abs(table[self._layout["timestamp_channel"]]) < _LARGEST_STAMP
+        table = table[:, has_usable_stamp]
         samples = table[self._layout["eeg_channels"]].T
         stamps = table[self._layout["timestamp_channel"]]
         stamps_s = neurosity_seconds(stamps) if self._has_milliseconds else stamps

@@ -10,20 +10,22 @@ from pathlib import Path
 
 
 def program_using(port: str) -> str | None:
-    """Name another program that has the port open. Only Linux tells, and only of the user's own programs."""
+    """Name another program that has the port open, or return None. Only Linux tells, and only of the user's own."""
     if sys.platform != "linux":
         return None
     device = os.path.realpath(port)
     for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):  # The process is another user's, or has ended.
             open_files = _open_files(process)
-            if device in open_files and int(process.name) != os.getpid() and not _provides(device, open_files):
+            is_ours = int(process.name) == os.getpid()
+            if device in open_files and not is_ours and not _provides(device, open_files):
                 name = (process / "comm").read_text(errors="replace").strip()
                 return f"{name} (process {process.name})"
     return None
 
 
 def _open_files(process: Path) -> set[str]:
+    """Return the paths of the files that a process has open, given its folder in /proc."""
     found = set()
     for descriptor in (process / "fd").iterdir():
         with suppress(OSError):  # The file has been closed since.
