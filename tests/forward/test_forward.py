@@ -1,4 +1,7 @@
-"""`forward`, judged by a real window and a real receiver. The test plays the decoder, except where it kills one."""
+"""The `forward` process, judged by a real window and a real OSC receiver.
+
+The test plays the decoder, except where it kills a real one. `test_forwarder.py` has the logic in full.
+"""
 
 import signal
 from dataclasses import replace
@@ -6,22 +9,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rolandic.forward.freshness import Freshness
 from rolandic.recordings.simulated import SimulatedBrain
 from rolandic.transport.lsl.liblsl import local_clock
-from rolandic.transport.mqtt.messages import CommandMessage, PredictionMessage
 from tests.forward.forwarding import PREDICTION, command, forwarding, holding, publish
-from tests.support.desktop import Desktop, OscReceiver
+from tests.support.desktop import OscReceiver
 from tests.support.live import Device, serving, unique
-from tests.support.processes import ROLANDIC, Child, wait_for
+from tests.support.processes import wait_for
 
 pytestmark = pytest.mark.needs("Xvfb", "pynput", "pythonosc")
-
-
-@pytest.fixture
-def desktop():
-    with Desktop() as running:
-        yield running
 
 
 def test_only_fresh_commands_of_one_decoder_press_only_the_named_keys(broker, subscriber, desktop):
@@ -44,6 +39,7 @@ def test_only_fresh_commands_of_one_decoder_press_only_the_named_keys(broker, su
         forward.wait_for("switch, for which --keys has no key")
 
 
+@pytest.mark.slow
 def test_a_held_key_is_let_go_whatever_ends_it(broker, subscriber, desktop):
     client = subscriber.client
     with forwarding(broker, desktop, "--keys", "left=Left", "--hold", "--pause-key", "F8") as forward:
@@ -66,21 +62,12 @@ def test_a_held_key_is_let_go_whatever_ends_it(broker, subscriber, desktop):
         forward.wait_for("Going on")
         assert desktop.keys.count("+Left") == 3
 
-        command(client, "left")  # and then silence, as from a frozen decoder
+        command(client, "left")  # Silence follows, as from a frozen decoder.
         wait_for(lambda: desktop.keys.count("-Left") == 4)
         with holding(client, "left"):
             wait_for(lambda: desktop.keys.count("+Left") == 5)
             broker.kill()
             wait_for(lambda: desktop.keys.count("-Left") == 5)
-
-
-def test_a_blink_only_interrupts_a_held_key(broker, subscriber, desktop):
-    with forwarding(broker, desktop, "--keys", "left=a", "--hold"), holding(subscriber.client, "left") as prediction:
-        desktop.wait_for(1)
-        prediction.update(label=None, active=None, quality="artifact")
-        desktop.wait_for(2)
-        prediction.update(label="left", active="left", quality="ok")
-        assert desktop.wait_for(3) == ["+a", "-a", "+a"]
 
 
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP])
@@ -93,10 +80,12 @@ def test_it_lets_go_as_it_exits(broker, subscriber, desktop, ending):
         assert desktop.wait_for(2) == ["+space", "-space"]
 
 
+@pytest.mark.slow
 def test_a_key_is_let_go_when_the_service_is_killed(broker, subscriber, desktop, model_file, run):
     name = unique("player")
     brain = SimulatedBrain(seed=9, weakening=0.9)
-    holds_on = replace(run, signal=np.concatenate([brain.next(800), brain.next(9600, "left")]), cues=())
+    rest_then_imagery = np.concatenate([brain.next(800), brain.next(9600, "left")])
+    holds_on = replace(run, signal=rest_then_imagery, cues=())
     with (
         forwarding(broker, desktop, "--keys", "left=Left,right=Right", "--hold"),
         serving(model_file, "--stream", name, "--broker", broker.url) as service,
@@ -109,6 +98,7 @@ def test_a_key_is_let_go_when_the_service_is_killed(broker, subscriber, desktop,
         assert subscriber.of("prediction")[-1]["active"] == "left", "the command had ended by itself"
 
 
+@pytest.mark.slow
 def test_osc_carries_decisions_and_the_state(broker, subscriber, desktop):
     with OscReceiver() as receiver, forwarding(broker, desktop, "--osc", receiver.target, "--id", "me"):
         publish(subscriber.client, "status", {"state": "decoding", "reason": ""})
@@ -116,48 +106,10 @@ def test_osc_carries_decisions_and_the_state(broker, subscriber, desktop):
         command(subscriber.client, "left")
         wait_for(lambda: receiver.of("state")[-3:] == [("decoding",), ("offline",), ("offline",)])
     assert receiver.of("state").count(("decoding",)) > 1
-    assert [each for each in receiver.received if not each[0].endswith("state")] == [
+    decisions = [(address, values) for address, values in receiver.received if not address.endswith("state")]
+    assert decisions == [
         ("/rolandic/me/probabilities", (0.75, 0.25)),
         ("/rolandic/me/evidence", (0.5, 0.0)),
         ("/rolandic/me/command", ("left", 0.75)),
         ("/rolandic/me/evidence", (0.0, 0.0)),
     ]
-
-
-def test_a_decoder_on_another_clock_is_judged_by_its_quickest_messages():
-    freshness = Freshness(1.0, may_share_clock=False)
-
-    def admits(kind, timestamp, late_s=0.0, latency_ms=1.0):
-        fields = {"label": "left", "confidence": 1} if kind is CommandMessage else PREDICTION
-        return freshness.admits(
-            kind(seq=1, timestamp=timestamp, latency_ms=latency_ms, **fields), timestamp + 9e5 + late_s
-        )
-
-    assert not admits(CommandMessage, 1.0)
-    assert [admits(PredictionMessage, each) for each in (1.1, 1.2, 1.3)] == [False, False, True]
-    assert admits(CommandMessage, 1.3, late_s=0.5)
-    assert not admits(CommandMessage, 1.3)
-    assert not admits(CommandMessage, 2.0, late_s=1.5)
-    assert not admits(CommandMessage, 3.0, late_s=1.5, latency_ms=1500)
-    assert not any(admits(PredictionMessage, 4 + each / 10, late_s=3) for each in range(6000))
-    assert admits(CommandMessage, 700.0)
-    freshness.forget_clock()
-    assert [admits(PredictionMessage, each, late_s=800) for each in (1.1, 1.2, 1.3)] == [False, False, True]
-
-
-@pytest.mark.parametrize(
-    ("flags", "display", "words"),
-    [
-        ([], True, "nothing to forward"),
-        (["--keys", "left"], True, "Give each command one key"),
-        (["--keys", "left=Lft"], True, "knows no key 'Lft'"),
-        (["--keys", "left=F8", "--pause-key", "f8"], True, "another --pause-key"),
-        (["--osc", "9000"], True, "a host and a port"),
-        (["--keys", "left=Left"], False, "no X display"),
-    ],
-)
-def test_mistakes_name_their_remedy(desktop, flags, display, words):
-    unused = ["--broker", "mqtt://127.0.0.1:none"]
-    with Child(*ROLANDIC, "forward", *flags, *unused, env=desktop.env if display else {"DISPLAY": ""}) as child:
-        assert child.process.wait(30) == 2
-        assert words in child.output

@@ -5,7 +5,6 @@ import signal
 import pytest
 
 from tests.forward.forwarding import command, forwarding, holding
-from tests.support.desktop import Desktop
 from tests.support.processes import ROLANDIC, Child, wait_for
 
 pytestmark = pytest.mark.needs("Xvfb", "pynput")
@@ -18,12 +17,6 @@ CAPS_LOCK = 66
 SWITCH_BY_CAPS_LOCK = ("-option", "grp:caps_toggle")
 # The keyboard that faked presses come from.
 XTEST_DEVICE = ("-device", "5")
-
-
-@pytest.fixture
-def desktop():
-    with Desktop() as running:
-        yield running
 
 
 def presses(desktop, action):
@@ -40,29 +33,37 @@ def presses(desktop, action):
 
 
 def commanded(desktop, subscriber, label):
+    """Send a command, and return the symbols that `forward` pressed for it."""
     return presses(desktop, lambda: command(subscriber.client, label))
 
 
 def typed(desktop, *chord):
+    """Type a chord as the user, and return the symbols that the window received."""
     return presses(desktop, lambda: desktop.type(*chord))
 
 
+def slow(*values):
+    """Return a case that only the full suite runs, because the fast one has another that takes the same path."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+@pytest.mark.xdist_group("refused keys")
 @pytest.mark.parametrize(
     ("layout", "flags", "words"),
     [
-        ("us", ["--keys", "left=F13"], "no key for F13"),
+        slow("us", ["--keys", "left=F13"], "no key for F13"),
         ("us", ["--keys", "left=a,right=ctrl+F13"], "'ctrl+F13': the keyboard layout has no key for F13"),
-        ("ru", ["--keys", "left=a", "--pause-key", "F8"], "no key for a"),
-        ("us", ["--keys", "left=é"], "no key for é"),
-        ("fr", ["--keys", "left=1+&"], "at the same time"),
-        ("us", ["--keys", "left=a", "--pause-key", "F13"], "--pause-key cannot use 'F13'"),
+        slow("ru", ["--keys", "left=a", "--pause-key", "F8"], "no key for a"),
+        slow("us", ["--keys", "left=é"], "no key for é"),
+        slow("fr", ["--keys", "left=1+&"], "at the same time"),
+        slow("us", ["--keys", "left=a", "--pause-key", "F13"], "--pause-key cannot use 'F13'"),
         ("ru", ["--keys", "left=Left"], "Give --pause-key a key that the layout has"),
         ("fr", ["--keys", "left=1", "--pause-key", "shift"], "1 would press shift, which pauses"),
     ],
 )
-def test_keys_that_cannot_work_are_refused_at_the_start(broker, desktop, layout, flags, words):
-    desktop.set_layout(layout)
-    with Child(*ROLANDIC, "forward", "--broker", broker.url, *flags, env=desktop.env) as forward:
+def test_keys_that_cannot_work_are_refused_at_the_start(broker, shared_desktop, layout, flags, words):
+    shared_desktop.set_layout(layout)
+    with Child(*ROLANDIC, "forward", "--broker", broker.url, *flags, env=shared_desktop.env) as forward:
         wait_for(lambda: forward.process.poll() is not None or "Listening" in forward.output)
         assert forward.process.poll() == 2, forward.output
         assert words in forward.output
@@ -93,8 +94,8 @@ def test_keys_that_cannot_work_are_refused_at_the_start(broker, desktop, layout,
                 "media_next": ["XF86AudioNext"],
             },
         ),
-        ("de", {"z": ["z"], "alt_gr+q": ["ISO_Level3_Shift", "at"]}),
-        ("ru", {"ф": ["Cyrillic_ef"], "space": ["space"]}),
+        slow("de", {"z": ["z"], "alt_gr+q": ["ISO_Level3_Shift", "at"]}),
+        slow("ru", {"ф": ["Cyrillic_ef"], "space": ["space"]}),
     ],
 )
 def test_a_key_gives_its_own_symbol(broker, subscriber, desktop, layout, expected):
@@ -105,6 +106,7 @@ def test_a_key_gives_its_own_symbol(broker, subscriber, desktop, layout, expecte
     assert received == expected
 
 
+@pytest.mark.slow
 def test_a_locked_shift_is_not_pressed_again(broker, subscriber, desktop):
     desktop.set_layout("fr", "-option", "caps:shiftlock")
     with forwarding(broker, desktop, "--keys", "left=1"):
@@ -113,6 +115,7 @@ def test_a_locked_shift_is_not_pressed_again(broker, subscriber, desktop):
         assert commanded(desktop, subscriber, "left") == ["1"]
 
 
+@pytest.mark.slow
 def test_caps_lock_adds_no_shift_to_a_letter(broker, subscriber, desktop):
     typed(desktop, CAPS_LOCK)
     with forwarding(broker, desktop, "--keys", "left=a,right=!"):
@@ -120,6 +123,7 @@ def test_caps_lock_adds_no_shift_to_a_letter(broker, subscriber, desktop):
         assert commanded(desktop, subscriber, "right") == ["Shift_L", "exclam"]
 
 
+@pytest.mark.slow
 def test_the_layout_is_that_of_the_device_that_presses(broker, subscriber, desktop):
     desktop.set_layout(*XTEST_DEVICE, "fr")
     with forwarding(broker, desktop, "--keys", "left=a"):
@@ -151,6 +155,7 @@ def test_a_layout_that_changes_is_followed(broker, subscriber, desktop):
         assert len(desktop.keys) == 10
 
 
+@pytest.mark.slow
 def test_a_held_key_comes_up_after_the_layout_has_changed(broker, subscriber, desktop):
     desktop.set_layout("fr")
     with forwarding(broker, desktop, "--keys", "left=ctrl+1", "--hold", "--max-age", "30") as forward:
@@ -178,6 +183,7 @@ def test_the_hotkey_works_in_every_group_and_after_a_change_of_layout(broker, de
         toggles(KEY_P, 4)
 
 
+@pytest.mark.slow
 def test_the_keypad_counts_for_the_hotkey(broker, desktop):
     with forwarding(broker, desktop, "--keys", "left=Left", "--pause-key", "plus") as forward:
         desktop.type("KP_Add")
@@ -186,6 +192,7 @@ def test_the_keypad_counts_for_the_hotkey(broker, desktop):
         forward.wait_for("Going on")
 
 
+@pytest.mark.slow
 def test_other_keys_do_not_pause(broker, subscriber, desktop):
     desktop.set_layout("us,fr", *SWITCH_BY_CAPS_LOCK)
     typed(desktop, CAPS_LOCK)
@@ -198,6 +205,7 @@ def test_other_keys_do_not_pause(broker, subscriber, desktop):
         assert "Going on" not in forward.output
 
 
+@pytest.mark.slow
 def test_sigterm_ends_it_while_the_display_is_frozen(broker, subscriber, desktop):
     with (
         forwarding(broker, desktop, "--keys", "left=Left", "--hold", "--max-age", "30") as forward,

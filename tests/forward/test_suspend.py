@@ -6,7 +6,6 @@ import psutil
 import pytest
 
 from tests.forward.forwarding import command, forwarding, holding
-from tests.support.desktop import Desktop
 from tests.support.processes import wait_for
 
 pytestmark = pytest.mark.needs("Xvfb", "pynput")
@@ -15,23 +14,19 @@ pytestmark = pytest.mark.needs("Xvfb", "pynput")
 FLAGS = ("--keys", "left=ctrl+a,right=Right", "--max-age", "30")
 
 
-@pytest.fixture
-def desktop():
-    with Desktop() as running:
-        yield running
-
-
 def as_job(broker, desktop, *flags):
     """Start `forward` in a process group of its own, as a shell does. In an orphaned group, Ctrl-Z stops nothing."""
     return forwarding(broker, desktop, *FLAGS, *flags, process_group=0)
 
 
 def suspend(forward):
+    """Do what Ctrl-Z does, and wait until the process has stopped."""
     forward.process.send_signal(signal.SIGTSTP)
     wait_for(lambda: psutil.Process(forward.process.pid).status() == psutil.STATUS_STOPPED)
 
 
 def resume(forward):
+    """Do what `fg` does, and wait until the process has subscribed again."""
     connections = forward.output.count("Listening")
     forward.process.send_signal(signal.SIGCONT)
     wait_for(lambda: forward.output.count("Listening") > connections, explain=lambda: forward.output)
@@ -47,6 +42,7 @@ def test_ctrl_z_releases_a_held_key_before_it_stops(broker, subscriber, desktop)
             resume(forward)
 
 
+@pytest.mark.slow
 def test_fg_presses_nothing_that_was_sent_meanwhile(broker, subscriber, desktop):
     with as_job(broker, desktop, "--hold") as forward:
         suspend(forward)
@@ -58,6 +54,7 @@ def test_fg_presses_nothing_that_was_sent_meanwhile(broker, subscriber, desktop)
             assert desktop.wait_for(1)[0] == "+Right"
 
 
+@pytest.mark.slow
 def test_a_pause_outlasts_ctrl_z(broker, desktop):
     with as_job(broker, desktop, "--pause-key", "F8") as forward:
         desktop.type("F8")
@@ -68,6 +65,7 @@ def test_a_pause_outlasts_ctrl_z(broker, desktop):
         forward.wait_for("Going on")
 
 
+@pytest.mark.slow
 def test_the_shell_can_end_a_stopped_job(broker, desktop):
     with as_job(broker, desktop) as forward:
         suspend(forward)

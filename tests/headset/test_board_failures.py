@@ -30,13 +30,17 @@ def refusal(*flags, command=ROLANDIC, env=None):
 
 @pytest.mark.parametrize(
     ("has_daisy", "named", "words"),
-    [(True, "cyton", "Use --board cyton-daisy."), (False, "cyton-daisy", "finds no Daisy")],
+    [
+        (True, "cyton", "Use --board cyton-daisy."),
+        pytest.param(False, "cyton-daisy", "finds no Daisy", marks=pytest.mark.slow),
+    ],
 )
 def test_a_cyton_must_be_named_with_its_daisy(has_daisy, named, words):
     with emulated_cyton(SIGNAL, daisy=has_daisy) as device:
         assert words in refusal("--board", named, *device.flags[2:])
 
 
+@pytest.mark.slow
 def test_a_port_that_another_program_reads_is_left_to_it():
     with emulated_cyton(SIGNAL) as device, streaming(*device.flags) as (first, inlet):
         pull(inlet, 1)
@@ -47,6 +51,17 @@ def test_a_port_that_another_program_reads_is_left_to_it():
     assert f"process {first.process.pid}" in output
 
 
+def test_a_port_that_another_program_has_open_is_refused_before_connecting(cli, tmp_path):
+    port = tmp_path / "port"
+    port.touch()
+    holder = "import signal, sys; port = open(sys.argv[1]); print('holding', flush=True); signal.pause()"
+    with Child(sys.executable, "-c", holder, port) as other:
+        other.wait_for("holding")
+        error = cli("headset", "--board", "cyton", "--serial-port", port, code=2).err
+    assert "Another program has the port" in error
+    assert f"process {other.process.pid}" in error
+
+
 def test_a_crowns_port_that_is_in_use_is_named():
     with socket.socket(type=socket.SOCK_DGRAM) as receiver:
         receiver.bind(("127.0.0.1", 0))
@@ -54,6 +69,7 @@ def test_a_crowns_port_that_is_in_use_is_named():
         assert f"UDP port {port}, which is in use" in refusal("--board", "crown", "--ip-port", port)
 
 
+@pytest.mark.slow
 def test_a_silent_crown_is_told_to_send_raw_osc():
     port = free_udp_port()
     output = refusal("--board", "crown", "--ip-port", port)
@@ -96,6 +112,7 @@ def dead_dongle():
     os.close(master)
 
 
+@pytest.mark.slow
 def test_the_ganglions_dongle_is_asked_to_look_for_it(dead_dongle):
     port, was_written_to = dead_dongle
     flags = ["--board", "ganglion", "--serial-port", port, "--timeout", 1]

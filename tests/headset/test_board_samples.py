@@ -26,10 +26,12 @@ CHUNKS = st.integers(1, 130)
 
 @pytest.fixture(autouse=True)
 def lsl_time_is_unix_time(monkeypatch):
+    """Leave the timestamps of a host's clock as they are, so that tests can compare them."""
     monkeypatch.setattr("rolandic.headset.clocks.HostClock.to_lsl", lambda self, stamps_s, now_s: stamps_s)
 
 
 def board_named(name, master=None, **connection):
+    """Return a board with these settings, without the checks of `choose_board`."""
     return Board(name, master or name, connection)
 
 

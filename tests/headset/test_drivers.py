@@ -30,11 +30,14 @@ def ramps(count, channels):
 
 @contextmanager
 def from_the_first_sample(flags, commands=()):
-    """Yield an inlet that misses nothing, which one on `rolandic headset` would while it connects."""
-    settings = {flag[2:].replace("-", "_"): value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
+    """Run a bridge in this process, and yield an inlet that was open before it began, and so misses no sample."""
+    settings = {}
+    for flag, value in zip(flags[::2], flags[1::2], strict=True):
+        settings[flag.removeprefix("--").replace("-", "_")] = value
     if "ip_port" in settings:
         settings["ip_port"] = int(settings["ip_port"])
-    bridge = Bridge(BoardFlags(**settings, board_command=list(commands)).parse(), unique("board"))
+    board = BoardFlags(**settings, board_command=list(commands)).parse()
+    bridge = Bridge(board, unique("board"))
     inlet = inlet_for(bridge.name)
     with bridge.running():
         yield inlet
@@ -62,7 +65,7 @@ def test_a_cyton_has_a_row_for_each_sample_at_a_loss_too_high_to_guess_its_count
     np.testing.assert_allclose(samples, with_losses(signal, **radio), atol=TOLERANCE_UV)
 
 
-@pytest.mark.parametrize("radio", [SINGLY, IN_FOURS], ids=["singly", "in fours"])
+@pytest.mark.parametrize("radio", [pytest.param(SINGLY, marks=pytest.mark.slow), IN_FOURS], ids=["singly", "in fours"])
 def test_a_daisy_has_nan_for_just_the_packets_that_were_lost(radio):
     signal = ramps(600, 16)
     with (
@@ -74,6 +77,7 @@ def test_a_daisy_has_nan_for_just_the_packets_that_were_lost(radio):
     np.testing.assert_allclose(samples, daisy_rows(signal, **radio), atol=TOLERANCE_UV)
 
 
+@pytest.mark.slow
 def test_a_daisy_with_gains_and_a_rate_of_its_own_has_no_stale_value():
     """Channel settings need the Daisy's own driver, whose rows do not always tell which packet was lost."""
     radio = {"loss": 0.1, "run": 2, "seed": 1}
@@ -90,7 +94,11 @@ def test_a_daisy_with_gains_and_a_rate_of_its_own_has_no_stale_value():
     assert rate_hz == 250
 
 
-@pytest.mark.parametrize(("radio", "counter_cycle"), [(SINGLY, 256), (IN_FOURS, 32)], ids=["singly", "in fours"])
+@pytest.mark.parametrize(
+    ("radio", "counter_cycle"),
+    [pytest.param(SINGLY, 256, marks=pytest.mark.slow), (IN_FOURS, 32)],
+    ids=["singly", "in fours"],
+)
 def test_a_crown_has_a_row_for_each_sample_on_the_lsl_clock(radio, counter_cycle):
     signal = ramps(600, 8)
     with (
@@ -103,6 +111,7 @@ def test_a_crown_has_a_row_for_each_sample_on_the_lsl_clock(radio, counter_cycle
     assert np.median(np.diff(stamps)) == pytest.approx(1 / 256, rel=0.01)
 
 
+@pytest.mark.slow
 def test_serve_decodes_a_crown_whose_clock_is_wrong(run, broker, subscriber):
     name = unique("crown")
     montage = run.keeping(["FC3", "C3", "CP3", "Cz", "FC4", "C4", "CP4", "CPz"])
@@ -112,7 +121,7 @@ def test_serve_decodes_a_crown_whose_clock_is_wrong(run, broker, subscriber):
         serving("builtin", "--stream", name, "--broker", broker.url),
     ):
         predictions = subscriber.wait("prediction", has_label, count=5)
-        (status, *_) = subscriber.wait("status", lambda status: status["state"] == "decoding")
+        status = subscriber.wait("status", lambda status: status["state"] == "decoding")[0]
         assert all(device.started_at() < each["timestamp"] < each["_arrival"] for each in predictions)
     assert not [warning for warning in status["warnings"] if "stamps" in warning]
 
@@ -146,6 +155,7 @@ def test_packets_of_several_samples_are_counted(tmp_path, board, lost):
     np.testing.assert_array_equal(samples, signal)
 
 
+@pytest.mark.slow
 def test_the_stream_declares_the_rate_that_a_command_has_set():
     with (
         emulated_cyton(ramps(5000, 8), 500, clean=True) as device,
@@ -155,6 +165,7 @@ def test_the_stream_declares_the_rate_that_a_command_has_set():
         assert "at 500 Hz" in child.output
 
 
+@pytest.mark.slow
 def test_a_daisy_that_is_switched_off_leaves_a_plain_cyton():
     signal = ramps(100, 16)
     with emulated_cyton(signal, daisy=True, clean=True) as device:
@@ -164,6 +175,7 @@ def test_a_daisy_that_is_switched_off_leaves_a_plain_cyton():
     np.testing.assert_allclose(samples, signal[:, :8], atol=TOLERANCE_UV)
 
 
+@pytest.mark.slow
 def test_a_cyton_that_a_killed_program_left_streaming_is_taken_over():
     """Once the port has overflowed, the samples that wait in the dongle come before the board's answer."""
     with emulated_cyton(ramps(20_000, 8), clean=True) as device:
@@ -177,6 +189,7 @@ def test_a_cyton_that_a_killed_program_left_streaming_is_taken_over():
     np.testing.assert_allclose(np.diff(samples, axis=0), 1, atol=TOLERANCE_UV)
 
 
+@pytest.mark.slow
 def test_the_log_warns_of_bursts_and_of_a_high_loss():
     """The board runs fast, so that the loss is measured sooner."""
     with (

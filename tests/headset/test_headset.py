@@ -6,6 +6,7 @@ import pytest
 from rolandic.headset.boards import choose_board
 from rolandic.transport.lsl.liblsl import local_clock
 from tests.support.boards import streaming, write_board_table
+from tests.support.processes import wait_for
 
 pytestmark = pytest.mark.needs("brainflow")
 
@@ -19,18 +20,26 @@ def test_the_synthetic_board_comes_with_names_and_units_on_the_lsl_clock():
         assert "simulated EEG" in child.output
     assert (info.type(), info.nominal_srate(), info.desc().child_value("simulated")) == ("EEG", 250, "true")
     assert info.get_channel_labels() == ["C3", "Cz", "C4", "EOG1"]
-    assert info.get_channel_types() == ["EEG"] * 3 + ["EOG"] and set(info.get_channel_units()) == {"microvolts"}
+    assert info.get_channel_types() == ["EEG"] * 3 + ["EOG"]
+    assert set(info.get_channel_units()) == {"microvolts"}
     assert np.isfinite(samples).all() and np.std(samples, axis=0).all()
 
 
+@pytest.mark.slow
 def test_lost_packets_are_marked_and_a_drop_is_mended(tmp_path):
     """The table ends, which to BrainFlow is a headset out of range; a new connection plays it from its start."""
     ramp = np.arange(600.0)[:, None] + np.arange(8) * 1000
     lost = [100, 400, 401, 511, 512, 513]
     with streaming(*write_board_table(tmp_path / "table.csv", "cyton", ramp, lost)) as (child, inlet):
         received = []
-        while [row[0] for row in received[:-599]].count(0.0) < 1 or "is back" not in child.output:
-            received += inlet.pull_chunk(0.2)[0]
+
+        def has_whole_table_after_a_drop():
+            received.extend(inlet.pull_chunk(0.2)[0])
+            # The table begins with a 0, and 599 more rows must have followed that.
+            has_whole_table = any(row[0] == 0.0 for row in received[:-599])
+            return has_whole_table and "is back" in child.output
+
+        wait_for(has_whole_table_after_a_drop, explain=lambda: child.output)
         assert "is silent" in child.output and "only where the maker suggests" in child.output
     start = [row[0] for row in received].index(0.0)
     ramp[lost] = np.nan

@@ -1,4 +1,4 @@
-"""Tables for BrainFlow's playback board, and ways to read the stream that a board makes."""
+"""Writes tables for BrainFlow's playback board, and reads the stream that a board makes."""
 
 from contextlib import contextmanager
 

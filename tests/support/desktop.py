@@ -58,11 +58,15 @@ screen.sync()
 
 
 class Desktop(ExitStack):
+    """An Xvfb server with one focused window. A process that is given `env` uses this display."""
+
     def __enter__(self):
         server = self.enter_context(Child("Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset"))
-        number = wait_for(lambda: re.search(r"^(\d+)\n", server.output, re.MULTILINE), explain=lambda: server.output)[1]
+        # Xvfb picks a free display, and prints its number once it is ready.
+        ready = wait_for(lambda: re.search(r"^(\d+)\n", server.output, re.MULTILINE), explain=lambda: server.output)
+        number = ready[1]
         self.server = server
-        self.callback(server.stop)  # killed, it would leave its socket behind
+        self.callback(server.stop)  # If it were killed, it would leave its socket behind.
         self.env = {"DISPLAY": f":{number}", "WAYLAND_DISPLAY": ""}
         self._window = self.enter_context(Child(sys.executable, "-c", WINDOW, env=self.env))
         self._window.wait_for("ready")
@@ -70,10 +74,11 @@ class Desktop(ExitStack):
 
     @property
     def keys(self):
-        """Such as ``+Left`` for a press and ``-Left`` for a release."""
+        """The window's key events so far, such as ``+Left`` for a press and ``-Left`` for a release."""
         return re.findall(r"^key (\S+)\n", self._window.output, re.MULTILINE)
 
     def wait_for(self, count):
+        """Wait until the window has had that many key events, and return them all."""
         wait_for(lambda: len(self.keys) >= count, explain=lambda: self.keys)
         return self.keys
 
@@ -89,6 +94,8 @@ class Desktop(ExitStack):
 
 
 class OscReceiver:
+    """An OSC server on loopback at `target`, which keeps each message's address and values in `received`."""
+
     def __enter__(self):
         from pythonosc.dispatcher import Dispatcher
         from pythonosc.osc_server import BlockingOSCUDPServer
@@ -103,6 +110,7 @@ class OscReceiver:
         return self
 
     def of(self, kind):
+        """Return the values of each message whose address ends in ``kind``."""
         return [values for address, values in self.received[:] if address.endswith(f"/{kind}")]
 
     def __exit__(self, *_):

@@ -1,5 +1,6 @@
-"""The embedded broker as a broker, and last wills on it and on Mosquitto."""
+"""The embedded broker's conduct towards its clients, and last wills on it and on Mosquitto."""
 
+import select
 import signal
 import socket
 import sys
@@ -28,11 +29,12 @@ def embedded(model_file):
 
 
 def guest(model_file, name, port):
+    """Start a second service, which uses the broker on that port."""
     return serving(model_file, "--stream", name, "--broker", f"mqtt://127.0.0.1:{port}")
 
 
 def test_a_client_gets_only_what_it_subscribed_to(embedded):
-    port = embedded[1]
+    _, port = embedded
     example = Path(__file__).parents[2] / "examples/subscriber.py"
     with Child(*ROLANDIC, "listen", "--broker", f"127.0.0.1:{port}") as listening:
         listening.wait_for("waiting")
@@ -48,18 +50,43 @@ def test_a_client_gets_only_what_it_subscribed_to(embedded):
         assert latecomer.wait("status")
 
 
+@pytest.mark.slow
 def test_a_frozen_service_goes_offline_on_the_embedded_broker(embedded, model_file):
-    with Subscriber(embedded[1]) as subscriber, guest(model_file, "frozen", embedded[1]) as service:
+    _, port = embedded
+    with Subscriber(port) as subscriber, guest(model_file, "frozen", port) as service:
         subscriber.wait("status", decoder="frozen")
         service.process.send_signal(signal.SIGSTOP)
         assert subscriber.wait("status", says("lost its connection", "offline"), "frozen")
         assert "offline" not in {status["state"] for status in subscriber.of("status", "host")}
 
 
+def connect_and_fall_silent(port, name, keepalive_s):
+    """Connect a client whose last will goes to ``wills/<name>``. It runs no network loop, so it sends no pings."""
+    client = paho.Client(paho.CallbackAPIVersion.VERSION2, client_id=name)
+    client.will_set(f"wills/{name}", "{}")
+    client.connect("127.0.0.1", port, keepalive_s)
+    wait_for(lambda: select.select([client.socket()], [], [], 0)[0])  # The broker has answered.
+    return client
+
+
+def test_a_silent_client_leaves_its_will_and_a_replaced_one_does_not(embedded):
+    _, port = embedded
+    with Subscriber(port, "wills/#") as subscriber:
+        replaced = connect_and_fall_silent(port, "twin", keepalive_s=600)
+        successor = connect_and_fall_silent(port, "twin", keepalive_s=600)
+        wait_for(lambda: replaced.loop_read() != paho.MQTT_ERR_SUCCESS)  # The broker has closed the connection.
+        silent = connect_and_fall_silent(port, "silent", keepalive_s=1)
+        subscriber.wait("silent")
+        assert [message["_topic"] for message in subscriber.received] == ["wills/silent"]
+    successor.disconnect()
+    silent.socket().close()
+
+
 def test_mqtt_5_is_refused_with_a_word(embedded):
+    service, port = embedded
     client = paho.Client(paho.CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5)
-    client.connect("127.0.0.1", embedded[1])
-    embedded[0].wait_for("not MQTT 5")
+    client.connect("127.0.0.1", port)
+    service.wait_for("not MQTT 5")
     client.socket().close()
 
 
@@ -74,9 +101,8 @@ def test_it_listens_on_ipv6(model_file):
         service.wait_for(expected)
         if "Metrics" in expected:
             url = service.output.split("Metrics are at ")[1].split("/metrics")[0]
-            with Child(
-                *ROLANDIC, "listen", "--broker", service.output.split("broker is at ")[1].split()[0]
-            ) as listening:
+            broker_url = service.output.split("broker is at ")[1].split()[0]
+            with Child(*ROLANDIC, "listen", "--broker", broker_url) as listening:
                 listening.wait_for("six  status")
             assert urlopen(f"{url}/health").status == 200
 
@@ -94,8 +120,10 @@ class BadLink:
 
     def _accept(self):
         with suppress(OSError):
-            while client := self._listener.accept()[0]:
-                self.upstreams.append(upstream := socket.create_connection(("127.0.0.1", self._target)))
+            while True:
+                client, _ = self._listener.accept()
+                upstream = socket.create_connection(("127.0.0.1", self._target))
+                self.upstreams.append(upstream)
                 for ends in ((client, upstream), (upstream, client)):
                     threading.Thread(target=self._copy, args=[*ends, upstream], daemon=True).start()
 
@@ -106,9 +134,11 @@ class BadLink:
                     target.sendall(content)
 
     def die(self):
+        """Silently discard all further traffic of the connections that are open."""
         self._dead += self.upstreams
 
     def tell_the_broker(self):
+        """Close the broker's end of the dead connections, so that it notices at last."""
         for upstream in self._dead:
             with suppress(OSError):
                 upstream.shutdown(socket.SHUT_RDWR)
@@ -118,9 +148,13 @@ class BadLink:
         self._listener.close()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["embedded", "broker"])
 def test_a_dead_connections_will_does_not_follow_the_recovery(request, model_file, kind):
-    port = request.getfixturevalue(kind)[1] if kind == "embedded" else request.getfixturevalue(kind).port
+    if kind == "embedded":
+        _, port = request.getfixturevalue("embedded")
+    else:
+        port = request.getfixturevalue("broker").port
     with ExitStack() as stack:
         subscriber = stack.enter_context(Subscriber(port))
         link = BadLink(port)
@@ -134,6 +168,7 @@ def test_a_dead_connections_will_does_not_follow_the_recovery(request, model_fil
     assert {status["state"] for status in later} == {"waiting"}
 
 
+@pytest.mark.slow
 def test_two_services_with_one_id_are_told_and_do_not_fight(model_file, broker, subscriber):
     with guest(model_file, "twice", broker.port), guest(model_file, "twice", broker.port):
         subscriber.wait("status", warns("Another service seems to publish as twice"))

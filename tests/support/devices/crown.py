@@ -64,6 +64,7 @@ def play(source, sender, options):
 
 
 def main():
+    """Run the emulator that the command line describes."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     electrodes.add_options(parser, CHANNELS)
     radio.add_options(parser)

@@ -39,6 +39,7 @@ class Port:
         self._slave = None
 
     def plug(self):
+        """Create the port, unless it exists."""
         if self._master is None:
             self._master, self._slave = os.openpty()
             tty.setraw(self._slave)
@@ -47,6 +48,7 @@ class Port:
             report("ready")
 
     def unplug(self):
+        """Remove the port, if it exists."""
         if self._master is not None:
             self._link.unlink()
             os.close(self._master)
@@ -97,6 +99,7 @@ class Dongle:
                 flush_at = max(now, flush_at + self._options.flush_ms / 1000)
 
     def _is_during(self, spans):
+        """Tell whether the time since the start lies in one of the spans."""
         if self._started_at is None:
             return False
         return any(start_s <= time.monotonic() - self._started_at < end_s for start_s, end_s in spans)
@@ -113,6 +116,7 @@ class Dongle:
         return self._is_during(options.off + options.out_of_range + options.unplug)
 
     def _pass_on_commands(self, is_cut_off):
+        """Give the board each whole command that the driver has written, and queue its answer."""
         while match := COMMAND.match(self._typed):
             self._typed = self._typed[match.end() :]
             answer = _NO_BOARD if is_cut_off else self._board.obey(match[0])
@@ -123,6 +127,7 @@ class Dongle:
                 report("started", at=self._started_at)
 
     def _collect_packets(self, is_cut_off):
+        """Queue the packets of the samples that are due, except those that the radio loses."""
         if self._started_at is None:
             return
         true_hz = self._board.electrodes.rate_hz * self._options.true_hz / RATE_HZ
@@ -136,11 +141,13 @@ class Dongle:
 
 
 def _span(text):
+    """Read ``FROM:TO``, in seconds."""
     start_s, end_s = text.split(":")
     return float(start_s), float(end_s)
 
 
 def main():
+    """Run the emulator that the command line describes."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     electrodes.add_options(parser, CHANNELS)
     radio.add_options(parser)

@@ -31,6 +31,7 @@ def from_options(options, pins, device_hz):
 
 
 def _read_recording(path, names):
+    """Return the named channels of a recording, in microvolts, and its rate."""
     import mne
 
     raw = mne.io.read_raw(path, verbose="error")

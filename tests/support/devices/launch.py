@@ -66,6 +66,7 @@ def free_udp_port():
 
 @contextmanager
 def _running(module, signal, **options):
+    """Run one of the emulator modules on a signal, and yield its process once it is ready."""
     with tempfile.TemporaryDirectory() as folder:
         path = signal
         if isinstance(signal, np.ndarray):
@@ -78,6 +79,7 @@ def _running(module, signal, **options):
 
 
 def _as_flags(options):
+    """Turn keywords into flags. True gives a bare flag, and None or False none."""
     flags = []
     for name, value in options.items():
         flag = "--" + name.replace("_", "-")
