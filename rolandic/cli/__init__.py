@@ -1,4 +1,9 @@
-"""The command line. Each command imports its libraries only when it runs, so that --help is instant."""
+"""The `rolandic` command line.
+
+Each command is a module of this package, with a function `command` and a dictionary `EXAMPLES`. The function's
+docstring is the command's help, and its first paragraph is the summary in the top-level help. A command imports its
+libraries only when it runs, so that --help is instant.
+"""
 
 import os
 import sys
@@ -26,13 +31,24 @@ from rolandic.cli import (
     streams,
     train,
 )
+from rolandic.cli.help_layout import GroupedCommands, GroupedOptions, describe_examples
 from rolandic.cli.option_groups import with_groups
-from rolandic.cli.options import ListsRecipes
 from rolandic.cli.terminal import start_logging, tell
 from rolandic.errors import RolandicError
 
+# The commands' modules, under their headings in the top-level help.
+_COMMANDS = {
+    "Get started": (demo, calibrate, practice),
+    "Work with recordings": (inspect, train, predict, evaluate, plot),
+    "Work with live streams": (headset, replay, streams, record, serve),
+    "Use the decisions": (listen, dashboard, forward, schema),
+}
+_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
 app = typer.Typer(
+    cls=GroupedCommands,
     help="A real-time motor-imagery brain-computer interface: EEG in over LSL, decisions out over MQTT.",
+    epilog="Run `rolandic COMMAND --help` for a command's options and examples.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -40,27 +56,18 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 
-for _module in (
-    demo,
-    inspect,
-    train,
-    predict,
-    evaluate,
-    plot,
-    replay,
-    headset,
-    serve,
-    listen,
-    forward,
-    streams,
-    dashboard,
-    calibrate,
-    practice,
-    record,
-    schema,
-):
-    _kind = ListsRecipes if _module in (train, evaluate, calibrate) else None
-    app.command(_module.__name__.rpartition(".")[2], cls=_kind)(with_groups(_module.command))
+
+def _add_commands() -> None:
+    """Register each module's command under the module's name."""
+    for heading, modules in _COMMANDS.items():
+        for module in modules:
+            name = module.__name__.rpartition(".")[2]
+            examples = describe_examples(module.EXAMPLES)
+            register = app.command(name, cls=GroupedOptions, epilog=examples, rich_help_panel=heading)
+            register(with_groups(module.command))
+
+
+_add_commands()
 
 
 def _show_version(asked: bool) -> None:
@@ -73,13 +80,16 @@ def _show_version(asked: bool) -> None:
 def _root(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
+    """Prepare for any command. Typer calls this first."""
     start_logging()
 
 
 def main() -> None:
-    # The matrices are small, so further BLAS threads only add latency. This must precede NumPy's import.
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+    """Run the command line. A user's mistake is printed with its cause and its remedy, and exits with code 2."""
+    # Use one BLAS thread: on matrices this small, more threads are slower. NumPy reads these when it is imported.
+    for name in _THREAD_LIMITS:
         os.environ.setdefault(name, "1")
+    # Escape a character that the terminal's encoding lacks, instead of failing on it.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -1,3 +1,5 @@
+"""`rolandic demo`: chooses the demo's data, and isolates it from the user's own settings and network."""
+
 import os
 import shutil
 import tempfile
@@ -11,20 +13,32 @@ from rolandic.cli.options import DataFolder, NoBrowser, option
 from rolandic.cli.terminal import tell
 from rolandic.errors import NetworkError
 
+EXAMPLES = {
+    "Watch the decisions in the dashboard": "rolandic demo",
+    "Run ten times faster, in the terminal alone": "rolandic demo --speed 10 --no-browser",
+}
+
+# In these PhysioNet runs, the subject imagines moving the left or the right fist.
 _SUBJECT = 7
 _TRAINING_RUNS = (4, 8)
 _LIVE_RUN = 12
+# The demo keeps trying to delete its files for this long.
 _CLEAN_UP_S = 2.0
 
 
 def command(
     data: DataFolder = None,
-    speed: Annotated[float, option("--speed", "How many times faster than real time.", "X", min=0.1, max=100)] = 1.0,
+    speed: Annotated[
+        float, option("--speed", "How many times faster than real time to run.", "X", min=0.1, max=100)
+    ] = 1.0,
     no_browser: NoBrowser = False,
 ) -> None:
-    """Train on public EEG, then decode another run live through LSL and MQTT, all on this machine."""
+    """Show the whole system on public EEG, with no headset.
+
+    It trains on two runs, and decodes a third one live through LSL and MQTT, all on this machine.
+    """
     from rolandic.cli.demo_processes import run_demo
-    from rolandic.cli.shutdown import run_async, run_until_stopped
+    from rolandic.cli.shutdown import run_until_signal
     from rolandic.transport.lsl.loopback import write_loopback_config
 
     training, live = _choose_data(data)
@@ -32,16 +46,16 @@ def command(
         # Settings meant for the user's own service must not send the demo to their broker or headset.
         environment = {key: value for key, value in os.environ.items() if not key.startswith("ROLANDIC_")}
         environment["LSLAPICFG"] = str(write_loopback_config(folder))
-        run_async(
-            lambda stopping: run_until_stopped(
-                stopping, run_demo(training, live, speed, no_browser, folder, environment)
-            )
-        )
+        run_until_signal(run_demo(training, live, speed, no_browser, folder, environment))
 
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """On Windows a log cannot be deleted while a child holds it, and Python's own outlives its launcher a little."""
+    """Provide a temporary folder, and delete it afterwards, retrying for a short while.
+
+    On Windows a log cannot be deleted while a child process has it open, and the Python process outlives the launcher
+    that started it by a moment.
+    """
     folder = Path(tempfile.mkdtemp(prefix="rolandic-demo-"))
     try:
         yield folder
@@ -56,11 +70,15 @@ def scratch_folder() -> Iterator[Path]:
 
 
 def _choose_data(data: Path | None) -> tuple[list[str], list[str]]:
-    """The arguments that name the training runs, and those that name the live run."""
+    """Return the arguments that name the training runs, and those that name the live run.
+
+    The runs are PhysioNet's, or simulated ones if those cannot be downloaded.
+    """
     from rolandic.recordings.datasets.catalogue import Dataset, data_folder
 
     try:
-        *training, live = Dataset("physionet", data_folder(data)).fetch(_SUBJECT, (*_TRAINING_RUNS, _LIVE_RUN))
+        dataset = Dataset("physionet", data_folder(data))
+        *training, live = dataset.fetch(_SUBJECT, (*_TRAINING_RUNS, _LIVE_RUN))
     except NetworkError as error:
         tell(f"PhysioNet's recordings cannot be had. {error.cause}")
         tell("Using simulated EEG instead. It shows the machinery, and says nothing of accuracy.")

@@ -1,4 +1,4 @@
-"""The demo's separate processes, and its own subscriber."""
+"""Runs the demo: `train`, `serve`, `dashboard` and `replay` as child processes, and a subscriber that reports."""
 
 import asyncio
 import subprocess
@@ -14,14 +14,19 @@ from rolandic.transport.mqtt.client import Broker, subscribe
 from rolandic.transport.mqtt.messages import CommandMessage, Message, PredictionMessage, StatusMessage, TrialMessage
 from rolandic.transport.ports import LOOPBACK, listen_on
 
+# The longest waits for the service to start, and for a child to end after it has been asked to.
 _START_S = 60.0
 _STOP_S = 5.0
 _POLL_S = 0.05
+# The last trial may be decided only when the stream ends, so the subscriber listens this much longer.
+_LAST_TRIAL_S = 0.5
 
 Process = subprocess.Popen[bytes]
 
 
 class _Watcher:
+    """Prints each trial as it is decided, and a summary at the end."""
+
     def __init__(self) -> None:
         self.trials: list[TrialMessage] = []
         self.latencies_ms: list[float] = []
@@ -29,6 +34,7 @@ class _Watcher:
         self.simulated = False
 
     def take(self, _: str, message: Message) -> None:
+        """Count a message from the broker, and print it if it is a trial."""
         if isinstance(message, StatusMessage):
             self.simulated |= message.simulated
         elif isinstance(message, PredictionMessage):
@@ -45,14 +51,13 @@ class _Watcher:
             )
 
     def summarise(self) -> None:
+        """Print the accuracy and the latency, unless no prediction has arrived."""
         if not self.latencies_ms:
             return
         right = sum(trial.label == trial.truth for trial in self.trials)
         ranked = sorted(self.latencies_ms)
-        show(
-            f"{right} of {len(self.trials)} trials right{' on simulated EEG' if self.simulated else ''}; "
-            f"{self.commands} commands."
-        )
+        note = " on simulated EEG" if self.simulated else ""
+        show(f"{right} of {len(self.trials)} trials right{note}; {self.commands} commands.")
         show(
             f"{len(ranked)} decisions; latency {median(ranked):.1f} ms at the median and "
             f"{ranked[int(0.99 * len(ranked))]:.1f} ms at the 99th percentile, of a budget of 2000 ms."
@@ -62,8 +67,13 @@ class _Watcher:
 async def run_demo(
     training: list[str], live: list[str], speed: float, no_browser: bool, folder: Path, environment: dict[str, str]
 ) -> None:
+    """Train a model, serve it, and replay a run to it. Every child process is stopped at the end.
+
+    ``training`` and ``live`` are the arguments that name the recordings. The model and the logs go in ``folder``.
+    """
     model = str(folder / "demo.rolandic")
     watcher = _Watcher()
+    # Listening for a moment finds a free port for the service's broker.
     with listen_on(LOOPBACK, 0, "") as probe:
         broker = Broker(LOOPBACK, probe.getsockname()[1])
     with ExitStack() as stack:
@@ -72,27 +82,26 @@ async def run_demo(
         def start(*arguments: str) -> Process:
             return stack.enter_context(_child(list(arguments), folder, environment))
 
-        await _finish(start("train", *training, "-o", model), [], folder)
+        trainer = start("train", *training, "-o", model)
+        await _finish(trainer, [], folder)
         service = start("serve", model, "--stream", "demo", "--broker-port", str(broker.port))
-        await _wait_for_port(broker, service, folder)
+        await _wait_for_broker(broker, service, folder)
         listening = asyncio.create_task(subscribe(broker, watcher.take))
         stack.callback(listening.cancel)
-        dashboard = start(
-            "dashboard", "--broker", str(broker), "--port", "0", *(["--no-browser"] if no_browser else [])
-        )
+        browser_flags = ["--no-browser"] if no_browser else []
+        dashboard = start("dashboard", "--broker", str(broker), "--port", "0", *browser_flags)
         tell(f"Replaying over LSL at {speed:g}× speed; the decisions come from {broker}.")
-        await _finish(
-            start("replay", *live, "--name", "demo", "--speed", str(speed), "--wait", "30"),
-            [service, dashboard],
-            folder,
-        )
-        await asyncio.wait([listening], timeout=0.5)  # the last trial may be decided only when the stream ends
+        replay = start("replay", *live, "--name", "demo", "--speed", str(speed), "--wait", "30")
+        await _finish(replay, [service, dashboard], folder)
+        await asyncio.wait([listening], timeout=_LAST_TRIAL_S)
         if listening.done():
+            # The subscriber ends by itself only on an error, which this raises.
             listening.result()
 
 
 @contextmanager
 def _child(arguments: list[str], folder: Path, environment: dict[str, str]) -> Iterator[Process]:
+    """Run a `rolandic` command with its stderr in <command>.log, and end it when the context ends."""
     with (folder / f"{arguments[0]}.log").open("wb") as log:
         process = subprocess.Popen([sys.executable, "-m", "rolandic", *arguments], env=environment, stderr=log)
     try:
@@ -107,15 +116,18 @@ def _child(arguments: list[str], folder: Path, environment: dict[str, str]) -> I
 
 
 async def _finish(process: Process, others: list[Process], folder: Path) -> None:
+    """Wait until the process or one of the others ends, and raise an error if any of them has failed."""
     while process.poll() is None and all(other.poll() is None for other in others):
         await asyncio.sleep(_POLL_S)
-    await asyncio.sleep(_POLL_S)  # Ctrl-C reaches the children too, and is no failure of theirs
+    # Ctrl-C ends the children too. This pause lets it cancel the demo before their exit is taken for a failure.
+    await asyncio.sleep(_POLL_S)
     for each in (process, *others):
         if each.poll():
             raise _failure(each, folder)
 
 
-async def _wait_for_port(broker: Broker, service: Process, folder: Path) -> None:
+async def _wait_for_broker(broker: Broker, service: Process, folder: Path) -> None:
+    """Wait until the service's log names its broker. Raise an error if the service ends first, or takes too long."""
     for _ in range(round(_START_S / _POLL_S)):
         await asyncio.sleep(_POLL_S)
         if service.poll() is not None:
@@ -126,6 +138,8 @@ async def _wait_for_port(broker: Broker, service: Process, folder: Path) -> None
 
 
 def _failure(process: Process, folder: Path) -> RolandicError:
+    """Return the error for a child that has failed, with the last two lines of its log: the cause and the remedy."""
+    # The command's name follows `python -m rolandic`.
     name = str(process.args[3]) if isinstance(process.args, list) else ""
     last_lines = (folder / f"{name}.log").read_text(errors="replace").splitlines()[-2:]
     return RolandicError(

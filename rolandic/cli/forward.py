@@ -1,32 +1,46 @@
+"""`rolandic forward`: controls other programs with a decoder's commands."""
+
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Annotated
 
+from rolandic.cli.help_layout import Heading
 from rolandic.cli.options import BrokerFlags, option
 from rolandic.cli.terminal import tell
 from rolandic.errors import SettingsError
 from rolandic.utils.text import topic_level
+
+EXAMPLES = {
+    "Press the arrow keys, or the space bar for a switch": "rolandic forward --keys left=Left,right=Right,switch=space",
+    "Hold a key down while its command is active": "rolandic forward --keys left=a,right=d --hold",
+    "Send OSC to a program on this machine": "rolandic forward --osc 127.0.0.1:9001",
+}
 
 _STUCK = (
     "error: forward was ended by force, because the display, the broker or the terminal did not answer. "
     "If a key has stayed down, press it once."
 )
 
+_key_option = partial(option, heading=Heading.KEYS)
+
 
 def command(
     broker_flags: BrokerFlags,
     keys: Annotated[
-        str | None, option("--keys", "The key of each command, as in left=Left,right=Right,switch=space.", "MAP")
+        str | None, _key_option("--keys", "The key for each command, as in left=Left,right=Right,switch=space.", "MAP")
     ] = None,
-    hold: Annotated[bool, option("--hold", "Keep a key down for as long as its command is active.")] = False,
-    pause_key: Annotated[str, option("--pause-key", "With --keys: the hotkey that pauses.", "KEY")] = "ctrl+alt+p",
-    osc: Annotated[list[str] | None, option("--osc", "Send OSC there; repeatable.", "HOST:PORT")] = None,
-    decoder_id: Annotated[str | None, option("--id", "The decoder to follow; default: the first heard.", "ID")] = None,
+    hold: Annotated[bool, _key_option("--hold", "Keep a key down for as long as its command is active.")] = False,
+    pause_key: Annotated[str, _key_option("--pause-key", "The hotkey that pauses and resumes.", "KEY")] = "ctrl+alt+p",
+    osc: Annotated[list[str] | None, option("--osc", "Send OSC to this address; repeatable.", "HOST:PORT")] = None,
+    decoder_id: Annotated[
+        str | None, option("--id", "The decoder to follow; default: the first one that is heard from.", "ID")
+    ] = None,
     max_age: Annotated[
         float, option("--max-age", "Ignore decisions older than this.", "SECONDS", min=0.05, max=30)
     ] = 1.0,
 ) -> None:
-    """Make other programs obey a decoder: press keys, or send OSC."""
+    """Turn a decoder's commands into key presses or OSC messages."""
     import asyncio
 
     from rolandic.cli.shutdown import run_async, run_suspendable
@@ -38,10 +52,8 @@ def command(
     from rolandic.forward.windows_shutdown import delaying_termination
 
     if keys is None and (hold or not osc):
-        raise SettingsError(
-            "--hold has no keys to hold." if hold else "There is nothing to forward to.",
-            "Give --keys left=Left,right=Right,switch=space, or --osc 127.0.0.1:9001.",
-        )
+        cause = "--hold has no keys to hold." if hold else "There is nothing to forward to."
+        raise SettingsError(cause, "Give --keys left=Left,right=Right,switch=space, or --osc 127.0.0.1:9001.")
     outputs: list[Output] = [OscOutput(target) for target in osc or ()]
     keyboard = None
     if keys is not None:
@@ -49,7 +61,9 @@ def command(
         pause = parse_chord(pause_key, "--pause-key")
         keyboard = open_keyboard(chords.values(), pause)
         outputs.insert(0, KeyOutput(keyboard, chords, hold))
-    forwarder = Forwarder(broker_flags.parse(), outputs, topic_level(decoder_id) if decoder_id else None, max_age)
+    broker = broker_flags.parse()
+    followed = topic_level(decoder_id) if decoder_id else None
+    forwarder = Forwarder(broker, outputs, followed, max_age)
 
     async def run(stopping: asyncio.Event) -> None:
         loop = asyncio.get_running_loop()
@@ -65,5 +79,5 @@ def command(
         with delaying_termination(lambda: call_in_loop(stopping.set)):
             await run_suspendable(stopping, forwarder.run)
 
-    # A closed terminal must not leave a key down.
+    # These further signals also stop it cleanly, so that closing the terminal leaves no key down.
     run_async(run, also_on=("SIGHUP", "SIGQUIT", "SIGBREAK"), if_stuck=_STUCK)

@@ -1,4 +1,6 @@
-from typing import TYPE_CHECKING
+"""`rolandic inspect`: shows what Rolandic reads from a recording."""
+
+from typing import TYPE_CHECKING, Any
 
 from rolandic.cli.inputs import Inputs
 from rolandic.cli.options import AsJson
@@ -8,52 +10,81 @@ from rolandic.utils.text import listing
 if TYPE_CHECKING:
     from rolandic.recordings.recording import Recording
 
+EXAMPLES = {
+    "See what a file holds": "rolandic inspect run1.edf",
+    "Check how its markers map to classes": "rolandic inspect run1.xdf --classes 2=left,3=right",
+}
+
+_MOST_CHANNELS_LISTED = 64
+_MOST_MARKER_CHARACTERS = 40
+
 
 def command(inputs: Inputs, as_json: AsJson = False) -> None:
     """Show each recording's rate, channels, markers and problems."""
-    for recording in inputs.load(inputs.source.parse(), "TE", tells=False):
-        _describe(recording, as_json)
+    # The warnings are part of the result, so they are not also printed to stderr.
+    for recording in inputs.load(inputs.source.parse(), "TE", with_warnings=False):
+        if as_json:
+            show_json(_as_json(recording))
+        else:
+            _show_as_text(recording)
 
 
-def _describe(recording: "Recording", as_json: bool) -> None:
+def _amplitude_uv(recording: "Recording") -> float:
+    """Return the typical amplitude of the EEG channels, which are the signal's first columns."""
     from rolandic.eeg.units import typical_deviation
 
-    eeg = recording.live_channels
+    eeg = recording.signal[:, : len(recording.channels)]
+    return typical_deviation(eeg, recording.rate_hz)
+
+
+def _count_rejected(recording: "Recording") -> int:
+    return sum(cue.rejected for cue in recording.cues)
+
+
+def _as_json(recording: "Recording") -> dict[str, Any]:
     score = recording.online_score
-    amplitude_uv = typical_deviation(recording.signal[:, : len(recording.channels)], recording.rate_hz)
-    rejected = sum(cue.rejected for cue in recording.cues)
-    if as_json:
-        show_json(
-            {
-                "name": recording.name,
-                "rate": recording.rate_hz,
-                "duration": recording.duration_s,
-                "channels": eeg,
-                "markers": recording.marker_counts(),
-                "amplitude_uv": round(amplitude_uv, 2),
-                "warnings": recording.warnings,
-                "flat_channels": recording.flat_channels,
-                "bad_channels": recording.bad_channels,
-                "eog_channels": recording.eog_channels,
-                "classes": recording.classes,
-                "rejected_trials": rejected,
-                "simulated": recording.simulated,
-                "online": score and {**vars(score), "pvc": score.pvc, "ptc": score.ptc},
-            }
-        )
-        return
-    markers = (
-        f"{marker[:40]}{f' = {recording.classes[marker]}' if marker in recording.classes else ''} ({count}×)"
-        for marker, count in recording.marker_counts().items()
-    )
-    show(f"{recording.name}{' (simulated EEG)' if recording.simulated else ''}")
+    online = {**vars(score), "pvc": score.pvc, "ptc": score.ptc} if score else None
+    return {
+        "name": recording.name,
+        "rate": recording.rate_hz,
+        "duration": recording.duration_s,
+        "channels": recording.live_channels,
+        "markers": recording.marker_counts(),
+        "amplitude_uv": round(_amplitude_uv(recording), 2),
+        "warnings": recording.warnings,
+        "flat_channels": recording.flat_channels,
+        "bad_channels": recording.bad_channels,
+        "eog_channels": recording.eog_channels,
+        "classes": recording.classes,
+        "rejected_trials": _count_rejected(recording),
+        "simulated": recording.simulated,
+        "online": online,
+    }
+
+
+def _describe_markers(recording: "Recording") -> list[str]:
+    """Return each distinct marker with its class and its count, as in "T1 = left (8×)"."""
+    described = []
+    for marker, count in recording.marker_counts().items():
+        meaning = f" = {recording.classes[marker]}" if marker in recording.classes else ""
+        described.append(f"{marker[:_MOST_MARKER_CHARACTERS]}{meaning} ({count}×)")
+    return described
+
+
+def _show_as_text(recording: "Recording") -> None:
+    channels = recording.live_channels
+    amplitude_uv = _amplitude_uv(recording)
+    rejected = _count_rejected(recording)
+    score = recording.online_score
+    note = " (simulated EEG)" if recording.simulated else ""
+    show(f"{recording.name}{note}")
     show(f"  rate       {recording.rate_hz:g} Hz")
     show(f"  duration   {recording.duration_s:.1f} s")
-    show(f"  channels   {len(eeg)}: {listing(eeg, 64)}")
+    show(f"  channels   {len(channels)}: {listing(channels, _MOST_CHANNELS_LISTED)}")
     if recording.eog_channels:
         show(f"  EOG        {listing(recording.eog_channels)}")
     show(f"  amplitude  {amplitude_uv:.1f} µV")
-    show(f"  markers    {listing(markers)}")
+    show(f"  markers    {listing(_describe_markers(recording))}")
     if rejected:
         show(f"  rejected   {rejected} trials")
     if score:

@@ -1,3 +1,5 @@
+"""`rolandic listen`: prints the messages that decoders publish on a broker."""
+
 from typing import TYPE_CHECKING, Annotated
 
 from rolandic.cli.options import AsJson, BrokerFlags, option
@@ -8,19 +10,30 @@ from rolandic.utils.text import listing, split_commas, topic_level
 if TYPE_CHECKING:
     from rolandic.transport.mqtt.messages import Message
 
+EXAMPLES = {
+    "Show the commands, and each change of state": "rolandic listen --kinds command,status",
+    "Follow one decoder on another broker, as JSON": "rolandic listen --broker mqtt://lab.local:1883 --id me --json",
+}
+
+# This is MQTT's wildcard for one level of a topic.
+_ANY_DECODER = "+"
+
 
 def command(
     broker_flags: BrokerFlags,
-    decoder_id: Annotated[str | None, option("--id", "Only this decoder.", "ID")] = None,
+    decoder_id: Annotated[str | None, option("--id", "Show only the decoder with this id.", "ID")] = None,
     kinds: Annotated[
-        str, option("--kinds", "Which messages to show.", "KIND,KIND")
+        str, option("--kinds", "The kinds of message to show.", "KIND,KIND")
     ] = "prediction,trial,command,status",
     as_json: AsJson = False,
 ) -> None:
-    """Show the decisions on a broker, by default the one on this machine."""
+    """Print the decisions that are published on a broker.
+
+    Without --broker, it listens to the one on this machine.
+    """
     import msgspec
 
-    from rolandic.cli.shutdown import run_async, run_until_stopped
+    from rolandic.cli.shutdown import run_until_signal
     from rolandic.transport.mqtt.client import subscribe
     from rolandic.transport.mqtt.messages import MESSAGE_TYPES, StatusMessage, topic
 
@@ -32,29 +45,32 @@ def command(
 
     def on_message(name: str, message: "Message") -> None:
         if as_json:
-            show_json(
-                {"topic": topic(name, message.kind), "id": name, "kind": message.kind, **msgspec.to_builtins(message)}
-            )
+            envelope = {"topic": topic(name, message.kind), "id": name, "kind": message.kind}
+            show_json(envelope | msgspec.to_builtins(message))
             return
         line = f"{name}  {message.kind:<10}  {describe(message)}"
-        if not isinstance(message, StatusMessage) or last_status.get(name) != line:
-            show(line)
         if isinstance(message, StatusMessage):
+            # A decoder repeats its status regularly, so only a change is shown.
+            if last_status.get(name) == line:
+                return
             last_status[name] = line
+        show(line)
 
     def on_link(problem: str | None) -> None:
         if problem is None:
             tell(f"Listening on {broker}.")
 
-    level = topic_level(decoder_id) if decoder_id else "+"
-    run_async(lambda stopping: run_until_stopped(stopping, subscribe(broker, on_message, on_link, level, wanted)))
+    level = topic_level(decoder_id) if decoder_id else _ANY_DECODER
+    run_until_signal(subscribe(broker, on_message, on_link, level, wanted))
 
 
 def describe(message: "Message") -> str:
+    """Return the gist of a message, in one line."""
     from rolandic.transport.mqtt import messages
 
     if isinstance(message, messages.StatusMessage):
-        return f"{message.state}{' (simulated EEG)' if message.simulated else ''}  {message.reason}"
+        note = " (simulated EEG)" if message.simulated else ""
+        return f"{message.state}{note}  {message.reason}"
     if isinstance(message, messages.CommandMessage):
         return f"{message.label:<10}  confidence {message.confidence:.2f}  {message.latency_ms:.1f} ms"
     if isinstance(message, messages.PredictionMessage | messages.TrialMessage):

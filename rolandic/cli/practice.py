@@ -1,14 +1,25 @@
+"""`rolandic practice`: the practice game in the browser, with a model that already exists."""
+
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from rolandic.cli.dashboard import open_site
-from rolandic.cli.headset import BoardFlags, stream_name, streaming
+from rolandic.cli.headset import BoardFlags, session_setup, streaming
 from rolandic.cli.options import BrokerFlags, ModelPath, SourceFlags, StreamName, WebFlags, option
 from rolandic.errors import SettingsError
 
-_AFTER_BUILTIN = Path("mine.rolandic")
+if TYPE_CHECKING:
+    from rolandic.session.stage import Stage
+
+EXAMPLES = {
+    "Practise with your own model": "rolandic practice me.rolandic",
+    "Start from the built-in model, without a calibration": "rolandic practice builtin -o me.rolandic",
+}
+
+# The built-in model cannot be overwritten, so a model that is retrained from it goes here by default.
+_OUTPUT_FOR_BUILTIN = Path("mine.rolandic")
+_OUTPUT_HELP = "Where to save a retrained model; default: MODEL itself, or mine.rolandic for builtin."
 
 
 def command(
@@ -18,32 +29,35 @@ def command(
     broker_flags: BrokerFlags,
     board_flags: BoardFlags,
     stream: StreamName = None,
-    output: Annotated[
-        Path | None,
-        Option("-o", "--output", metavar="MODEL", help="For a retrained model; default: MODEL, or mine.rolandic."),
-    ] = None,
+    output: Annotated[Path | None, Option("-o", "--output", metavar="MODEL", help=_OUTPUT_HELP)] = None,
     sessions: Annotated[
-        Path | None, option("--sessions", "The folder of the sessions; default: beside that model.", "DIR")
+        Path | None,
+        option("--sessions", "The folder to record the sessions in; default: beside the retrained model.", "DIR"),
     ] = None,
 ) -> None:
-    """Practise in a game in the browser, follow your progress, and retrain on the sessions."""
-    from rolandic.cli.shutdown import run_async, run_until_stopped
+    """Practise in a game in the browser, and retrain your model.
+
+    Each game is recorded. The page shows your progress, and offers to retrain the model on those recordings.
+    """
+    from rolandic.cli.shutdown import run_until_signal
     from rolandic.decoder.model_file import is_builtin, load_model, require_model_place
     from rolandic.session.practice.flow import Practice
-    from rolandic.session.run import Setup
     from rolandic.web.session_page import serve_session
 
     if source.classes:
         raise SettingsError("The game is played with the model's own classes.", "Leave out --classes.")
     model = load_model(model_path)
     board = board_flags.parse()
-    target = output or (_AFTER_BUILTIN if is_builtin(model_path) else model_path)
+    default_output = _OUTPUT_FOR_BUILTIN if is_builtin(model_path) else model_path
+    target = output or default_output
     require_model_place(target)
     options = source.parse().remembering(model.manifest.corrections, model.channels)
-    setup = Setup(stream_name(board, stream) if board else stream, options, board.doubt if board else None)
+    setup = session_setup(board, stream, options)
     broker = broker_flags.parse() if broker_flags.broker else None
+
+    def start_practice(stage: "Stage") -> Practice:
+        return Practice(stage, model, model_path, target, sessions, broker)
+
     with streaming(board, stream):
-        session = serve_session(
-            open_site(web), setup, lambda stage: Practice(stage, model, model_path, target, sessions, broker)
-        )
-        run_async(lambda stopping: run_until_stopped(stopping, session))
+        site = web.open_site()
+        run_until_signal(serve_session(site, setup, start_practice))

@@ -1,3 +1,6 @@
+"""`rolandic predict`: plays recordings through the decoder, and lists its trials and commands."""
+
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from rolandic.cli.inputs import Inputs
@@ -10,99 +13,149 @@ if TYPE_CHECKING:
     from rolandic.decoder.model import Model
     from rolandic.recordings.recording import Recording
 
+EXAMPLES = {
+    "Test a model on a run that it has not seen": "rolandic predict me.rolandic run3.edf",
+    "Try the built-in model, and print JSON": "rolandic predict builtin run3.edf --json",
+}
+
+_TRAINED_ON = "This file was in the model's training data, so its accuracy says nothing of new data."
+
+
+@dataclass
+class _Results:
+    """The decisions in all recordings so far. Trials and commands have the form that --json prints."""
+
+    trials: list[dict[str, Any]] = field(default_factory=list)
+    commands: list[dict[str, Any]] = field(default_factory=list)
+    #: The names of the recordings that were in the model's training data.
+    trained_on: list[str] = field(default_factory=list)
+    simulated: bool = False
+    minutes: float = 0.0
+
+    @property
+    def is_right(self) -> list[bool]:
+        """For each trial whose true class is known, whether it was decoded as that class."""
+        return [trial["label"] == trial["truth"] for trial in self.trials if trial["truth"] is not None]
+
+    @property
+    def accuracy(self) -> float | None:
+        is_right = self.is_right
+        return sum(is_right) / len(is_right) if is_right else None
+
 
 def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> None:
-    """Decode recordings as the service would, and list the trials and commands."""
+    """Decode recordings, and list their trials and commands.
+
+    It runs the same decoder as `serve`, as fast as it can.
+    """
     from rolandic.decoder.model_file import load_model
     from rolandic.models.training.splits import was_trained_on
 
     model = load_model(model_path)
-    trials: list[dict[str, Any]] = []
-    commands: list[dict[str, Any]] = []
-    simulated = False
-    minutes = 0.0
-    known = []
     options = inputs.source.parse().remembering(model.manifest.corrections, model.channels, model.manifest.markers)
+    results = _Results()
     for recording in inputs.load(options, "E"):
         if was_trained_on(model, recording):
-            known.append(recording.name)
-            warn(
-                recording.name,
-                ["This file was in the model's training data, so its accuracy says nothing of new data."],
-            )
-        _check(model, recording)
-        _decode(model, recording, trials, commands)
-        simulated |= recording.simulated
-        minutes += recording.duration_s / 60
-    scored = [trial["label"] == trial["truth"] for trial in trials if trial["truth"] is not None]
-    accuracy = sum(scored) / len(scored) if scored else None
+            results.trained_on.append(recording.name)
+            warn(recording.name, [_TRAINED_ON])
+        _check_cues(model, recording)
+        _decode(model, recording, results)
     if as_json:
-        show_json(
-            {"accuracy": accuracy, "trials": trials, "commands": commands, "simulated": simulated, "trained_on": known}
-        )
-        return
-    if trials:
-        show_table(["file", "onset", "truth", "prediction", "", "probabilities"], map(_trial_row, trials))
-        show()
-    show_table(
-        ["file", "time", "command", "confidence"],
-        ([c["file"], f"{c['time']:.1f}", c["label"], f"{c['confidence']:.2f}"] for c in commands),
-    )
-    show()
-    if not trials:
-        show(
-            f"{len(commands)} commands in {minutes:.1f} minutes without cues{' of simulated EEG' if simulated else ''}"
-        )
-        return
-    score = (
-        "unknown: no trial has a true class"
-        if accuracy is None
-        else f"{accuracy:.3f} ({sum(scored)} of {len(scored)} trials)"
-    )
-    show(f"accuracy {score}{' on simulated EEG' if simulated else ''}{', which it was trained on' * bool(known)}")
+        _show_as_json(results)
+    else:
+        _show_as_text(results)
 
 
-def _check(model: "Model", recording: "Recording") -> None:
+def _check_cues(model: "Model", recording: "Recording") -> None:
+    """Refuse a recording whose cues are all of other classes, and warn of one whose markers name no class."""
     from rolandic.eeg.markers import REST, UNLABELLED_CUE
 
     announced = {recording.announce(cue) for cue in recording.cues}
-    if UNLABELLED_CUE in announced or any(map(model.class_of, announced)) or announced <= {REST}:
+    has_trials = UNLABELLED_CUE in announced or any(map(model.class_of, announced))
+    is_uncued = announced <= {REST}
+    if has_trials or is_uncued:
         return
     problem = f"has no cues of the model's classes, {listing(model.classes)}"
-    if others := sorted(set(recording.classes.values()) - {REST}):
+    other_classes = sorted(set(recording.classes.values()) - {REST})
+    if other_classes:
         raise RecordingError(
-            f"{recording.name} {problem}; its own are {listing(others)}. {recording.describe_markers()}",
+            f"{recording.name} {problem}; its own are {listing(other_classes)}. {recording.describe_markers()}",
             "Use a run with cues of those classes, or map its markers with --classes.",
         )
     warn(recording.name, [f"It {problem}. {recording.describe_markers()} To score trials, map them with --classes."])
 
 
-def _decode(
-    model: "Model", recording: "Recording", trials: list[dict[str, Any]], commands: list[dict[str, Any]]
-) -> None:
+def _decode(model: "Model", recording: "Recording", results: _Results) -> None:
+    """Play a recording through the decoder, and add its decisions to the results."""
     from rolandic.decoder.decisions import Command, Trial
     from rolandic.recordings.playback import Playback
 
-    rejected = {recording.sample_of(cue) for cue in recording.cues if cue.rejected}
+    rejected_onsets = {recording.sample_of(cue) for cue in recording.cues if cue.rejected}
     playback = Playback(model, recording)
-    for each in playback:
-        if isinstance(each, Trial):
-            trials.append(
+    for decision in playback:
+        if isinstance(decision, Trial):
+            results.trials.append(
                 {
                     "file": recording.name,
-                    "onset": each.onset_s,
-                    "truth": each.truth,
-                    "label": each.label,
-                    "probabilities": each.probabilities,
-                    "quality": each.quality,
-                    "rejected": round(each.onset_s * recording.rate_hz) in rejected,
+                    "onset": decision.onset_s,
+                    "truth": decision.truth,
+                    "label": decision.label,
+                    "probabilities": decision.probabilities,
+                    "quality": decision.quality,
+                    "rejected": round(decision.onset_s * recording.rate_hz) in rejected_onsets,
                 }
             )
-        elif isinstance(each, Command):
-            commands.append(
-                {"file": recording.name, "time": each.time_s, "label": each.label, "confidence": each.confidence}
+        elif isinstance(decision, Command):
+            results.commands.append(
+                {
+                    "file": recording.name,
+                    "time": decision.time_s,
+                    "label": decision.label,
+                    "confidence": decision.confidence,
+                }
             )
     warn(recording.name, playback.warnings())
+    results.simulated |= recording.simulated
+    results.minutes += recording.duration_s / 60
+
+
+def _show_as_json(results: _Results) -> None:
+    show_json(
+        {
+            "accuracy": results.accuracy,
+            "trials": results.trials,
+            "commands": results.commands,
+            "simulated": results.simulated,
+            "trained_on": results.trained_on,
+        }
+    )
+
+
+def _show_as_text(results: _Results) -> None:
+    if results.trials:
+        show_table(["file", "onset", "truth", "prediction", "", "probabilities"], map(_trial_row, results.trials))
+        show()
+    show_table(["file", "time", "command", "confidence"], map(_command_row, results.commands))
+    show()
+    show(_summary(results))
+
+
+def _summary(results: _Results) -> str:
+    """Return the last line: the accuracy, or without trials the number of commands."""
+    if not results.trials:
+        summary = f"{len(results.commands)} commands in {results.minutes:.1f} minutes without cues"
+        if results.simulated:
+            summary += " of simulated EEG"
+        return summary
+    if results.accuracy is None:
+        summary = "accuracy unknown: no trial has a true class"
+    else:
+        summary = f"accuracy {results.accuracy:.3f} ({sum(results.is_right)} of {len(results.is_right)} trials)"
+    if results.simulated:
+        summary += " on simulated EEG"
+    if results.trained_on:
+        summary += ", which it was trained on"
+    return summary
 
 
 def _trial_row(trial: dict[str, Any]) -> list[str]:
@@ -116,3 +169,7 @@ def _trial_row(trial: dict[str, Any]) -> list[str]:
         verdict,
         describe_odds(trial["probabilities"]),
     ]
+
+
+def _command_row(sent: dict[str, Any]) -> list[str]:
+    return [sent["file"], f"{sent['time']:.1f}", sent["label"], f"{sent['confidence']:.2f}"]

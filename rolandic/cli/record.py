@@ -1,3 +1,5 @@
+"""`rolandic record`: saves a live stream to a file."""
+
 import threading
 from contextlib import closing
 from math import inf
@@ -15,6 +17,11 @@ if TYPE_CHECKING:
     from rolandic.transport.lsl.discovery import DiscoveredStream, Discovery
     from rolandic.transport.lsl.marker_feed import MarkerFeed
 
+EXAMPLES = {
+    "Record the only EEG stream until Ctrl-C": "rolandic record -o session.vhdr",
+    "Record two minutes of doing nothing, for `train --idle`": "rolandic record --duration 120 -o idle.vhdr",
+}
+
 
 def command(
     output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="The BrainVision header to write, *.vhdr.")],
@@ -25,7 +32,10 @@ def command(
         float | None, option("--duration", "Stop after this long; default: at Ctrl-C.", "SECONDS", min=0.1)
     ] = None,
 ) -> None:
-    """Save a stream and its markers as they come, so that a crash loses at most the last second."""
+    """Save a live stream and its markers in a BrainVision file.
+
+    The samples are written as they arrive, so a crash loses at most the last second.
+    """
     from rolandic.cli.shutdown import stop_event
     from rolandic.recordings.formats.brainvision_writer import header_path
     from rolandic.service.recorder import Capture
@@ -37,19 +47,23 @@ def command(
     options = source.parse()
     discovery = Discovery()
     stopping = stop_event()
-    if not (found := _wait_for_stream(discovery, stream, stopping)):
+    found = _wait_for_stream(discovery, stream, stopping)
+    if not found:
         return
     with closing(SignalInlet(found)) as inlet:
         inlet.open()
         with closing(MarkerFeed(discovery, inlet, markers, zero_is_cue="0" in options.classes)) as feed:
             while not stopping.is_set():
                 try:
-                    return _record(Capture(inlet, options, markers), feed, path, duration or inf, stopping)
+                    capture = Capture(inlet, options, markers)
+                    _record(capture, feed, path, duration or inf, stopping)
+                    return
                 except StreamSilentError as error:
                     tell(f"{error} Waiting.")
 
 
 def _record(capture: "Capture", feed: "MarkerFeed", path: Path, duration_s: float, stopping: threading.Event) -> None:
+    """Write the stream until the time is up, the user stops it or the stream is lost. Then say what was saved."""
     from rolandic.transport.lsl.inlets import StreamLostError
 
     name = capture.source.name
@@ -62,12 +76,17 @@ def _record(capture: "Capture", feed: "MarkerFeed", path: Path, duration_s: floa
     except StreamLostError as error:
         tell(error.cause)
     finally:
-        if writer := capture.writer:
+        writer = capture.writer
+        if writer:
             show(f"{path}: {writer.samples / rate_hz:.1f} s, {writer.markers} markers")
-            warn(name, [*feed.doubts, *([feed.problem] if feed.problem and not writer.markers else [])])
+            warnings = list(feed.doubts)
+            if feed.problem and not writer.markers:
+                warnings.append(feed.problem)
+            warn(name, warnings)
 
 
 def _wait_for_stream(discovery: "Discovery", name: str | None, stopping: threading.Event) -> "DiscoveredStream | None":
+    """Wait until the stream appears, and return it. Return None if the user stops the wait."""
     from rolandic.transport.lsl.stream_selection import AmbiguousStreamError, choose_signal
 
     has_told = False
@@ -75,6 +94,7 @@ def _wait_for_stream(discovery: "Discovery", name: str | None, stopping: threadi
         try:
             return choose_signal(discovery.look(), name)
         except AmbiguousStreamError:
+            # Waiting cannot help when several streams match.
             raise
         except StreamError as error:
             if not has_told:

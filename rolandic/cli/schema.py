@@ -1,3 +1,5 @@
+"""`rolandic schema`: prints the JSON Schema of a kind of message."""
+
 import json
 from typing import Annotated
 
@@ -6,9 +8,13 @@ from typer import Argument
 from rolandic.errors import SettingsError
 from rolandic.utils.text import listing
 
+EXAMPLES = {"Print the schema of a command": "rolandic schema command"}
 
-def command(kind: Annotated[str, Argument(help="prediction, trial, command, status or signal.")]) -> None:
-    """Print the JSON Schema of a message."""
+
+def command(
+    kind: Annotated[str, Argument(help="The kind of message: prediction, trial, command, status or signal.")],
+) -> None:
+    """Print the JSON Schema of an MQTT message."""
     from rolandic.transport.mqtt.messages import MESSAGE_TYPES, json_schema
 
     if kind not in MESSAGE_TYPES:

@@ -1,76 +1,113 @@
+"""`rolandic serve`: the service, which decodes live streams and publishes the decisions."""
+
 import gc
 import threading
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
-from rolandic.cli.options import BrokerFlags, LiveSourceFlags, MarkersName, StreamName, option
+from rolandic.cli.help_layout import Heading
+from rolandic.cli.options import BrokerFlags, LiveSourceFlags, MarkersName, StreamName, option, stream_option
 from rolandic.cli.terminal import start_logging
 from rolandic.errors import SettingsError
+
+EXAMPLES = {
+    "Decode the only EEG stream, with the embedded broker": "rolandic serve me.rolandic",
+    "Publish on your own broker": "rolandic serve me.rolandic --broker mqtt://lab.local:1883 --id me",
+    "Decode several streams": "rolandic serve --config lab.toml",
+}
+
+_publishing_option = partial(option, heading=Heading.PUBLISHING, env=True)
+_learning_option = partial(option, heading=Heading.LEARNING, env=True)
+_monitoring_option = partial(option, heading=Heading.MONITORING, env=True)
 
 
 @dataclass
 class ServeFlags:
-    """None stands for not given, so that a config file's value holds."""
+    """The options that a config file can also set, under these names. None lets the file's value stand."""
 
     model: Annotated[
-        Path | None, Argument(metavar="MODEL", envvar="ROLANDIC_MODEL", help="A model file, or builtin.")
+        Path | None,
+        Argument(
+            metavar="MODEL", envvar="ROLANDIC_MODEL", help="A model file, or builtin. Leave it out with --config."
+        ),
     ] = None
     stream: StreamName = None
     markers: MarkersName = None
     id: Annotated[
-        str | None, option("--id", "The <id> in rolandic/<id>/...; default: the stream's name.", "ID", True)
+        str | None,
+        _publishing_option("--id", "The <id> in the topics rolandic/<id>/<kind>; default: the stream's name.", "ID"),
     ] = None
-    budget: Annotated[float | None, option("--budget", "Drop decisions older than this (2).", "SECONDS", True)] = None
+    budget: Annotated[
+        float | None, _publishing_option("--budget", "Drop decisions that are older than this; default: 2.", "SECONDS")
+    ] = None
     clock: Annotated[
-        str | None, option("--clock", "auto, or arrival to distrust the stream's stamps.", "KIND", True)
+        str | None,
+        stream_option("--clock", "auto, or arrival to use the time of arrival in place of the timestamps.", "KIND"),
     ] = None
-    learn: Annotated[bool | None, option("--learn", "Keep learning from cued trials.", env=True)] = None
+    learn: Annotated[bool | None, _learning_option("--learn", "Keep learning from cued trials.")] = None
     learn_output: Annotated[
-        Path | None, option("--learn-output", "A new file for that; default: MODEL-learned.", "FILE", True)
+        Path | None,
+        _learning_option("--learn-output", "A new file for the updated model; default: MODEL-learned.", "FILE"),
     ] = None
-    lsl_out: Annotated[bool | None, option("--lsl-out", "Also send probabilities and commands over LSL.", env=True)] = (
-        None
-    )
+    lsl_out: Annotated[
+        bool | None, _publishing_option("--lsl-out", "Also send the probabilities and the commands over LSL.")
+    ] = None
     signal: Annotated[
         bool | None,
-        option("--signal/--no-signal", "Publish filtered EEG for the dashboard (on).", env=True, show_default=False),
+        _publishing_option(
+            "--signal/--no-signal", "Publish the filtered EEG for the dashboard; default: on.", show_default=False
+        ),
     ] = None
-    broker_port: Annotated[int | None, option("--broker-port", "The embedded broker's port (1883).", "N", True)] = None
+    broker_port: Annotated[
+        int | None, _publishing_option("--broker-port", "The port of the embedded broker; default: 1883.", "N")
+    ] = None
     metrics_port: Annotated[
-        int | None, option("--metrics-port", "Serve /metrics, /health and /ready here.", "N", True)
+        int | None, _monitoring_option("--metrics-port", "Serve /metrics, /health and /ready on this port.", "N")
     ] = None
-    bind: Annotated[str | None, option("--bind", "The address of those two ports (127.0.0.1).", "ADDRESS", True)] = None
-    log: Annotated[Path | None, option("--log", "Append every decision to this file, as JSON Lines.", "FILE", True)] = (
-        None
-    )
+    bind: Annotated[
+        str | None,
+        _publishing_option(
+            "--bind", "The address that the embedded broker and the metrics listen on; default: 127.0.0.1.", "ADDRESS"
+        ),
+    ] = None
+    log: Annotated[
+        Path | None, _monitoring_option("--log", "Append every decision to this file, as JSON Lines.", "FILE")
+    ] = None
 
 
 def command(
     flags: ServeFlags,
     broker_flags: BrokerFlags,
     source: LiveSourceFlags,
-    config: Annotated[Path | None, option("--config", "A TOML file of streams and models.", "FILE", True)] = None,
-    json_logs: Annotated[bool, option("--json-logs", "Log as JSON.", env=True)] = False,
+    config: Annotated[Path | None, option("--config", "A TOML file of streams and models.", "FILE", env=True)] = None,
+    json_logs: Annotated[bool, _monitoring_option("--json-logs", "Write the log on stderr as JSON.")] = False,
 ) -> None:
-    """Decode a live stream and publish the decisions. Without --broker, one is started on loopback."""
+    """Decode a live stream, and publish the decisions over MQTT.
+
+    Without --broker, it starts an embedded broker on loopback.
+    """
     start_logging(json_logs)
     if bool(flags.model) == bool(config):
         raise SettingsError("serve needs either a model or --config.", "Run: rolandic serve MODEL.rolandic")
     from rolandic.transport.lsl.discovery import Discovery
 
+    # The first search for streams takes 0.6 s, so it runs while the other modules are imported.
     discovery = Discovery()
-    threading.Thread(target=discovery.look, daemon=True).start()  # it takes 0.6 s, so overlap it with the imports
+    threading.Thread(target=discovery.look, daemon=True).start()
 
     from rolandic.cli.shutdown import run_async
     from rolandic.service.config import make_config
     from rolandic.service.run import serve
     from rolandic.utils.files import code_page_warning
 
-    given = vars(flags) | vars(broker_flags) | vars(source)
-    service = make_config({key: value for key, value in given.items() if value is not None}, config)
+    values = vars(flags) | vars(broker_flags) | vars(source)
+    given = {key: value for key, value in values.items() if value is not None}
+    service = make_config(given, config)
     warning = code_page_warning(config) if config else None
-    gc.freeze()  # so that no collection ever walks the imported modules in the middle of a decision
+    # Hide the imported modules from the garbage collector, so that it never walks them in the middle of a decision.
+    gc.freeze()
     run_async(lambda stopping: serve(service, stopping, discovery, warning))

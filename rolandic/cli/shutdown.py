@@ -14,24 +14,30 @@ from rolandic.cli.terminal import tell
 
 # A clean stop may have to wait for an attempt to reach the broker, which takes up to five seconds.
 _LONGEST_STOP_S = 8.0
+_CANCEL_AGAIN_S = 0.5
 
 
 def _on_signals(stop: Callable[[], object], more: Sequence[int] = ()) -> None:
+    """Call ``stop`` on SIGINT, on SIGTERM, and on any further signals."""
     for number in (signal.SIGINT, signal.SIGTERM, *more):
         signal.signal(number, lambda *_: stop())
 
 
 def stop_event() -> threading.Event:
-    """An event that a signal sets."""
+    """Return an event that Ctrl-C or SIGTERM sets, for a command that runs without asyncio."""
     stopping = threading.Event()
-    # Setting it from the handler itself could deadlock with a wait that the signal interrupted.
+    # A thread sets the event, because the handler itself could deadlock with a wait that the signal interrupted.
     _on_signals(lambda: threading.Thread(target=stopping.set).start())
     return stopping
 
 
 @contextmanager
 def _waking_on_signals(loop: asyncio.AbstractEventLoop) -> Iterator[None]:
-    """A handler runs only once the loop wakes. No signal wakes it on Windows, nor one that another thread receives."""
+    """Make every signal wake the event loop, by writing to a socket that the loop watches.
+
+    Python runs a signal's handler only once the loop wakes. Without this, no signal would wake it on Windows, and
+    elsewhere a signal that another thread receives would not.
+    """
     receiver, sender = socket.socketpair()
     with receiver, sender:
         receiver.setblocking(False)
@@ -49,7 +55,7 @@ def _exit_later(complaint: str) -> None:
     """End the process by force, with exit code 1, if it has not ended by itself in a few seconds."""
 
     def give_up() -> None:
-        # The complaint has a thread of its own, because a blocked terminal may be the very trouble.
+        # The complaint is printed in a thread of its own, because a blocked terminal may be what is stuck.
         complaining = threading.Thread(target=tell, args=[complaint], daemon=True)
         complaining.start()
         complaining.join(1.0)
@@ -89,6 +95,11 @@ def run_async(
         runner.run(run())
 
 
+def run_until_signal(work: Coroutine[Any, Any, None]) -> None:
+    """Run ``work`` in a new event loop until it ends, or until Ctrl-C or SIGTERM cancels it."""
+    run_async(lambda stopping: run_until_stopped(stopping, work))
+
+
 async def run_until_stopped(stopping: asyncio.Event, work: Coroutine[Any, Any, None], *also_on: asyncio.Event) -> None:
     """Run ``work`` until it ends, or until ``stopping`` or one of the further events is set."""
     working = asyncio.create_task(work)
@@ -96,10 +107,10 @@ async def run_until_stopped(stopping: asyncio.Event, work: Coroutine[Any, Any, N
     await asyncio.wait([working, *waiters], return_when=asyncio.FIRST_COMPLETED)
     for waiter in waiters:
         waiter.cancel()
-    # Python 3.11's wait_for can swallow a cancellation, so insist.
+    # Python 3.11's wait_for can swallow a cancellation, so the work is cancelled until it ends.
     while not working.done():
         working.cancel()
-        await asyncio.wait([working], timeout=0.5)
+        await asyncio.wait([working], timeout=_CANCEL_AGAIN_S)
     if not working.cancelled():
         working.result()
 

@@ -1,3 +1,6 @@
+"""`rolandic train`: trains a model on recordings, prints how well it does, and saves it."""
+
+from math import inf
 from typing import TYPE_CHECKING, Annotated
 
 from rolandic.cli.inputs import Inputs
@@ -12,6 +15,14 @@ if TYPE_CHECKING:
     from rolandic.models.training.commands.threshold import Control
     from rolandic.models.training.train import Training
 
+EXAMPLES = {
+    "Train on two runs of your own": "rolandic train run1.edf run2.edf -o me.rolandic",
+    "Say which marker is which class": "rolandic train run1.xdf --classes 2=left,3=right -o me.rolandic",
+    "Train on a public dataset": "rolandic train --dataset physionet --subjects 7 -o s7.rolandic",
+}
+
+_MOST_RECORDINGS_LISTED = 6
+
 
 def command(
     inputs: Inputs,
@@ -20,10 +31,10 @@ def command(
     recipe: RecipeName = None,
     idle: IdleFiles = None,
     min_accuracy: Annotated[
-        float, option("--min-accuracy", "Save no model that scores less.", "SHARE", min=0, max=1)
+        float, option("--min-accuracy", "Fail, and save nothing, if the accuracy is below this.", "SHARE", min=0, max=1)
     ] = 0.0,
 ) -> None:
-    """Train a model on recordings, and score it on trials that it has not seen."""
+    """Train a model on recordings, and score it on held-out trials."""
     from rolandic.decoder.model_file import require_model_place, save_model
     from rolandic.models.data.plan import without_unused_channels
     from rolandic.models.training.data_warnings import doubts_about
@@ -33,13 +44,19 @@ def command(
     prior = training.load_prior()
     chosen = training.parse(recipe, options, prior)
     require_model_place(output)
+    # The full recordings get no name, so that the memory of their unused channels is freed.
     recordings = without_unused_channels(list(inputs.load(options, "T")), chosen.settings)
     for doubt in doubts_about(recordings, chosen.settings):
         tell(f"warning: {doubt}")
     idling = inputs.load_idle(idle, options)
-    tell(f"Training {chosen.name} on {listing((each.name for each in recordings), 6)}.")
+
+    names = [recording.name for recording in recordings]
+    tell(f"Training {chosen.name} on {listing(names, _MOST_RECORDINGS_LISTED)}.")
     result = run_training(recordings, chosen, training.tune, show_progress=True, idle=idling)
-    describe(result, list(chosen.family.search_space(chosen.settings)) if training.tune else [])
+    tuned = list(chosen.family.search_space(chosen.settings)) if training.tune else []
+    _describe_model(result, tuned)
+    _describe_commands(result.control)
+
     validation = result.model.manifest.validation
     if validation and validation.accuracy < min_accuracy:
         raise ModelError(
@@ -50,36 +67,38 @@ def command(
     show(f"saved       {output}")
 
 
-def describe(result: "Training", searched: list[str]) -> None:
+def _describe_model(result: "Training", tuned: list[str]) -> None:
+    """Print what was trained, which trials were left out, and the accuracy. ``tuned`` names the searched settings."""
     manifest = result.model.manifest
-    dropped = result.rejections
-    show(
-        f"recipe      {manifest.recipe}"
-        f"{' on simulated EEG, which is no evidence of accuracy' if manifest.simulated else ''}"
-    )
-    if searched:
-        show(f"tuned       {listing(f'{name} = {manifest.settings[name]}' for name in searched)}")
+    note = " on simulated EEG, which is no evidence of accuracy" if manifest.simulated else ""
+    show(f"recipe      {manifest.recipe}{note}")
+    if tuned:
+        choices = [f"{name} = {manifest.settings[name]}" for name in tuned]
+        show(f"tuned       {listing(choices)}")
     show(f"classes     {listing(manifest.classes)}")
     show(f"channels    {len(manifest.channels)} at {manifest.timing.rate_hz:g} Hz: {listing(manifest.channels)}")
-    limit = f"over {dropped.limit_uv:.0f} µV" if dropped.limit_uv < float("inf") else "for amplitude"
+
+    dropped = result.rejections
+    limit = f"over {dropped.limit_uv:.0f} µV" if dropped.limit_uv < inf else "for amplitude"
     show(
         f"dropped     {dropped.loud} trials {limit}, {dropped.unclean} with no clean window, "
         f"{dropped.marked} marked as rejected"
     )
     if dropped.unusable:
         tell(f"warning: Not used, for having no good window: {listing(dropped.unusable)}. Look with `rolandic plot`.")
-    if score := manifest.validation:
+
+    score = manifest.validation
+    if score:
         show(
             f"accuracy    {score.accuracy:.3f} on {score.trials} trials, {score.protocol}; "
-            f"chance is {score.chance:.3f}, "
-            f"and guessing reaches up to {score.chance_threshold:.3f}"
+            f"chance is {score.chance:.3f}, and guessing reaches up to {score.chance_threshold:.3f}"
         )
         if score.accuracy <= score.chance_threshold:
             tell("warning: This model is no better than chance. More trials or --prior may help.")
-    _describe_commands(result.control)
 
 
 def _describe_commands(control: "Control") -> None:
+    """Print the commands on held-out trials, how the threshold was set, and whether a switch would work better."""
     from rolandic.models.training.commands.mode_selection import switch_serves_better
 
     rule = control.rule
@@ -100,10 +119,11 @@ def _describe_commands(control: "Control") -> None:
 
 
 def _outcomes(count: "CommandCount") -> str:
-    trials = max(1, count.trials)
+    """Return the numbers of hits, wrong commands and false commands, as a phrase."""
+    hit_share = count.hits / max(1, count.trials)
     seconds = count.seconds_to_command
+    delay = "" if seconds is None else f" after {seconds:.1f} s"
     return (
-        f"{count.hits} hits of {count.trials} ({count.hits / trials:.0%})"
-        f"{'' if seconds is None else f' after {seconds:.1f} s'}, {count.wrong} wrong, "
+        f"{count.hits} hits of {count.trials} ({hit_share:.0%}){delay}, {count.wrong} wrong, "
         f"{count.false} false in {count.rest_s / 60:.1f} minutes between them"
     )

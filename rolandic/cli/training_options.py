@@ -1,9 +1,11 @@
-"""The options of the commands that train a model."""
+"""The options of the commands that train a model, and how they combine into a recipe."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+from rolandic.cli.help_layout import Heading
 from rolandic.cli.options import option
 from rolandic.errors import SettingsError
 
@@ -12,48 +14,79 @@ if TYPE_CHECKING:
     from rolandic.eeg.source_options import SourceOptions
     from rolandic.models.recipes.family import Recipe
 
-RecipeName = Annotated[str | None, option("--recipe", "One of those listed below; default: tangent.", "NAME")]
+_training_option = partial(option, heading=Heading.TRAINING)
+_signal_option = partial(option, heading=Heading.PREPROCESSING)
+_command_option = partial(option, heading=Heading.COMMANDS)
+
+RecipeName = Annotated[
+    str | None, _training_option("--recipe", "The method, from the recipes listed below; default: tangent.", "NAME")
+]
 IdleFiles = Annotated[
-    list[Path] | None, option("--idle", "An uncued recording of doing nothing, for the threshold; repeatable.", "FILE")
+    list[Path] | None,
+    _command_option("--idle", "A recording of doing nothing, without cues, to set the threshold; repeatable.", "FILE"),
 ]
 
 
 @dataclass
 class TrainingFlags:
-    config: Annotated[Path | None, option("--config", "A TOML file of settings.", "FILE")] = None
-    set: Annotated[list[str] | None, option("--set", "One setting, written as in that file.", "KEY=VALUE")] = None
-    prior: Annotated[Path | None, option("--prior", "A population model to start from, or builtin.", "MODEL")] = None
-    tune: Annotated[bool, option("--tune", "Search the settings inside the training data.")] = False
-    bands: Annotated[str | None, option("--bands", "Pass bands in Hz, as in 8-12,12-30.", "BANDS")] = None
-    filter: Annotated[str | None, option("--filter", "fir (minimum phase) or butterworth.", "KIND")] = None
-    notch: Annotated[str | None, option("--notch", "50, 60, 50,60 (default) or off.", "HZ")] = None
-    car: Annotated[bool | None, option("--car/--no-car", "Common average reference.", show_default=False)] = None
-    eog_regression: Annotated[bool, option("--eog-regression", "Subtract what the EOG channels predict.")] = False
+    """The options that change a recipe's settings. None and False mean that an option was not given."""
+
+    config: Annotated[Path | None, _training_option("--config", "A TOML file of settings.", "FILE")] = None
+    set: Annotated[
+        list[str] | None, _training_option("--set", "One setting, written as in --config; repeatable.", "KEY=VALUE")
+    ] = None
+    prior: Annotated[
+        Path | None, _training_option("--prior", "A model of many people to start from, or builtin.", "MODEL")
+    ] = None
+    tune: Annotated[
+        bool, _training_option("--tune", "Search for the best settings, by cross-validation within the training data.")
+    ] = False
+    bands: Annotated[str | None, _signal_option("--bands", "The pass bands in Hz, as in 8-12,12-30.", "BANDS")] = None
+    filter: Annotated[
+        str | None, _signal_option("--filter", "The band-pass filter: fir (minimum phase) or butterworth.", "KIND")
+    ] = None
+    notch: Annotated[
+        str | None, _signal_option("--notch", "The mains frequencies to remove: 50, 60, 50,60 (default) or off.", "HZ")
+    ] = None
+    car: Annotated[
+        bool | None, _signal_option("--car/--no-car", "Use a common average reference, or not.", show_default=False)
+    ] = None
+    eog_regression: Annotated[
+        bool, _signal_option("--eog-regression", "Remove eye artifacts by regression on the EOG channels.")
+    ] = False
     reject: Annotated[
-        float | None, option("--reject", "Train without trials over this many µV (200); 0 keeps all.", "UV")
+        float | None,
+        _signal_option("--reject", "Leave out trials above this many µV; default: 200; 0 keeps all.", "UV"),
     ] = None
-    eigensolver: Annotated[str | None, option("--eigensolver", "lapack or householder.", "NAME")] = None
+    eigensolver: Annotated[
+        str | None, _training_option("--eigensolver", "The eigensolver of CSP: lapack or householder.", "NAME")
+    ] = None
     false_commands: Annotated[
-        float | None, option("--false-commands", "The false commands a minute of rest to allow (1).", "RATE")
+        float | None,
+        _command_option("--false-commands", "The false commands to allow per minute of rest; default: 1.", "RATE"),
     ] = None
-    switch: Annotated[bool, option("--switch", "Make any imagery one command, switch. One class is enough.")] = False
-    seed: Annotated[int | None, option("--seed", "Seeds every random choice.", "N")] = None
+    switch: Annotated[
+        bool, _command_option("--switch", "Send the single command `switch` for any imagery. One class is enough.")
+    ] = False
+    seed: Annotated[int | None, _training_option("--seed", "The seed of every random choice in training.", "N")] = None
 
     def load_prior(self) -> "Model | None":
+        """Load the model that --prior names, if it is given."""
         from rolandic.decoder.model_file import load_model
 
         return load_model(self.prior) if self.prior else None
 
     def parse(self, recipe: str | None, source: "SourceOptions", prior: "Model | None") -> "Recipe":
+        """Return the recipe with its settings. An option of its own overrides --set, which overrides --config."""
         from rolandic.models.recipes.table import choose_recipe
         from rolandic.utils.files import read_toml
 
         flags = {
             "recipe": recipe,
             "channels": source.channels or None,
-            "bands_hz": self.bands and [_numbers(band, "-", "--bands") for band in self.bands.split(",")],
+            "bands_hz": _parse_bands(self.bands) if self.bands else self.bands,
             "filter": self.filter,
-            "notch_hz": self.notch and ([] if self.notch in ("off", "0") else _numbers(self.notch, ",", "--notch")),
+            "notch_hz": _parse_notch(self.notch) if self.notch else self.notch,
             "car": self.car,
             "eog_regression": self.eog_regression or None,
             "reject_uv": self.reject,
@@ -62,11 +95,23 @@ class TrainingFlags:
             "switch": self.switch or None,
             "seed": self.seed,
         }
-        chosen = (read_toml(self.config) if self.config else {}) | dict(map(_assignment, self.set or ()))
-        return choose_recipe(chosen | {key: value for key, value in flags.items() if value is not None}, prior)
+        from_flags = {key: value for key, value in flags.items() if value is not None}
+        from_config = read_toml(self.config) if self.config else {}
+        from_set = dict(_parse_assignment(text) for text in self.set or ())
+        return choose_recipe(from_config | from_set | from_flags, prior)
 
 
-def _numbers(text: str, separator: str, flag: str) -> list[float]:
+def _parse_bands(text: str) -> list[list[float]]:
+    return [_parse_numbers(band, "-", "--bands") for band in text.split(",")]
+
+
+def _parse_notch(text: str) -> list[float]:
+    if text in ("off", "0"):
+        return []
+    return _parse_numbers(text, ",", "--notch")
+
+
+def _parse_numbers(text: str, separator: str, flag: str) -> list[float]:
     try:
         return [float(part) for part in text.split(separator)]
     except ValueError:
@@ -75,7 +120,8 @@ def _numbers(text: str, separator: str, flag: str) -> list[float]:
         ) from None
 
 
-def _assignment(text: str) -> tuple[str, Any]:
+def _parse_assignment(text: str) -> tuple[str, Any]:
+    """Split KEY=VALUE. The value is read as TOML, or else taken as text, so that a string needs no quotes."""
     import tomllib
 
     key, _, value = text.partition("=")
