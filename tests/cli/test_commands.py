@@ -1,3 +1,5 @@
+"""The commands that work on files (`predict`, `train`, `inspect` and `plot`), and the library's example."""
+
 import subprocess
 import sys
 from dataclasses import replace
@@ -17,16 +19,16 @@ def test_predict_lists_trials_and_commands(cli, model_file, run, run_file):
     outcome = cli("predict", model_file, run_file, "--json")
     trials = outcome.json["trials"]
     commands = outcome.json["commands"]
-    assert [(t["onset"], t["truth"], t["label"]) for t in trials] == [
-        (c.onset_s, c.marker, c.marker) for c in run.trials()
-    ]
+    decided = [(trial["onset"], trial["truth"], trial["label"]) for trial in trials]
+    assert decided == [(cue.onset_s, cue.marker, cue.marker) for cue in run.trials()]
     assert [command["label"] for command in commands] == truths_of(run)
     assert (outcome.json["accuracy"], outcome.err) == (1.0, "")
     assert "accuracy 1.000 (6 of 6 trials)" in cli("predict", model_file, run_file).out
 
 
 def test_a_model_remembers_its_options_and_its_training_data(cli, run, tmp_path):
-    numbered = tuple(replace(cue, marker={"left": "2", "right": "3", "rest": "1"}[cue.marker]) for cue in run.cues)
+    codes = {"left": "2", "right": "3", "rest": "1"}
+    numbered = tuple(replace(cue, marker=codes[cue.marker]) for cue in run.cues)
     nameless = replace(run, cues=numbered, channels=tuple(f"Ch{number}" for number in range(21)))
     path = write_raw(nameless, tmp_path / "a.edf")
     model = tmp_path / "m.rolandic"
@@ -47,7 +49,8 @@ def test_plot_draws_a_recording_and_a_model(cli, run_file, tmp_path):
     kinds = ["traces", "spectra", "band-power", "scalp-map", "erd-ers", "patterns", "features", "training-curves"]
     for kind in kinds:
         (path,) = tmp_path.glob(f"*-{kind}.png")
-        assert matplotlib.image.imread(path)[..., :3].std() > 0.05
+        colours = matplotlib.image.imread(path)[..., :3]
+        assert colours.std() > 0.05, f"{path.name} is blank"
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -65,4 +68,5 @@ def test_plot_opens_mnes_browser(cli, run, run_file, monkeypatch):
 def test_the_library_example(model_file, run, run_file):
     command = [sys.executable, ROOT / "examples/decoder.py", model_file, run_file]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-    assert [line.split("trial ")[1] for line in lines if "trial" in line] == [f"{n}, truly {n}" for n in truths_of(run)]
+    reported = [line.split("trial ")[1] for line in lines if "trial" in line]
+    assert reported == [f"{truth}, truly {truth}" for truth in truths_of(run)]

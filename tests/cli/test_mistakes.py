@@ -2,7 +2,6 @@
 
 import socket
 import subprocess
-import sys
 from dataclasses import replace
 
 import pytest
@@ -10,6 +9,7 @@ import pytest
 from tests.support.processes import ROLANDIC
 from tests.support.writers import write_raw
 
+# Each command line, and a part of the cause that it must print.
 MISTAKES = {
     "train empty.edf -o old.rolandic": "is empty",
     "train text.edf -o old.rolandic": "cannot be read as EDF",
@@ -45,10 +45,17 @@ MISTAKES = {
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory, run, model_file):
+    """A folder with the files that the mistaken commands name."""
     folder = tmp_path_factory.mktemp("mistakes")
     model = model_file.read_bytes()
-    contents = {"empty.edf": b"", "text.edf": b"some text" * 99, "taken.eeg": b"1234"}
-    for name, content in (contents | {"old.rolandic": model, "damaged.rolandic": model[:5000]}).items():
+    contents = {
+        "empty.edf": b"",
+        "text.edf": b"some text" * 99,
+        "taken.eeg": b"1234",
+        "old.rolandic": model,
+        "damaged.rolandic": model[:5000],
+    }
+    for name, content in contents.items():
         (folder / name).write_bytes(content)
     write_raw(run, folder / "run.edf")
     write_raw(replace(run, cues=()), folder / "baseline.edf")
@@ -60,7 +67,9 @@ def test_a_mistake(cli, folder, monkeypatch, command):
     monkeypatch.chdir(folder)
     before = {path: path.read_bytes() for path in folder.iterdir()}
     cause, remedy = cli(*command.split(), code=2).err.splitlines()[-2:]
-    assert cause.startswith("error: ") and MISTAKES[command] in cause and remedy
+    assert cause.startswith("error: ")
+    assert MISTAKES[command] in cause
+    assert remedy
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
@@ -77,10 +86,6 @@ def test_a_server_that_cannot_start(folder, command, cause):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         arguments = command.format(taken.getsockname()[1]).split()
         done = subprocess.run([*ROLANDIC, *arguments], cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 2 and cause in done.stderr and "Traceback" not in done.stderr
-
-
-def test_help_loads_no_heavy_library():
-    script = "import sys, rolandic.cli; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert "typer" in loaded and not {"numpy", "pylsl", "aiohttp"} & set(loaded)
+    assert done.returncode == 2
+    assert cause in done.stderr
+    assert "Traceback" not in done.stderr

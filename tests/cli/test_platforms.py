@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import shutil
 import sys
 
 import pytest
@@ -59,8 +60,10 @@ def test_the_demo_outlasts_a_log_that_is_still_held(monkeypatch, capsys, held_fo
         (folder / "serve.log").touch()
         patch.setattr(demo, "_CLEAN_UP_S", 0.2 if is_left else 30)
         patch.setattr(os, "unlink", unlink_as_on_windows)
-    assert folder.exists() == is_left == (str(folder) in capsys.readouterr().err)
-    demo.shutil.rmtree(folder, ignore_errors=True)
+    is_reported = str(folder) in capsys.readouterr().err
+    assert folder.exists() == is_left
+    assert is_reported == is_left
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def test_commands_are_quoted_for_the_users_shell(monkeypatch):
@@ -80,7 +83,9 @@ def test_an_older_liblsl_loads():
     [([*ROLANDIC, "streams"], "architecture"), ([sys.executable, "-c", NO_RUNTIME], "Visual C++")],
 )
 def test_pylsls_advice_is_passed_on(tmp_path, command, advice):
-    (library := tmp_path / "lsl.dll").write_text("not for this machine")
+    library = tmp_path / "lsl.dll"
+    library.write_text("not for this machine")
     with Child(*command, env={"PYLSL_LIB": str(library)}) as child:
         assert child.process.wait(30) == 2
-        assert advice in child.output and "mne-lsl" not in child.output
+        assert advice in child.output
+        assert "mne-lsl" not in child.output

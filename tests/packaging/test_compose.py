@@ -1,4 +1,7 @@
-"""No container engine is needed: the compose file's own commands run as local processes."""
+"""The compose files are valid, and their services work together.
+
+No container engine is needed: the compose file's own commands run as local processes.
+"""
 
 import os
 import re
@@ -15,6 +18,8 @@ from tests.support.processes import MOSQUITTO, ROLANDIC, Child, Subscriber, free
 
 ROOT = Path(__file__).parents[2]
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.needs("docker-compose")
 def test_the_compose_files_are_valid_and_publish_on_loopback_only():
@@ -22,27 +27,29 @@ def test_the_compose_files_are_valid_and_publish_on_loopback_only():
     done = subprocess.run(command, cwd=ROOT, env=os.environ | {"MODEL": "./a"}, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     services = yaml.safe_load((ROOT / "compose.yaml").read_text())["services"]
-    ports = [port for service in services.values() for port in service.get("ports", [])]
-    assert len(ports) == 3 and all(port.startswith("127.0.0.1:") for port in ports)
+    ports = []
+    for service in services.values():
+        ports.extend(service.get("ports", []))
+    assert len(ports) == 3
+    assert all(port.startswith("127.0.0.1:") for port in ports)
 
 
 @pytest.mark.needs("mosquitto", "mosquitto_passwd")
 def test_the_compose_commands_work_together(data, tmp_path):
     ports = {port: str(free_port()) for port in ("1883", "8765", "9100")}
-    changes = (
-        ports
-        | {
-            "0.0.0.0": "127.0.0.1",
-            "//broker": "//127.0.0.1",
-            "{replay}": "{127.0.0.1}",
-            "rolandic-compose": unique("compose"),
-            "chown mosquitto:mosquitto": "chown root",
-            "set_tcp_nodelay": "user root\nset_tcp_nodelay",
-        }
-        | {f"/{name}": f"{tmp_path}/{name}" for name in ("config", "secrets", "models", "data", "mosquitto/")}
-    )
+    hosts_and_users = {
+        "0.0.0.0": "127.0.0.1",
+        "//broker": "//127.0.0.1",
+        "{replay}": "{127.0.0.1}",
+        "rolandic-compose": unique("compose"),
+        "chown mosquitto:mosquitto": "chown root",
+        "set_tcp_nodelay": "user root\nset_tcp_nodelay",
+    }
+    folders = {f"/{name}": f"{tmp_path}/{name}" for name in ("config", "secrets", "models", "data", "mosquitto/")}
+    changes = ports | hosts_and_users | folders
 
     def local(text):
+        """Rewrite a file that is meant for containers, so that it works on loopback and in the test's folder."""
         return re.sub("|".join(map(re.escape, changes)), lambda match: changes[match[0]], text)
 
     for name in ("config", "secrets/decoder", "secrets/reader", "mosquitto"):
@@ -55,16 +62,21 @@ def test_the_compose_commands_work_together(data, tmp_path):
     with ExitStack() as stack:
 
         def start(name, *more):
+            """Start a service's command. The services that are built from the Dockerfile run `rolandic`."""
             service = services[name]
             path = {"PATH": f"{os.environ['PATH']}{os.pathsep}{Path(MOSQUITTO).parent}"}
-            command = [*(ROLANDIC if "build" in service else []), *service["command"], *more]
+            entrypoint = ROLANDIC if "build" in service else []
+            command = [*entrypoint, *service["command"], *more]
             return stack.enter_context(Child(*command, env=service.get("environment", {}) | path))
 
         start("broker").wait_for("running")
         assert start("trainer").process.wait(120) == 0
-        subscriber, dashboard, _ = map(start, ("subscriber", "dashboard", "decoder"))
+        subscriber = start("subscriber")
+        dashboard = start("dashboard")
+        start("decoder")
         subscriber.wait_for("demo  status")
 
+        # The account for readers must not be able to publish a command.
         password = (tmp_path / "secrets/reader/password").read_text()
         with Subscriber(
             int(ports["1883"]), prepare=lambda client: client.username_pw_set("reader", password)

@@ -10,6 +10,6 @@ OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
 
 
 def build_wheel(folder):
-    """Builds the wheel in an empty folder, and returns its path."""
+    """Build the wheel in an empty folder, and return its path."""
     subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, ROOT], check=True)
     return next(folder.glob("*.whl"))
