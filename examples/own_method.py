@@ -21,14 +21,19 @@ class PowerNet(nn.Module):
         self.head = nn.Sequential(nn.BatchNorm1d(8), nn.Linear(8, classes))
 
     def forward(self, windows: Tensor) -> Tensor:
-        return self.head(self.filters(windows).square().mean(dim=2).add(1e-6).log())
+        """Turn windows shaped (batch, channels, samples) into logits shaped (batch, classes)."""
+        power = self.filters(windows).square().mean(dim=2)
+        return self.head(power.add(1e-6).log())
 
 
 recordings = [rolandic.read_recording(path) for path in sys.argv[1:]]
 methods = {
-    "svm": {"recipe": "csp-lda", "classifier": SVC(kernel="rbf")},  # CSP's features, with the SVM in LDA's place
+    # The SVM takes the place of LDA, and classifies the recipe's CSP features.
+    "svm": {"recipe": "csp-lda", "classifier": SVC(kernel="rbf")},
     "network": {"network": PowerNet, "learning_rate": 0.02, "epochs": 15},
 }
 for name, method in methods.items():
-    print(rolandic.evaluate(recordings, **method)[["subject", "recipe", "trials", "accuracy", "chance_threshold"]])
-    rolandic.save_model(rolandic.train(recordings, **method), f"{name}.rolandic")
+    table = rolandic.evaluate(recordings, **method)
+    print(table[["subject", "recipe", "trials", "accuracy", "chance_threshold"]])
+    model = rolandic.train(recordings, **method)
+    rolandic.save_model(model, f"{name}.rolandic")

@@ -1,13 +1,17 @@
-"""The networks' layers. Each takes (batch, channels, samples)."""
+"""Defines the networks' layers, which take windows shaped (batch, channels, samples).
+
+This is the only module that imports PyTorch when it is loaded, so `networks` imports it only to train.
+"""
 
 import torch
 from torch import Tensor, nn
 
+# The convolutional LSTM cuts a window into this many frames.
 _FRAMES = 5
 
 
 class Standardise(nn.Module):
-    """Divides each channel by its spread in the training data; part of the network, so of its graph."""
+    """Divides each channel by its standard deviation in the training data. As a layer, it is exported with the rest."""
 
     spread: Tensor
 
@@ -16,14 +20,15 @@ class Standardise(nn.Module):
         self.register_buffer("spread", windows.std(dim=(0, 2), keepdim=True).clamp_min(1e-12))
 
     def forward(self, windows: Tensor) -> Tensor:
+        """Return the windows, scaled to about unit variance."""
         return windows / self.spread
 
 
 class _SpatioTemporal(nn.Module):
     """EEGNet's temporal convolution and its depthwise spatial one.
 
-    Both are linear, so they commute. With the spatial one first, 16 signals are convolved in
-    place of 8 for every channel, and the batch norm that follows makes the one between redundant.
+    Both are linear, so they commute. With the spatial one first, 16 signals are convolved in all, in place of 8 for
+    every channel. The paper's batch norm between the two is left out, since the one that follows makes it redundant.
     """
 
     def __init__(self, channels: int, temporal: int, depth: int, length: int) -> None:
@@ -34,19 +39,23 @@ class _SpatioTemporal(nn.Module):
         self._padding = length // 2
 
     def forward(self, windows: Tensor) -> Tensor:
+        """Return the filtered sources, shaped (batch, temporal × depth, samples)."""
         weights = self.spatial.weight
-        limited = weights / weights.norm(dim=1, keepdim=True).clamp_min(1.0)  # the paper's max-norm
+        # The paper's max-norm constraint limits each spatial filter to a length of 1.
+        limited = weights / weights.norm(dim=1, keepdim=True).clamp_min(1.0)
         kernels = self.temporal.weight.repeat(self._depth, 1, 1)
         sources = nn.functional.conv1d(windows, limited)
         return nn.functional.conv1d(sources, kernels, padding=self._padding, groups=self.spatial.out_channels)
 
 
 def eegnet(channels: int, samples: int, classes: int, rate_hz: float, dropout: float) -> nn.Module:
+    """Return EEGNet-8,2: 8 temporal filters of half a second, with 2 spatial filters each. It gives logits."""
     temporal = 8
     depth = 2
     maps = 16
+    odd_length = round(rate_hz / 2) | 1
     return nn.Sequential(
-        _SpatioTemporal(channels, temporal, depth, round(rate_hz / 2) | 1),
+        _SpatioTemporal(channels, temporal, depth, odd_length),
         nn.BatchNorm1d(maps),
         nn.ELU(),
         nn.AvgPool1d(4),
@@ -63,24 +72,33 @@ def eegnet(channels: int, samples: int, classes: int, rate_hz: float, dropout: f
 
 
 class _ConvLstm(nn.Module):
+    """An LSTM layer whose gates are 3 × 3 convolutions."""
+
     def __init__(self, inputs: int, filters: int) -> None:
         super().__init__()
         self.from_input = nn.Conv2d(inputs, 4 * filters, 3, padding=1)
         self.from_state = nn.Conv2d(filters, 4 * filters, 3, padding=1, bias=False)
 
     def forward(self, frames: list[Tensor]) -> list[Tensor]:
+        """Return the layer's output after each frame."""
         outputs: list[Tensor] = []
         memory = torch.zeros(())
         for frame in frames:
-            gates = self.from_input(frame) + self.from_state(outputs[-1]) if outputs else self.from_input(frame)
-            admit, keep, emit, content = gates.chunk(4, dim=1)
-            memory = (keep + 1).sigmoid() * memory + admit.sigmoid() * content.tanh()
-            outputs.append(emit.sigmoid() * memory.tanh())
+            gates = self.from_input(frame)
+            if outputs:
+                gates = gates + self.from_state(outputs[-1])
+            input_gate, forget_gate, output_gate, content = gates.chunk(4, dim=1)
+            # The bias of 1 on the forget gate makes an untrained layer keep its memory.
+            memory = (forget_gate + 1).sigmoid() * memory + input_gate.sigmoid() * content.tanh()
+            outputs.append(output_gate.sigmoid() * memory.tanh())
         return outputs
 
 
 class ConvLstmNet(nn.Module):
-    """Each frame is an image of channels by time. Only time is pooled, so the scalp layout survives."""
+    """Two convolutional LSTM layers and a dense head.
+
+    Each frame is an image of channels by time. Only time is pooled, so the head can still tell the channels apart.
+    """
 
     def __init__(self, channels: int, samples: int, classes: int, dropout: float) -> None:
         super().__init__()
@@ -94,6 +112,7 @@ class ConvLstmNet(nn.Module):
         )
 
     def forward(self, windows: Tensor) -> Tensor:
+        """Return logits shaped (batch, classes). Samples that fill no whole frame are dropped from the start."""
         frames = windows[:, None, :, -self._frame * _FRAMES :].chunk(_FRAMES, dim=3)
         states = self.first(list(frames))
         # Pooling the magnitude keeps a rhythm's power and drops its phase.

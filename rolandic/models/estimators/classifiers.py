@@ -1,4 +1,4 @@
-"""Non-linear classifiers of features."""
+"""Non-linear classifiers of features: a multilayer perceptron and boosted trees."""
 
 from collections.abc import Sequence
 from copy import deepcopy
@@ -16,7 +16,7 @@ from rolandic.utils.arrays import Array
 
 
 class Perceptron(ScoringClassifier):
-    """A multilayer perceptron with ReLU, trained by Adam until a fifth of the trials, held out, gain no more.
+    """A multilayer perceptron with ReLU, trained by Adam with early stopping on a fifth of the trials.
 
     ``X`` is shaped (n_windows, n_features), and should be standardised.
 
@@ -69,7 +69,7 @@ class Perceptron(ScoringClassifier):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """Trains on features and their labels. Windows with one entry in ``groups`` are held out together."""
+        """Train on features and their labels. Windows with the same entry in ``groups`` are held out together."""
         features, targets = self._labelled_features(X, y)
         train, held = trial_folds(targets, groups, self.random_state)[0]
         labels = range(len(self.classes_))
@@ -83,12 +83,14 @@ class Perceptron(ScoringClassifier):
 
         def run_epoch() -> tuple[float, float]:
             network.partial_fit(features[train], targets[train], classes=labels)
-            return network.loss_, log_loss(targets[held], network.predict_proba(features[held]), labels=labels)
+            held_loss = log_loss(targets[held], network.predict_proba(features[held]), labels=labels)
+            return network.loss_, held_loss
 
         def snapshot() -> list[tuple[Array, Array]]:
             return deepcopy(list(zip(network.coefs_, network.intercepts_, strict=True)))
 
-        run_epoch()  # the weights exist only after a first one
+        # The weights exist only after a first epoch, and early stopping starts by taking a snapshot of them.
+        run_epoch()
         self.layers_, self.curves_ = train_until_no_gain(run_epoch, snapshot, self.epochs, self.patience)
         return self
 
@@ -100,7 +102,7 @@ class Perceptron(ScoringClassifier):
 
 
 class BoostedTrees(ProbabilityClassifier):
-    """XGBoost, grown until a fifth of the trials, held out, gain no more. Needs the extra ``trees``.
+    """XGBoost's boosted trees, with early stopping on a fifth of the trials. Needs the extra ``trees``.
 
     ``X`` is shaped (n_windows, n_features).
 
@@ -150,10 +152,12 @@ class BoostedTrees(ProbabilityClassifier):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """Trains on features and their labels. Windows with one entry in ``groups`` are held out together."""
+        """Train on features and their labels. Windows with the same entry in ``groups`` are held out together."""
         xgboost = import_extra("xgboost", "trees")
         features, targets = self._labelled_features(X, y)
-        parts = [(features[part], targets[part]) for part in trial_folds(targets, groups, self.random_state)[0]]
+        train, held = trial_folds(targets, groups, self.random_state)[0]
+        training = features[train], targets[train]
+        validation = features[held], targets[held]
         self.booster_ = xgboost.XGBClassifier(
             n_estimators=self.trees,
             max_depth=self.depth,
@@ -163,21 +167,20 @@ class BoostedTrees(ProbabilityClassifier):
             early_stopping_rounds=self.patience,
             random_state=self.random_state,
             n_jobs=1,
-        ).fit(*parts[0], eval_set=parts, verbose=False)
+        ).fit(*training, eval_set=[training, validation], verbose=False)
         losses = [next(iter(metrics.values())) for metrics in self.booster_.evals_result().values()]
         self.curves_ = dict(zip(("training", "validation"), losses, strict=True))
         self.feature_importances_ = np.nan_to_num(self.booster_.feature_importances_)
         return self
 
     def predict_proba(self, X: Any) -> Array:
-        """Probabilities shaped (n_windows, n_classes), in the order of ``classes_``."""
+        """Return probabilities shaped (n_windows, n_classes), in the order of ``classes_``."""
         check_is_fitted(self)
         return np.asarray(self.booster_.predict_proba(validate_data(self, X, reset=False)))
 
     def to_onnx(self, opset: int) -> Any:
-        """The trees as an ONNX model of that operator set."""
+        """Return the trees as an ONNX model of that operator set."""
         types = import_extra("onnxmltools.convert.common.data_types", "trees")
         inputs = [("prepared", types.FloatTensorType([None, self.n_features_in_]))]
-        return import_extra("onnxmltools", "trees").convert_xgboost(
-            self.booster_, initial_types=inputs, target_opset=opset
-        )
+        onnxmltools = import_extra("onnxmltools", "trees")
+        return onnxmltools.convert_xgboost(self.booster_, initial_types=inputs, target_opset=opset)

@@ -1,4 +1,4 @@
-"""Covariance matrices of windows."""
+"""Computes the covariance matrices of windows, and lets other transformers take either."""
 
 from typing import Any, Self
 
@@ -8,10 +8,12 @@ from sklearn.base import TransformerMixin
 from rolandic.models.estimators.base import TakesWindows
 from rolandic.utils.arrays import Array
 
-_ASYMMETRY = 1e-5  # single precision's rounding, with room to spare
+# A matrix counts as symmetric within this relative error, which is well above the rounding of single precision.
+_ASYMMETRY = 1e-5
 
 
 def _of_windows(windows: Array) -> Array:
+    """Return the covariances over the last axis. The mean of a band-passed signal is taken to be zero."""
     return np.asarray(windows @ windows.swapaxes(-1, -2) / windows.shape[-1])
 
 
@@ -22,13 +24,16 @@ def _are_symmetric(data: Array) -> bool:
 
 
 class TakesCovariances(TransformerMixin, TakesWindows):
-    """For transformers of windows or of their covariances. No signal is a symmetric matrix, so the two differ."""
+    """A base for transformers that take windows or their covariances.
+
+    It tells the two apart by symmetry, since no real window of signal is a symmetric matrix.
+    """
 
     _DIMENSIONS = (3, 4)
 
     @staticmethod
     def _covariances(data: Array) -> Array:
-        """(windows, bands, channels, channels)."""
+        """Return covariances shaped (windows, bands, channels, channels), whichever form the data has."""
         covariances = data if _are_symmetric(data) else _of_windows(data)
         return covariances if covariances.ndim == 4 else covariances[:, None]
 
@@ -57,11 +62,11 @@ class Covariances(TransformerMixin, TakesWindows):
         return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Only checks ``X``."""
+        """Check ``X``; there is nothing to learn."""
         self._windows(X, reset=True)
         return self
 
     def transform(self, X: Any) -> Array:
-        """Covariances shaped (n_windows, n_bands, n_channels, n_channels)."""
+        """Return covariances shaped (n_windows, n_bands, n_channels, n_channels)."""
         covariances = _of_windows(self._windows(X, reset=False))
         return covariances if covariances.ndim == 4 else covariances[:, None]

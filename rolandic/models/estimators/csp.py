@@ -1,4 +1,4 @@
-"""Log-power features: through common spatial patterns, or straight from the channels."""
+"""Computes log-power features, through common spatial patterns, or straight from the channels."""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -12,14 +12,17 @@ from rolandic.models.estimators.covariances import TakesCovariances
 from rolandic.models.estimators.eigen import generalised_eigh
 from rolandic.utils.arrays import Array
 
+# A direction with less than this share of the strongest one's variance holds no signal.
 _RANK_TOLERANCE = 1e-10
 
 
 class _LogPower(TakesCovariances):
+    """A base for transformers that give the log-variances of their spatial ``filters_``."""
+
     filters_: Array
 
     def transform(self, X: Any) -> Array:
-        """The natural logarithm of each filter's variance, shaped (n_windows, n_bands × n_filters)."""
+        """Return the natural logarithm of each filter's variance, shaped (n_windows, n_bands × n_filters)."""
         check_is_fitted(self)
         covariances = self._covariances(self._windows(X, reset=False))
         power = (covariances @ self.filters_ * self.filters_).sum(axis=2)
@@ -52,13 +55,13 @@ class BandPower(_LogPower):
     """
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Notes the number of bands and channels."""
+        """Record the number of bands and channels."""
         _, bands, channels, _ = self._covariances(self._windows(X, reset=True)).shape
         self.filters_ = np.array([np.eye(channels)] * bands)
         return self
 
     def describe_features(self, channels: Sequence[str], bands: Sequence[str]) -> list[str]:
-        """A name for each feature, from the names of the channels and bands."""
+        """Return a name for each feature, from the names of the channels and bands."""
         return [f"{channel} {band}" for band in bands for channel in channels]
 
 
@@ -115,31 +118,42 @@ class CSP(_LogPower):
         return tags
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Finds the filters from windows and their labels, shaped (n_windows,)."""
+        """Find the filters from windows and their labels, shaped (n_windows,)."""
         data, targets = self._labelled_windows(X, y)
         covariances = self._covariances(data)
+        # Give every window the same power, so that no loud one dominates its class's mean.
         normalised = covariances / np.maximum(mean_variance(covariances), POWER_FLOOR)
         means = np.array([normalised[targets == target].mean(axis=0) for target in range(len(self.classes_))])
-        # CAR and bridged electrodes leave directions with no signal, which would win as pure rounding noise.
+        # A common average or bridged electrodes leave directions without signal. Drop them, since their
+        # rounding noise could give the most extreme eigenvalues.
         variances, directions = np.linalg.eigh(means.mean(axis=(0, 1)))
         subspace = directions[:, variances > _RANK_TOLERANCE * variances[-1]]
         reduced = shrink(subspace.T @ means @ subspace, self.shrinkage)
         filters = subspace @ np.array([self._band_filters(band) for band in reduced.swapaxes(0, 1)])
         patterns = means.mean(axis=0) @ filters
-        signs = np.sign(np.take_along_axis(patterns, np.abs(patterns).argmax(axis=1)[:, None], axis=1))
+        # An eigenvector's sign is arbitrary. Choose the one that makes each pattern's largest entry positive.
+        strongest_channels = np.abs(patterns).argmax(axis=1)[:, None]
+        signs = np.sign(np.take_along_axis(patterns, strongest_channels, axis=1))
         self.filters_ = filters * signs
         self.patterns_ = patterns * signs
         return self
 
     def _band_filters(self, means: Array) -> Array:
-        size = means.shape[1]
-        is_binary = len(means) == 2
-        count = min(size, self.n_components if is_binary else max(2, self.n_components // 2))
+        """Return one band's filters as columns, given the mean covariance of each class."""
+        if len(means) == 2:
+            # The second class would give the same filters as the first, in reverse order.
+            against_rest = means[:1]
+            count = self.n_components
+        else:
+            against_rest = means
+            count = max(2, self.n_components // 2)
+        count = min(means.shape[1], count)
+        # The indices run 0, -1, 1, -2 and so on.
         from_both_ends = [rank // 2 if rank % 2 == 0 else -1 - rank // 2 for rank in range(count)]
         total = means.sum(axis=0)
-        solutions = [generalised_eigh(mean, total, self.eigensolver)[1] for mean in (means[:1] if is_binary else means)]
+        solutions = [generalised_eigh(mean, total, self.eigensolver)[1] for mean in against_rest]
         return np.hstack([vectors[:, from_both_ends] for vectors in solutions])
 
     def describe_features(self, channels: Sequence[str], bands: Sequence[str]) -> list[str]:
-        """A name for each feature, from the names of the bands."""
+        """Return a name for each feature, from the names of the bands."""
         return [f"CSP {number + 1} {band}" for band in bands for number in range(self.filters_.shape[2])]

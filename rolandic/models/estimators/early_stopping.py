@@ -1,6 +1,7 @@
-"""Early stopping, judged on whole trials that are not trained on.
+"""Stops training early, by the loss on whole trials that are held out.
 
-The libraries' own early stopping splits by window, which puts near copies on both sides.
+The libraries' own early stopping splits by window. A trial's windows overlap, so that would put nearly the same
+signal in both parts.
 """
 
 from collections.abc import Callable
@@ -17,11 +18,18 @@ _FOLDS = 5
 
 
 def trial_folds(targets: Indices, groups: Any, seed: int) -> list[tuple[Indices, Indices]]:
-    """Stratified folds of window indices that keep each group whole."""
-    _, firsts, trials = np.unique(np.arange(len(targets)) if groups is None else groups, True, True)
+    """Return stratified folds, as the indices of their training and test windows, that keep each group whole.
+
+    Without ``groups``, each window is a trial of its own.
+    """
+    all_windows = np.arange(len(targets))
+    if groups is None:
+        groups = all_windows
+    _, firsts, trials = np.unique(groups, return_index=True, return_inverse=True)
     folds = min(_FOLDS, np.bincount(targets[firsts]).min())
-    if folds < 2:  # nothing can be spared; the schedule then runs to its end
-        return [(np.arange(len(targets)), np.arange(len(targets)))]
+    if folds < 2:
+        # No trial can be spared, so test on the training data. Training then tends to run to its last epoch.
+        return [(all_windows, all_windows)]
     splits = StratifiedKFold(folds, shuffle=True, random_state=seed).split(firsts, targets[firsts])
     return [(np.flatnonzero(np.isin(trials, train)), np.flatnonzero(np.isin(trials, test))) for train, test in splits]
 
@@ -29,21 +37,25 @@ def trial_folds(targets: Indices, groups: Any, seed: int) -> list[tuple[Indices,
 def train_until_no_gain(
     run_epoch: Callable[[], tuple[float, float]], snapshot: Callable[[], State], epochs: int, patience: int
 ) -> tuple[State, dict[str, list[float]]]:
-    """The state with the lowest validation loss, and both losses by epoch."""
+    """Run epochs until the validation loss has not fallen for ``patience`` of them, or a loss is not finite.
+
+    ``run_epoch`` returns the training and the validation loss. The result is the snapshot that was taken at the
+    lowest validation loss, and both losses by epoch.
+    """
     curves: dict[str, list[float]] = {"training": [], "validation": []}
     best = snapshot()
     best_epoch = 0
     lowest = np.inf
     for epoch in range(epochs):
-        losses = run_epoch()
-        if not np.isfinite(losses).all():
+        training_loss, validation_loss = run_epoch()
+        if not np.isfinite([training_loss, validation_loss]).all():
             break
-        for curve, loss in zip(curves.values(), losses, strict=True):
-            curve.append(float(loss))
-        if losses[1] < lowest:
+        curves["training"].append(float(training_loss))
+        curves["validation"].append(float(validation_loss))
+        if validation_loss < lowest:
             best = snapshot()
             best_epoch = epoch
-            lowest = losses[1]
+            lowest = validation_loss
         elif epoch - best_epoch >= patience:
             break
     return best, curves

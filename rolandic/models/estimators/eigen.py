@@ -1,4 +1,4 @@
-"""A solver for the generalised symmetric eigenproblem, after Golub and Van Loan, chapter 8."""
+"""Solves the generalised symmetric eigenproblem, after Golub and Van Loan, chapter 8."""
 
 from math import copysign, hypot
 
@@ -7,6 +7,7 @@ import numpy as np
 from rolandic.utils.arrays import Array
 
 _EPSILON = float(np.finfo(float).eps)
+# This only ends an iteration that fails. An eigenvalue usually takes two or three QR steps.
 _STEPS_PER_EIGENVALUE = 60
 
 
@@ -53,6 +54,7 @@ def generalised_eigh(a: Array, b: Array, solver: str = "householder") -> tuple[A
         raise ValueError(f"solver must be 'householder' or 'lapack', not {solver!r}")
     unmixing = _invert_lower(_cholesky(b))
     reduced = unmixing @ a @ unmixing.T
+    # Scale the entries to at most 1, so that the tolerances below hold for any unit.
     scale = float(np.abs(reduced).max()) or 1.0
     diagonal, off_diagonal, vectors = _tridiagonalise((reduced + reduced.T) / (2 * scale))
     _diagonalise(diagonal, off_diagonal, vectors)
@@ -61,6 +63,7 @@ def generalised_eigh(a: Array, b: Array, solver: str = "householder") -> tuple[A
 
 
 def _cholesky(matrix: Array) -> Array:
+    """Return the lower triangular L with ``matrix = L L.T``."""
     lower = np.zeros_like(matrix)
     for column in range(len(matrix)):
         remainder = matrix[column:, column] - lower[column:, :column] @ lower[column, :column]
@@ -71,6 +74,7 @@ def _cholesky(matrix: Array) -> Array:
 
 
 def _invert_lower(lower: Array) -> Array:
+    """Return the inverse of a lower triangular matrix, by forward substitution."""
     inverse = np.eye(len(lower))
     for row in range(len(lower)):
         inverse[row] = (inverse[row] - lower[row, :row] @ inverse[:row]) / lower[row, row]
@@ -78,14 +82,17 @@ def _invert_lower(lower: Array) -> Array:
 
 
 def _tridiagonalise(matrix: Array) -> tuple[list[float], list[float], Array]:
-    """Householder reflections. Returns the two diagonals of T, and Q, with ``matrix = Q T Q.T``."""
+    """Reduce a symmetric matrix, in place, to a tridiagonal T by Householder reflections.
+
+    Return the diagonal and the off-diagonal of T, and the Q for which ``matrix = Q T Q.T``.
+    """
     basis = np.eye(len(matrix))
     for column in range(len(matrix) - 2):
         below = slice(column + 1, None)
         mirror = matrix[below, column].copy()
         if np.abs(mirror[1:]).max() <= _EPSILON**2:
             continue
-        mirror[0] += copysign(np.linalg.norm(mirror), mirror[0])  # this sign avoids cancellation
+        mirror[0] += copysign(np.linalg.norm(mirror), mirror[0])  # This sign avoids cancellation.
         mirror /= np.linalg.norm(mirror)
         matrix[below] -= 2 * np.outer(mirror, mirror @ matrix[below])
         for target in (matrix, basis):
@@ -94,7 +101,10 @@ def _tridiagonalise(matrix: Array) -> tuple[list[float], list[float], Array]:
 
 
 def _diagonalise(diagonal: list[float], off: list[float], vectors: Array) -> None:
-    """QR steps on the last unreduced block, until none is left."""
+    """Turn ``diagonal`` into the eigenvalues and ``vectors`` into the eigenvectors, in place.
+
+    Each QR step works on the last block whose off-diagonal has no negligible entry, until no such block is left.
+    """
 
     def is_negligible(index: int) -> bool:
         return abs(off[index]) <= _EPSILON * (abs(diagonal[index]) + abs(diagonal[index + 1]) + _EPSILON)
@@ -113,14 +123,15 @@ def _diagonalise(diagonal: list[float], off: list[float], vectors: Array) -> Non
 
 
 def _qr_step(diagonal: list[float], off: list[float], vectors: Array, first: int, last: int) -> None:
-    """One implicit step with Wilkinson's shift: Givens rotations chase a bulge down the band."""
+    """Make one implicit QR step with Wilkinson's shift, in which Givens rotations chase a bulge down the band."""
     half_gap = (diagonal[last - 1] - diagonal[last]) / 2
     shift = diagonal[last] - off[last - 1] ** 2 / (half_gap + copysign(hypot(half_gap, off[last - 1]), half_gap))
     pivot = diagonal[first] - shift
     bulge = off[first]
     for row in range(first, last):
         length = hypot(pivot, bulge)
-        cos, sin = (pivot / length, bulge / length) if length else (1.0, 0.0)
+        cos = pivot / length if length else 1.0
+        sin = bulge / length if length else 0.0
         if row > first:
             off[row - 1] = length
         upper = diagonal[row]
@@ -128,7 +139,8 @@ def _qr_step(diagonal: list[float], off: list[float], vectors: Array, first: int
         between = off[row]
         diagonal[row] = cos * cos * upper + 2 * cos * sin * between + sin * sin * lower
         diagonal[row + 1] = upper + lower - diagonal[row]
-        pivot = off[row] = cos * sin * (lower - upper) + (cos * cos - sin * sin) * between
+        off[row] = cos * sin * (lower - upper) + (cos * cos - sin * sin) * between
+        pivot = off[row]
         if row + 1 < last:
             bulge = sin * off[row + 1]
             off[row + 1] *= cos

@@ -1,4 +1,4 @@
-"""Fisher's linear discriminant."""
+"""Linear discriminant analysis (LDA) with shrinkage."""
 
 from typing import Any, Self
 
@@ -8,6 +8,7 @@ from sklearn.covariance import ledoit_wolf_shrinkage
 from rolandic.dsp.spd import shrink
 from rolandic.models.estimators.base import ScoringClassifier
 
+# A feature that varies by less than this share of its size is constant but for rounding.
 _ROUNDING = 1e-12
 
 
@@ -53,7 +54,7 @@ class ShrinkageLDA(ScoringClassifier):
         self.balanced = balanced
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Finds the weights from features and their labels, shaped (n_windows,)."""
+        """Find the weights from features and their labels, shaped (n_windows,)."""
         features, targets = self._labelled_features(X, y)
         counts = np.bincount(targets)
         means = np.array([features[targets == target].mean(axis=0) for target in range(len(counts))])
@@ -61,13 +62,17 @@ class ShrinkageLDA(ScoringClassifier):
         spread = residuals.std(axis=0)
         spread[spread <= _ROUNDING * np.abs(features).max(axis=0)] = 1.0
         residuals /= spread
-        self.shrinkage_ = (
-            float(ledoit_wolf_shrinkage(residuals, assume_centered=True)) if self.shrinkage is None else self.shrinkage
-        )
+        if self.shrinkage is None:
+            self.shrinkage_ = float(ledoit_wolf_shrinkage(residuals, assume_centered=True))
+        else:
+            self.shrinkage_ = self.shrinkage
         covariance = shrink(residuals.T @ residuals / len(residuals), self.shrinkage_)
         centre = means.mean(axis=0)
-        coef = np.linalg.lstsq(covariance, ((means - centre) / spread).T)[0].T / spread
-        intercept = -np.sum(coef * (means + centre), axis=1) / 2 + (0 if self.balanced else np.log(counts))
+        standardised_means = (means - centre) / spread
+        # Least squares also copes with a singular covariance, as repeated features give without shrinkage.
+        coef = np.linalg.lstsq(covariance, standardised_means.T)[0].T / spread
+        log_priors = 0 if self.balanced else np.log(counts)
+        intercept = -np.sum(coef * (means + centre), axis=1) / 2 + log_priors
         is_binary = len(counts) == 2
         self.coef_ = np.diff(coef, axis=0) if is_binary else coef
         self.intercept_ = np.diff(intercept) if is_binary else intercept

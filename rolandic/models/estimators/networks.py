@@ -1,4 +1,7 @@
-"""The neural networks, as scikit-learn classifiers of (windows, channels, samples). They need the extra ``deep``."""
+"""Wraps the neural networks as scikit-learn classifiers of (windows, channels, samples).
+
+They need the extra ``deep``, which is imported only when a network is trained or used.
+"""
 
 import io
 import warnings
@@ -21,6 +24,9 @@ NetworkFactory = Callable[[int, int, int], Any]
 
 
 class _Network(ProbabilityClassifier, TakesWindows):
+    """A base that trains a network by Adam, with early stopping on a fifth of the trials."""
+
+    # A last batch with fewer windows than this is skipped.
     _SMALLEST_BATCH = 1
 
     def __init__(
@@ -38,10 +44,11 @@ class _Network(ProbabilityClassifier, TakesWindows):
         self.random_state = random_state
 
     def _build(self, architectures: Any, channels: int, samples: int, classes: int) -> Any:
+        """Return a new module that turns windows into logits. ``architectures`` is the module of that name."""
         raise NotImplementedError
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """Trains on windows and their labels. Windows with one entry in ``groups`` are held out together."""
+        """Train on windows and their labels. Windows with the same entry in ``groups`` are held out together."""
         torch = import_extra("torch", "deep")
         architectures = import_extra("rolandic.models.estimators.architectures", "deep")
         signal, targets = self._labelled_windows(X, y)
@@ -49,10 +56,12 @@ class _Network(ProbabilityClassifier, TakesWindows):
         truths = torch.as_tensor(targets)
         train, held = map(torch.as_tensor, trial_folds(targets, groups, self.random_state)[0])
         self.shape_ = tuple(windows.shape[1:])
+        # Seed a fork of PyTorch's generator, so that the caller's random numbers are left as they were.
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.random_state)
             body = self._build(architectures, windows.shape[1], windows.shape[2], len(self.classes_))
-            network = self.network_ = torch.nn.Sequential(architectures.Standardise(windows[train]), body)
+            network = torch.nn.Sequential(architectures.Standardise(windows[train]), body)
+            self.network_ = network
             optimiser = torch.optim.Adam(network.parameters(), self.learning_rate)
             criterion = torch.nn.CrossEntropyLoss()
 
@@ -67,32 +76,37 @@ class _Network(ProbabilityClassifier, TakesWindows):
                     loss.backward()
                     optimiser.step()
                     total += loss.item() * len(batch)
-                return total / len(train), criterion(self._logits(windows[held]), truths[held]).item()
+                held_loss = criterion(self._logits(windows[held]), truths[held]).item()
+                return total / len(train), held_loss
 
-            best, self.curves_ = train_until_no_gain(
-                run_epoch, lambda: deepcopy(network.state_dict()), self.epochs, self.patience
-            )
+            def snapshot() -> Any:
+                return deepcopy(network.state_dict())
+
+            best, self.curves_ = train_until_no_gain(run_epoch, snapshot, self.epochs, self.patience)
         network.load_state_dict(best)
         return self
 
     def _logits(self, windows: Any) -> Any:
+        """Run the network in evaluation mode, in batches."""
         torch = import_extra("torch", "deep")
         with torch.no_grad():
             return torch.cat([self.network_.eval()(batch) for batch in windows.split(_BATCH)])
 
     def predict_proba(self, X: Any) -> Array:
-        """Probabilities shaped (n_windows, n_classes), in the order of ``classes_``."""
+        """Return probabilities shaped (n_windows, n_classes), in the order of ``classes_``."""
         check_is_fitted(self)
-        windows = import_extra("torch", "deep").as_tensor(self._windows(X, reset=False).astype(np.float32))
+        torch = import_extra("torch", "deep")
+        windows = torch.as_tensor(self._windows(X, reset=False).astype(np.float32))
         return np.asarray(self._logits(windows).softmax(dim=1))
 
     def to_onnx(self) -> bytes:
-        """The network as a serialised ONNX graph, from one window to its probabilities."""
+        """Return the network as a serialised ONNX graph, from one window to its probabilities."""
         torch = import_extra("torch", "deep")
         file = io.BytesIO()
         import_extra("onnx", "deep")
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the tracing exporter is deprecated, but needs no further library
+            # The tracing exporter warns that it is deprecated, but its successor needs a further library.
+            warnings.simplefilter("ignore")
             whole = torch.nn.Sequential(self.network_, torch.nn.Softmax(dim=1)).eval()
             torch.onnx.export(whole, (torch.zeros(1, *self.shape_),), file, dynamo=False, opset_version=17)
         return file.getvalue()
@@ -201,7 +215,8 @@ class ConvLSTM(_Network):
 class OwnNetwork(_Network):
     """Trains the module that a user's ``factory`` builds, on windows whose channels have unit variance."""
 
-    _SMALLEST_BATCH = 2  # or a batch norm over features would fail
+    # A batch norm over features, which the user's network may have, fails on a single window.
+    _SMALLEST_BATCH = 2
 
     def __init__(
         self,
@@ -215,6 +230,7 @@ class OwnNetwork(_Network):
         self.factory = factory
 
     def _build(self, architectures: Any, channels: int, samples: int, classes: int) -> Any:
+        """Call the factory, and check that its module gives one logit for each class."""
         torch = import_extra("torch", "deep")
         network = self.factory(channels, samples, classes)
         if not isinstance(network, torch.nn.Module):

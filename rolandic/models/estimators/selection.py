@@ -1,4 +1,4 @@
-"""Feature selection: by mutual information, by correlation, and by sequential search."""
+"""Selects features: by mutual information, by correlation, and by sequential search."""
 
 from collections.abc import Callable
 from functools import cache
@@ -15,13 +15,17 @@ from rolandic.dsp.spd import shrink
 from rolandic.models.estimators.early_stopping import trial_folds
 from rolandic.utils.arrays import Array, Indices, Mask
 
+# The shrinkage of the LDA that judges the subsets in a sequential search.
 _SHRINKAGE = 0.1
 _MOST_CANDIDATES = 40
 
+#: The indices of some features.
 Subset = frozenset[int]
 
 
 class _Selector(SelectorMixin, BaseEstimator):
+    """A base for supervised selectors, which record their choice in ``support_``."""
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
@@ -75,12 +79,13 @@ class MostInformative(_Selector):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Chooses from features and their labels, shaped (n_windows,)."""
+        """Choose from features and their labels, shaped (n_windows,)."""
         features, labels = validate_data(self, X, y, ensure_min_samples=2)
         # Overlapping windows are each other's nearest neighbours, so the estimate must look past them.
         neighbours = max(3, min(15, len(labels) // 10))
         self.scores_ = mutual_info_classif(features, labels, n_neighbors=neighbours, random_state=self.random_state)
-        return self._keep(np.argsort(-self.scores_, kind="stable")[: ceil(self.share * len(self.scores_))])
+        ranking = np.argsort(-self.scores_, kind="stable")
+        return self._keep(ranking[: ceil(self.share * len(ranking))])
 
 
 class CorrelationFilter(_Selector):
@@ -115,14 +120,16 @@ class CorrelationFilter(_Selector):
         self.max_features = max_features
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Chooses from features and their labels, shaped (n_windows,)."""
+        """Choose from features and their labels, shaped (n_windows,)."""
         features, labels = validate_data(self, X, y)
         with np.errstate(invalid="ignore", divide="ignore"):
             correlation = np.abs(np.atleast_2d(np.corrcoef(features.T)))
-            ranking = np.argsort(-np.nan_to_num(f_classif(features, labels)[0]), kind="stable")
+            f_statistics, _ = f_classif(features, labels)
+        ranking = np.argsort(-np.nan_to_num(f_statistics), kind="stable")
         kept: list[int] = []
         for feature in ranking:
-            if len(kept) < self.max_features and not (correlation[feature, kept] > self.max_correlation).any():
+            is_redundant = (correlation[feature, kept] > self.max_correlation).any()
+            if len(kept) < self.max_features and not is_redundant:
                 kept.append(feature)
         return self._keep(kept)
 
@@ -167,22 +174,28 @@ class SequentialSelector(_Selector):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """Chooses from features and their labels. Windows with one entry in ``groups`` stay in one fold."""
+        """Choose from features and their labels. Windows with the same entry in ``groups`` stay in one fold."""
         features, labels = validate_data(self, X, y)
         if self.direction.removeprefix("floating-") not in ("forward", "backward"):
             raise ValueError(f"unknown direction {self.direction!r}")
-        targets = np.unique(labels, return_inverse=True)[1]
+        _, targets = np.unique(labels, return_inverse=True)
         merit = _lda_merit(features, targets, trial_folds(targets, groups, self.random_state))
         return self._keep(sequential_search(merit, features.shape[1], self.n_features, self.direction))
 
 
 def sequential_search(merit: Callable[[Subset], float], total: int, wanted: int, direction: str) -> Subset:
+    """Return the subset of ``wanted`` out of ``total`` features with the highest merit that a greedy search finds.
+
+    A forward search starts with no features, and a backward one with all. In both, a step toggles one feature,
+    so ``current ^ start`` holds the features that the search has toggled so far.
+    """
     everything = frozenset(range(total))
     is_forward = direction.endswith("forward")
     start = frozenset[int]() if is_forward else everything
     best_of_size = {len(start): start}
 
     def best_step(current: Subset, options: Subset) -> Subset:
+        """Return the best subset that toggling one of the options gives."""
         return max((current ^ {feature} for feature in sorted(options)), key=merit)
 
     def is_record(subset: Subset) -> bool:
@@ -193,18 +206,23 @@ def sequential_search(merit: Callable[[Subset], float], total: int, wanted: int,
         current = best_step(current, everything - (current ^ start))
         if is_record(current):
             best_of_size[len(current)] = current
-        # Floating: undo earlier steps for as long as that beats the best subset of that size.
+        # A floating search undoes earlier steps for as long as that beats the best subset of that size.
         while direction.startswith("floating") and len(current ^ start) > 2:
             undone = best_step(current, current ^ start)
             if not is_record(undone):
                 break
-            current = best_of_size[len(undone)] = undone
+            best_of_size[len(undone)] = undone
+            current = undone
     return best_of_size[len(current)]
 
 
 def _lda_merit(features: Array, targets: Indices, folds: list[tuple[Indices, Indices]]) -> Callable[[Subset], float]:
-    """Class means and covariances are found once; each subset then only slices them."""
+    """Return a function that gives the cross-validated log-likelihood of an LDA on a subset of the features.
+
+    Each fold's class means and covariance are computed once, and a subset only takes its part of them.
+    """
     prepared = []
+    # A tiny ridge keeps the covariance invertible even if no feature varies within a class.
     floor = 1e-12 * (features.var(axis=0).mean() or 1.0) * np.eye(features.shape[1])
     for train, test in folds:
         means = np.array([features[train][targets[train] == each].mean(axis=0) for each in range(targets.max() + 1)])

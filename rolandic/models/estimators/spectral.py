@@ -1,4 +1,4 @@
-"""Welch band powers and wavelet statistics, as a transformer."""
+"""Wraps the decoder's Welch band powers and wavelet statistics as a scikit-learn transformer."""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -9,6 +9,7 @@ from rolandic.dsp.spectral import psd_wavelet_features
 from rolandic.models.estimators.base import TakesWindows
 from rolandic.utils.arrays import Array
 
+# The wavelet's approximation at level 3, and its details from coarse to fine.
 _LEVELS = ("A3", "D3", "D2", "D1")
 
 
@@ -50,15 +51,17 @@ class PsdWavelet(TransformerMixin, TakesWindows):
         return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Only checks ``X``."""
+        """Check ``X``; there is nothing to learn."""
         self._windows(X, reset=True)
         return self
 
     def transform(self, X: Any) -> Array:
-        """Features shaped (n_windows, n_channels × (n_bands + 8))."""
+        """Return features shaped (n_windows, n_channels × (n_bands + 8))."""
         return psd_wavelet_features(self._windows(X, reset=False), self.rate_hz, self.bands_hz)
 
     def describe_features(self, channels: Sequence[str], bands: Sequence[str]) -> list[str]:
-        """A name for each feature, from the names of the channels and bands."""
-        kinds = [*bands, *(f"{level} {measure}" for measure in ("energy", "spread") for level in _LEVELS)]
+        """Return a name for each feature, from the names of the channels and bands."""
+        energies = [f"{level} energy" for level in _LEVELS]
+        spreads = [f"{level} spread" for level in _LEVELS]
+        kinds = [*bands, *energies, *spreads]
         return [f"{channel} {kind}" for channel in channels for kind in kinds]

@@ -1,4 +1,4 @@
-"""Classification in the tangent space of covariance matrices."""
+"""Maps covariance matrices to their tangent space, and classifies them there."""
 
 from typing import Any, Self
 
@@ -12,9 +12,13 @@ from rolandic.models.estimators.base import ScoringClassifier, logistic_regressi
 from rolandic.models.estimators.covariances import TakesCovariances
 from rolandic.utils.arrays import Array, Indices
 
-_ROUGH_SHARE = 0.1  # of the weights' prior variance is left free of the neighbours
-_PRIOR_WEIGHT = 0.7  # below 1, because the person's own trials repeat part of what the prior knows
+# This share of the prior variance of an electrode's weight is independent of its neighbours.
+_ROUGH_SHARE = 0.1
+# A prior's weights count for less than 1, because the person's own trials repeat part of what the prior knows.
+_PRIOR_WEIGHT = 0.7
+# Before seeing the person's trials, the trust in a prior is taken to be 1, with this standard deviation.
 _TRUST_SPREAD = 0.5
+_TRUST_BOUNDS = (0, 3)
 
 
 class TangentSpace(TakesCovariances):
@@ -54,12 +58,13 @@ class TangentSpace(TakesCovariances):
         self.shrinkage = shrinkage
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Finds the mean."""
-        self.reference_ = geometric_mean(shrink(self._covariances(self._windows(X, reset=True)), self.shrinkage))
+        """Find the Riemannian mean of the covariances."""
+        covariances = shrink(self._covariances(self._windows(X, reset=True)), self.shrinkage)
+        self.reference_ = geometric_mean(covariances)
         return self
 
     def transform(self, X: Any) -> Array:
-        """The upper triangle of each whitened covariance's logarithm, weighted to keep distances."""
+        """Return the upper triangle of each whitened covariance's logarithm, weighted to keep distances."""
         check_is_fitted(self)
         covariances = shrink(self._covariances(self._windows(X, reset=False)), self.shrinkage)
         whitener = invsqrtm(self.reference_)
@@ -67,7 +72,20 @@ class TangentSpace(TakesCovariances):
 
 
 def scalp_smoother(positions_cm: Array, width_cm: float, delays: int = 1) -> Array:
-    """The root of a Gaussian kernel over the electrodes. One of unknown place has no neighbours."""
+    """Return the matrix by which `TangentClassifier` makes its weights smooth over the scalp.
+
+    It is ``S = K^(1/2)``, where ``K`` is a Gaussian kernel over the electrodes, with ones on its diagonal::
+
+        K[i, j] = 0.9 * exp(-d[i, j]^2 / (2 * width_cm^2))        for electrodes d[i, j] cm apart
+
+    The classifier fits a weight matrix ``V`` to the smoothed tangent matrices ``S X S``, and uses ``W = S V S`` on the
+    plain ones, which gives the same scores. Its L2 penalty on ``V`` is therefore a Gaussian prior on ``W`` with the
+    covariance ``K ⊗ K``: the weights of neighbouring electrodes are expected to be alike, and rough patterns are
+    penalised most. The factor 0.9 leaves each electrode some freedom of its own, and keeps ``K`` invertible.
+
+    ``positions_cm`` has a row for each electrode. One whose position is NaN has no neighbours. Each of the ``delays``
+    copies of the channels is smoothed by itself.
+    """
     distances = np.linalg.norm(positions_cm[:, None] - positions_cm, axis=2)
     kernel = np.nan_to_num(np.exp(-0.5 * (distances / width_cm) ** 2)) * (1 - _ROUGH_SHARE)
     np.fill_diagonal(kernel, 1.0)
@@ -78,6 +96,15 @@ class TangentClassifier(ScoringClassifier):
     """Logistic regression on tangent vectors, with weights that are smooth over the scalp.
 
     ``X`` is shaped (n_windows, n_features), as `TangentSpace` gives it. Classes count equally.
+
+    With a ``prior``, the weights are ``own + 0.7 * trust * prior``, where ``own`` is fitted to these windows alone.
+    ``trust`` is the maximum a posteriori estimate of a factor on the prior's scores. It is the ``t`` between 0 and 3
+    that maximises::
+
+        sum over trials of log softmax(t * s)[true class]  -  (t - 1)^2 / (2 * 0.5^2)
+
+    where ``s`` is the prior's mean score over a trial's windows. So a few trials leave the trust near 1, and many that
+    contradict the prior bring it to 0. The factor 0.7 allows for ``own`` repeating part of what the prior knows.
 
     Parameters
     ----------
@@ -121,7 +148,7 @@ class TangentClassifier(ScoringClassifier):
         self.prior = prior
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """Finds the weights. Windows with one entry in ``groups`` count as one trial in judging the prior."""
+        """Find the weights. Windows with the same entry in ``groups`` count as one trial in judging the prior."""
         features, targets = self._labelled_features(X, y)
         coef, self.intercept_ = _fit_weights(self._smooth(features), targets, self.C)
         self.coef_ = self._smooth(coef)
@@ -133,33 +160,38 @@ class TangentClassifier(ScoringClassifier):
         return self
 
     def _smooth(self, vectors: Array) -> Array:
+        """Apply the smoother to both sides of each band's matrix."""
         if self.smoother is None:
             return vectors
         return to_vectors(self.smoother @ to_matrices(vectors, len(self.smoother)) @ self.smoother)
 
 
 def _fit_weights(features: Array, targets: Indices, C: float) -> tuple[Array, Array]:
-    """The weights and intercepts."""
+    """Fit a logistic regression, and return its weights and intercepts."""
     regression = logistic_regression(C)
     if len(features) > features.shape[1] / 2:
         regression.fit(features, targets)
         return regression.coef_, regression.intercept_
-    # The dual form: the weights lie in the span of the windows, so it is enough to search there.
+    # With many more features than windows, the dual form is faster. The best weights lie in the span of the windows,
+    # and the rows of the Gram matrix's Cholesky factor are the windows' coordinates in an orthonormal basis of it.
     gram = features @ features.T
-    coordinates = linalg.cholesky(gram + 1e-10 * (np.trace(gram) or 1.0) / len(gram) * np.eye(len(gram)), lower=True)
+    # A tiny ridge lets the factor exist even if two windows are the same.
+    ridge = 1e-10 * (np.trace(gram) or 1.0) / len(gram)
+    coordinates = linalg.cholesky(gram + ridge * np.eye(len(gram)), lower=True)
     regression.fit(coordinates, targets)
     dual = linalg.solve_triangular(coordinates, regression.coef_.T, trans="T", lower=True)
     return dual.T @ features, regression.intercept_
 
 
 def _trust(scores: Array, targets: Indices, trials: Indices) -> float:
-    """The most probable factor on the prior's scores, given this person's trials and starting from 1."""
+    """Return the most probable factor on the prior's scores, given this person's trials; see `TangentClassifier`."""
     members = [trials == trial for trial in np.unique(trials)]
     pooled = np.array([scores[member].mean(axis=0) for member in members])
-    truths = np.eye(scores.shape[1])[[targets[member][0] for member in members]]
+    trial_targets = [targets[member][0] for member in members]
+    truths = np.eye(scores.shape[1])[trial_targets]
 
     def loss(factor: float) -> float:
         likelihood = (truths * special.log_softmax(factor * pooled, axis=1)).sum()
         return float(0.5 * ((factor - 1) / _TRUST_SPREAD) ** 2 - likelihood)
 
-    return float(optimize.minimize_scalar(loss, bounds=(0, 3), method="bounded").x)
+    return float(optimize.minimize_scalar(loss, bounds=_TRUST_BOUNDS, method="bounded").x)

@@ -1,1 +1,10 @@
-"""Scores recipes on data that they were not trained on."""
+"""Scores recipes on data that they were not trained on, for `rolandic evaluate`.
+
+Read the modules in this order:
+
+1. `run` makes one job for each subject and recipe, runs the jobs, and caches their results.
+2. `scoring` does one job: it fits and scores each fold of the protocol.
+3. `online` plays held-out recordings through the decoder, for the protocol that counts commands.
+4. `metrics` computes the measures of a set of trials, and `results` holds them and averages them over subjects.
+5. `workers` spreads the jobs over processes or a Dask cluster.
+"""

@@ -1,4 +1,7 @@
-"""What an evaluation finds, for one subject and over many."""
+"""Holds what an evaluation finds for each subject, and summarises it over subjects.
+
+The fields of these records are those of ``rolandic evaluate --json``.
+"""
 
 from collections.abc import Sequence
 from statistics import fmean, median
@@ -9,8 +12,8 @@ from scipy import stats
 
 from rolandic.models.training.validation import chance_threshold
 
+#: A subject who reaches this accuracy counts as a responder.
 RESPONDER_ACCURACY = 0.6
-
 
 _PLAIN_COLUMNS = (
     "experiment",
@@ -28,7 +31,7 @@ _PLAIN_COLUMNS = (
 
 
 class OnlineResult(Struct):
-    """Commands, as a user would meet them. Only a trial's first command counts; rest is all other time."""
+    """The commands as a user would meet them. Only a trial's first counts, and all time outside trials is rest."""
 
     trials: int
     hits: int
@@ -37,6 +40,7 @@ class OnlineResult(Struct):
     rest_minutes: float
     seconds_to_command: float | None
     bits_per_minute: float
+    #: The share of the windows that passed the quality gate.
     good_windows: float
     idle_commands: int = 0
     idle_minutes: float = 0.0
@@ -47,6 +51,8 @@ _ONLINE_COLUMNS = [name for name in OnlineResult.__struct_fields__ if name != "h
 
 
 class Result(Struct, kw_only=True):
+    """The held-out scores of one recipe on one subject."""
+
     subject: str
     experiment: str
     recipe: str
@@ -61,19 +67,22 @@ class Result(Struct, kw_only=True):
     auc: float | None
     bits_per_minute: float
     classes: list[str]
+    #: For each trial, the index in ``classes`` of its true class, and of its label, which is -1 if it had none.
     truths: list[int]
-    #: -1 where a trial had no label.
     labels: list[int]
     probabilities: list[list[float]]
     online: OnlineResult | None = None
     #: Hits, misses and aborts that the files record from the original session.
     recorded_outcomes: tuple[int, int, int] | None = None
-    #: What makes this score mean less, and what was mended in reading the recordings.
+    #: Warnings that this score may mean less than it seems to.
     doubts: list[str] = []
+    #: Warnings from reading the recordings, such as what was repaired.
     warnings: list[str] = []
 
 
 class Failure(Struct):
+    """Why one recipe could not be scored on one subject."""
+
     subject: str
     experiment: str
     recipe: str
@@ -82,7 +91,7 @@ class Failure(Struct):
 
 
 class Summary(Struct, kw_only=True):
-    """Means over subjects. The headline `accuracy` includes the non-responders."""
+    """One recipe's means over the subjects of one experiment. ``accuracy`` includes the non-responders."""
 
     experiment: str
     recipe: str
@@ -100,6 +109,8 @@ class Summary(Struct, kw_only=True):
 
 
 class Evaluation(Struct):
+    """Everything that one evaluation found."""
+
     #: For each recipe, the mean of its experiments.
     accuracy: dict[str, float]
     summaries: list[Summary]
@@ -107,47 +118,54 @@ class Evaluation(Struct):
     failures: list[Failure]
 
     def doubts(self) -> list[str]:
-        return list(dict.fromkeys(f"{each.subject}: {doubt}" for each in self.results for doubt in each.doubts))
+        """Return the distinct warnings about the scores, each with its subject."""
+        found = []
+        for result in self.results:
+            found += [f"{result.subject}: {doubt}" for doubt in result.doubts]
+        return list(dict.fromkeys(found))
 
     def reading_warnings(self) -> list[str]:
+        """Return the distinct warnings from reading the recordings."""
         outcomes: list[Result | Failure] = [*self.results, *self.failures]
         return list(dict.fromkeys(warning for each in outcomes for warning in each.warnings))
 
     def rows(self) -> list[dict[str, Any]]:
-        """One for each subject and recipe, failures included, and all with the same keys."""
+        """Return a table row for each subject and recipe, failures included. All rows have the same keys."""
         rows = []
         outcomes: list[Result | Failure] = [*self.results, *self.failures]
         for each in outcomes:
             low, high = getattr(each, "interval", (None, None))
             online = getattr(each, "online", None)
-            rows.append(
-                {name: getattr(each, name, None) for name in _PLAIN_COLUMNS}
-                | {"interval_low": low, "interval_high": high}
-                | {f"online_{name}": getattr(online, name, None) for name in _ONLINE_COLUMNS}
-                | {"error": getattr(each, "error", None)}
-            )
+            row = {name: getattr(each, name, None) for name in _PLAIN_COLUMNS}
+            row |= {"interval_low": low, "interval_high": high}
+            row |= {f"online_{name}": getattr(online, name, None) for name in _ONLINE_COLUMNS}
+            row["error"] = getattr(each, "error", None)
+            rows.append(row)
         return rows
 
 
 def collect(outcomes: Sequence[Result | Failure]) -> Evaluation:
+    """Return the outcomes of all jobs, with a summary for each experiment and recipe."""
     results = [each for each in outcomes if isinstance(each, Result)]
+    failures = [each for each in outcomes if isinstance(each, Failure)]
     groups: dict[tuple[str, str], list[Result]] = {}
     for result in results:
         groups.setdefault((result.experiment, result.recipe), []).append(result)
     summaries = [_summarise(group) for group in groups.values()]
     recipes = dict.fromkeys(summary.recipe for summary in summaries)
     means = {recipe: fmean(each.accuracy for each in summaries if each.recipe == recipe) for recipe in recipes}
-    return Evaluation(means, summaries, results, [each for each in outcomes if isinstance(each, Failure)])
+    return Evaluation(means, summaries, results, failures)
 
 
 def _summarise(results: list[Result]) -> Summary:
+    """Average over subjects. The 95 % interval is Student's over the subjects, or a single subject's own."""
     accuracies = [result.accuracy for result in results]
     accuracy = fmean(accuracies)
     trials = sum(result.trials for result in results)
     interval = results[0].interval
     if len(results) > 1:
-        reach = float(stats.t.ppf(0.975, len(results) - 1) * stats.sem(accuracies))
-        interval = max(0.0, accuracy - reach), min(1.0, accuracy + reach)
+        half_width = float(stats.t.ppf(0.975, len(results) - 1) * stats.sem(accuracies))
+        interval = max(0.0, accuracy - half_width), min(1.0, accuracy + half_width)
     responders = [each for each in accuracies if each >= RESPONDER_ACCURACY]
     return Summary(
         experiment=results[0].experiment,
@@ -167,24 +185,26 @@ def _summarise(results: list[Result]) -> Summary:
 
 
 def _mean(values: Sequence[float | None]) -> float | None:
+    """Return the mean of the values that are not None, or None if there are none."""
     known = [value for value in values if value is not None]
     return fmean(known) if known else None
 
 
 def _pool_online(parts: list[OnlineResult]) -> OnlineResult | None:
+    """Add up the subjects' counts and times, and average their rates."""
     if not parts:
         return None
     delays_s = [delay for part in parts for delay in part.hit_delays_s]
     return OnlineResult(
-        sum(part.trials for part in parts),
-        sum(part.hits for part in parts),
-        sum(part.wrong for part in parts),
-        sum(part.false_commands for part in parts),
-        sum(part.rest_minutes for part in parts),
-        median(delays_s) if delays_s else None,
-        fmean(part.bits_per_minute for part in parts),
-        fmean(part.good_windows for part in parts),
-        sum(part.idle_commands for part in parts),
-        sum(part.idle_minutes for part in parts),
-        delays_s,
+        trials=sum(part.trials for part in parts),
+        hits=sum(part.hits for part in parts),
+        wrong=sum(part.wrong for part in parts),
+        false_commands=sum(part.false_commands for part in parts),
+        rest_minutes=sum(part.rest_minutes for part in parts),
+        seconds_to_command=median(delays_s) if delays_s else None,
+        bits_per_minute=fmean(part.bits_per_minute for part in parts),
+        good_windows=fmean(part.good_windows for part in parts),
+        idle_commands=sum(part.idle_commands for part in parts),
+        idle_minutes=sum(part.idle_minutes for part in parts),
+        hit_delays_s=delays_s,
     )

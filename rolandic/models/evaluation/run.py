@@ -1,4 +1,4 @@
-"""Evaluates recipes on subjects: one job for each pair, spread over processes, with its result kept."""
+"""Evaluates recipes on subjects: makes one job for each pair, runs the jobs in parallel, and caches their results."""
 
 import hashlib
 import platform
@@ -113,7 +113,9 @@ def evaluate(
         raise SettingsError("There is nothing to do.", "Give at least one recipe, two folds and one job.")
     subjects = _by_subject(splits.as_recordings(recordings))
     work = make_jobs({"recordings": subjects}, recipes, parse_protocol(protocol), folds, tune, shuffle_labels)
-    evaluation = run_jobs(with_idle(work, splits.as_recordings(idle) if idle else []), jobs)
+    if idle:
+        work = with_idle(work, splits.as_recordings(idle))
+    evaluation = run_jobs(work, jobs)
     problems = [f"{each.subject}, {each.recipe}: {each.error}" for each in evaluation.failures]
     if not evaluation.results:
         raise RecordingError("Nothing could be evaluated.", problems[0])
@@ -123,11 +125,13 @@ def evaluate(
 
 
 def _by_subject(recordings: list[Recording]) -> list[Selection]:
+    """Group the recordings by subject, and label each group with the subject's or the folder's name."""
     subjects: dict[str, list[Recording]] = {}
     for recording in recordings:
         subjects.setdefault(splits.subject_of(recording), []).append(recording)
     labels = [Path(subject).name or "unnamed" for subject in subjects]
-    if len(set(labels)) < len(labels):  # folders of one name are told apart by their paths
+    if len(set(labels)) < len(labels):
+        # Folders of one name are told apart by their whole paths.
         labels = list(subjects)
     return [Loaded(label, SourceOptions(), tuple(own)) for label, own in zip(labels, subjects.values(), strict=True)]
 
@@ -140,6 +144,7 @@ def make_jobs(
     tune: bool,
     shuffle_labels: bool,
 ) -> list[Job]:
+    """Return a job for each experiment, subject and recipe. ``experiments`` maps each name to its subjects."""
     jobs = []
     for experiment, subjects in experiments.items():
         if protocol == "subject" and len(subjects) < 2:
@@ -147,27 +152,38 @@ def make_jobs(
                 "Leaving one subject out needs several.", "Give more --subjects, or one folder of files for each."
             )
         for subject in subjects:
-            others = tuple(each for each in subjects if each is not subject and protocol == "subject")
+            others = tuple(each for each in subjects if each is not subject) if protocol == "subject" else ()
             jobs += [Job(subject, experiment, each, protocol, folds, others, tune, shuffle_labels) for each in recipes]
     return jobs
 
 
 def with_idle(jobs: list[Job], idle: Sequence[Recording]) -> list[Job]:
-    """Gives each job the idle recordings of its subject. A single subject gets them all."""
+    """Return the jobs, each with the idle recordings of its subject. A single subject gets them all."""
     if idle and any(job.protocol != "online" for job in jobs):
         raise SettingsError("Idle recordings serve only commands.", "Add --protocol online, or leave out --idle.")
     spans.require_uncued(idle)
     own: dict[str, list[Recording]] = {job.subject: [] for job in jobs}
     for recording in idle:
-        told = splits.subject_of(recording)
-        owners = [name for name in own if len(own) == 1 or told in (name, str(Path(name).resolve()))]
-        if not (owners := owners or [name for name in own if name == Path(told).name]):
-            raise SettingsError(
-                f"The idle recording {recording.name} belongs to none of the subjects {listing(own)}.",
-                "Put it in its subject's folder.",
-            )
-        own[owners[0]].append(recording)
+        own[_owner_of(recording, list(own))].append(recording)
     return [replace(job, idle=tuple(own[job.subject])) for job in jobs]
+
+
+def _owner_of(idle: Recording, subjects: list[str]) -> str:
+    """Return the subject that an idle recording belongs to, by the subject in its name or by its folder."""
+    if len(subjects) == 1:
+        return subjects[0]
+    name_or_folder = splits.subject_of(idle)
+    for subject in subjects:
+        if name_or_folder in (subject, str(Path(subject).resolve())):
+            return subject
+    # A subject may also be labelled with only the last part of its folder's path.
+    folder_name = Path(name_or_folder).name
+    if folder_name in subjects:
+        return folder_name
+    raise SettingsError(
+        f"The idle recording {idle.name} belongs to none of the subjects {listing(subjects)}.",
+        "Put it in its subject's folder.",
+    )
 
 
 def run_jobs(
@@ -177,39 +193,45 @@ def run_jobs(
     cache_folder: Path | None = None,
     show_progress: bool = False,
 ) -> Evaluation:
+    """Run the jobs in ``workers`` processes, or on the Dask ``scheduler``. Results are cached in ``cache_folder``."""
     work = partial(run_job, cache_folder=cache_folder)
     outcomes = on_cluster(work, jobs, scheduler) if scheduler else in_processes(work, jobs, workers)
-    return collect(
-        list(tqdm(outcomes, total=len(jobs), unit="job", leave=False, disable=None if show_progress else True))
-    )
+    # With disable=None, tqdm shows the bar only on a terminal.
+    with_progress = tqdm(outcomes, total=len(jobs), unit="job", leave=False, disable=None if show_progress else True)
+    return collect(list(with_progress))
 
 
 def run_job(job: Job, cache_folder: Path | None) -> Result | Failure:
-    """One bad subject is reported, and stops nothing."""
-    told: list[str] = []
+    """Load a job's recordings and score them. Any error becomes a `Failure`, so that a bad subject stops no other."""
+    reading_warnings: list[str] = []
     try:
         recordings = job.selection.load()
-        told = [f"{each.name}: {warning}" for each in recordings for warning in each.warnings]
+        for recording in recordings:
+            reading_warnings += [f"{recording.name}: {warning}" for warning in recording.warnings]
         recordings = _prepared(recordings, job.selection, job)
         for other in job.others:
-            with suppress(RolandicError):  # that subject's own job reports it
+            with suppress(RolandicError):  # That subject's own job reports the error.
                 recordings += _prepared(other.load(), other, job)
         result = _cached_score(job, recordings, cache_folder) if cache_folder else scoring.score(job, recordings)
-        return msgspec.structs.replace(result, doubts=doubts_about(recordings, job.recipe.settings), warnings=told)
+        doubts = doubts_about(recordings, job.recipe.settings)
+        return msgspec.structs.replace(result, doubts=doubts, warnings=reading_warnings)
     except Exception as error:
         reason = str(error) if isinstance(error, RolandicError) else repr(error)
-        return Failure(job.subject, job.experiment, job.recipe.name, reason, told)
+        return Failure(job.subject, job.experiment, job.recipe.name, reason, reading_warnings)
 
 
 def _prepared(recordings: list[Recording], selection: Selection, job: Job) -> list[Recording]:
+    """Check that the recordings have trials, label them with their subject, and drop the channels not needed."""
     for recording in recordings:
-        if not (job.protocol == "online" and spans.is_uncued(recording)):
+        tests_idling = job.protocol == "online" and spans.is_uncued(recording)
+        if not tests_idling:
             recording.require_trials()
     named = [replace(recording, subject=selection.subject) for recording in recordings]
     return without_unused_channels(named, job.recipe.settings)
 
 
 def _cached_score(job: Job, recordings: list[Recording], folder: Path) -> Result:
+    """Return the cached result, or compute and cache it. A cache that cannot be read or written is ignored."""
     entry = folder / f"{cache_key(job, recordings)}.json"
     with suppress(OSError, msgspec.DecodeError):
         return msgspec.json.decode(entry.read_bytes(), type=Result)
@@ -220,13 +242,19 @@ def _cached_score(job: Job, recordings: list[Recording], folder: Path) -> Result
 
 
 def cache_key(job: Job, recordings: list[Recording]) -> str:
-    """A digest of whole objects, so that a field added to one is never forgotten. The code stands for the family."""
-    asked = {**vars(job), "selection": job.subject, "others": (), "recipe": {**vars(job.recipe), "family": None}}
+    """Return a digest of everything that a job's result depends on.
+
+    It hashes whole objects, so that a field that is added to one of them cannot be forgotten here.
+    """
+    # The digest of the source code stands for the family, and the loaded recordings stand for the selections.
+    recipe = vars(job.recipe) | {"family": None}
+    asked = vars(job) | {"selection": job.subject, "others": (), "recipe": recipe}
     versions = platform.python_version(), library_versions(), _code_digest()
     return str(joblib.hash((asked, recordings, versions), "sha1"))
 
 
 @cache
 def _code_digest() -> bytes:
+    """Return a digest of the package's source, since a checkout can change while its version number does not."""
     sources = sorted(Path(rolandic.__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()

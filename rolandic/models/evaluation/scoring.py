@@ -1,8 +1,8 @@
-"""Evaluates one recipe on one subject."""
+"""Evaluates one recipe on one subject: fits and scores each fold of the protocol, and measures the outcome."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import cycle, permutations
+from itertools import chain, cycle
 
 import numpy as np
 
@@ -24,22 +24,24 @@ from rolandic.recordings.datasets.selection import Selection
 from rolandic.recordings.recording import Recording
 from rolandic.utils.arrays import Array
 
-#: A trial's true class, and the probability of each class unless it had no label.
+#: A trial's true class, and the probability of each class, or None if the trial got no label.
 Outcome = tuple[str, dict[str, float] | None]
 
 
 @dataclass(frozen=True)
 class Job:
-    """``others`` are the subjects to train on when one is left out. ``idle`` is for the threshold."""
+    """One recipe to score on one subject. It can be pickled, so that another process can run it."""
 
     selection: Selection
     experiment: str
     recipe: Recipe
     protocol: str = "auto"
     folds: int = 5
+    #: The subjects to train on, under the protocol that leaves one subject out.
     others: tuple[Selection, ...] = ()
     tune: bool = False
     shuffle_labels: bool = False
+    #: Under the online protocol, half of these set the command threshold and the other half test it.
     idle: tuple[Recording, ...] = ()
 
     @property
@@ -48,39 +50,49 @@ class Job:
 
 
 def score(job: Job, recordings: list[Recording]) -> Result:
-    """Under the online protocol, ``recordings`` without cues are a test of idling, which no model sees."""
+    """Return the job's held-out scores on these recordings.
+
+    Under the online protocol, recordings without cues are a test of idling, and no model is trained on them.
+    """
     splits.require_distinct([*recordings, *job.idle])
     uncued = [each for each in recordings if job.protocol == "online" and spans.is_uncued(each)]
-    recordings = [each for each in recordings if each not in uncued] or recordings
+    cued = [each for each in recordings if each not in uncued]
+    # If none has cues, keep them all, so that making the plan says what they lack.
+    recordings = cued or recordings
     if job.recipe.settings.switch:
         recordings = spans.with_rest_as_class(recordings)
     if job.shuffle_labels:
         random = np.random.default_rng(job.recipe.settings.seed)
         recordings = [_shuffled(recording, random) for recording in recordings]
-    whole = job.recipe.plan_for(recordings)
-    trials = splits.list_trials(recordings, whole.timing.trial_end_s)
+    plan = job.recipe.plan_for(recordings)
+    trials = splits.list_trials(recordings, plan.timing.trial_end_s)
     protocol, groups = held_out_groups(job.protocol, trials, job.subject, job.recipe.settings.seed, job.folds)
-    tested = list(dict.fromkeys(trials[index].recording for group in groups for index in group))
+    tested = list(dict.fromkeys(trials[index].recording for index in chain(*groups)))
     splits.require_new_to_prior(job.recipe.prior, tested, as_new_people=protocol == "subject")
 
     outcomes: list[Outcome] = []
     tally = OnlineTally()
     cache = RunCache()
+    # The folds take turns in which half of the idle signal sets the threshold, and which half tests it.
+    first_half, second_half = _halves(job.idle)
+    turns = cycle([(first_half, second_half), (second_half, first_half)])
     with one_blas_thread():
-        for held, (for_threshold, for_test) in zip(groups, cycle(permutations(_halves(job.idle)))):
+        for held in groups:
             fold = splits.holding_out(trials, held)
             if protocol == "online":
+                for_threshold, for_test = next(turns)
                 model = run_training(fold.train, job.recipe, job.tune, cache=cache, idle=for_threshold).model
                 outcomes += _play(model, fold, [*uncued, *for_test], tally)
             else:
                 outcomes += _score_fold(job, fold, cache)
-    result = _measure(job, protocol, whole.classes, outcomes, tested)
+    result = _measure(job, protocol, plan.classes, outcomes, tested)
     if protocol == "online":
         result.online = tally.result()
     return result
 
 
 def _shuffled(recording: Recording, random: np.random.Generator) -> Recording:
+    """Return the recording with the markers of its trials shuffled, and everything else as it was."""
     trials = recording.trials()
     swapped = {
         id(cue): replace(cue, marker=trials[other].marker)
@@ -90,46 +102,61 @@ def _shuffled(recording: Recording, random: np.random.Generator) -> Recording:
 
 
 def _score_fold(job: Job, fold: splits.Fold, cache: RunCache) -> list[Outcome]:
+    """Fit the recipe to the fold's training part, and return the outcome of each held-out trial."""
     recipe = job.recipe
     plan = recipe.plan_for(fold.train)
     if job.tune:
         recipe, plan = tune(fold.train, recipe, plan, cache)
-    return [
-        (
-            plan.classes[trial.target],
-            dict(zip(plan.classes, softmax(trial.scores.mean(axis=0).tolist(), 1.0), strict=True))
-            if len(trial.scores)
-            else None,
-        )
-        for trial in score_trials(fit(fold.train, recipe, plan, cache), fold, cache)
-    ]
+    fitted = fit(fold.train, recipe, plan, cache)
+    outcomes: list[Outcome] = []
+    for trial in score_trials(fitted, fold, cache):
+        by_class = None
+        if len(trial.scores):
+            probabilities = softmax(trial.scores.mean(axis=0).tolist(), 1.0)
+            by_class = dict(zip(plan.classes, probabilities, strict=True))
+        outcomes.append((plan.classes[trial.target], by_class))
+    return outcomes
 
 
-def _halves(idle: Sequence[Recording]) -> list[list[Recording]]:
-    """The folds take turns to set the threshold by one, and count false commands in the other."""
+def _halves(idle: Sequence[Recording]) -> tuple[list[Recording], list[Recording]]:
+    """Deal the idle recordings into two lists. A single recording is cut in the middle."""
     if len(idle) != 1:
-        return [list(idle[::2]), list(idle[1::2])]
-    return [[replace(idle[0], signal=half, cues=())] for half in np.array_split(idle[0].signal, 2)]
+        return list(idle[::2]), list(idle[1::2])
+    first, second = (replace(idle[0], signal=half, cues=()) for half in np.array_split(idle[0].signal, 2))
+    return [first], [second]
 
 
 def _play(model: Model, fold: splits.Fold, idle: list[Recording], tally: OnlineTally) -> list[Outcome]:
+    """Decode the idle and the held-out recordings, add their commands to the tally, and return the trials' outcomes."""
     for recording in idle:
         tally.play_idle(model, recording)
-    played = [pair for recording, refs in fold.test.items() for pair in tally.play(model, recording, refs)]
-    return [(truth, trial.probabilities if trial.label else None) for truth, trial in played]
+    outcomes: list[Outcome] = []
+    for recording, refs in fold.test.items():
+        for truth, trial in tally.play(model, recording, refs):
+            outcomes.append((truth, trial.probabilities if trial.label else None))
+    return outcomes
 
 
 def _measure(
     job: Job, protocol: str, classes: tuple[str, ...], outcomes: list[Outcome], tested: list[Recording]
 ) -> Result:
-    even = dict.fromkeys(classes, 1 / len(classes))
-    probabilities: Array = np.array([[(odds or even).get(name, 0.0) for name in classes] for _, odds in outcomes])
-    truths = [classes.index(truth) for truth, _ in outcomes]
-    labels = [int(row.argmax()) if odds else -1 for row, (_, odds) in zip(probabilities, outcomes, strict=True)]
+    """Return the measures of these outcomes. A trial without a label counts as wrong, with equal probabilities."""
+    truths = []
+    labels = []
+    rows = []
+    for truth, by_class in outcomes:
+        truths.append(classes.index(truth))
+        if by_class:
+            row = [by_class.get(name, 0.0) for name in classes]
+            labels.append(int(np.argmax(row)))
+        else:
+            row = [1 / len(classes)] * len(classes)
+            labels.append(-1)
+        rows.append(row)
+    probabilities: Array = np.array(rows)
     right = int(np.sum(np.equal(truths, labels)))
+    accuracy = right / len(truths)
     chance = chance_level(truths)
-    recorded = [each.online_score for each in tested if each.online_score]
-    outcomes_sum = np.sum([(each.hits, each.misses, each.aborts) for each in recorded], axis=0).tolist()
     return Result(
         subject=job.subject,
         experiment=job.experiment,
@@ -137,22 +164,32 @@ def _measure(
         protocol=protocol,
         simulated=any(each.simulated for each in tested),
         trials=len(truths),
-        accuracy=right / len(truths),
+        accuracy=accuracy,
         interval=metrics.accuracy_interval(right, len(truths)),
         chance=chance,
         chance_threshold=chance_threshold(len(truths), chance),
         kappa=metrics.kappa(truths, labels),
         auc=metrics.auc(truths, probabilities),
-        bits_per_minute=metrics.bits_per_decision(right / len(truths), len(classes)) * 60 / _seconds_per_trial(tested),
+        bits_per_minute=metrics.bits_per_decision(accuracy, len(classes)) * 60 / _seconds_per_trial(tested),
         classes=list(classes),
         truths=truths,
         labels=labels,
         probabilities=probabilities.round(6).tolist(),
-        recorded_outcomes=tuple(outcomes_sum) if recorded else None,
+        recorded_outcomes=_recorded_outcomes(tested),
     )
 
 
+def _recorded_outcomes(recordings: list[Recording]) -> tuple[int, int, int] | None:
+    """Return the hits, misses and aborts of the original sessions, if the files record them."""
+    recorded = [each.online_score for each in recordings if each.online_score]
+    if not recorded:
+        return None
+    hits, misses, aborts = np.sum([(each.hits, each.misses, each.aborts) for each in recorded], axis=0).tolist()
+    return hits, misses, aborts
+
+
 def _seconds_per_trial(recordings: list[Recording]) -> float:
-    """From cue to cue, so pauses count."""
-    steps = np.concatenate([np.diff([cue.onset_s for cue in each.trials()]) for each in recordings])
-    return float(np.median(steps)) if steps.any() else recordings[0].duration_s
+    """Return the median time from one cue to the next, so that the information rate includes the pauses."""
+    onsets_s = [[cue.onset_s for cue in each.trials()] for each in recordings]
+    steps_s = np.concatenate([np.diff(each) for each in onsets_s])
+    return float(np.median(steps_s)) if steps_s.any() else recordings[0].duration_s

@@ -1,4 +1,4 @@
-"""Spreads work over processes, here or on a Dask cluster."""
+"""Runs tasks in parallel, in processes on this machine or on a Dask cluster."""
 
 import os
 import signal
@@ -21,9 +21,10 @@ _PARENT_CHECK_S = 0.5
 
 
 def in_processes(work: Callable[[Task], Outcome], tasks: Sequence[Task], workers: int) -> Iterator[Outcome]:
-    """The outcomes, in the order of the tasks. ``workers`` is as joblib's ``n_jobs``."""
+    """Yield the outcome of each task, in the tasks' order. ``workers`` means what joblib's ``n_jobs`` does."""
     workers = max(1, min(joblib.effective_n_jobs(workers), len(tasks)))
-    parent = os.getpid(), Path.cwd()  # joblib reuses its workers, unless these differ
+    # joblib reuses the workers of an earlier call, unless these arguments of their initializer have changed.
+    parent = os.getpid(), Path.cwd()
     parallel = joblib.Parallel(workers, return_as="generator", initializer=_follow_parent, initargs=parent)
     try:
         yield from parallel(joblib.delayed(work)(task) for task in tasks)
@@ -32,10 +33,11 @@ def in_processes(work: Callable[[Task], Outcome], tasks: Sequence[Task], workers
 
 
 def _follow_parent(parent_id: int, folder: Path) -> None:
-    """Work where the parent does, leave Ctrl-C to it, and never outlive it."""
+    """Set up a worker to use its parent's working directory, to leave Ctrl-C to the parent, and to exit with it."""
 
     def watch() -> None:
-        while os.name != "posix" or os.getppid() == parent_id:  # only there does an orphan get a new parent
+        # Only on POSIX does an orphan get a new parent, so only there can this see the parent's end.
+        while os.name != "posix" or os.getppid() == parent_id:
             time.sleep(_PARENT_CHECK_S)
         os._exit(1)
 
@@ -45,6 +47,7 @@ def _follow_parent(parent_id: int, folder: Path) -> None:
 
 
 def on_cluster(work: Callable[[Task], Outcome], tasks: Sequence[Task], scheduler: str) -> Iterator[Outcome]:
+    """Yield the outcome of each task, in the tasks' order, from the Dask scheduler at this address."""
     distributed = import_extra("distributed", "cluster")
     try:
         client = distributed.Client(scheduler, timeout=_SCHEDULER_TIMEOUT_S)
