@@ -1,3 +1,5 @@
+"""The estimators agree with SciPy, scikit-learn, MNE and pyRiemann, and cope with degenerate data."""
+
 import mne
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from rolandic import estimators as parts
 from rolandic.models.estimators.early_stopping import trial_folds
 from rolandic.models.estimators.selection import sequential_search
 
+# The eigenvalues of the two matrices of each generalised eigenproblem.
 SPECTRA = {
     "plain": (np.linspace(-3, 5, 21), np.linspace(1, 4, 21)),
     "repeated": (np.repeat([1.0, 2.0, 7.0], 7), np.ones(21)),
@@ -48,9 +51,8 @@ def test_our_lda_equals_scikit_learns(classes):
     labels = labels[:250]
     ours = parts.ShrinkageLDA(0.0)
     theirs = LinearDiscriminantAnalysis(solver="lsqr")
-    np.testing.assert_allclose(
-        *(each.fit(features, labels).predict_proba(features) for each in (ours, theirs)), 0, 1e-3
-    )
+    expected = theirs.fit(features, labels).predict_proba(features)
+    np.testing.assert_allclose(ours.fit(features, labels).predict_proba(features), expected, rtol=0, atol=1e-3)
 
 
 def test_our_lda_copes_with_repeated_constant_and_too_many_features():
@@ -63,7 +65,7 @@ def test_our_lda_copes_with_repeated_constant_and_too_many_features():
 
 
 def windows(classes):
-    """Each class has one louder source."""
+    """Return mixed windows and their labels. Each class has one source that is louder."""
     random = np.random.default_rng(0)
     labels = np.arange(80) % classes
     sources = random.normal(size=(80, 8, 200))
@@ -76,7 +78,8 @@ def test_our_csp_finds_mnes_filters_with_either_solver():
     ours, householder = (parts.CSP(2, 0.0, solver).fit(signal, labels) for solver in ("lapack", "householder"))
     with mne.use_log_level("ERROR"):
         theirs = mne.decoding.CSP(2, cov_est="epoch").fit(signal, labels).transform(signal)
-    assert np.abs(np.corrcoef(ours.transform(signal).T, theirs.T)[:2, 2:]).max(axis=1).min() > 0.99
+    correlations = np.abs(np.corrcoef(ours.transform(signal).T, theirs.T)[:2, 2:])
+    assert correlations.max(axis=1).min() > 0.99
     np.testing.assert_allclose(householder.filters_, ours.filters_, atol=1e-8)
 
 

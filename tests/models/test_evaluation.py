@@ -1,3 +1,5 @@
+"""`evaluate`: its protocols, its agreement with the live decoder, its workers and its cache of results."""
+
 import csv
 import io
 import json
@@ -30,19 +32,29 @@ from tests.support.writers import write_raw
 
 NOBODY = Selection("", SourceOptions())
 SIMULATED = ["evaluate", "--dataset", "simulated", "--jobs", "1", "--recipe", "csp-lda"]
+FEW_CHANNELS = "--channels=FC3,C3,Cz,FC4,C4"
+SLOW_PROTOCOLS = ("kfold", "subject", "online")
 
 
-@pytest.mark.parametrize("protocol", [*PROTOCOLS[1:], "run --tune --recipe bandpower-lda --set selected_features=1"])
+@pytest.mark.parametrize(
+    "protocol",
+    [
+        *(pytest.param(name, marks=[pytest.mark.slow] if name in SLOW_PROTOCOLS else []) for name in PROTOCOLS[1:]),
+        pytest.param("run --tune --recipe bandpower-lda --set selected_features=1", marks=pytest.mark.slow),
+    ],
+)
 def test_each_protocol_finds_a_real_effect_and_none_in_shuffled_labels(cli, protocol):
-    command = [*SIMULATED, "--channels=FC3,C3,Cz,FC4,C4", "--subjects=1-2", "--runs=1,2", "--json", "--protocol"]
-    real, shuffled = (cli(*command, *protocol.split(), *flag).json for flag in ([], ["--shuffle-labels"]))
+    command = [*SIMULATED, FEW_CHANNELS, "--subjects=1-2", "--runs=1,2", "--json", "--protocol"]
+    real = cli(*command, *protocol.split()).json
+    shuffled = cli(*command, *protocol.split(), "--shuffle-labels").json
     (control,) = shuffled["summaries"]
     assert real["summaries"][0]["accuracy"] > 0.8 and not real["failures"]
-    assert abs(control["accuracy"] - 0.5) < 2.5 * 0.5 / control["trials"] ** 0.5
+    standard_error = 0.5 / control["trials"] ** 0.5
+    assert abs(control["accuracy"] - 0.5) < 2.5 * standard_error
 
 
 def test_the_online_protocol_counts_commands(cli):
-    online = cli(*SIMULATED, "--protocol", "online", "--json").json["results"][0]["online"]
+    online = cli(*SIMULATED, FEW_CHANNELS, "--protocol", "online", "--json").json["results"][0]["online"]
     assert online["hits"] > 0.9 * online["trials"] and online["wrong"] == 0
     assert 0.5 < online["seconds_to_command"] < 4 and online["rest_minutes"] > 2
 
@@ -64,20 +76,41 @@ def with_gaps(signal):
     signal[lost_mask(len(signal), 0.02, run=4)] = np.nan
 
 
-@pytest.mark.parametrize("recipe", ["tangent", "csp-lda", "psd-wavelet"])
-@pytest.mark.parametrize("damage", [dropped_to_a_twentieth, in_millivolts_later, louder, with_gaps])
-def test_an_offline_score_is_the_live_score(recipe, damage):
-    *earlier, last = (simulate(seed, weakening=0.3, channels=("C3", "Cz", "C4")) for seed in (1, 2))
-    damage(last.signal)
-    result = score(Job(NOBODY, "", choose_recipe({"recipe": recipe}), "session"), [*earlier, last])
-    model = train(earlier, recipe)
-    uncalibrated = replace(model, manifest=msgspec.structs.replace(model.manifest, calibration=Calibration()))
-    live = trials_of(uncalibrated, last)
-    assert result.labels == [model.classes.index(trial.label) if trial.label else -1 for trial in live]
+# For each kind of damage, the trials that get no label. A drop to a twentieth means that the electrodes have come off,
+# from the sixth trial to the last. A factor of 1000 is a change of unit, which is corrected in time for every trial.
+# The longest gap covers the fifth trial.
+UNLABELLED_TRIALS = {dropped_to_a_twentieth: list(range(5, 16)), in_millivolts_later: [], louder: [], with_gaps: [4]}
+
+
+def weak_run(seed):
+    """Return a run whose imagery is so weak that the probabilities lie well between 0 and 1."""
+    return simulate(seed, weakening=0.3, channels=("C3", "Cz", "C4"))
+
+
+@pytest.fixture(
+    scope="module",
+    params=["tangent", *(pytest.param(name, marks=pytest.mark.slow) for name in ("csp-lda", "psd-wavelet"))],
+)
+def uncalibrated(request):
+    """A model of `weak_run(1)` whose probabilities are not calibrated, as those of an offline score are not."""
+    model = train(weak_run(1), request.param)
+    return replace(model, manifest=msgspec.structs.replace(model.manifest, calibration=Calibration()))
+
+
+@pytest.mark.xdist_group("offline-and-live")
+@pytest.mark.parametrize("damage", UNLABELLED_TRIALS)
+def test_an_offline_score_is_the_live_score(uncalibrated, damage):
+    later = weak_run(2)
+    damage(later.signal)
+    recipe = choose_recipe({"recipe": uncalibrated.manifest.recipe})
+    result = score(Job(NOBODY, "", recipe, "session"), [weak_run(1), later])
+    live = trials_of(uncalibrated, later)
+    assert result.labels == [uncalibrated.classes.index(trial.label) if trial.label else -1 for trial in live]
     np.testing.assert_allclose(result.probabilities, odds(live), atol=1e-4)
-    assert (-1 in result.labels) == (damage in (dropped_to_a_twentieth, with_gaps))
+    assert [number for number, label in enumerate(result.labels) if label == -1] == UNLABELLED_TRIALS[damage]
 
 
+@pytest.mark.slow
 def test_the_library_gives_the_table_of_the_command_line(cli, runs, tmp_path):
     files = [write_raw(run, tmp_path / f"{run.name}_raw.fif") for run in runs]
     printed = cli("evaluate", *files, "--recipe", "csp-lda,tangent", "--jobs", "1", "--csv").out
@@ -87,30 +120,49 @@ def test_the_library_gives_the_table_of_the_command_line(cli, runs, tmp_path):
     pandas.testing.assert_frame_equal(table.loc[:, "recipe":"interval_high"], expected.loc[:, "recipe":"interval_high"])
 
 
+@pytest.mark.slow
 def test_workers_give_the_scores_of_one_process(cli):
     command = ["evaluate", "--dataset=simulated", "--subjects=1-3", "--recipe=csp-lda", "--no-cache", "--json"]
     parallel = subprocess.run([*ROLANDIC, *command, "--jobs=2"], capture_output=True, check=True)
     assert json.loads(parallel.stdout) == cli(*command, "--jobs=1").json
 
 
+@pytest.fixture
+def interruptible():
+    """Lets SIGINT reach the processes that the test starts, as it does those started from a terminal.
+
+    A shell starts a background job with SIGINT ignored. Child processes inherit that, and Python then raises no
+    KeyboardInterrupt. A signal that has a handler, on the other hand, gets its default action back in a child.
+    """
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize(("victim", "sign"), [("parent", "SIGINT"), ("parent", "SIGKILL"), ("worker", "SIGKILL")])
 def test_no_worker_outlives_an_evaluation(victim, sign):
     with Child(*ROLANDIC, "evaluate", "--dataset=simulated", "--subjects=all", "--no-cache", "--jobs=2") as child:
         parent = psutil.Process(child.process.pid)
 
         def watchful_workers():
+            """Return the workers that have started their second thread, which watches the parent."""
             return [each for each in parent.children() if "popen" in str(each.cmdline()) and each.num_threads() > 1]
 
         wait_for(lambda: len(watchful_workers()) == 2)
         workers = watchful_workers()
-        (parent if victim == "parent" else workers[0]).send_signal(getattr(signal, sign))
+        target = parent if victim == "parent" else workers[0]
+        target.send_signal(getattr(signal, sign))
         code = child.process.wait(60)
         wait_for(lambda: not any(map(is_at_work, workers)))
         assert "Traceback" not in child.output
-        assert victim == "parent" or (code == 2 and "Lower --jobs" in child.output)
+        if victim == "worker":
+            assert code == 2 and "Lower --jobs" in child.output
 
 
 def is_at_work(process):
+    """Return whether a process still runs. An orphan that has exited may stay a zombie."""
     try:
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
@@ -118,7 +170,7 @@ def is_at_work(process):
 
 
 def test_results_are_kept_by_data_and_settings(cli, monkeypatch):
-    command = [*SIMULATED, "--json", "--subjects", "31"]
+    command = [*SIMULATED, FEW_CHANNELS, "--json", "--subjects", "31"]
     first = cli(*command).json
     monkeypatch.setattr("rolandic.models.evaluation.scoring.score", lambda *_: 1 / 0)
     assert cli(*command).json == first
@@ -137,6 +189,7 @@ def test_the_key_of_a_kept_result_covers_the_recording_the_prior_and_the_librari
     assert len({*keys, cache_key(job, [run])}) == len(keys) + 1
 
 
+@pytest.mark.slow
 def test_a_bad_subject_stops_nothing_and_names_stay_text(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("=good<b>", "bad"):
@@ -153,6 +206,7 @@ def test_a_bad_subject_stops_nothing_and_names_stay_text(cli, tmp_path, monkeypa
     assert re.findall(r'(?:src|href)="(.{5})', page) == ["data:"] * 3
 
 
+@pytest.mark.slow
 @pytest.mark.needs("distributed")
 def test_dask_gives_the_local_scores(cli):
     from distributed import LocalCluster
@@ -163,6 +217,7 @@ def test_dask_gives_the_local_scores(cli):
         assert cli(*command, "--scheduler", cluster.scheduler_address).json == cli(*command).json
 
 
+@pytest.mark.slow
 def test_the_causal_csp_keeps_up_with_the_zero_phase_reference(cli, data):
     dataset = ["--dataset", "physionet", "--data", data, "--experiments", "left-right-moved,left-right-imagined"]
     moved, imagined = cli("evaluate", *dataset, "--recipe", "csp-lda", "--json").json["summaries"]
@@ -170,6 +225,7 @@ def test_the_causal_csp_keeps_up_with_the_zero_phase_reference(cli, data):
     assert moved["accuracy"] > 0.651 - 0.02 and imagined["accuracy"] > 0.619 - 0.02
 
 
+@pytest.mark.slow
 def test_physionet_runs_all_six_experiments(cli, data, tmp_path):
     shutil.copytree(data / "physionet/S001", tmp_path / "S001")
     found = cli("evaluate", "--dataset", "physionet", "--data", tmp_path, "--recipe", "csp-lda", "--json").json

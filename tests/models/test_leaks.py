@@ -1,4 +1,4 @@
-"""Who is a subject, and what may not be trained on."""
+"""No test data reaches training: not a held-out trial, not a copy of a recording, and not through a prior."""
 
 from dataclasses import replace
 
@@ -16,6 +16,7 @@ from rolandic.recordings.simulated import simulate
 from tests.support.writers import write_raw
 
 CHANNELS = ("FC3", "C3", "Cz", "FC4", "C4")
+pytestmark = pytest.mark.xdist_group("leaks")
 
 
 @pytest.mark.parametrize("recipe", ["tangent", "csp-lda"])
@@ -46,6 +47,12 @@ def people(tmp_path_factory):
     return files
 
 
+@pytest.fixture(scope="module")
+def prior_of_a(people):
+    """A population model of the runs in the first folder."""
+    return train(map(read_recording, people["a"]), "population")
+
+
 def test_a_folder_is_one_subject_for_train_and_evaluate_alike(cli, people, tmp_path):
     population = ["--recipe", "population", "-o", tmp_path / "m.rolandic"]
     by_another_way = people["a"][2].parent / "../a" / people["a"][2].name
@@ -60,20 +67,20 @@ def test_a_folder_is_one_subject_for_train_and_evaluate_alike(cli, people, tmp_p
     assert table.accuracy.mean() == pytest.approx(load_model(population[-1]).manifest.validation.accuracy)
 
 
-def test_a_prior_made_from_the_same_recordings_is_refused(cli, people, tmp_path):
-    save_model(train(map(read_recording, people["a"]), "population"), prior := tmp_path / "prior.rolandic")
+def test_a_prior_made_from_the_same_recordings_is_refused(cli, people, prior_of_a, tmp_path):
+    prior = tmp_path / "prior.rolandic"
+    save_model(prior_of_a, prior)
     output = ["-o", tmp_path / "m.rolandic"]
     for command in (["train", *output], ["evaluate", "--jobs", "1"]):
         assert "prior was trained on 1_raw.fif" in cli(*command, *people["a"][1:], "--prior", prior, code=2).err
         cli(*command, *people["b"], "--prior", prior)
 
 
-def test_a_prior_from_before_fingerprints_is_known_by_its_files(people):
-    recordings = list(map(read_recording, people["a"]))
-    prior = train(recordings, "population")
-    files = tuple(msgspec.structs.replace(each, fingerprints="") for each in prior.manifest.training_data)
+def test_a_prior_from_before_fingerprints_is_known_by_its_files(people, prior_of_a):
+    files = tuple(msgspec.structs.replace(each, fingerprints="") for each in prior_of_a.manifest.training_data)
+    old_prior = replace(prior_of_a, manifest=msgspec.structs.replace(prior_of_a.manifest, training_data=files))
     with pytest.raises(RolandicError, match="prior was trained on"):
-        train(recordings, prior=replace(prior, manifest=msgspec.structs.replace(prior.manifest, training_data=files)))
+        train(map(read_recording, people["a"]), prior=old_prior)
 
 
 def test_a_recording_is_known_again_in_another_file_unit_and_choice_of_channels(model, runs, tmp_path):

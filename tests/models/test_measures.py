@@ -1,3 +1,5 @@
+"""The measures of a set of trials give the values that their definitions do."""
+
 import numpy as np
 import pytest
 

@@ -1,7 +1,9 @@
-"""A researcher's own classifier, network or family of recipes."""
+"""A user's own classifier, network or family of recipes is trained, stored and refused as documented."""
 
 import sys
 import zipfile
+from functools import cache
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
@@ -46,51 +48,67 @@ CURVED = [
 ]
 
 
-@pytest.fixture(scope="module", params=[("left", "right"), ("left", "right", "feet")], ids=len)
-def three_runs(request):
-    return [simulate(seed, 12, request.param, channels=CHANNELS) for seed in (1, 2, 3)]
+@cache
+def four_runs(class_count):
+    """Return four runs with two or three classes. Three train fastest, since whole runs are then held out."""
+    classes = ("left", "right", "feet")[:class_count]
+    return [simulate(seed, 12, classes, channels=CHANNELS) for seed in (1, 2, 3, 4)]
 
 
-@pytest.mark.parametrize(
-    "classifier",
-    [*LINEAR, *(pytest.param(each, marks=pytest.mark.needs("skl2onnx")) for each in CURVED)],
-    ids=lambda each: type(each).__name__,
-)
-def test_a_classifier_is_stored_without_pickle_and_decides_as_evaluated(three_runs, classifier, tmp_path):
-    save_model(train(three_runs[:2], "csp-lda", classifier=classifier), path := tmp_path / "own.rolandic")
+def stored_cases():
+    """Yield each classifier with two and with three classes. Only one linear and one curved case are not slow."""
+    for class_count, classifier in product((2, 3), LINEAR + CURVED):
+        marks = [pytest.mark.needs("skl2onnx")] if classifier in CURVED else []
+        if (class_count, classifier) not in ((2, LINEAR[0]), (3, CURVED[0])):
+            marks.append(pytest.mark.slow)
+        yield pytest.param(class_count, classifier, marks=marks, id=f"{class_count}-{type(classifier).__name__}")
+
+
+@pytest.fixture(scope="module")
+def small_runs():
+    """Three runs with few channels, which train quickly."""
+    return four_runs(2)[:3]
+
+
+@pytest.mark.parametrize(("class_count", "classifier"), list(stored_cases()))
+def test_a_classifier_is_stored_without_pickle_and_decides_as_evaluated(class_count, classifier, tmp_path):
+    *earlier, last = four_runs(class_count)
+    path = tmp_path / "own.rolandic"
+    save_model(train(earlier, "csp-lda", classifier=classifier), path)
     with zipfile.ZipFile(path) as archive:
         assert {name.rpartition(".")[2] for name in archive.namelist()} <= {"json", "npy", "onnx"}
     model = load_model(path)
     assert (model.onnx is None) == (classifier in LINEAR)
-    live = np.equal(labels_of(model, three_runs[2]), truths_of(three_runs[2])).mean()
-    assert evaluate(three_runs, "csp-lda", classifier=classifier, protocol="session").accuracy[0] == live > 0.8
+    live = np.equal(labels_of(model, last), truths_of(last)).mean()
+    evaluated = evaluate([*earlier, last], "csp-lda", classifier=classifier, protocol="session")
+    assert evaluated.accuracy[0] == live > 0.8
     assert not hasattr(classifier, "classes_")
 
 
-def test_the_stored_scores_are_those_of_the_users_classifier(runs, run):
-    own, built_in = (
-        train(runs, "csp-logreg", **chosen)
-        for chosen in ({"classifier": LogisticRegression(class_weight="balanced"), "logreg_c": 0.01}, {"logreg_c": 1.0})
-    )
+def test_the_stored_scores_are_those_of_the_users_classifier(small_runs):
+    # The user's classifier has a C of 1, and must keep it whatever the recipe's setting says.
+    own = train(small_runs, "csp-logreg", classifier=LogisticRegression(class_weight="balanced"), logreg_c=0.01)
+    built_in = train(small_runs, "csp-logreg", logreg_c=1.0)
     np.testing.assert_allclose(own.arrays["weights_0"], built_in.arrays["weights_0"], atol=1e-9)
     assert own.manifest.recipe == "csp-logreg+LogisticRegression"
-    assert Decoder(own, learn=True).push(run.signal)
+    assert Decoder(own, learn=True).push(small_runs[0].signal[:800])
 
 
-def test_the_default_recipe_takes_a_classifier(runs, run):
-    assert labels_of(train(runs, classifier=LinearSVC()), run) == truths_of(run)
+def test_the_default_recipe_takes_a_classifier(small_runs, run):
+    model = train(small_runs, classifier=LinearSVC())
+    assert labels_of(model, run) == truths_of(run)
 
 
 class HomeMade(KNeighborsClassifier):
-    """No converter knows it."""
+    """A classifier that no ONNX converter knows."""
 
 
 @pytest.mark.needs("skl2onnx")
 @pytest.mark.parametrize("classifier", [KNeighborsClassifier(), HomeMade()], ids=repr)
-def test_a_classifier_that_cannot_be_stored_says_why_and_can_still_be_evaluated(runs, classifier):
+def test_a_classifier_that_cannot_be_stored_says_why_and_can_still_be_evaluated(small_runs, classifier):
     with pytest.raises(RolandicError, match=r"cannot be stored without pickle.*(Scan|HomeMade)"):
-        train(runs, "csp-lda", classifier=classifier)
-    assert evaluate(runs, "csp-lda", classifier=classifier).accuracy[0] > 0.9
+        train(small_runs, "csp-lda", classifier=classifier)
+    assert evaluate(small_runs, "csp-lda", classifier=classifier).accuracy[0] > 0.9
 
 
 @pytest.mark.parametrize(
@@ -107,13 +125,14 @@ def test_a_classifier_that_cannot_be_stored_says_why_and_can_still_be_evaluated(
         ({"network": "eegnet"}, "takes a factory"),
     ],
 )
-def test_a_wrong_method_is_refused_with_its_cause(runs, keywords, cause):
+def test_a_wrong_method_is_refused_with_its_cause(small_runs, keywords, cause):
     with pytest.raises(RolandicError, match=cause):
-        train(runs, "csp-lda", **keywords)
+        train(small_runs, "csp-lda", **keywords)
 
 
+@pytest.mark.slow
 @pytest.mark.needs("torch")
-def test_a_wrong_network_is_refused_with_its_cause(runs):
+def test_a_wrong_network_is_refused_with_its_cause(small_runs):
     from torch import fft, nn
 
     class Spectrum(nn.Module):
@@ -127,7 +146,7 @@ def test_a_wrong_network_is_refused_with_its_cause(runs):
         (lambda channels, _, classes: nn.Sequential(Spectrum(), nn.Linear(channels, classes)), "cannot be stored.*fft"),
     ]:
         with pytest.raises(RolandicError, match=cause):
-            train(runs, network=factory, epochs=1)
+            train(small_runs, network=factory, epochs=1)
 
 
 def test_a_new_family_is_one_module_and_one_line(cli, monkeypatch, run, tmp_path):
@@ -140,7 +159,7 @@ def test_a_new_family_is_one_module_and_one_line(cli, monkeypatch, run, tmp_path
     )
     monkeypatch.setitem(sys.modules, "ridge_family", SimpleNamespace(FAMILY=family))
     monkeypatch.setattr(table, "_MODULES", [*table._MODULES, "ridge_family"])
-    chosen = ["--dataset", "simulated", "--recipe", "ridge"]
+    chosen = ["--dataset", "simulated", "--channels", ",".join(CHANNELS), "--recipe", "ridge"]
     assert "A ridge on every band power." in cli("train", "--help").out
     assert cli("evaluate", *chosen, "--jobs", "1", "--json").json["accuracy"]["ridge"] > 0.9
     cli("train", *chosen, "-o", tmp_path / "ridge.rolandic")
