@@ -1,3 +1,5 @@
+"""Commands: the state filter and its trigger, the drift correction, the threshold, switches, and their counting."""
+
 from dataclasses import replace
 
 import msgspec
@@ -10,6 +12,7 @@ from rolandic.decoder.manifest import Recentring, StateModel
 from rolandic.models.data.spans import intentions, rest_spans_s
 from rolandic.models.recipes.table import choose_recipe
 from rolandic.models.training.commands.counting import CommandCount
+from rolandic.models.training.commands.mode_selection import switch_serves_better
 from rolandic.models.training.train import run_training
 from rolandic.recordings.playback import play
 from rolandic.recordings.recording import Cue
@@ -17,23 +20,30 @@ from rolandic.recordings.simulated import SimulatedBrain, simulate
 from tests.support.decisions import labels_of, only, truths_of
 from tests.support.writers import write_raw
 
+pytestmark = pytest.mark.xdist_group("decoder-commands")
+
+# A person whose rhythms weaken by only this share is decoded with errors, so thresholds and drift matter.
 WEAK = 0.45
+# Each class's score is its log-likelihood ratio. The usual share is so small that any imagery is full activity.
 STATES = StateModel(((1.0, 0.0, 0.0), (0.0, 1.0, 0.0)), (0.0, 0.0), knows_rest=True, usual_share=0.01)
 
 
-def acting(plan, seconds=4, **brain):
-    simulated = SimulatedBrain(**{"seed": 8} | brain)
+def acting(plan, seconds=4, seed=8, **brain):
+    """Return the simulated EEG of a person who holds each intention in the plan for so many seconds."""
+    simulated = SimulatedBrain(seed=seed, **brain)
     return np.concatenate([simulated.next(160 * seconds, each) for each in plan])
 
 
-def idling(seconds, seed=8, **brain):
-    return replace(simulate(0, trials=2), signal=acting(["rest"], seconds, seed=seed, **brain), cues=(), name="idle")
+def idling(seconds, **brain):
+    """Return a recording of rest, with no cues."""
+    return replace(simulate(0, trials=2), signal=acting(["rest"], seconds, **brain), cues=(), name="idle")
 
 
 def with_drifts(model, **drifts):
-    change = msgspec.structs.replace
-    rule = model.manifest.commands
-    return replace(model, manifest=change(model.manifest, commands=change(rule, states=change(rule.states, **drifts))))
+    """Return the model with other values for the drifts of its state model."""
+    states = msgspec.structs.replace(model.manifest.commands.states, **drifts)
+    rule = msgspec.structs.replace(model.manifest.commands, states=states)
+    return replace(model, manifest=msgspec.structs.replace(model.manifest, commands=rule))
 
 
 @pytest.fixture(scope="module")
@@ -47,16 +57,14 @@ def weak_model(weak_runs):
 
 
 def test_each_intention_gives_one_command_and_rest_gives_none(model):
-    brain = SimulatedBrain(seed=8)
     plan = ["rest"] * 4 + ["left", "rest", "rest", "right", "rest", "rest", "left", "rest"]
-    commands = only(Command, Decoder(model).push(np.concatenate([brain.next(160 * 6, each) for each in plan])))
-    assert [(each.label, plan[int(each.time_s // 6)]) for each in commands] == [
-        (name, name) for name in ("left", "right", "left")
-    ]
+    commands = only(Command, Decoder(model).push(acting(plan, seconds=6)))
+    assert [each.label for each in commands] == ["left", "right", "left"]
+    assert [plan[int(each.time_s // 6)] for each in commands] == ["left", "right", "left"]
 
 
 def test_the_filter_is_the_forward_algorithm():
-    """In matrix form, while the user is busy enough for no caution."""
+    """The filter equals the matrix form, once the user has been busy for long enough to count as fully active."""
     state = StateFilter(STATES, 0.1, 0.8, Recentring())
     logs = np.random.default_rng(0).normal(0.5, 1, (200, 2))
     stay = np.exp(-0.1 / 4)
@@ -71,6 +79,34 @@ def test_the_filter_is_the_forward_algorithm():
         found.append(state.beliefs)
         expected.append(forward[:2] / forward.sum())
     np.testing.assert_allclose(found[100:], expected[100:], rtol=1e-9)
+
+
+def beliefs_after(history, **drifts):
+    """Return a filter's beliefs after the scores in ``history``, and then 3 s of scores that favour no state."""
+    states = msgspec.structs.replace(STATES, usual_share=0.4, **drifts)
+    state = StateFilter(states, 0.1, 0.8, Recentring())
+    for scores in history + [[0.0, 0.0, 0.0]] * 30:
+        state.step(scores)
+    return state.beliefs
+
+
+def test_the_drift_correction_favours_rest_after_a_long_rest():
+    resting = [[-5.0, -5.0, 0.0]] * 1200
+    assert sum(beliefs_after(resting, idle_drift=2.0)) < 0.5 * sum(beliefs_after(resting))
+
+
+def test_the_drift_correction_favours_a_repeated_action_but_ignores_balanced_use():
+    left = [[5.0, -5.0, 0.0]] * 40
+    right = [[-5.0, 5.0, 0.0]] * 40
+    rest = [[-5.0, -5.0, 0.0]] * 40
+    repeated = (left + rest) * 15
+    corrected = beliefs_after(repeated, class_drift=4.0)
+    uncorrected = beliefs_after(repeated)
+    assert corrected[0] > uncorrected[0]
+    assert corrected[1] < uncorrected[1]
+
+    balanced = (left + rest + right + rest) * 8
+    assert beliefs_after(balanced, class_drift=4.0) == pytest.approx(beliefs_after(balanced))
 
 
 def test_it_fires_once_and_rearms_only_after_rest(model):
@@ -94,10 +130,13 @@ def test_predictions_show_the_evidence_and_the_command_held(model):
     predictions = only(Prediction, decisions)
     held = [each.time_s for each in predictions if each.active]
     assert {each.active for each in predictions} == {None, "left"}
-    assert held[0] == command.time_s and 16 < held[-1] < 18.5 and np.diff(held).max() < 0.11
+    assert held[0] == command.time_s
+    assert 16 < held[-1] < 18.5
+    assert np.diff(held).max() < 0.11
     assert all(each.rest + sum(each.evidence.values()) == pytest.approx(1) for each in predictions)
 
 
+@pytest.mark.slow
 def test_rest_stays_rest_for_minutes_and_commands_follow_at_once(weak_model):
     signal = acting(["rest"] * 75 + ["left", "rest", "right", "rest"] * 4, weakening=WEAK)
 
@@ -108,33 +147,46 @@ def test_rest_stays_rest_for_minutes_and_commands_follow_at_once(weak_model):
         return np.mean(last_minute), np.sum(times_s < 300), np.sum(times_s > 300)
 
     rest, false, afterwards = outcome(weak_model)
-    unanchored = outcome(with_drifts(weak_model, idle_drift=0.0))
-    assert rest > 0.8 and false <= 5 and afterwards >= 7
-    assert unanchored[1] > false + 5
+    _, false_if_uncorrected, _ = outcome(with_drifts(weak_model, idle_drift=0.0))
+    assert rest > 0.8
+    assert false <= 5
+    assert afterwards >= 7
+    assert false_if_uncorrected > false + 5
 
 
+@pytest.mark.slow
 def test_a_long_run_of_one_class_does_not_favour_the_other(weak_model):
     signal = acting(["left", "rest"] * 40, weakening=WEAK)
+    corrected = Decoder(weak_model).push(signal)
+    uncorrected = Decoder(with_drifts(weak_model, class_drift=0.0)).push(signal)
 
-    def evidence_for_right(model):
-        return np.mean([each.evidence["right"] for each in only(Prediction, Decoder(model).push(signal))[-1000:]])
+    def evidence_for_right(decisions):
+        return np.mean([each.evidence["right"] for each in only(Prediction, decisions)[-1000:]])
 
-    assert evidence_for_right(weak_model) < 0.8 * evidence_for_right(with_drifts(weak_model, class_drift=0.0))
-    labels = [each.label for each in only(Command, Decoder(weak_model).push(signal)) if each.time_s > 160]
-    assert labels.count("left") >= 14 and labels.count("right") <= 4
+    assert evidence_for_right(corrected) < 0.8 * evidence_for_right(uncorrected)
+    # The second half holds 20 intentions. The signal is weak on purpose, so a few are missed or mistaken.
+    labels = [each.label for each in only(Command, corrected) if each.time_s > 160]
+    assert labels.count("left") >= 16
+    assert labels.count("right") <= 4
 
 
+@pytest.mark.slow
 def test_a_lower_rate_of_false_commands_gives_a_higher_threshold(weak_runs):
     rules = [train(weak_runs, "csp-logreg", false_commands_per_minute=rate).manifest.commands for rate in (0, 1, 20)]
     assert rules[0].false_per_minute == 0 < rules[2].false_per_minute <= 20
     assert rules[0].threshold > rules[1].threshold > rules[2].threshold
 
 
+@pytest.mark.slow
 def test_the_rate_that_idling_sets_is_the_decoders_own(weak_runs):
     restless = idling(120, weakening=WEAK)
+    # This idling holds imagery as strong as training's. Fainter imagery would not test the idle recording's effect,
+    # because the threshold that the pauses between trials set already keeps to the rate on it.
     restless.signal[:] = acting((["rest"] * 4 + ["left"]) * 6, weakening=WEAK)
-    plain, strict = (train(weak_runs, false_commands_per_minute=0.6, idle=given) for given in (None, restless))
-    before, after = (len(only(Command, play(each, restless))) for each in (plain, strict))
+    plain = train(weak_runs, false_commands_per_minute=0.6)
+    strict = train(weak_runs, false_commands_per_minute=0.6, idle=restless)
+    before = len(only(Command, play(plain, restless)))
+    after = len(only(Command, play(strict, restless)))
     assert before > after == round(2 * strict.manifest.commands.false_per_minute) == 1
     assert strict.manifest.commands.from_idle and not plain.manifest.commands.from_idle
     assert all(np.array_equal(strict.arrays[name], plain.arrays[name]) for name in plain.arrays)
@@ -142,7 +194,7 @@ def test_the_rate_that_idling_sets_is_the_decoders_own(weak_runs):
         train(weak_runs, idle=idling(10))
 
 
-@pytest.mark.parametrize("recipe", ["tangent", "csp-lda"])
+@pytest.mark.parametrize("recipe", [pytest.param("tangent", marks=pytest.mark.slow), "csp-lda"])
 def test_a_switch_makes_every_intention_one_command(runs, run, recipe):
     model = train(runs, recipe, switch=True)
     assert [each.label for each in only(Command, play(model, run))] == ["switch"] * 6
@@ -150,12 +202,11 @@ def test_a_switch_makes_every_intention_one_command(runs, run, recipe):
 
 
 @pytest.mark.parametrize("has_rest_cues", [True, False])
+@pytest.mark.slow
 def test_a_switch_trains_from_one_class(has_rest_cues):
-    brain = SimulatedBrain(seed=1)
     plan = ["rest", "rest", "feet"] * 10
     cues = tuple(Cue(4.0 * at, name, 4.0) for at, name in enumerate(plan) if has_rest_cues or name == "feet")
-    signal = np.concatenate([brain.next(640, name) for name in plan])
-    recording = replace(simulate(1, classes=["feet"]), signal=signal, cues=cues)
+    recording = replace(simulate(1, classes=["feet"]), signal=acting(plan, seed=1), cues=cues)
     model = train(recording, switch=True)
     commands = only(Command, Decoder(model).push(acting(["rest", "rest", "feet"] * 4 + ["rest"])))
     assert model.classes == ("feet", "rest")
@@ -163,10 +214,9 @@ def test_a_switch_trains_from_one_class(has_rest_cues):
 
 
 def test_a_switch_needs_rest():
-    brain = SimulatedBrain(seed=1)
     plan = ["left", "right"] * 6
     cues = tuple(Cue(4.0 * at, name, 4.0) for at, name in enumerate(plan))
-    endless = replace(simulate(1), signal=np.concatenate([brain.next(640, name) for name in plan]), cues=cues)
+    endless = replace(simulate(1), signal=acting(plan, seed=1), cues=cues)
     with pytest.raises(RolandicError, match="learned no rest"):
         train(endless, switch=True)
 
@@ -183,8 +233,26 @@ def test_commands_are_counted_by_their_time(run):
     assert rest_spans_s(later, 4.0) == [(6, 8)]
 
 
+@pytest.mark.parametrize(
+    ("hits", "wrong", "switch_hits", "is_advised"),
+    [
+        pytest.param(10, 0, 16, True, id="30 points more"),
+        pytest.param(10, 0, 15, False, id="25 points more"),
+        pytest.param(10, 1, 15, True, id="a wrong command undoes a hit"),
+        pytest.param(2, 2, 8, True, id="serves 40 percent"),
+        pytest.param(2, 2, 7, False, id="far better but serves 35 percent"),
+        pytest.param(20, 0, 20, False, id="both are perfect"),
+    ],
+)
+def test_a_switch_is_advised_only_if_it_is_usable_and_clearly_better(hits, wrong, switch_hits, is_advised):
+    separate = CommandCount(trials=20, wrong=wrong, hit_delays_s=[1.0] * hits)
+    as_switch = CommandCount(trials=20, hit_delays_s=[1.0] * switch_hits)
+    assert switch_serves_better(separate, as_switch) == is_advised
+
+
+@pytest.mark.slow
 def test_train_reports_commands_and_advises_a_switch(cli, run_file, tmp_path):
-    either = simulate(1, trials=24, classes=["left"])  # both cues get the same imagery
+    either = simulate(1, trials=24, classes=["left"])  # Both cues will get the same imagery.
     names = iter(["left", "right"] * 12)
     cues = tuple(replace(cue, marker=next(names)) if cue.marker == "left" else cue for cue in either.cues)
     path = write_raw(replace(either, cues=cues), tmp_path / "a_raw.fif")
@@ -196,6 +264,7 @@ def test_train_reports_commands_and_advises_a_switch(cli, run_file, tmp_path):
     assert "6 hits of 6 (100%)" in printed and "a minute of idling" in printed and "advice" not in printed
 
 
+@pytest.mark.slow
 def test_the_commands_that_train_counts_are_right(runs):
     count = run_training(runs, choose_recipe({})).control.count
     assert count.trials == 24 and count.hits >= 22 and 0.5 < count.seconds_to_command < 2.5
@@ -207,6 +276,7 @@ def test_predict_lists_the_commands_of_a_recording_without_cues(cli, model_file,
     assert "6 commands in 0.9 minutes without cues" in cli("predict", model_file, path).out
 
 
+@pytest.mark.slow
 def test_evaluate_counts_commands_in_idling_that_set_no_threshold(cli, runs, tmp_path):
     files = [write_raw(each, tmp_path / f"{each.name}_raw.fif") for each in runs]
     quiet = write_raw(idling(60), tmp_path / "quiet_raw.fif")

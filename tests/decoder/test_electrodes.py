@@ -1,38 +1,50 @@
+"""Decoding and training with electrodes that are flat, railed, missing or absent."""
+
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from rolandic import Command, Decoder, Prediction, RolandicError, load_model, train
+from rolandic import Command, Decoder, Prediction, RolandicError, Trial, load_model, train
 from rolandic.eeg.channels import SENSORIMOTOR
 from rolandic.recordings.playback import Playback
 from rolandic.recordings.simulated import simulate
 from tests.decoder.test_model_file import SMALL
 from tests.support.decisions import labels_of, odds, only, truths_of
 
+pytestmark = pytest.mark.xdist_group("decoder-electrodes")
+
+# This montage has only one electrode over each motor cortex.
 EIGHT = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
 
 
+@pytest.fixture(scope="module")
+def eight_channel_model():
+    return train(simulate(1, channels=EIGHT))
+
+
 def failing(run, names, value, span=np.s_[1600:]):
+    """Return the run with the named electrodes stuck at a value, by default from 10 s on."""
     signal = run.signal.copy()
     signal[span, np.isin(run.channels, names)] = value
     return replace(run, signal=signal)
 
 
 def played(model, recording):
+    """Decode a recording, and return its decisions and its warnings as one text."""
     playback = Playback(model, recording)
     return list(playback), " ".join(playback.warnings())
 
 
 @pytest.mark.parametrize("value", [0, 187_500, np.nan, np.inf])
-@pytest.mark.parametrize("rate_hz", [160.0, 250.0])
+@pytest.mark.parametrize("rate_hz", [160.0, pytest.param(250.0, marks=pytest.mark.slow)])
 def test_it_carries_on_without_a_quarter_of_the_electrodes(model, csp_model, value, rate_hz):
     run = simulate(3, trials=6, rate_hz=rate_hz)
     names = ["FC5", "C3", "Cz", "C4", "CP6"]
     for each in (model, csp_model):
         decisions, warnings = played(each, failing(run, names, value))
         assert all(p.label for p in only(Prediction, decisions) if p.time_s > 13)
-        assert labels_of(each, failing(run, names, value)) == truths_of(run)
+        assert [trial.label for trial in only(Trial, decisions)] == truths_of(run)
         assert all(f"{name} at " in warnings for name in names)
         assert len(only(Command, decisions)) >= 4
 
@@ -50,29 +62,28 @@ def test_an_absent_channel_is_like_a_dead_one(model, run):
 
 @pytest.mark.parametrize("value", [187_500, np.nan])
 def test_an_electrode_is_taken_back_without_a_break(csp_model, run, value):
-    clean, mended = (
-        only(Prediction, Decoder(csp_model).push(each.signal))
-        for each in (run, failing(run, ["C3"], value, np.s_[1600:3200]))
-    )
+    damaged = failing(run, ["C3"], value, np.s_[1600:3200])
+    clean = only(Prediction, Decoder(csp_model).push(run.signal))
+    mended = only(Prediction, Decoder(csp_model).push(damaged.signal))
     assert all(each.label for each in mended if each.time_s > 13)
     assert np.abs(odds(mended[140:190]) - odds(clean[140:190])).max() > 1e-3
     np.testing.assert_allclose(odds(mended[240:]), odds(clean[240:]), atol=1e-6)
 
 
 @pytest.mark.parametrize("value", [0, np.nan])
-def test_it_stops_and_says_why(model, run, value):
+def test_it_stops_and_says_why(model, eight_channel_model, run, value):
     decisions, warnings = played(model, failing(run, SENSORIMOTOR[:6], value))
     assert "more than a quarter of the 21 electrodes" in warnings
     assert not [each for each in decisions if each.time_s > 10.5 and each.label]
 
-    small = train(simulate(1, channels=EIGHT))
     run = simulate(2, channels=EIGHT, trials=6)
-    assert labels_of(small, failing(run, ["Fp1", "O2"], value)) == truths_of(run)
-    decisions, warnings = played(small, failing(run, ["C3"], value))
+    assert labels_of(eight_channel_model, failing(run, ["Fp1", "O2"], value)) == truths_of(run)
+    decisions, warnings = played(eight_channel_model, failing(run, ["C3"], value))
     assert "no electrode over the left motor cortex works" in warnings
     assert not [each for each in decisions if each.time_s > 10.5 and each.label]
 
 
+@pytest.mark.slow
 def test_training_uses_a_run_in_which_an_electrode_fails(runs):
     model = train([runs[0], failing(runs[1], ["C3"], 187_500, np.s_[3000:9000])])
     assert len(model.channels) == 21 and model.manifest.validation.accuracy > 0.9

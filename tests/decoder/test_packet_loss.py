@@ -16,6 +16,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def over_radio(run, loss=0.0, in_a_row=1):
+    """Return the run with mains interference, and with a share of its samples lost, so many in a row."""
     times_s = np.arange(len(run.signal))[:, None] / run.rate_hz
     signal = run.signal + Interference(len(run.channels), 50.02, seed=0).at(times_s)
     signal[lost_mask(len(signal), loss, in_a_row)] = np.nan
@@ -30,7 +31,7 @@ def labelled_share(predictions):
     return np.mean([each.label is not None for each in predictions])
 
 
-@pytest.mark.parametrize("in_a_row", [1, 4])
+@pytest.mark.parametrize("in_a_row", [pytest.param(1, marks=pytest.mark.slow), 4])
 @pytest.mark.parametrize("name", ["format-1-tangent", "format-1-psd-wavelet", "format-2-tangent", "builtin"])
 def test_every_model_format_decodes_through_two_percent_of_loss(run, name, in_a_row):
     model = load_model(name if name == "builtin" else FIXTURES / f"{name}.rolandic")
@@ -40,6 +41,7 @@ def test_every_model_format_decodes_through_two_percent_of_loss(run, name, in_a_
     assert np.median(np.abs(odds(lossy) - odds(whole[: len(lossy)]))) < 0.05
 
 
+@pytest.mark.slow
 def test_a_model_is_trained_and_used_with_loss(runs, run):
     model = train([over_radio(each, 0.02) for each in runs])
     assert model.manifest.validation.trials == 24
@@ -81,6 +83,7 @@ def test_a_decision_inside_a_gap_comes_with_the_sample_that_ends_it_and_has_its_
     assert timed == [(Prediction, 3203, "ok"), (Trial, 3203, "ok")]
 
 
+@pytest.mark.slow
 def test_a_recording_that_ends_inside_a_gap_is_trained_on(runs):
     cut = [replace(each, signal=each.signal[: len(each.signal) // 16 * 16].copy()) for each in runs]
     for each in cut:

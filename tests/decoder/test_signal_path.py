@@ -1,4 +1,4 @@
-"""The one rule: decisions depend on the past samples alone, however they are cut."""
+"""The signal path: decisions depend only on past samples, however they are chunked, and equal a plain reference."""
 
 import numpy as np
 import pytest
@@ -14,6 +14,7 @@ RATES = st.sampled_from([160.0, 128.0, 250.0])
 
 
 def decode(model, run, chunks, rate_hz=None):
+    """Return the decisions for these chunks, with the run's cues announced beforehand."""
     decoder = Decoder(model, rate_hz=rate_hz)
     for cue in run.cues:
         decoder.cue(cue.marker, cue.onset_s)
@@ -46,7 +47,7 @@ def test_no_decision_depends_on_a_later_sample(model, csp_model, run, first_chan
 
 
 def plain_covariances(model, samples):
-    """For each hop with a whole window, its number and each band's covariance, the slow way."""
+    """Yield the number of each hop that has a whole window, and each band's covariance, computed the slow way."""
     timing = model.manifest.timing
     bands = [
         signal.lfilter(kernel[0], 1, samples.astype(float) - samples[0], axis=0) @ spatial
@@ -58,10 +59,12 @@ def plain_covariances(model, samples):
 
 
 def plain_log_power(model, samples):
+    """Return each window's log-power features, computed the slow way."""
     return [np.log(np.concatenate([np.diag(c) for c in bands])) for _, bands in plain_covariances(model, samples)]
 
 
 def plain_tangent(model, samples):
+    """Yield each window's tangent features, with the running mean written out as its equations state it."""
     rule = model.manifest.recentring
     means = list(model.arrays["reference"])
     identity = np.eye(len(means[0]))
@@ -96,13 +99,16 @@ def test_the_fast_path_equals_a_plain_reference(request, run, name, plain):
 def test_running_sums_keep_nothing_of_a_huge_past(csp_model, run):
     stormy = run.signal.copy()
     stormy[2000:2100] *= 1e12
-    calm, after_storm = (only(Prediction, Decoder(csp_model).push(each))[-50:] for each in (run.signal, stormy))
+    calm = only(Prediction, Decoder(csp_model).push(run.signal))[-50:]
+    after_storm = only(Prediction, Decoder(csp_model).push(stormy))[-50:]
     np.testing.assert_allclose(odds(after_storm), odds(calm), atol=1e-12)
 
 
 def test_the_default_ignores_slow_waves_and_the_first_half_second(model, run):
     timing = model.manifest.timing
     assert timing.trial_start_s - timing.filter_delay_s == pytest.approx(0.5)
+    # The manual promises under 2 % below 5 Hz. The default's filter is only 0.5 s long, to keep its delay short,
+    # so the edge of its 8 Hz band is gradual and begins soon above that.
     for kernel in model.arrays["kernels"][:, 0]:
         assert np.abs(signal.freqz(kernel, worN=np.linspace(0, 5, 50), fs=160)[1]).max() < 0.02
 
@@ -132,6 +138,7 @@ STEPS = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.lists(STEPS, max_size=15), st.booleans())
 def test_arbitrary_input_gives_sound_decisions_or_our_own_error(model, csp_model, run, steps, is_tangent):

@@ -1,3 +1,5 @@
+"""Filter design, block filtering, the ring buffer, resampling and Welch's spectrum, held to SciPy and to pure tones."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,10 +16,12 @@ KINDS = ("fir", "butterworth")
 
 
 def gain(kernel, tones_hz, rate_hz):
+    """Return a kernel's gain at these frequencies."""
     return np.abs(signal.freqz(kernel, worN=np.array(tones_hz, float), fs=rate_hz)[1])
 
 
 def filtered(kernel, samples, hop=16):
+    """Return the samples after they have passed through a `BlockFilter`, hop by hop."""
     running = BlockFilter([convolution_rows(kernel[None, None], hop)], samples.shape[1])
     blocks = []
     for block in samples.reshape(-1, hop, samples.shape[1]):
@@ -73,10 +77,12 @@ def test_the_ring_holds_the_latest_rows(sizes):
 
 
 def resampled(tone_hz, source_hz, target_hz):
+    """Resample ten seconds of a tone on a large offset, and return the tone and the resampler's stated delay."""
     resampler = Resampler(source_hz, target_hz, round(target_hz / 10), 1)
     wave = 1e5 + np.sin(2 * np.pi * tone_hz * np.arange(10 * source_hz) / source_hz)
-    hops = np.split(wave[:, None], [resampler.end_of(count) for count in range(1, resampler.blocks_in(len(wave)))])
-    return np.concatenate([resampler.next_block(hop) for hop in hops])[:, 0] - 1e5, resampler.delay_s
+    hop_ends = [resampler.end_of(count) for count in range(1, resampler.blocks_in(len(wave)))]
+    blocks = [resampler.next_block(hop) for hop in np.split(wave[:, None], hop_ends)]
+    return np.concatenate(blocks)[:, 0] - 1e5, resampler.delay_s
 
 
 @pytest.mark.parametrize(("source_hz", "target_hz"), [(1000, 200), (128, 160), (2048, 160), (125, 160), (250, 160)])

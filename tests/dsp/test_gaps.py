@@ -18,10 +18,12 @@ RESONANCE = [1, -1.6, 0.9]
 
 
 def eeg(seconds, rate_hz=RATE_HZ):
+    """Return simulated EEG of three channels."""
     return SimulatedBrain(rate_hz, ["C3", "Cz", "C4"], seed=1).next(round(seconds * rate_hz)).astype(float)
 
 
 def without(samples, lost):
+    """Return a copy of the samples with these rows lost."""
     damaged = samples.copy()
     damaged[lost] = np.nan
     return damaged
@@ -34,14 +36,19 @@ def new_filler(rate_hz=RATE_HZ):
 def hops_of(chunks, rate_hz=RATE_HZ):
     """Return each hop that comes out, with the number of samples that had gone in by then."""
     filler = new_filler(rate_hz)
-    return [(filler.received, hop.copy()) for chunk in chunks for hop in filler.push(chunk)]
+    hops = []
+    for chunk in chunks:
+        hops += [(filler.received, hop.copy()) for hop in filler.push(chunk)]
+    return hops
 
 
 def filled(samples, rate_hz=RATE_HZ):
+    """Return the samples after they have passed through a `GapFiller`."""
     return np.concatenate([hop for _, hop in hops_of([samples], rate_hz)])
 
 
 def power_in_band(samples, rate_hz=RATE_HZ):
+    """Return the mean power from 8 to 30 Hz."""
     sections = signal.butter(8, (8, 30), "bandpass", fs=rate_hz, output="sos")
     return np.mean(signal.sosfilt(sections, samples, axis=0) ** 2)
 
@@ -50,7 +57,7 @@ def test_an_estimate_is_the_conditional_mean_of_the_gaussian_process():
     response = signal.lfilter([1], RESONANCE, signal.unit_impulse(2000))
     covariance = linalg.toeplitz(np.correlate(response, response, "full")[1999:][:60])
     values = np.random.default_rng(0).multivariate_normal(np.zeros(60), covariance)
-    values[0] = 0  # estimates are made around the first sample, and this process has a mean of zero
+    values[0] = 0  # Estimates are made around the first sample, and this process has a mean of zero.
     is_lost = np.isin(np.arange(60), [20, 21, 22, 23, 26, 58])
     known = linalg.solve(covariance[np.ix_(~is_lost, ~is_lost)], values[~is_lost])
     expected = covariance[np.ix_(is_lost, ~is_lost)] @ known

@@ -13,12 +13,14 @@ pytestmark = pytest.mark.parametrize("scale", [1e-12, 1e-6, 0.25, 1.0, 1e6, 1e12
 
 
 def covariances(scale, samples=40):
+    """Return 30 random covariance matrices of six channels, the same ones at every scale."""
     random = np.random.default_rng(0)
     signals = random.normal(size=(6, 6)) @ (random.normal(size=(30, 6, samples)) * random.lognormal(size=(30, 6, 1)))
     return scale * signals @ signals.swapaxes(1, 2) / samples
 
 
 def assert_close(ours, theirs, tolerance=1e-7):
+    """Check that two arrays agree, to a tolerance that is relative to the largest value."""
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=tolerance * np.abs(theirs).max())
 
 

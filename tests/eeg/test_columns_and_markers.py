@@ -14,18 +14,22 @@ from rolandic.eeg.triggers import TriggerReader
 
 
 def banks(count):
+    """Return BioSemi's labels for so many leads: A1 to A32, B1 and so on."""
     return tuple(f"{'ABCDEFGH'[number // 32]}{number % 32 + 1}" for number in range(count))
 
 
 def settle(labels, options=None, rate_hz=250.0, **clues):
+    """Return the corrections and the layout for a source with these labels."""
     return (options or SourceOptions()).settle(Declared(tuple(labels), rate_hz), Clues(**clues))
 
 
 def named(labels, names):
+    """Return the EEG columns of a source with these labels, under ``--channel-names``."""
     return settle(labels, SourceOptions.parse(channel_names=names))[1].eeg
 
 
 def directions(cap):
+    """Return each electrode of one of MNE's caps as a unit vector from the centre of the head."""
     places = mne.channels.make_standard_montage(cap).get_positions()["ch_pos"]
     return {name: place / np.linalg.norm(place) for name, place in places.items()}
 
@@ -103,9 +107,12 @@ def test_a_model_of_the_first_release_reads_the_columns_that_it_was_trained_on(l
 
 
 def markers_of(times_s, values, labels=("",), chunk=1, **options):
+    """Return the markers that a `MarkerReader` finds in a stream, which it is given in chunks of this size."""
     reader = MarkerReader(labels, **options)
     rows = np.reshape(values, (len(values), -1)).tolist()
-    found = [each for at in range(0, len(rows), chunk) for each in reader.read(times_s[at:][:chunk], rows[at:][:chunk])]
+    found = []
+    for start in range(0, len(rows), chunk):
+        found += reader.read(times_s[start : start + chunk], rows[start : start + chunk])
     return sorted(found + reader.flush())
 
 
@@ -113,7 +120,8 @@ def markers_of(times_s, values, labels=("",), chunk=1, **options):
 @pytest.mark.parametrize("held", [1, 200])
 def test_only_the_changes_of_a_marker_for_every_sample_count(chunk, held):
     values = np.zeros(1000)
-    values[3:][:held], values[500:][:held] = 2, 2
+    values[3 : 3 + held] = 2
+    values[500 : 500 + held] = 2
     assert markers_of(np.arange(1000) / 250, values, chunk=chunk) == [(3 / 250, "2"), (2.0, "2")]
 
 
@@ -133,5 +141,7 @@ def test_a_trigger_channel_gives_each_cue_once_and_noise_gives_none(chunk):
     codes = np.array([5, 5, 0, 1, 1, np.nan, 1, 1, 2, 0, 0, 2, 2.0])
     samples = np.column_stack([codes + 0x190000, np.arange(13) * 7 + 0.5])
     reader = TriggerReader({"Trig1": 0, "Event": 1})
-    found = [(at + row, text) for at in range(0, 13, chunk) for row, text in reader.read(samples[at : at + chunk])]
+    found = []
+    for start in range(0, 13, chunk):
+        found += [(start + row, text) for row, text in reader.read(samples[start : start + chunk])]
     assert found == [(3, "1"), (8, "2"), (11, "2")]
