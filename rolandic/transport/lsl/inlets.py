@@ -295,7 +295,7 @@ class SignalInlet(_Inlet):
     def _move_to_backlog(self) -> None:
         """Empty liblsl's queue. If the stream is lost, the first pull after the backlog reports that."""
         with suppress(LostError):
-            while self._inlet.samples_available():
+            while True:
                 samples, stamps = self._inlet.pull_chunk(0.0, _MOST_SAMPLES, None, None, True)
                 if len(stamps):
                     # Views would keep pylsl's full-sized buffers.
