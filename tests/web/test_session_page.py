@@ -110,7 +110,9 @@ def test_a_person_tests_the_signal_pauses_for_their_own_model_and_tries_the_feet
         page.keyboard.press("Space")
         person.sees("#feedback", "your own model")
         person.press("Continue")
-        assert person.verdict() == "No control yet"
+        # The noise differs from run to run here, and now and then luck earns it a weak verdict. The scripted person
+        # of tests/session, whose noise is seeded, must get exactly "No control yet".
+        assert not person.verdict().startswith("You control")
 
         person.press("with the feet")
         person.sees("#saved", "me-2.vhdr")
@@ -120,8 +122,8 @@ def test_a_person_tests_the_signal_pauses_for_their_own_model_and_tries_the_feet
 @pytest.mark.slow
 @in_turn
 def test_practice_retrains_the_built_in_model_and_draws_progress(page, tmp_path):
-    # On this wearer the built-in model can hit every target, and a tie keeps the old model. With the sides of the cap
-    # swapped, it is sure to lose to a model that has learned.
+    # On this wearer the built-in model hits most targets already, so whether retraining beats it would be left to
+    # chance. With the sides of the cap swapped, it is sure to lose to a model that has learned.
     mirrored = ",".join(np.reshape(SENSORIMOTOR, (3, 7))[:, ::-1].flat)
     earlier = {"ended": "2026-01-02T10:00:00+00:00", "classes": ["feet"], "commands": ["switch"], "model_created": ""}
     earlier |= {"simulated": True, "trials": 4, "hits": 1, "wrong": 0, "false": 0, "rest_s": 9, "seconds_to_command": 2}
