@@ -51,7 +51,8 @@ def copy_project(folder):
 def demo_from(source, folder, *flags):
     """Install from a wheel or a URL, run the demo from that install, and return the finished process."""
     target, environment = install(source, folder)
-    command = [target / "bin/rolandic", "demo", "--speed", "30", "--no-browser", *flags]
+    # The demo's service drops decisions that are 2 s late, so the speed must be one that a busy machine keeps up with.
+    command = [target / "bin/rolandic", "demo", "--speed", "10", "--no-browser", *flags]
     done = subprocess.run(command, cwd=folder, env=os.environ | environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert list(target.glob("rolandic/service/__pycache__/*")), "the checkout ran in place of the install"
