@@ -1,3 +1,5 @@
+"""Tests what is repaired in every format: channel names, markers, units, and columns that are not usable EEG."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -40,11 +42,10 @@ def test_one_marker_however_it_is_spelt(marker):
 @pytest.mark.parametrize("factor", [1e-6, 1e-3, 1e3, 1e6])
 def test_a_false_unit_is_corrected_unless_overridden(run, tmp_path, factor):
     false = replace(run, signal=run.signal.astype(float) * factor)
-    path = (
-        writers.write_raw(false, tmp_path / "a_raw.fif")
-        if factor > 1e3
-        else writers.write_xdf(false, tmp_path / "a.xdf")
-    )
+    if factor > 1e3:
+        path = writers.write_raw(false, tmp_path / "a_raw.fif")
+    else:
+        path = writers.write_xdf(false, tmp_path / "a.xdf")
     recording = read_recording(path)
     np.testing.assert_allclose(recording.signal, run.signal, atol=1e-3)
     assert "--unit overrides" in recording.warnings[0]
@@ -53,7 +54,9 @@ def test_a_false_unit_is_corrected_unless_overridden(run, tmp_path, factor):
 
 def test_flat_railed_and_counting_columns_are_told(run, tmp_path):
     signal = run.signal.copy()
-    signal[:, 0], signal[:, 1], signal[:, 2] = 0, 187_500, np.arange(len(signal)) % 256
+    signal[:, 0] = 0
+    signal[:, 1] = 187_500
+    signal[:, 2] = np.arange(len(signal)) % 256
     recording = read_recording(writers.write_raw(replace(run, signal=signal), tmp_path / "a_raw.fif"))
     assert recording.live_channels == run.channels[3:]
     assert len(recording.warnings) == 2
@@ -65,7 +68,8 @@ def test_a_last_cue_past_the_end_is_told(run, tmp_path):
 
 
 def test_a_huge_file_is_refused_unread(tmp_path):
-    with (path := tmp_path / "a.edf").open("wb") as file:
+    path = tmp_path / "a.edf"
+    with path.open("wb") as file:
         file.truncate(9 * 2**30)
     with pytest.raises(RolandicError, match="the limit is 8 GiB"):
         read_recording(path)

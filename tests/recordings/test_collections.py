@@ -1,4 +1,4 @@
-"""MOABB's datasets and BIDS folders, made by those tools themselves."""
+"""Tests reading MOABB's datasets and BIDS folders, which MOABB and MNE-BIDS themselves make."""
 
 import mne
 import pytest
@@ -6,6 +6,7 @@ import pytest
 from rolandic import load_model
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.needs("moabb", "mne_bids"),
     pytest.mark.xdist_group("collections"),
     pytest.mark.filterwarnings("ignore"),
@@ -16,20 +17,25 @@ SUBJECTS = (1, 4, 15)  # MOABB also opens the runs of hands and feet
 
 @pytest.fixture(scope="module")
 def moabb_cache(data, tmp_path_factory):
+    """A folder in which MOABB finds PhysioNet's files, so that it downloads nothing."""
     folder = tmp_path_factory.mktemp("moabb")
-    (files := folder / "MNE-eegbci-data/files/eegmmidb").mkdir(parents=True)
+    files = folder / "MNE-eegbci-data/files/eegmmidb"
+    files.mkdir(parents=True)
     (files / "1.0.0").symlink_to(data / "physionet")
     return folder
 
 
 @pytest.fixture(scope="module")
 def bids_folder(data, tmp_path_factory):
+    """Three subjects' imagery runs in two sessions, and one baseline without trials, as written by MNE-BIDS."""
     from mne_bids import BIDSPath, write_raw_bids
 
     root = tmp_path_factory.mktemp("bids")
     for subject, run in [(1, 1), *((subject, run) for subject in SUBJECTS for run in (4, 8, 12))]:
         raw = mne.io.read_raw_edf(data / f"physionet/S{subject:03}/S{subject:03}R{run:02}.edf", verbose="ERROR")
-        raw.annotations.rename({"T0": "rest"} | ({"T1": "left_hand", "T2": "right_hand"} if run > 1 else {}))
+        raw.annotations.rename({"T0": "rest"})
+        if run > 1:
+            raw.annotations.rename({"T1": "left_hand", "T2": "right_hand"})
         raw.info["bads"] = ["Iz.."]
         session = "b" if run == 12 else "a"
         task = "imagery" if run > 1 else "eyes"

@@ -1,4 +1,4 @@
-"""Which channels are EEG, what is marked as bad, and files that hold something other than one run."""
+"""Tests which channels are EEG, what is marked as bad, and files that hold something other than one run."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ from rolandic.errors import plain_reason
 from rolandic.recordings.playback import Playback
 from rolandic.recordings.recording import Cue
 from rolandic.recordings.simulated import simulate
-from tests.recordings.conftest import NUMBERED, codes_of, columns_of, subject_7, told
+from tests.recordings.helpers import NUMBERED, codes_of, columns_of, subject_7, warnings_of
 from tests.support.decisions import truths_of
 from tests.support.makers import CYTON
 from tests.support.writers import as_raw, write_columns, write_edf, write_raw, write_table
@@ -77,15 +77,18 @@ def test_a_word_among_electrodes_is_none_unless_it_is_asked_for():
     assert {"Score", "DT"} <= {*SourceOptions(model_channels=("Score", "DT")).settle(declared, Clues())[1].eeg}
 
 
+@pytest.mark.slow
 def test_what_is_marked_as_bad_is_not_trained_on(cli, clean, tmp_path):
     raw = as_raw(clean)
     raw.info["bads"] = ["FC5"]
     raw.annotations.append([cue.onset_s - 0.5 for cue in clean.cues[:3]], 5, "BAD_movement")
-    raw.save(path := tmp_path / "a_raw.fif", verbose="ERROR")
+    path = tmp_path / "a_raw.fif"
+    raw.save(path, verbose="ERROR")
     outcome = cli("train", path, "-o", tmp_path / "m.rolandic", "--recipe", "csp-lda")
     assert "20 at 160 Hz: FC3" in outcome.out and "3 marked as rejected" in outcome.out
     assert "Marked as bad, so not used for training: FC5" in outcome.err and "3 trial(s) lie under" in outcome.err
-    list(playback := Playback(train(clean, "csp-lda"), read_recording(path)))
+    playback = Playback(train(clean, "csp-lda"), read_recording(path))
+    list(playback)
     assert "predicted from the other electrodes: FC5" in playback.warnings()[0]
 
 
@@ -93,13 +96,16 @@ def test_what_is_marked_as_bad_is_not_trained_on(cli, clean, tmp_path):
 def test_epochs_are_cut_trials(clean, decodes, tmp_path, name):
     with mne.use_log_level("ERROR"):
         raw = as_raw(clean)
-        source = epochs = mne.Epochs(raw, *mne.events_from_annotations(raw), -1, 4, baseline=None)
+        epochs = mne.Epochs(raw, *mne.events_from_annotations(raw), -1, 4, baseline=None)
+        source = tmp_path / name if name else epochs
         if name == "a.csv":
-            epochs.to_data_frame().to_csv(source := tmp_path / name)
+            epochs.to_data_frame().to_csv(source)
         elif name:
             epochs.load_data().set_annotations(None)  # the exporter puts them in the wrong epochs
-            (epochs.save if "fif" in name else epochs.export)(source := tmp_path / name)
-    decodes(recording := read_recording(source))
+            write = epochs.save if "fif" in name else epochs.export
+            write(source)
+    recording = read_recording(source)
+    decodes(recording)
     first = recording.sample_of(recording.cues[0])
     assert recording.is_cut and first == 160
     np.testing.assert_allclose(recording.signal[first], clean.signal[clean.sample_of(clean.cues[0])], atol=1e-3)
@@ -111,7 +117,8 @@ def test_eeglabs_epochs_are_named_by_the_event_at_time_zero(run, tmp_path):
     with mne.use_log_level("ERROR"):
         raw = as_raw(replace(run, cues=tuple(run.trials())))
         epochs = mne.Epochs(raw, *mne.events_from_annotations(raw), -1, 3, baseline=None, preload=True)
-        epochs.set_annotations(None).export(path := tmp_path / "a.set")
+        path = tmp_path / "a.set"
+        epochs.set_annotations(None).export(path)
     saved = {name: value for name, value in loadmat(path).items() if not name.startswith("__")}
     for epoch, truth in zip(saved["epoch"].ravel(), truths_of(run), strict=True):
         epoch["eventtype"] = np.array(["cross", truth, "press"], object)
@@ -123,7 +130,9 @@ def test_eeglabs_epochs_are_named_by_the_event_at_time_zero(run, tmp_path):
 def test_to_mne_and_back(run):
     signal = run.signal.copy()
     cues = list(run.cues)
-    signal[1000:1100], cues[cues.index(run.trials()[1])] = np.nan, replace(run.trials()[1], rejected=True)
+    signal[1000:1100] = np.nan
+    second_trial = run.trials()[1]
+    cues[cues.index(second_trial)] = replace(second_trial, rejected=True)
     raw = replace(run, signal=signal, cues=tuple(cues), bad_channels=("C3",)).to_mne()
     before = raw.get_data()
     back = read_recording(raw)
@@ -143,27 +152,27 @@ def test_renamed_brainvision_files(clean, decodes, run, tmp_path, old_names_are_
         part.rename(part.with_stem("new"))
     if old_names_are_taken:
         write_raw(run, tmp_path / "old.vhdr")
-    decodes(recording := read_recording(tmp_path / "new.vhdr"))
-    assert "renaming" in told(recording)
+    recording = read_recording(tmp_path / "new.vhdr")
+    decodes(recording)
+    assert "renaming" in warnings_of(recording)
 
 
 def test_annotations_in_a_legacy_code_page(clean, decodes, tmp_path):
     path = write_edf(replace(clean, cues=(Cue(1.0, "Augen geXffnet"), *clean.cues)), tmp_path / "a.edf")
     path.write_bytes(path.read_bytes().replace(b"geXff", b"ge\xf6ff"))
-    decodes(recording := read_recording(path))
-    assert recording.cues[0].marker == "Augen geöffnet" and "Windows-1252" in told(recording)
+    recording = read_recording(path)
+    decodes(recording)
+    assert recording.cues[0].marker == "Augen geöffnet" and "Windows-1252" in warnings_of(recording)
 
 
+@pytest.mark.slow
 def test_class_and_file_coincide(cli, data, clean, tmp_path):
     random = np.random.default_rng(0)
     paths = []
     for name, run in [("left", clean), ("right", subject_7(data, 8))]:
         cues = tuple(replace(cue, marker=name) for cue in run.cues)
-        paths.append(
-            write_edf(
-                replace(run, signal=run.signal * random.normal(1, 0.15, 21), cues=cues), tmp_path / f"{name[0]}.edf"
-            )
-        )
+        gains = random.normal(1, 0.15, 21)
+        paths.append(write_edf(replace(run, signal=run.signal * gains, cues=cues), tmp_path / f"{name[0]}.edf"))
     options = [*paths, "--recipe", "csp-lda"]
     assert "Class and file coincide" in cli("train", *options, "-o", tmp_path / "m.rolandic").err
     assert "Class and file coincide" in cli("evaluate", *options, "--jobs=1", "--report", tmp_path).err
@@ -184,12 +193,15 @@ def test_class_and_file_coincide(cli, data, clean, tmp_path):
     ],
 )
 def test_a_file_named_by_its_class(run, tmp_path, name, marker, trials):
-    (path := tmp_path / name).parent.mkdir(exist_ok=True)
+    path = tmp_path / name
+    path.parent.mkdir(exist_ok=True)
     cues = tuple(replace(cue, marker=marker) for cue in run.trials() if marker)
     recording = read_recording(write_table(replace(run, cues=cues), path))
-    assert truths_of(recording) == ["left"] * trials and ("by the file's name" in told(recording)) == bool(trials)
+    assert truths_of(recording) == ["left"] * trials
+    assert ("by the file's name" in warnings_of(recording)) == bool(trials)
 
 
+@pytest.mark.slow
 def test_runs_that_share_few_channels_are_told_apart_by_their_folder(cli, runs, tmp_path):
     for folder, run in [("day1", runs[0]), ("day2", runs[1].keeping(["C3", "Cz", "C4", "CP3"]))]:
         (tmp_path / folder).mkdir()

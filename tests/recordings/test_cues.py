@@ -1,4 +1,4 @@
-"""Cues, wherever and however a file keeps them."""
+"""Tests finding the cues, wherever and however a file keeps them."""
 
 import json
 import shlex
@@ -13,7 +13,7 @@ from rolandic.eeg.cue_pairs import cue_pairs
 from rolandic.eeg.marker_streams import OUTPUT_SOURCE
 from rolandic.eeg.markers import format_classes, parse_classes
 from rolandic.recordings.recording import Cue
-from tests.recordings.conftest import NUMBERED, codes_of, columns_of, told
+from tests.recordings.helpers import NUMBERED, codes_of, columns_of, warnings_of
 from tests.support.decisions import trials_of, truths_of
 from tests.support.writers import XdfStream, as_raw, write_columns, write_edf, write_streams, write_table
 
@@ -41,7 +41,8 @@ def test_a_trigger_channel_in_edf(clean, decodes, tmp_path, name, label, unit, e
 def test_a_trigger_channel_in_mnes_formats(clean, decodes, tmp_path, name, label, kind, scale, column):
     codes = mne.io.RawArray([codes_of(clean) * scale], mne.create_info([label], 160, kind), verbose="ERROR")
     raw = as_raw(replace(clean, cues=())).add_channels([codes])
-    (raw.save if name.endswith("fif") else raw.export)(tmp_path / name, verbose="ERROR")
+    write = raw.save if name.endswith("fif") else raw.export
+    write(tmp_path / name, verbose="ERROR")
     decodes(read_recording(tmp_path / name, classes=NUMBERED, marker_column=column))
 
 
@@ -61,8 +62,10 @@ def test_zero_between_pulses_is_no_cue_even_if_named(clean, tmp_path):
 def test_a_column_of_any_name(clean, decodes, tmp_path):
     words = np.array(["", "Left", "Right"])[codes_of(clean, 600)]
     columns = columns_of(clean) | {"who": "p1", "hand": words, "y": codes_of(clean, 600)}
-    decodes(found := read_recording(path := write_columns(tmp_path / "a.csv", columns)))
-    assert "from the column hand" in told(found)
+    path = write_columns(tmp_path / "a.csv", columns)
+    found = read_recording(path)
+    decodes(found)
+    assert "from the column hand" in warnings_of(found)
     for column in ("y", "25"):
         decodes(read_recording(path, marker_column=column, classes=NUMBERED))
     with pytest.raises(RolandicError, match=r"no column side.*hand, y"):
@@ -73,18 +76,23 @@ def test_a_column_of_any_name(clean, decodes, tmp_path):
 def test_trials_end_to_end_are_cut(clean, decodes, tmp_path, told_by):
     cut = replace(clean, signal=np.concatenate([clean.signal[clean.sample_of(cue) :][:640] for cue in clean.cues]))
     columns = columns_of(cut) | {"label": np.repeat([int(cue.marker == "right") for cue in clean.cues], 640)}
-    columns |= {"trial": {"trial": np.arange(9600) // 640}, "time": {"time": np.arange(9600) % 640 / 160}}.get(
-        told_by, {}
-    )
+    if told_by == "trial":
+        columns["trial"] = np.arange(9600) // 640
+    elif told_by == "time":
+        columns["time"] = np.arange(9600) % 640 / 160
     recording = read_recording(write_columns(tmp_path / "a.csv", columns), classes="0=left,1=right")
     decodes(recording)
     assert recording.is_cut
 
 
 def test_openvibes_table(clean, decodes, tmp_path):
-    events = [f"{768 + code}{':33282' * (row % 3 == 0)}" if code else "" for row, code in enumerate(codes_of(clean))]
+    events = [str(768 + code) if code else "" for code in codes_of(clean)]
+    for row in range(0, len(events), 3):
+        if events[row]:
+            events[row] += ":33282"  # OpenViBE joins the codes that fall on one sample.
     columns = columns_of(clean, "Time:160Hz") | {"Epoch": np.arange(20_000) // 32, "Event Id": events, "Event Date": ""}
-    decodes(recording := read_recording(write_columns(tmp_path / "a.csv", columns)))
+    recording = read_recording(write_columns(tmp_path / "a.csv", columns))
+    decodes(recording)
     assert recording.marker_counts()["33282"] > 2
 
 
@@ -96,10 +104,11 @@ def test_numbers_in_a_marker_stream(clean, decodes, tmp_path, form):
         markers.rows = [[1.7e9, row[0], 1.7e9] for row in markers.rows]
     else:
         markers.rate_hz = 10_000
-        markers.type = "Markers" * (form == "rated")
+        markers.type = "Markers" if form == "rated" else ""
     decodes(read_recording(write_streams(tmp_path / "a.xdf", XdfStream.eeg(clean), markers), classes=NUMBERED))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spell",
     [
@@ -128,7 +137,7 @@ def test_classes_can_be_written_and_read_back():
 def test_cues_that_come_twice(clean, decodes, tmp_path, other_s, which):
     times = sorted((cue.onset_s + shift_s, cue.marker) for cue in clean.cues for shift_s in (0, other_s))
     path = write_streams(tmp_path / "a.xdf", XdfStream.eeg(clean), XdfStream.markers([Cue(*each) for each in times]))
-    assert "twice a trial" in told(read_recording(path))
+    assert "twice a trial" in warnings_of(read_recording(path))
     decodes(read_recording(path, cue=which))
 
 
@@ -151,7 +160,7 @@ def test_our_own_output_and_a_neighbours_markers_are_no_cues(clean, decodes, tmp
     ]
     path = write_streams(tmp_path / "a.xdf", *streams)
     decodes(read_recording(path, stream="a"))
-    assert "b is read, and not a; --stream chooses" in told(read_recording(path))
+    assert "b is read, and not a; --stream chooses" in warnings_of(read_recording(path))
     assert read_recording(path, stream="a", marker_column="a-commands").marker_counts() == {"left": 15}
     with pytest.raises(RolandicError, match="no stream c; it has a, b"):
         read_recording(path, stream="c")

@@ -1,3 +1,5 @@
+"""Tests finding the built-in datasets on disk, and downloading them from servers on loopback."""
+
 import re
 import shlex
 import shutil
@@ -20,6 +22,8 @@ from tests.support.processes import ROLANDIC, Child, Subscriber, free_port
 
 
 class Handler(SimpleHTTPRequestHandler):
+    """Serves files, notes each request, and first answers with the server's ``refusals``."""
+
     def do_GET(self):
         self.server.asked.append(self.path)
         if self.server.refusals:
@@ -29,11 +33,14 @@ class Handler(SimpleHTTPRequestHandler):
 
 @contextmanager
 def hosting(folder, refusals=(), tls=None):
+    """Serve a folder on loopback. ``refusals`` are HTTP statuses to answer with first, and ``tls`` an SSL context."""
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:
         server.asked = []
         server.refusals = list(refusals)
-        server.socket = tls.wrap_socket(server.socket, server_side=True) if tls else server.socket
-        server.url = f"http{'s' * bool(tls)}://127.0.0.1:{server.server_port}"
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        scheme = "https" if tls else "http"
+        server.url = f"{scheme}://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=[0.02]).start()
         try:
             yield server
@@ -44,12 +51,14 @@ def hosting(folder, refusals=(), tls=None):
 @pytest.fixture
 def mirror(tmp_path, monkeypatch):
     """A folder served on loopback, in place of the datasets' hosts."""
-    (folder := tmp_path / "mirror").mkdir()
+    folder = tmp_path / "mirror"
+    folder.mkdir()
     with hosting(folder) as server:
         monkeypatch.setenv("ROLANDIC_MIRROR", server.url)
         yield folder
 
 
+@pytest.mark.slow
 def test_the_manuals_commands_train_on_t_and_replay_e(mirror, tmp_path):
     sessions = {"T": writers.graz_runs(1, trials=12), "E": writers.graz_runs(7, runs=1, trials=4)}
     for session, runs in sessions.items():
@@ -69,6 +78,7 @@ def test_the_manuals_commands_train_on_t_and_replay_e(mirror, tmp_path):
         assert subscriber.wait("trial")[0]["truth"] == sessions["E"][0].cues[0].marker
 
 
+@pytest.mark.slow
 def test_evaluate_fetches_both_sessions_or_says_that_it_has_one(cli, mirror, tmp_path):
     for seed, place in [(1, "data/MNE-bnci-data/~bci/database/004-2014/B01T.mat"), (5, "mirror/004-2014/B01E.mat")]:
         runs = writers.graz_runs(seed, montage=IV2B, classes=("left", "right"))
@@ -114,6 +124,7 @@ def test_physionet_is_downloaded_once_and_checked(data, mirror, tmp_path):
     assert dataset.fetch(7, [4]) == [path for path in (tmp_path / "data").rglob("*") if path.is_file()]
 
 
+@pytest.mark.slow
 def test_iv2a_is_downloaded_by_subject_and_session(cli, mirror, tmp_path):
     writers.write_bnci(writers.graz_runs(1, trials=12), mirror / "001-2014/A03E.mat")
     dataset = ["--dataset", "iv2a", "--subjects", "3", "--data", tmp_path / "data", "-o", tmp_path / "m.rolandic"]
@@ -134,6 +145,7 @@ def test_an_error_page_is_not_kept_as_a_recording(mirror, tmp_path):
 @pytest.mark.parametrize("layout", ["S002", "MNE-eegbci-data/files/eegmmidb/1.0.0/S002"])
 def test_files_at_hand_are_found(tmp_path, layout):
     (tmp_path / layout).mkdir(parents=True)
-    (path := tmp_path / layout / "S002R04.edf").touch()
+    path = tmp_path / layout / "S002R04.edf"
+    path.touch()
     dataset = Dataset("physionet", tmp_path)
     assert (dataset.subjects("local"), dataset.fetch(2, [4])) == ([2], [path])

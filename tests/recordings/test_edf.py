@@ -1,4 +1,4 @@
-"""EDF has two readers, and which one takes a file must make no difference."""
+"""Tests that it makes no difference which of the two readers of EDF, edfio or MNE, takes a file."""
 
 from datetime import time
 
@@ -13,6 +13,7 @@ CUE = edfio.EdfAnnotation(1.25, 2.0, "left")
 
 
 def write(path, annotations=(CUE,), labels=("C3", "C4"), units=("uV", "uV"), rates=(100, 100), **header):
+    """Write ten seconds of noise as EDF."""
     random = np.random.default_rng(0)
     signals = [
         edfio.EdfSignal(500 + 20 * random.normal(size=10 * rate), rate, label=label, physical_dimension=unit)
@@ -28,10 +29,14 @@ def assert_read_as_by_mne(path):
     np.testing.assert_allclose(ours.signal, theirs.signal, rtol=1e-6, atol=1e-4)
     for name in ("labels", "rate_hz", "unit", "types", "warnings"):
         assert getattr(ours, name) == getattr(theirs, name)
-    found, expected = ([(round(e.sample, 3), e.marker, round(e.samples, 3)) for e in c.events] for c in (ours, theirs))
-    assert found == expected
+    assert rounded_events(ours) == rounded_events(theirs)
 
 
+def rounded_events(contents):
+    return [(round(event.sample, 3), event.marker, round(event.samples, 3)) for event in contents.events]
+
+
+# The arguments of `write` for files that edfio reads, and then for those that must go to MNE.
 PLAIN = {
     "usual": {},
     "without annotations": {"annotations": None},
@@ -66,6 +71,7 @@ def test_a_cue_in_the_place_of_a_records_time_is_kept(tmp_path):
     assert [event.marker for event in edf.read(path, SourceOptions()).events] == ["left", "X"]
 
 
+@pytest.mark.slow
 def test_physionet(data):
     for path in sorted(data.glob("physionet/*/*R04.edf")):
         assert edf.read_plain(path)

@@ -1,3 +1,5 @@
+"""Tests that a simulated recording survives being written and read in each format, and in each MATLAB layout."""
+
 from dataclasses import replace
 
 import mne
@@ -14,11 +16,13 @@ from tests.support.decisions import labels_of, odds, trials_of, truths_of
 
 
 def as_gdf(recording, path):
+    """Write GDF with the Graz codes for left and right."""
     codes = [(recording.sample_of(cue), 769 + (cue.marker == "right"), 160) for cue in recording.trials()]
     return writers.write_gdf(path, recording.signal, recording.channels, recording.rate_hz, codes)
 
 
 def as_our_brainvision(recording, path):
+    """Write BrainVision as the service does when it records."""
     writer = BrainVisionWriter(path, recording.channels, ["µV"] * 21, recording.rate_hz, simulated=True)
     writer.write_samples(recording.signal)
     for cue in recording.cues:
@@ -60,9 +64,11 @@ def test_a_file_cut_short_gives_what_is_sound(run, tmp_path, name):
 def test_cues_come_from_a_stimulus_channel(run, tmp_path):
     codes = np.zeros((1, len(run.signal)))
     raw = writers.as_raw(replace(run, cues=()))
-    codes[0, 640:650], codes[0, 2000] = 2, 3
+    codes[0, 640:650] = 2
+    codes[0, 2000] = 3
     raw.add_channels([mne.io.RawArray(codes, mne.create_info(["STI"], 160, "stim"), verbose="ERROR")])
-    raw.save(path := tmp_path / "a_raw.fif", verbose="ERROR")
+    path = tmp_path / "a_raw.fif"
+    raw.save(path, verbose="ERROR")
     recording = read_recording(path)
     assert [(cue.onset_s, cue.marker) for cue in recording.cues] == [(4.0, "2"), (12.5, "3")]
     assert recording.channels == run.channels
@@ -113,7 +119,8 @@ def test_trial_cells_are_never_filtered_across_a_join(tmp_path):
     def read(offsets):
         cells = np.empty(len(trials), object)
         cells[:] = [trial + offset for trial, offset in zip(trials, offsets, strict=True)]
-        savemat(path := tmp_path / "cells.mat", {"training_set": {"eeg_sequences": cells, "label": labels}})
+        path = tmp_path / "cells.mat"
+        savemat(path, {"training_set": {"eeg_sequences": cells, "label": labels}})
         return read_recording(path)
 
     level = read([0] * 20)
@@ -126,7 +133,8 @@ def test_trial_cells_are_never_filtered_across_a_join(tmp_path):
 
 def test_trial_arrays_need_their_rate(run, tmp_path):
     trials, labels = writers.cut_trials(run, 4.0)
-    savemat(path := tmp_path / "mine.mat", {"data": np.stack(trials, axis=2), "label": labels})
+    path = tmp_path / "mine.mat"
+    savemat(path, {"data": np.stack(trials, axis=2), "label": labels})
     with pytest.raises(RolandicError, match="--rate"):
         read_recording(path)
     recording = read_recording(path, rate_hz=160, classes="1=left,2=right")
@@ -140,6 +148,11 @@ def test_cursor_runs(cli, tmp_path):
     assert found["channels"] == ["F3", "FC3", "C3", "Cz", "C4", "FC4"]
     assert sum(found["markers"].values()) == 10
     assert (found["online"]["pvc"], found["online"]["ptc"]) == (9 / 11, 9 / 12)
+
+
+@pytest.mark.slow
+def test_a_cursor_run_is_trained_on_and_its_outcomes_are_reported(cli, tmp_path):
+    path = writers.write_cursor_run(tmp_path / "S1_LR_run1.mat")
     assert "6 at 200 Hz" in cli("train", path, "-o", tmp_path / "m.rolandic").out
     cli("evaluate", path, "--report", tmp_path, "--recipe", "csp-lda")
     assert "Trial outcomes recorded online" in (tmp_path / "index.html").read_text()

@@ -1,4 +1,4 @@
-"""Every real file, against what MNE, pyxdf or its documentation says of it."""
+"""Tests reading every real file, against what MNE, pyxdf or the file's documentation says of it."""
 
 from collections import Counter
 
@@ -12,6 +12,7 @@ from rolandic import read_recording
 XDF_NAMES = "C3,C4,Cz,FC1,FC2,FC5,FC6,CP1,CP2,CP5,CP6"
 
 
+@pytest.mark.slow
 def test_every_physionet_run(cli, data):
     paths = sorted(data.glob("physionet/S*/*.edf"))
     assert len(paths) > 70
@@ -58,6 +59,7 @@ def test_files_as_mne_reads_them(data, name):
     assert len(recording.cues) >= len(raw.annotations)
 
 
+@pytest.mark.slow
 def test_every_xdf_file_as_pyxdf_reads_it(data):
     for path in sorted(data.rglob("*.xdf")):
         streams = pyxdf.load_xdf(path)[0]
@@ -65,7 +67,8 @@ def test_every_xdf_file_as_pyxdf_reads_it(data):
         texts = [each for each in streams if each["info"]["channel_format"] == ["string"]]
         eeg = max((each for each in streams if each not in texts), key=lambda each: np.size(each["time_series"]))
         outside = sum(int(each.split()[0]) for each in recording.warnings if "lie outside" in each)
-        assert len(recording.cues) + outside == sum(bool(row[0].strip()) for t in texts for row in t["time_series"])
+        markers = [row[0].strip() for stream in texts for row in stream["time_series"]]
+        assert len(recording.cues) + outside == sum(map(bool, markers))
         assert np.isfinite(recording.signal).all(axis=1).sum() == len(eeg["time_stamps"])
         assert recording.rate_hz == float(eeg["info"]["nominal_srate"][0]) or path.stem == "run002"
 
@@ -100,10 +103,12 @@ def test_a_label_file_is_no_recording(cli, data):
     assert "only the competition's labels" in cli("inspect", data / "imagery/iv2a_labels/A01E.mat", code=2).err
 
 
+@pytest.mark.slow
 def test_graz_needs_no_options(cli, data):
     assert cli("evaluate", data / "imagery/gdf/graz.gdf", "--json").json["accuracy"]["tangent"] >= 0.85
 
 
+@pytest.mark.slow
 def test_cut_trials_carry_over_to_the_next_session(cli, data, tmp_path):
     folder = data / "imagery/epochs_mat"
     model = tmp_path / "m.rolandic"
@@ -119,7 +124,8 @@ def test_openvibes_own_format(data):
 
 
 def test_unicorns_recorder(data):
-    recording = read_recording(path := data / "formats/unicorn/recorder.csv")
+    path = data / "formats/unicorn/recorder.csv"
+    recording = read_recording(path)
     assert (recording.rate_hz, " ".join(recording.channels)) == (250, "Fz C3 Cz C4 Pz PO7 Oz PO8")
     np.testing.assert_allclose(recording.signal, np.genfromtxt(path, delimiter=",", skip_header=1)[:, :8], rtol=1e-6)
     assert not recording.cues

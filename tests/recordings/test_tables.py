@@ -1,3 +1,5 @@
+"""Tests reading text tables: as spreadsheets save them, without a header, with rows missing, and damaged."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -34,7 +36,9 @@ SAVED = {
 
 
 def read(tmp_path, content, **options):
-    (path := tmp_path / "table.csv").write_bytes(content)
+    """Write these bytes to a CSV file, and read it."""
+    path = tmp_path / "table.csv"
+    path.write_bytes(content)
     return read_recording(path, **options)
 
 
@@ -65,7 +69,9 @@ def test_a_table_without_names_or_times(tmp_path):
 
 def test_brainflow(tmp_path):
     table = np.zeros((400, 24))
-    table[:, 0], table[:, 22], table[100, 23] = np.arange(400) % 256, 1.7e9 + np.arange(400) / 250, 2
+    table[:, 0] = np.arange(400) % 256
+    table[:, 22] = 1.7e9 + np.arange(400) / 250
+    table[100, 23] = 2
     table[:, 1:12] = np.random.default_rng(0).normal(0, 10, (400, 11))
     recording = read(tmp_path, "\n".join("\t".join(f"{value:.6f}" for value in row) for row in table).encode())
     assert (recording.rate_hz, recording.cues) == (250, (Cue(0.4, "2"),))
@@ -81,12 +87,16 @@ def test_missing_rows_become_a_gap_and_move_no_cue(tmp_path):
 
 @pytest.mark.parametrize("width", [2000, 60_000])
 def test_too_many_columns_are_refused_by_the_first_rows(tmp_path, monkeypatch, width):
-    (path := tmp_path / "a.csv").write_bytes((b"1," * width + b"1\n") * 300)
+    path = tmp_path / "a.csv"
+    path.write_bytes((b"1," * width + b"1\n") * 300)
     parse = delimited_text._rows
     parsed = [0]
-    monkeypatch.setattr(
-        delimited_text, "_rows", lambda lines, by: parsed.append(sum(map(len, lines))) or parse(lines, by)
-    )
+
+    def parse_and_count(lines, delimiter):
+        parsed.append(sum(map(len, lines)))
+        return parse(lines, delimiter)
+
+    monkeypatch.setattr(delimited_text, "_rows", parse_and_count)
     with pytest.raises(RolandicError, match="the limit is 1024"):
         read_recording(path)
     assert max(parsed) < path.stat().st_size / 3

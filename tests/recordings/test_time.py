@@ -1,4 +1,4 @@
-"""Pauses, jumps, restarts, other clocks, and rows that are lost or repeated."""
+"""Tests reading files with pauses, jumps, restarts, other clocks, and rows that are lost or repeated."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ import pandas
 import pytest
 
 from rolandic import read_recording
-from tests.recordings.conftest import NUMBERED, codes_of, columns_of, subject_7, told
+from tests.recordings.helpers import NUMBERED, codes_of, columns_of, subject_7, warnings_of
 from tests.support.decisions import truths_of
 from tests.support.writers import XdfStream, write_columns, write_edf, write_openvibe, write_streams
 
@@ -58,16 +58,18 @@ def test_markers_on_another_clock_are_told_of(cli, clean, tmp_path):
 def test_no_cue_is_misplaced_when_stamps_jump_back(clean, tmp_path, back_s, markers_jump, placed):
     eeg = XdfStream.eeg(clean)
     markers = XdfStream.markers(clean.cues)
-    for stream in [eeg, markers][: 1 + markers_jump]:
-        stream.stamps_s -= back_s * (stream.stamps_s >= 60)
+    eeg.stamps_s[eeg.stamps_s >= 60] -= back_s
+    if markers_jump:
+        markers.stamps_s[markers.stamps_s >= 60] -= back_s
     recording = read_recording(write_streams(tmp_path / "a.xdf", eeg, markers))
-    assert (recording.rate_hz, len(recording.cues), "jumps back" in told(recording)) == (160, placed, True)
+    assert (recording.rate_hz, len(recording.cues), "jumps back" in warnings_of(recording)) == (160, placed, True)
     for cue, original in zip(recording.cues, clean.cues, strict=False):
         assert (recording.signal[recording.sample_of(cue)] == clean.signal[clean.sample_of(original)]).all()
 
 
 ROWS = np.arange(20_000)
 LUCK = np.random.default_rng(0).random(20_000)
+# The rows of the clean run that reach the file, in the order in which they do.
 MISHAPS = {
     "single rows lost": ROWS[LUCK > 0.05],
     "every fifth packet lost": ROWS[ROWS // 2 % 5 > 0],
@@ -96,11 +98,13 @@ def test_a_sample_polled_twice_counts_once(clean, tmp_path):
 
 @pytest.mark.parametrize("has_counter", [True, False])
 def test_packets_lost_from_bursts_give_no_false_rate(clean, tmp_path, has_counter):
-    arrivals_s = 1.7e9 + ROWS // 8 / 20 + ROWS % 8 * 1e-4 + LUCK[ROWS // 8] * 0.01
+    packet, place_in_packet = np.divmod(ROWS, 8)
+    arrivals_s = 1.7e9 + packet / 20 + place_in_packet * 1e-4 + LUCK[packet] * 0.01
+    has_arrived = LUCK[::-1][packet] > 0.06
     table = pandas.DataFrame(columns_of(clean) | {"time": arrivals_s} | {"Counter": ROWS % 256})
-    table = table[LUCK[::-1][ROWS // 8] > 0.06].drop(columns=[] if has_counter else "Counter")
+    table = table[has_arrived].drop(columns=[] if has_counter else "Counter")
     recording = read_recording(write_columns(tmp_path / "a.csv", table))
-    assert recording.rate_hz == 160 and ("gap(s)" if has_counter else "rows lost") in told(recording)
+    assert recording.rate_hz == 160 and ("gap(s)" if has_counter else "rows lost") in warnings_of(recording)
     assert len(recording.signal) == (20_000 if has_counter else len(table))
 
 

@@ -2,6 +2,7 @@
 
 import struct
 from dataclasses import dataclass, replace
+from math import isnan
 
 import edfio
 import mne
@@ -17,6 +18,7 @@ FOUR_CLASSES = ("left", "right", "feet", "tongue")
 
 
 def as_raw(recording):
+    """Return a recording as MNE's Raw, without using `Recording.to_mne`, which is under test."""
     kinds = ["eeg"] * len(recording.channels) + ["eog"] * len(recording.eog_channels)
     info = mne.create_info(list(recording.columns), recording.rate_hz, kinds)
     raw = mne.io.RawArray(recording.signal.T * 1e-6, info, verbose="ERROR")
@@ -25,7 +27,7 @@ def as_raw(recording):
 
 
 def write_raw(recording, path):
-    """FIF, EDF, BDF, BrainVision or EEGLAB, by MNE."""
+    """Write FIF, EDF, BDF, BrainVision or EEGLAB with MNE, as the suffix says. Like every writer, return the path."""
     if path.suffix == ".fif":
         as_raw(recording).save(path, verbose="ERROR")
     else:
@@ -34,6 +36,7 @@ def write_raw(recording, path):
 
 
 def table_rows(recording):
+    """Return the cells of a table: a header, and then the time, the channels and the marker of each sample."""
     markers = {recording.sample_of(cue): cue.marker for cue in recording.cues}
     rows = [
         [f"{number / recording.rate_hz:.5f}", *(f"{value:.4f}" for value in sample), markers.get(number, "")]
@@ -43,32 +46,53 @@ def table_rows(recording):
 
 
 def write_table(recording, path):
+    """Write `table_rows` as CSV, or as TSV if the suffix says so."""
     separator = "\t" if path.suffix == ".tsv" else ","
     path.write_text("".join(separator.join(row) + "\n" for row in table_rows(recording)))
     return path
 
 
 def write_gdf(path, signal_uv, labels, rate_hz, events):
-    """GDF 1.99 with 16-bit samples, as the competition's files are. ``events`` are (sample, code, samples)."""
+    """Write GDF 1.99 with 16-bit samples, like the competition's files. ``events`` are (sample, code, samples)."""
     samples, count = signal_uv.shape
-    fixed = b"GDF 1.99".ljust(184, b"\0") + struct.pack("<H", count + 1).ljust(52, b"\0")
-    fixed += struct.pack("<qIIH2x", samples, 1, round(rate_hz), count)
-    fields = [bytes(86), struct.pack("<H", 4275), *(struct.pack("<d", each) for each in (-200, 200, -32768, 32767))]
-    fields += [bytes(68), *[struct.pack("<f", each) for each in (100, 0.5, 50)], struct.pack("<i", 1)]
-    fields += [struct.pack("<i", 3), bytes(32)]
-    channels = b"".join(label.encode().ljust(16) for label in labels) + b"".join(field * count for field in fields)
-    digital = np.nan_to_num(np.clip((signal_uv + 200) / 400 * 65535 - 32768, -32767, 32767), nan=-32768)
+    fixed_header = b"GDF 1.99".ljust(184, b"\0")
+    fixed_header += struct.pack("<H", count + 1).ljust(52, b"\0")  # the header's length, in blocks of 256 bytes
+    fixed_header += struct.pack("<qIIH2x", samples, 1, round(rate_hz), count)  # a record for each sample
+    # After the labels, each field is written once for every channel.
+    fields = [
+        bytes(86),  # transducer, and the unit as text
+        struct.pack("<H", 4275),  # the code for µV
+        *(struct.pack("<d", limit) for limit in (-200, 200, -32768, 32767)),  # physical and digital range
+        bytes(68),  # prefiltering
+        *(struct.pack("<f", corner_hz) for corner_hz in (100, 0.5, 50)),  # low-pass, high-pass and notch
+        struct.pack("<i", 1),  # samples in a record
+        struct.pack("<i", 3),  # the code for int16
+        bytes(32),  # position and impedance
+    ]
+    channel_headers = b"".join(label.encode().ljust(16) for label in labels)
+    channel_headers += b"".join(field * count for field in fields)
+    # The lowest value is kept for missing samples.
+    digital = np.clip((signal_uv + 200) / 400 * 65535 - 32768, -32767, 32767)
+    body = np.nan_to_num(digital, nan=-32768).round().astype("<i2").tobytes()
     starts, codes, lengths = np.array(sorted(events)).T
-    table = b"\x03" + len(events).to_bytes(3, "little") + struct.pack("<f", rate_hz)
-    columns = (starts + 1).astype("<u4"), codes.astype("<u2"), np.zeros(len(events), "<u2"), lengths.astype("<u4")
-    body = digital.round().astype("<i2").tobytes()
-    path.write_bytes(fixed + channels + body + table + b"".join(column.tobytes() for column in columns))
+    channels = np.zeros(len(events), "<u2")
+    event_table = b"\x03" + len(events).to_bytes(3, "little") + struct.pack("<f", rate_hz)
+    for column in ((starts + 1).astype("<u4"), codes.astype("<u2"), channels, lengths.astype("<u4")):
+        event_table += column.tobytes()
+    path.write_bytes(fixed_header + channel_headers + body + event_table)
     return path
+
+
+# The tags of XDF's chunks.
+_FILE_HEADER = 1
+_STREAM_HEADER = 2
+_SAMPLES = 3
+_CLOCK_OFFSET = 4
 
 
 @dataclass
 class XdfStream:
-    """``offset_s`` puts it on a clock of its own, and says so."""
+    """One stream of an XDF file. ``offset_s`` puts it on a clock of its own, whose offset the file records."""
 
     name: str
     type: str
@@ -82,17 +106,20 @@ class XdfStream:
 
     @classmethod
     def eeg(cls, recording, name="amp", **changes):
+        """Return a recording's signal as a stream with exact timestamps, and with ``changes`` to any field."""
         stamps_s = np.arange(len(recording.signal)) / recording.rate_hz
         return replace(cls(name, "EEG", recording.rate_hz, stamps_s, recording.signal, recording.columns), **changes)
 
     @classmethod
     def markers(cls, cues, name="cues", **changes):
+        """Return cues as a stream of strings, with ``changes`` to any field."""
         stamps_s = np.array([cue.onset_s for cue in cues])
         rows = [[cue.marker] for cue in cues]
         return replace(cls(name, "Markers", 0, stamps_s, rows, format="string"), **changes)
 
     def chunks(self, number):
-        unit = "<unit>microvolts</unit>" * (self.type == "EEG")
+        """Return the stream's header, samples and clock offsets, as stream ``number`` of a file."""
+        unit = "<unit>microvolts</unit>" if self.type == "EEG" else ""
         described = "".join(f"<channel><label>{label}</label>{unit}</channel>" for label in self.labels)
         header = (
             f"<info><name>{self.name}</name><type>{self.type}</type><source_id>{self.source}</source_id>"
@@ -104,9 +131,12 @@ class XdfStream:
         start_s = 50 + self.offset_s
         samples = zip(self.stamps_s, self.rows, strict=True)
         body = b"".join(struct.pack("<Bd", 8, start_s + time_s) + self._encode(row) for time_s, row in samples)
-        offsets = (_chunk(4, key + struct.pack("<dd", start_s + each, -self.offset_s)) for each in range(0, 60, 5))
-        values = _chunk(3, key + struct.pack("<BI", 4, len(self.rows)) + body) if body else b""
-        return _chunk(2, key + header.encode()) + values + b"".join(offsets)
+        chunks = [_chunk(_STREAM_HEADER, key + header.encode())]
+        if body:
+            chunks.append(_chunk(_SAMPLES, key + struct.pack("<BI", 4, len(self.rows)) + body))
+        for time_s in range(0, 60, 5):
+            chunks.append(_chunk(_CLOCK_OFFSET, key + struct.pack("<dd", start_s + time_s, -self.offset_s)))
+        return b"".join(chunks)
 
     def _encode(self, row):
         if self.format == "string":
@@ -115,57 +145,81 @@ class XdfStream:
 
 
 def _chunk(tag, content):
+    """Return an XDF chunk: the size of its length field, its length, its tag and its content."""
     return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
 
 def write_streams(path, *streams):
+    """Write these `XdfStream`s as one XDF file."""
     chunks = (stream.chunks(number) for number, stream in enumerate(streams, 1))
-    path.write_bytes(b"XDF:" + _chunk(1, b"<info><version>1.0</version></info>") + b"".join(chunks))
+    path.write_bytes(b"XDF:" + _chunk(_FILE_HEADER, b"<info><version>1.0</version></info>") + b"".join(chunks))
     return path
 
 
 def write_xdf(recording, path):
-    """The markers are on a clock of their own, and a third stream is empty."""
+    """Write XDF, with the markers on a clock of their own and a third stream that is empty."""
     empty = XdfStream("empty", "EEG", 100, [], [])
     return write_streams(path, XdfStream.markers(recording.cues, offset_s=1000.0), XdfStream.eeg(recording), empty)
 
 
 def write_columns(path, columns, separator=",", title="", header=True):
-    frame = pandas.DataFrame(columns)
-    path.write_text(title + frame.to_csv(sep=separator, index=False, header=header, float_format="%.6f"))
+    """Write anything that pandas takes for a table, after the text ``title``."""
+    frame = pandas.DataFrame(columns, copy=True)
+    # This is several times faster than the `float_format` of pandas.
+    for name in frame.select_dtypes("floating"):
+        frame[name] = ["" if isnan(value) else f"{value:.6f}" for value in frame[name].tolist()]
+    path.write_text(title + frame.to_csv(sep=separator, index=False, header=header))
     return path
 
 
 def write_edf(recording, path, extra=(), pause=(np.inf, 0)):
-    """``extra`` are (label, unit, rate, values). ``pause`` is when and for how long, in whole seconds."""
-    signal, whole = (edfio.BdfSignal, edfio.Bdf) if path.suffix == ".bdf" else (edfio.EdfSignal, edfio.Edf)
+    """Write EDF or BDF with edfio.
+
+    ``extra`` are more signals, as (label, unit, rate, values). ``pause`` is when the recording pauses and for how
+    long, in whole seconds.
+    """
+    pause_at_s, pause_s = pause
+    is_bdf = path.suffix == ".bdf"
+    signal_type = edfio.BdfSignal if is_bdf else edfio.EdfSignal
+    file_type = edfio.Bdf if is_bdf else edfio.Edf
     seconds = int(recording.duration_s)
     rate_hz = round(recording.rate_hz)
     columns = [(name, "uV", rate_hz, each) for name, each in zip(recording.columns, recording.signal.T, strict=True)]
     signals = [
-        signal(np.asarray(values, float)[: seconds * rate], rate, label=label, physical_dimension=unit)
+        signal_type(np.asarray(values, float)[: seconds * rate], rate, label=label, physical_dimension=unit)
         for label, unit, rate, values in (*columns, *extra)
     ]
-    notes = [edfio.EdfAnnotation(c.onset_s + pause[1] * (c.onset_s >= pause[0]), 4, c.marker) for c in recording.cues]
-    content = whole(signals, annotations=notes).to_bytes()
-    if pause[1]:
-        for second in reversed(range(pause[0], seconds)):
-            old, new = (b"+%d\x14\x14" % each for each in (second, second + pause[1]))
-            assert content.count(old) == 1
-            at = content.index(old)
-            grown = len(new) - len(old)
-            end = content.index(b"\0" * (grown + 1), at)
-            content = content[:at] + new + content[at + len(old) : end] + content[end + grown :]
-        content = content.replace(b"DF+C", b"DF+D", 1)
+    annotations = []
+    for cue in recording.cues:
+        delay_s = pause_s if cue.onset_s >= pause_at_s else 0
+        annotations.append(edfio.EdfAnnotation(cue.onset_s + delay_s, 4, cue.marker))
+    content = file_type(signals, annotations=annotations).to_bytes()
+    if pause_s:
+        content = _with_records_delayed(content, range(pause_at_s, seconds), pause_s)
     path.write_bytes(content)
     return path
 
 
+def _with_records_delayed(content, starts_s, delay_s):
+    """Return an EDF file in which the records that start at these seconds start later. edfio writes no pauses."""
+    for start_s in reversed(starts_s):
+        old = b"+%d\x14\x14" % start_s
+        new = b"+%d\x14\x14" % (start_s + delay_s)
+        assert content.count(old) == 1
+        position = content.index(old)
+        # A record must keep its size, so a longer number takes some of the zero bytes that pad the annotations.
+        growth = len(new) - len(old)
+        padding = content.index(b"\0" * (growth + 1), position)
+        content = content[:position] + new + content[position + len(old) : padding] + content[padding + growth :]
+    return content.replace(b"DF+C", b"DF+D", 1)
+
+
 def write_openvibe(recording, path, lost=()):
-    """Blocks of 32 samples, but for those numbered in ``lost``. Cues are Graz codes."""
+    """Write OpenViBE's format in blocks of 32 samples, without those numbered in ``lost``. Cues are Graz codes."""
 
     def node(identifier, *parts):
         content = b"".join(each.to_bytes(8) if isinstance(each, int) else each for each in parts)
+        # The identifier takes 10 bytes and the size 4. The bit that is set before each tells that length.
         return (1 << 70 | identifier).to_bytes(10) + (1 << 28 | len(content)).to_bytes(4) + content
 
     def nested(path, *parts):
@@ -193,14 +247,14 @@ def write_openvibe(recording, path, lost=()):
 
 
 def graz_runs(seed, runs=2, trials=8, montage=IV2A, classes=FOUR_CLASSES):
-    """Simulated runs with the competition's channels, three EOG last, and cues of imagery alone."""
+    """Return simulated runs with the competition's channels, three EOG last, and cues of imagery alone."""
     channels = (*montage.eeg, "EOG1", "EOG2", "EOG3")
     made = [simulate(seed + number, trials, classes, 250.0, channels) for number in range(runs)]
     return [replace(run, cues=tuple(run.trials())) for run in made]
 
 
 def write_bnci(runs, path, montage=IV2A):
-    """The first trial of each run is marked as rejected. A run without trials comes first."""
+    """Write a session as BNCI does. A run without trials comes first, and each run's first trial is rejected."""
     empty = np.zeros((0, 0))
     cells = [{"X": runs[0].signal[:1000].astype(float), "trial": empty, "y": empty, "artifacts": empty}]
     for run in runs:
@@ -217,7 +271,11 @@ def write_bnci(runs, path, montage=IV2A):
 
 
 def write_competition(runs, path, montage=IV2A):
-    """Like `write_bnci`. An E session has its classes in a label file beside it."""
+    """Write a session as the competition's GDF. Each run's first trial is rejected.
+
+    An E session has its classes in a label file beside it. The codes are 32766 for a new run, 768 for the start of
+    a trial, 769 to 772 for the classes, 783 for a cue of unknown class, and 1023 for a rejection.
+    """
     withholds = path.stem.endswith("E")
     pieces = []
     events = []
@@ -231,7 +289,8 @@ def write_competition(runs, path, montage=IV2A):
             sample = start + run.sample_of(cue)
             trial = sample - round(montage.cue_after_s * 250)
             events += [(trial, 768, 1875), (sample, 783 if withholds else 768 + labels[-1], 313)]
-            events += [(trial, 1023, 1875)] if cue is run.cues[0] else []
+            if cue is run.cues[0]:
+                events.append((trial, 1023, 1875))
     names = [f"EEG-{name}" if name in ("Fz", "C3", "Cz", "C4", "Pz") else "EEG" for name in montage.eeg]
     if withholds:
         savemat(path.with_suffix(".mat"), {"classlabel": np.array(labels, np.uint8)[:, None]})
@@ -239,7 +298,7 @@ def write_competition(runs, path, montage=IV2A):
 
 
 def cut_trials(recording, seconds):
-    """The trials as (samples, channels), and their labels: 1 left, 2 right."""
+    """Return the first ``seconds`` of each trial as (samples, channels), and the labels: 1 left, 2 right."""
     cues = recording.trials()
     length = round(seconds * recording.rate_hz)
     trials = [recording.signal[recording.sample_of(cue) :][:length].astype(float) for cue in cues]
@@ -247,7 +306,7 @@ def cut_trials(recording, seconds):
 
 
 def write_cursor_run(path, seed=0):
-    """Twelve trials: the first aborted, the second too short, the last two missed."""
+    """Write a cursor-task run of twelve trials: the first aborted, the second too short, the last two missed."""
     names = ("F3", "FC3", "C3", "Cz", "C4", "FC4")
     recording = simulate(seed, 12, rate_hz=1000.0, channels=names)
     signal = np.zeros((68, len(recording.signal)), np.float32)
