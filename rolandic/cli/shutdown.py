@@ -139,3 +139,5 @@ async def run_suspendable(stopping: asyncio.Event, start_work: Callable[[], Coro
         suspending.clear()
         # The process stops inside this call, which returns when the process is continued.
         signal.raise_signal(signal.SIGTSTP)
+        # A shell's `kill` continues the process only to end it. Let the loop see that before the work starts again.
+        await asyncio.sleep(0)
