@@ -4,7 +4,7 @@ import json
 import random
 import signal
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from math import inf
@@ -18,7 +18,7 @@ from tests.support.live import lab_config
 from tests.support.loopback import FOLDER
 from tests.support.processes import ROLANDIC, Child, Mosquitto, Subscriber, wait_for
 
-#: Of signal, summed over the decoders.
+#: Hours of signal, summed over the decoders.
 HOURS = 8
 WARM_UP_HOURS = 1
 SPEED = 4
@@ -52,6 +52,7 @@ class Heard:
     while_lagging: Counter[str] = field(default_factory=Counter)
 
     def keep(self, message: dict[str, Any]) -> None:
+        """Note a message, and count it if it comes from a decoder whose stream lags."""
         _, decoder, kind = message["_topic"].split("/")
         if kind in KINDS:
             self.received.add((decoder, kind, message["seq"]))
@@ -64,7 +65,10 @@ class Heard:
             met_late = self.fresh_at.get(decoder, -inf) < stale_from - BUDGET_S - LAG_FROM_S
             # On another clock, a lag that is there from the first sample cannot be known. The status warns of that.
             is_unknowable = met_late and self.statuses[decoder]["latency_from"] == "arrival"
-            self.while_lagging["unknowable" if is_unknowable else message["state"] if kind == "status" else kind] += 1
+            if is_unknowable:
+                self.while_lagging["unknowable"] += 1
+            else:
+                self.while_lagging[message["state"] if kind == "status" else kind] += 1
 
     def total(self, *counters: str) -> int:
         return sum(status["counters"][name] for status in list(self.statuses.values()) for name in counters)
@@ -75,6 +79,7 @@ class Heard:
 
 
 def freeze(child: Child, seconds: float) -> None:
+    """Suspend a process for this long."""
     child.process.send_signal(signal.SIGSTOP)
     time.sleep(seconds)
     child.process.send_signal(signal.SIGCONT)
@@ -85,12 +90,24 @@ def replay(stream: str, flags: list[str]) -> Child:
     return Child(*ROLANDIC, *command.split())
 
 
+def report_memory(memory_mb_by_hour: dict[int, list[float]]) -> None:
+    """Report the service's resident memory in each hour of signal, and its range after the warm-up."""
+    for hour, readings_mb in memory_mb_by_hour.items():
+        report(
+            f"memory in hour {hour + 1}", f"median {np.median(readings_mb):.1f} MB, at most {max(readings_mb):.1f} MB"
+        )
+    warm_mb = np.concatenate([each for hour, each in memory_mb_by_hour.items() if hour >= WARM_UP_HOURS])
+    report(
+        "memory after warm-up", f"{warm_mb.min():.1f} to {warm_mb.max():.1f} MB", "within 10 MB", np.ptp(warm_mb) < 10
+    )
+
+
 def run() -> None:
     chooser = random.Random(0)
     log = FOLDER / "soak.jsonl"
     faults = Counter()
     heard = Heard()
-    memory_mb = []
+    memory_mb_by_hour = defaultdict(list)
     decoders = {name: {"stream": stream} for name, stream in DECODERS.items()}
     config = lab_config(FOLDER / "soak.toml", model_file("tangent"), **decoders)
 
@@ -128,11 +145,11 @@ def run() -> None:
                         heard.stale_from[stream] = local_clock() + LAG_FROM_S + BUDGET_S
                 for _ in range(chooser.randint(1, 5)):
                     time.sleep(chooser.uniform(6, 12))
-                    others[name := chooser.choice(list(others))]()
+                    name = chooser.choice(list(others))
+                    others[name]()
                     faults[name] += 1
                     time.sleep(chooser.uniform(3, 6))
-                    if heard.hours > WARM_UP_HOURS:
-                        memory_mb.append(resident_mb(service))
+                    memory_mb_by_hour[int(heard.hours)].append(resident_mb(service))
                 faults.update({"stream killed": len(STREAMS), "lag": 1})
                 faults["lag over 45 s"] += local_clock() - heard.stale_from.pop(lagging) > 45
         time.sleep(3)
@@ -145,13 +162,7 @@ def run() -> None:
         logged = {(entry["id"], entry["kind"], entry["seq"]) for entry in map(json.loads, lines)}
     report("signal", f"{heard.hours:.1f} h at {SPEED} ×; {heard.total('gaps')} gaps; {dict(faults)}")
     report("exit code and tracebacks", f"{code}, {crashes}", "no crash", code == crashes == 0)
-    quarters = [round(float(np.median(each))) for each in np.array_split(memory_mb, 4)]
-    report(
-        "memory after warm-up",
-        f"{min(memory_mb):.1f} to {max(memory_mb):.1f} MB; by quarter {quarters}",
-        "within 10 MB",
-        max(memory_mb) - min(memory_mb) < 10,
-    )
+    report_memory(memory_mb_by_hour)
     report(
         "decisions",
         f"{made} made, {len(logged)} logged; {delivered} counted delivered, {dropped} dropped; "

@@ -93,8 +93,10 @@ def command(
     start_logging(json_logs)
     if bool(flags.model) == bool(config):
         raise SettingsError("serve needs either a model or --config.", "Run: rolandic serve MODEL.rolandic")
+    from rolandic.service.allocator import share_one_heap
     from rolandic.transport.lsl.discovery import Discovery
 
+    share_one_heap()
     # The first search for streams takes 0.6 s, so it runs while the other modules are imported.
     discovery = Discovery()
     threading.Thread(target=discovery.look, daemon=True).start()
