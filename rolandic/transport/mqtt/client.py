@@ -16,7 +16,6 @@ import aiomqtt
 
 from rolandic.errors import NetworkError, SettingsError
 from rolandic.transport.mqtt.aiomqtt_internals import abandon, guard_writes, refusal_code
-from rolandic.transport.mqtt.aiomqtt_internals import immediate_publisher as immediate_publisher
 from rolandic.transport.mqtt.messages import MESSAGE_TYPES, Message, parse, topic
 from rolandic.transport.ports import address
 from rolandic.utils.files import read_text
