@@ -1,3 +1,5 @@
+"""The options, the order and the fixtures that all tests share."""
+
 import tests.support.loopback  # noqa: F401
 
 # isort: split
@@ -24,14 +26,24 @@ settings.load_profile("seeded")
 
 pytest_plugins = ["tests.support.browser"]
 
+LONGEST_FIRST = ("web", "packaging", "session", "service", "headset", "forward")
+
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Fail a test that lacks something, as CI does.")
 
 
 def pytest_collection_modifyitems(items):
-    """A calibration runs in real time, so it starts first and the rest runs beside it."""
-    items.sort(key=lambda item: item.path.name != "test_calibration.py")
+    """Start with the folders whose tests take longest, so that the workers finish together on the short ones.
+
+    xdist keeps this order only with --no-loadscope-reorder, which the Makefile gives.
+    """
+
+    def rank(item):
+        folder = item.path.parent.name
+        return LONGEST_FIRST.index(folder) if folder in LONGEST_FIRST else len(LONGEST_FIRST)
+
+    items.sort(key=rank)
 
 
 def pytest_runtest_setup(item):
