@@ -104,3 +104,13 @@ def test_the_example_configs_load(tmp_path):
 def test_the_home_assistant_recipe_is_an_entry_of_automations_yaml():
     (automation,) = yaml.safe_load(first_block("subscribing", "yaml"))
     assert automation.keys() == {"id", "alias", "triggers", "actions"}
+
+
+def test_the_architecture_shows_the_packages_as_they_are():
+    tree = re.search(r"```\n(rolandic/\n.*?)```", page_text("architecture"), re.DOTALL)[1]
+    shown = set()
+    parents = []
+    for indent, name in re.findall(r"^( *)(\w+)/", tree, re.MULTILINE):
+        parents = [*parents[: len(indent) // 2], name]
+        shown.add(ROOT.joinpath(*parents))
+    assert shown == {path.parent for path in ROOT.glob("rolandic/**/__init__.py")}
