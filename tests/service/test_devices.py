@@ -46,8 +46,12 @@ FAULTY = {
     "no-c3": {"labels": [name.replace("C3", "P3") for name in NAMES], "markers": None},
     "no-markers": {"markers": None},
 }
-# These play for ever, so that a status shows them decoding however far behind a busy machine falls.
-LOOPING = {"everything-at-once", "future-stamps", "markers-on-unix-time", "no-c3", "no-markers", "switch"}
+# A busy machine may publish no status before a fast device has ended. So the statuses of devices that are being
+# decoded are checked on copies that play for ever, in real time, which costs the service little.
+ENDLESS = {
+    f"endless-{name}": (SOUND | FAULTY)[name] | {"loop": True, "speed": 1}
+    for name in ("everything-at-once", "future-stamps", "markers-on-unix-time", "no-c3", "no-markers")
+}
 SETTINGS = {
     "no-labels": {"channel_names": NAMES},
     "integer-markers": {"classes": "2=left,3=right"},
@@ -63,7 +67,7 @@ def heard(model_file, runs, tmp_path_factory, pytestconfig):
     prefix = unique("device")
     folder = tmp_path_factory.mktemp("devices")
     save_model(train(runs, switch=True), folder / "switch.rolandic")
-    devices = [*SOUND.items(), *FAULTY.items(), ("switch", {}), *[("twins", {"markers": None})] * 2]
+    devices = [*SOUND.items(), *FAULTY.items(), *ENDLESS.items(), ("switch", {}), *[("twins", {"markers": None})] * 2]
     names = [*dict(devices), "absent", "bad-model"]
     decoders = {name: {"stream": f"{prefix}-{name}", **SETTINGS.get(name, {})} for name in names}
     config = lab_config(folder / "devices.toml", model_file, **decoders)
@@ -71,7 +75,7 @@ def heard(model_file, runs, tmp_path_factory, pytestconfig):
         broker = stack.enter_context(Mosquitto())
         subscriber = stack.enter_context(Subscriber(broker.port))
         for name, options in devices:
-            defaults = {"run": RUN, "speed": 5, "loop": name in LOOPING}
+            defaults = {"run": RUN, "speed": 5}
             stack.enter_context(Device(f"{prefix}-{name}", **defaults | options))
         stack.enter_context(serving("--config", config, "--broker", broker.url))
         yield subscriber
@@ -89,13 +93,13 @@ def test_a_device_gives_the_clean_files_labels(heard, model, device):
 @pytest.mark.parametrize(
     ("device", "state", "reason"),
     [
-        ("everything-at-once", "decoding", "measured from arrival"),
-        ("everything-at-once", "decoding", "multiplied by 1e+06"),
-        ("future-stamps", "decoding", "lie in the future"),
-        ("markers-on-unix-time", "decoding", "another clock"),
-        ("no-c3", "decoding", "predicted from the other electrodes: FC3, C3."),
+        ("endless-everything-at-once", "decoding", "measured from arrival"),
+        ("endless-everything-at-once", "decoding", "multiplied by 1e+06"),
+        ("endless-future-stamps", "decoding", "lie in the future"),
+        ("endless-markers-on-unix-time", "decoding", "another clock"),
+        ("endless-no-c3", "decoding", "predicted from the other electrodes: FC3, C3."),
         ("no-left", "degraded", "no usable channel FC3, FC1, C3, C1, CP3, CP1."),
-        ("no-markers", "decoding", "no marker stream"),
+        ("endless-no-markers", "decoding", "no marker stream"),
         ("absent", "waiting", "no stream named"),
         ("twins", "waiting", "Several streams match"),
         ("bad-model", "degraded", "not a Rolandic model"),
@@ -113,13 +117,13 @@ def test_labels_need_no_markers_and_no_stream_is_guessed(heard):
 
 def test_two_missing_electrodes_are_named_and_do_not_stop_the_labels(heard):
     assert heard.wait("prediction", has_label, decoder="/no-c3", count=300)
-    assert heard.wait("status", says("predicted from"), "/no-c3")[0]["failed_channels"] == ["FC3", "C3"]
+    assert heard.wait("status", says("predicted from"), "/endless-no-c3")[0]["failed_channels"] == ["FC3", "C3"]
 
 
 def test_a_switch_is_sent_with_its_evidence(heard):
     command = heard.wait("command", decoder="/switch")[0]
     (same,) = heard.wait("prediction", lambda each: each["timestamp"] == command["timestamp"], "/switch")
-    assert heard.wait("status", says("", "decoding"), "/switch")[0]["commands"] == ["switch"]
+    assert heard.wait("status", decoder="/switch")[0]["commands"] == ["switch"]
     assert (command["label"], same["active"]) == ("switch", "switch")
     assert same["label"] in ("left", "right")
     assert same["evidence"] == {"switch": command["confidence"]}
