@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rolandic.errors import RolandicError
+from rolandic.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from rolandic.decoder.decisions import Command, Prediction, Trial
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from rolandic.recordings.reading import read_recording
     from rolandic.recordings.recording import Recording
 
-__version__ = "0.1.0"
 __all__ = [
     "Command",
     "Decoder",

@@ -11,7 +11,6 @@ from typing import Annotated
 
 import typer
 
-from rolandic import __version__
 from rolandic.cli import (
     calibrate,
     dashboard,
@@ -35,6 +34,7 @@ from rolandic.cli.help_layout import GroupedCommands, GroupedOptions, describe_e
 from rolandic.cli.option_groups import with_groups
 from rolandic.cli.terminal import start_logging, tell
 from rolandic.errors import RolandicError
+from rolandic.version import __version__
 
 # The commands' modules, under their headings in the top-level help.
 _COMMANDS = {

@@ -3,11 +3,11 @@
 from base64 import b64encode
 from html import escape
 
-from rolandic import __version__
 from rolandic.models.evaluation.results import Evaluation
 from rolandic.report.evaluation_figures import evaluation_figures
 from rolandic.report.style import as_png
 from rolandic.report.tables import Table, tables
+from rolandic.version import __version__
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1b2230; background: #fff; max-width: 1100px;

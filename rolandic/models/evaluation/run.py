@@ -14,7 +14,6 @@ import joblib
 import msgspec
 from tqdm import tqdm
 
-import rolandic
 from rolandic.decoder.model import Model
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import RecordingError, RolandicError, SettingsError
@@ -256,5 +255,6 @@ def cache_key(job: Job, recordings: list[Recording]) -> str:
 @cache
 def _code_digest() -> bytes:
     """Return a digest of the package's source, since a checkout can change while its version number does not."""
-    sources = sorted(Path(rolandic.__file__).parent.rglob("*.py"))
+    package_folder = Path(__file__).parents[2]
+    sources = sorted(package_folder.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()

@@ -11,7 +11,6 @@ import msgspec
 import numpy as np
 from scipy import special
 
-from rolandic import __version__
 from rolandic.decoder.classifiers import classifier_for
 from rolandic.decoder.manifest import Manifest, TrainingFile
 from rolandic.decoder.model import Model
@@ -25,6 +24,7 @@ from rolandic.models.training.onnx_export import classifier_graph
 from rolandic.models.training.splits import fingerprints
 from rolandic.recordings.recording import Recording
 from rolandic.utils.arrays import Array
+from rolandic.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "pywavelets", "torch", "xgboost", "xgboost-cpu", "onnx")
 _UNIT_VECTORS_AT_ONCE = 512
