@@ -25,7 +25,7 @@ RELAY_POINTS = ("pulled",)
 def traced_round(arguments: list[object], names: tuple[str, ...], subscriber: Subscriber) -> list[list[float]]:
     """Run a contender once. Return for each decision the times of its push, of the named points, and of its arrival."""
     output = FOLDER / "points.json"
-    with Child(sys.executable, "-m", "benchmarks.traced", output, *arguments, cwd=ROOT) as child:
+    with Child(sys.executable, ROOT / "benchmarks/traced.py", output, *arguments) as child:
         subscriber.wait("prediction", count=25, after=local_clock())
         start = local_clock()
         time.sleep(SECONDS)

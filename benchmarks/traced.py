@@ -1,8 +1,9 @@
 """Runs the service or the relay, and notes when each decision passes the points between the stages of its way.
 
-Usage: python -m benchmarks.traced OUTPUT service|relay ARGUMENT...
+Usage: traced.py OUTPUT service|relay ARGUMENT...
 
 On Ctrl-C, the points are written to OUTPUT as JSON pairs of a name and a time on the LSL clock.
+It runs as a script, because importing the package `benchmarks` would start an LSL session apart from the stream's.
 """
 
 import json
