@@ -30,7 +30,7 @@ def start_forward(rolandic, broker, *flags):
 
 
 def start_replay(rolandic, recording, stream, speed):
-    # It loops, since a service that is behind loses the end of a stream that closes.
+    # It loops, so that commands keep coming until the test has seen what it waits for.
     replay = rolandic("replay", recording, "--name", stream, "--speed", speed, "--wait", PATIENCE_S, "--loop")
     replay.wait_for("Playing")
     return replay

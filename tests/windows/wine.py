@@ -14,10 +14,16 @@ PATIENCE_S = 300
 
 # Python does not start under Wine if its output is a Unix file, so the output goes through a pipe.
 # Only Wine may act on SIGINT. The shell and `cat` stay, to pass on its last output and its exit code.
+# Address randomisation is switched off where the system allows it. Debian's Wine has no preloader to reserve the fixed
+# addresses that Windows programs need, so a randomly placed heap can land on them and end a program before it starts.
 _THROUGH_A_PIPE = """
 set -o pipefail
 trap : INT
-wine "$@" 2>&1 </dev/null | (trap '' INT; exec cat)
+launcher=()
+if setarch --addr-no-randomize true 2>/dev/null; then
+    launcher=(setarch --addr-no-randomize)
+fi
+"${launcher[@]}" wine "$@" 2>&1 </dev/null | (trap '' INT; exec cat)
 """
 
 # Libraries written in Rust, such as Typer's pydantic_core, take random bytes from a DLL that Wine 8 lacks.
@@ -75,7 +81,8 @@ class Wine(ExitStack):
         self._prefix = folder / "prefix"
         self._env = desktop.env | {
             "WINEPREFIX": str(self._prefix),
-            "WINEDEBUG": "-all",
+            # Errors of the memory layout stay visible, because they would otherwise end a program without a word.
+            "WINEDEBUG": "-all,err+virtual",
             # NumPy needs Microsoft's C runtime, which comes with this Python. The rest is switched off, so that
             # Wine neither downloads Mono and Gecko nor adds entries to the user's menus.
             "WINEDLLOVERRIDES": "ucrtbase=n,b;mscoree=;mshtml=;winemenubuilder.exe=",
