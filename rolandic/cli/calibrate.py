@@ -8,6 +8,7 @@ from rolandic.cli.headset import BoardFlags, session_setup, streaming
 from rolandic.cli.help_layout import Heading
 from rolandic.cli.options import BrokerFlags, OutputModel, SourceFlags, StreamName, WebFlags, option
 from rolandic.cli.training_options import RecipeName, TrainingFlags
+from rolandic.eeg.markers import LONGEST_IMAGERY_S
 from rolandic.errors import SettingsError
 
 EXAMPLES = {
@@ -38,7 +39,10 @@ def command(
         _cue_option("--trials", "The trials of each class; default: 10, or 8 with --prior.", "N", min=4, max=500),
     ] = None,
     imagery: Annotated[
-        float, _cue_option("--imagery", "How long to imagine the movement in each trial.", "SECONDS", min=1.5, max=20)
+        float,
+        _cue_option(
+            "--imagery", "How long to imagine the movement in each trial.", "SECONDS", min=1.5, max=LONGEST_IMAGERY_S
+        ),
     ] = 4.0,
     rest: Annotated[
         float, _cue_option("--rest", "How long to rest after each trial, on average.", "SECONDS", min=0.5, max=60)

@@ -18,6 +18,8 @@ GRAZ_CLASSES = {"769": "left", "770": "right", "771": "feet", "772": "tongue", "
 SAME_CUE_S = 0.05
 #: A trial is taken to last this long where nothing gives its length.
 USUAL_TRIAL_S = 4.0
+#: A calibration asks for no longer imagery than this in one trial.
+LONGEST_IMAGERY_S = 20
 
 #: This marker shows a trial's class shortly before its cue.
 PREVIEW = "preview"

@@ -24,6 +24,7 @@ from rolandic.decoder.quality.signal_stats import Meter, Products, Reading
 from rolandic.dsp.filters import BlockFilter
 from rolandic.dsp.spd import mean_variance, shrink
 from rolandic.models.data.plan import Plan
+from rolandic.models.data.spans import paused_spans_s
 from rolandic.recordings.recording import Recording
 from rolandic.utils.arrays import Array, Indices, Mask
 
@@ -230,7 +231,12 @@ def _meter(plan: Plan) -> Meter:
 
 
 def _filter(recording: Recording, plan: Plan, watch: Watch, covariance: Array | None) -> tuple[Run, Frontend]:
-    """Push a whole recording through a new front end, and return the run and that front end."""
+    """Push a whole recording through a new front end, and return the run and that front end.
+
+    A session's pauses become gaps, so that what the person did in them reaches no window and no running mean.
+    """
+    if paused_s := paused_spans_s(recording):
+        recording = recording.without(paused_s)
     names = plan.channels + plan.eog_channels
     if recording.columns == names:
         samples = recording.signal

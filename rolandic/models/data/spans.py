@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rolandic.eeg.markers import PREVIEW, REST, USUAL_TRIAL_S
+from rolandic.eeg.markers import CROSS, LONGEST_IMAGERY_S, PAUSE, PREVIEW, REST, USUAL_TRIAL_S
 from rolandic.errors import RecordingError
 from rolandic.recordings.recording import Cue, Recording
 from rolandic.utils.arrays import Array, Mask
@@ -30,6 +30,10 @@ _SHORTEST_STATED_S = 1.5
 # These markers show the class before its trial starts.
 _PREVIEWS = ("arrow", PREVIEW)
 _SHORTEST_REST_TRIAL_S = 2.0
+# A session's page that shows no cue for this long after its recording starts is waiting for the person.
+_LONGEST_LEAD_S = 5.0
+# A session's page may show a marker this much later than it planned to.
+_PAGE_DELAY_S = 1.0
 
 
 class Intention(NamedTuple):
@@ -51,12 +55,13 @@ def intentions(recording: Recording, trial_end_s: float) -> list[Intention]:
     """Return the intention of each imagery cue. ``trial_end_s`` is the length of a trial whose cue states none."""
     shown_s = _shown_at_s(recording)
     chosen = set(recording.trials())
+    shown_for_s = _session_trial_lengths_s(recording)
     found: list[Intention] = []
     for cue, following in _with_following(_class_cues(recording)):
         if recording.announce(cue) == REST:
             continue
-        length_s = cue.duration_s if cue.duration_s >= _SHORTEST_STATED_S else trial_end_s
         next_onset_s = following.onset_s if following else inf
+        length_s = cue.duration_s if cue.duration_s >= _SHORTEST_STATED_S else shown_for_s.get(cue, trial_end_s)
         last_s = min(cue.onset_s + length_s, next_onset_s) + _LATEST_S
         if following and recording.announce(following) != REST:
             # Two intentions never overlap.
@@ -64,6 +69,37 @@ def intentions(recording: Recording, trial_end_s: float) -> list[Intention]:
         truth = recording.classes[cue.marker] if cue in chosen else None
         found.append(Intention(shown_s[cue] + _SOONEST_S, last_s, cue.onset_s, truth))
     return found
+
+
+def paused_spans_s(recording: Recording) -> list[Span]:
+    """Return when a session's cues were paused, and the person was free to move and talk. That is not rest."""
+    cues = _session_cues(recording)
+    spans_s = []
+    for cue, following in _with_following(cues):
+        if cue.marker == PAUSE and not recording.has_class(cue):
+            spans_s.append((cue.onset_s, following.onset_s if following else recording.duration_s))
+    if spans_s and cues[0].onset_s > _LONGEST_LEAD_S:
+        spans_s.insert(0, (0.0, cues[0].onset_s))
+    return spans_s
+
+
+def _session_trial_lengths_s(recording: Recording) -> dict[Cue, float]:
+    """Return for how long a session's page showed each cue that a rest or a pause ended. Its cues state no duration."""
+    lengths_s = {}
+    for cue, following in pairwise(_session_cues(recording)):
+        length_s = following.onset_s - cue.onset_s
+        if recording.announce(following) in (REST, PAUSE) and length_s <= LONGEST_IMAGERY_S + _PAGE_DELAY_S:
+            lengths_s[cue] = length_s
+    return lengths_s
+
+
+def _session_cues(recording: Recording) -> list[Cue]:
+    """Return the markers of a recording that `calibrate` or `practice` cued, and none for any other recording.
+
+    Those show a cross before each trial and a rest after it. In another program, ``pause`` may mean the rest itself.
+    """
+    is_session = any(cue.marker == CROSS for cue in recording.cues) and has_rest_cues(recording)
+    return [cue for cue in recording.cues if not cue.is_bad_span] if is_session else []
 
 
 def has_rest_cues(recording: Recording) -> bool:

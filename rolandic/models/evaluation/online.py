@@ -1,13 +1,14 @@
 """Counts commands as a user would meet them, by playing held-out recordings through `Decoder`."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
 from rolandic.decoder.decisions import Command, Prediction, Trial
 from rolandic.decoder.model import Model
 from rolandic.decoder.quality.artifacts import GAP, OK
-from rolandic.models.data.spans import Span, intentions, within
+from rolandic.models.data.spans import Span, intentions, paused_spans_s, within
 from rolandic.models.evaluation.metrics import bits_per_decision
 from rolandic.models.evaluation.results import OnlineResult
 from rolandic.models.training.commands.counting import CommandCount
@@ -54,7 +55,9 @@ class OnlineTally:
         start_s, end_s = span_s
         decisions = list(play(model, recording))
         timing = model.manifest.timing
-        held = [each for each in decisions if start_s <= each.time_s < end_s]
+        held = [each for each in decisions if start_s <= each.time_s < end_s and not isinstance(each, Trial)]
+        is_paused = within(np.array([each.time_s for each in held]), paused_spans_s(recording))
+        held = list(compress(held, ~is_paused))
         windows = [each for each in held if isinstance(each, Prediction) and each.quality != GAP]
         self.windows += len(windows)
         self.good_windows += sum(each.quality == OK for each in windows)
