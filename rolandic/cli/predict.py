@@ -53,6 +53,8 @@ def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> N
 
     model = load_model(model_path)
     options = inputs.source.parse().remembering(model.manifest.corrections, model.channels, model.manifest.markers)
+    if warning := model.manifest.warning_about_commands():
+        warn(model.name, [warning])
     results = _Results()
     for recording in inputs.load(options, "E"):
         if was_trained_on(model, recording):

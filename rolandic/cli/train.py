@@ -11,8 +11,9 @@ from rolandic.errors import ModelError
 from rolandic.utils.text import listing
 
 if TYPE_CHECKING:
+    from rolandic.decoder.manifest import Manifest
+    from rolandic.models.training.commands.control import Control
     from rolandic.models.training.commands.counting import CommandCount
-    from rolandic.models.training.commands.threshold import Control
     from rolandic.models.training.train import Training
 
 EXAMPLES = {
@@ -55,13 +56,13 @@ def command(
     result = run_training(recordings, chosen, training.tune, show_progress=True, idle=idling)
     tuned = list(chosen.family.search_space(chosen.settings)) if training.tune else []
     _describe_model(result, tuned)
-    _describe_commands(result.control)
+    _describe_commands(result.control, result.model.manifest)
 
     validation = result.model.manifest.validation
     if validation and validation.accuracy < min_accuracy:
         raise ModelError(
             f"The accuracy, {validation.accuracy:.3f}, is below --min-accuracy {min_accuracy:g}, so nothing was saved.",
-            "Record more trials, or try --prior or another recipe.",
+            "Record more trials, or try another recipe.",
         )
     save_model(result.model, output)
     show(f"saved       {output}")
@@ -75,6 +76,8 @@ def _describe_model(result: "Training", tuned: list[str]) -> None:
     if tuned:
         choices = [f"{name} = {manifest.settings[name]}" for name in tuned]
         show(f"tuned       {listing(choices)}")
+    if result.prior:
+        show(f"prior       {result.prior}")
     show(f"classes     {listing(manifest.classes)}")
     show(f"channels    {len(manifest.channels)} at {manifest.timing.rate_hz:g} Hz: {listing(manifest.channels)}")
 
@@ -94,11 +97,11 @@ def _describe_model(result: "Training", tuned: list[str]) -> None:
             f"chance is {score.chance:.3f}, and guessing reaches up to {score.chance_threshold:.3f}"
         )
         if score.accuracy <= score.chance_threshold:
-            tell("warning: This model is no better than chance. More trials or --prior may help.")
+            tell("warning: This model is no better than chance. More trials may help.")
 
 
-def _describe_commands(control: "Control") -> None:
-    """Print the commands on held-out trials, how the threshold was set, and whether a switch would work better."""
+def _describe_commands(control: "Control", manifest: "Manifest") -> None:
+    """Print the commands on held-out trials, how their limits were set, and whether a switch would work better."""
     from rolandic.models.training.commands.mode_selection import switch_serves_better
 
     rule = control.rule
@@ -114,8 +117,14 @@ def _describe_commands(control: "Control") -> None:
             f"threshold   {rule.threshold:.2f}; {rule.false_per_minute:.1f} false commands a minute of the pauses "
             "between trials. Idling can give more: set it with --idle"
         )
+    if len(manifest.command_names) > 1:
+        show(f"certainty   {rule.certainty:.2f} of the evidence must be for one class; --wrong-commands changes it")
     if as_switch and switch_serves_better(count, as_switch.count):
         show(f"advice      one button would serve better. --switch gives {_outcomes(as_switch.count)}")
+    elif as_switch and manifest.confuses_commands:
+        show(f"advice      try one button. --switch gives {_outcomes(as_switch.count)}")
+    if warning := manifest.warning_about_commands():
+        tell(f"warning: {warning}")
 
 
 def _outcomes(count: "CommandCount") -> str:

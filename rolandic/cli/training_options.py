@@ -36,8 +36,10 @@ class TrainingFlags:
         list[str] | None, _training_option("--set", "One setting, written as in --config; repeatable.", "KEY=VALUE")
     ] = None
     prior: Annotated[
-        Path | None, _training_option("--prior", "A model of many people to start from, or builtin.", "MODEL")
+        Path | None,
+        _training_option("--prior", "A model of many people to start from; default: builtin, where it suits.", "MODEL"),
     ] = None
+    no_prior: Annotated[bool, _training_option("--no-prior", "Do not start from the built-in model.")] = False
     tune: Annotated[
         bool, _training_option("--tune", "Search for the best settings, by cross-validation within the training data.")
     ] = False
@@ -65,6 +67,10 @@ class TrainingFlags:
         float | None,
         _command_option("--false-commands", "The false commands to allow per minute of rest; default: 1.", "RATE"),
     ] = None
+    wrong_commands: Annotated[
+        float | None,
+        _command_option("--wrong-commands", "The share of commands that may be wrong; default: 0.15.", "SHARE"),
+    ] = None
     switch: Annotated[
         bool, _command_option("--switch", "Send the single command `switch` for any imagery. One class is enough.")
     ] = False
@@ -74,6 +80,8 @@ class TrainingFlags:
         """Load the model that --prior names, if it is given."""
         from rolandic.decoder.model_file import load_model
 
+        if self.prior and self.no_prior:
+            raise SettingsError("--prior and --no-prior exclude each other.", "Give only one.")
         return load_model(self.prior) if self.prior else None
 
     def parse(self, recipe: str | None, source: "SourceOptions", prior: "Model | None") -> "Recipe":
@@ -92,6 +100,8 @@ class TrainingFlags:
             "reject_uv": self.reject,
             "eigensolver": self.eigensolver,
             "false_commands_per_minute": self.false_commands,
+            "wrong_command_share": self.wrong_commands,
+            "builtin_prior": False if self.no_prior else None,
             "switch": self.switch or None,
             "seed": self.seed,
         }

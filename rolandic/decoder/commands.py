@@ -8,6 +8,8 @@ from rolandic.decoder.manifest import Manifest, Recentring, StateModel
 
 #: A command is held until the evidence for all actions together has fallen below this.
 REARM_BELOW = 0.4
+# The evidence must stay that low for this long before the next command. A shorter dip lies within one intention.
+_SHORTEST_REST_S = 0.5
 
 # A window counts as imagery if the posterior of all actions together is above this.
 _IMAGERY_ABOVE = 0.8
@@ -156,13 +158,21 @@ class StateFilter:
             self._shares[likeliest] += uptake
 
 
+def hops_to_rearm(hop_s: float) -> int:
+    """Return how many good windows in a row must lie below `REARM_BELOW` before another command can be sent."""
+    return max(1, round(_SHORTEST_REST_S / hop_s))
+
+
 class CommandTrigger:
-    """Sends a command when its evidence passes the threshold, and no other until the user has rested.
+    """Sends a command when its evidence passes the threshold and its class is sure, and no other before a rest.
 
     A command's evidence is the `StateFilter`'s belief in its action, or for a switch the sum over all actions. The
-    trigger has hysteresis. It fires when the largest evidence exceeds the model's threshold, and holds that command
-    `active` until the sum over all actions falls below `REARM_BELOW`. So evidence that wavers around the threshold, or
-    passes from one action to another without a rest, gives only one command.
+    trigger fires when the largest evidence exceeds the model's threshold, and is also at least the share ``certainty``
+    of the sum. The threshold guards against false commands, and the certainty against wrong ones.
+
+    The trigger has hysteresis. It holds the command `active` until the sum falls below `REARM_BELOW`, and sends no
+    other until the sum has stayed there for half a second. So evidence that wavers, dips for a moment, or passes from
+    one action to another without a rest, gives only one command.
     """
 
     def __init__(self, manifest: Manifest, states: StateModel) -> None:
@@ -170,6 +180,9 @@ class CommandTrigger:
         self._names = manifest.command_names
         self._knows_rest = states.knows_rest
         self._filter = StateFilter(states, manifest.timing.hop_s, self._rule.smoothing_s, manifest.recentring)
+        self._hops_to_rearm = hops_to_rearm(manifest.timing.hop_s)
+        self._hops_at_rest = 0
+        self._is_armed = True
         self.evidence = dict.fromkeys(self._names, 0.0)
         self.active: str | None = None
         self.rest: float | None = None
@@ -181,10 +194,17 @@ class CommandTrigger:
         evidence = [intent] if self._rule.switch else self._filter.beliefs
         self.evidence = dict(zip(self._names, evidence, strict=True))
         self.rest = 1 - intent if self._knows_rest else None
+        largest = max(evidence)
         if intent < REARM_BELOW:
             self.active = None
-        elif self.active is None and max(evidence) > self._rule.threshold:
-            self.active = self._names[evidence.index(max(evidence))]
+            self._hops_at_rest += 1
+            if self._hops_at_rest >= self._hops_to_rearm:
+                self._is_armed = True
+            return False
+        self._hops_at_rest = 0
+        if self._is_armed and largest > self._rule.threshold and largest >= self._rule.certainty * intent:
+            self.active = self._names[evidence.index(largest)]
+            self._is_armed = False
             return True
         return False
 

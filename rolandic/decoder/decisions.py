@@ -93,7 +93,7 @@ class Command(Decision, frozen=True):
     label : str
         What to do: a class, or ``"switch"`` from a model trained as one.
     confidence : float
-        The evidence for it, from 0 to 1, as it passed the threshold.
+        The evidence for it, from 0 to 1, when it was sent.
 
     Examples
     --------

@@ -9,8 +9,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from rolandic.decoder.manifest import Manifest, Recentring, Timing
+from rolandic.dsp.cap_shift import CapShifts, ShiftingMean
 from rolandic.dsp.ring import RingBuffer
-from rolandic.dsp.spd import sqrtm
 from rolandic.dsp.spectral import psd_wavelet_features, psd_wavelet_width
 from rolandic.dsp.tangent import RunningMean, relative_log, to_vectors
 from rolandic.utils.arrays import Array
@@ -98,16 +98,17 @@ class LogPower(Features):
         return np.log(power, out=power)
 
 
-def running_mean(reference: Array, recentring: Recentring, timing: Timing) -> RunningMean:
-    """Return a running mean that starts at ``reference``, with the times in ``recentring`` converted to updates."""
+def running_mean(reference: Array, recentring: Recentring, timing: Timing, shifts: CapShifts | None) -> RunningMean:
+    """Return a running mean that starts at ``reference``, with the times in ``recentring`` converted to updates.
+
+    With ``shifts``, it makes up for a cap that has moved.
+    """
     interval_s = HOPS_PER_RECENTRING * timing.hop_s
-    return RunningMean(
-        reference,
-        start_weight=recentring.start_s / interval_s,
-        memory=recentring.memory_s / interval_s,
-        shrinkage=recentring.shrinkage,
-        resettles=recentring.resettles,
-    )
+    start_weight = recentring.start_s / interval_s
+    memory = recentring.memory_s / interval_s
+    if shifts is None:
+        return RunningMean(reference, start_weight, memory, recentring.shrinkage, recentring.resettles)
+    return ShiftingMean(shifts, reference, start_weight, memory, recentring.shrinkage, recentring.resettles)
 
 
 class Tangent(Features):
@@ -119,7 +120,8 @@ class Tangent(Features):
     cap, so that one classifier serves them all, and it needs no labels.
 
     M starts at the model's ``reference`` and takes a step towards every tenth window, if that window is good; see
-    `RunningMean`. The step follows the window's decision, so it does not delay that decision.
+    `RunningMean`. The step follows the window's decision, so it does not delay that decision. A model that holds
+    its electrodes' ``positions`` also makes up for a cap that has moved; see `ShiftingMean`.
     """
 
     is_light = True
@@ -128,6 +130,7 @@ class Tangent(Features):
         super().__init__(manifest, arrays)
         self._is_identity = all(np.array_equal(each, np.eye(len(each))) for each in self._spatial)
         self._reference = arrays["reference"]
+        self._shifts = CapShifts(arrays["positions"], self._reference) if "positions" in arrays else None
         # Each row holds one block's sums of products between channels.
         self._scatters = np.zeros((self._timing.window_hops, self._reference.size))
         self._slots = [row.reshape(self._reference.shape) for row in self._scatters]
@@ -148,8 +151,8 @@ class Tangent(Features):
     def _start_mean(self) -> None:
         # This is the covariance that the mean has yet to step towards, if there is one.
         self._pending_covariance: Array | None = None
-        self._mean = running_mean(self._reference, self._manifest.recentring, self._timing)
-        self._mean_root = sqrtm(self._reference)
+        self._mean = running_mean(self._reference, self._manifest.recentring, self._timing, self._shifts)
+        self._mean_root = self._mean.root()
 
     def add(self, filtered: Array, hops: int) -> None:
         """Store the block's sums of products in place of the oldest block's."""
@@ -168,7 +171,7 @@ class Tangent(Features):
         """Take the running mean's pending step, if there is one."""
         if self._pending_covariance is not None:
             self._mean.update(self._pending_covariance)
-            self._mean_root = sqrtm(self._mean.mean)
+            self._mean_root = self._mean.root()
             self._pending_covariance = None
             self.is_settling = self._mean.is_settling
 

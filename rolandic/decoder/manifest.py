@@ -8,7 +8,10 @@ from rolandic.eeg.markers import REST, SWITCH
 from rolandic.eeg.source_options import Corrections
 from rolandic.utils.limits import MAX_CHANNELS, MAX_CLASSES, MAX_RATE_HZ, SLOWEST_EEG_HZ
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+
+# Actions that lie fewer standard deviations apart than this seldom become certain enough for a command.
+_LEAST_USEFUL_SEPARATION = 0.5
 
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
 Seconds = Annotated[float, Meta(ge=0, le=60)]
@@ -90,6 +93,8 @@ class StateModel(Struct, frozen=True):
     #: How far a running mean that has met only rest, or only one action, moves the log-likelihoods.
     idle_drift: Bounded = 0.0
     class_drift: Bounded = 0.0
+    #: How many standard deviations two actions lie apart in one window. None for a single action, or before format 3.
+    separation: Bounded | None = None
 
 
 class CommandRule(Struct, frozen=True):
@@ -105,6 +110,8 @@ class CommandRule(Struct, frozen=True):
     switch: bool = False
     #: None in format 1.
     states: StateModel | None = None
+    #: The share of the evidence for all actions that one of them must have to become a command.
+    certainty: Share = 0.85
 
 
 class Validation(Struct, frozen=True):
@@ -149,6 +156,8 @@ class Manifest(Struct, frozen=True, kw_only=True):
     settings: dict[str, Any] = {}
     validation: Validation | None = None
     training_data: tuple[TrainingFile, ...] = ()
+    #: What its prior was trained on. A model before format 3 lists that under ``training_data``.
+    prior_data: tuple[TrainingFile, ...] = ()
     simulated: bool = False
     learned_trials: int = 0
     #: For `rolandic plot`: the name and score of each feature chosen, and loss by epoch.
@@ -156,6 +165,11 @@ class Manifest(Struct, frozen=True, kw_only=True):
     curves: dict[str, list[float]] = {}
     versions: dict[str, str] = {}
     created: str = ""
+
+    @property
+    def known_files(self) -> tuple[TrainingFile, ...]:
+        """The recordings that the model or its prior was trained on."""
+        return self.training_data + self.prior_data
 
     @property
     def actions(self) -> tuple[str, ...]:
@@ -166,3 +180,20 @@ class Manifest(Struct, frozen=True, kw_only=True):
     def command_names(self) -> tuple[str, ...]:
         """The commands that the model can send."""
         return (SWITCH,) if self.commands.switch else self.actions
+
+    @property
+    def confuses_commands(self) -> bool:
+        """Whether training found the commands too alike to tell apart, so that few or none will be sent."""
+        states = self.commands.states
+        if self.commands.switch or states is None or states.separation is None:
+            return False
+        return states.separation < _LEAST_USEFUL_SEPARATION
+
+    def warning_about_commands(self) -> str | None:
+        """Return what a user must know of a model that `confuses_commands`, or None for any other."""
+        if not self.confuses_commands:
+            return None
+        return (
+            f"This model can hardly tell {' from '.join(self.actions)}, so it sends few commands or none, "
+            "in place of wrong ones. A switch needs no such difference: train or calibrate with --switch."
+        )

@@ -6,6 +6,7 @@ import numpy as np
 
 from rolandic.decoder.features import FEATURE_KINDS
 from rolandic.decoder.manifest import Manifest
+from rolandic.dsp.cap_shift import RECENT_WINDOWS, SHIFTS_CM
 from rolandic.eeg.markers import by_convention, matching_pattern, normalise_marker
 from rolandic.utils.arrays import Array
 
@@ -128,6 +129,10 @@ class Model:
             _require(size <= _LARGEST_TANGENT_SIZE, "its covariances are too large")
             _require(np.linalg.eigvalsh(self.arrays["reference"]).min() > 0, "its reference is no covariance")
             working_sizes.append(timing.window_hops * bands * size**2)  # the covariances of a window's blocks
+            if "positions" in self.arrays:
+                self._require_shape("positions", (size, 3))
+                working_sizes.append(len(SHIFTS_CM) * bands * size**2)  # the rotations for a cap that has moved
+                working_sizes.append(RECENT_WINDOWS * bands * size**2)  # the windows that its mean restarts from
         _require(max(working_sizes) <= _LARGEST_WORKING_ARRAY, "running it would take too much memory")
 
     def _check_states(self) -> None:

@@ -19,6 +19,7 @@ from rolandic.utils.limits import MAX_MODEL_BYTES
 
 #: This name stands for the model that comes with the package, wherever a model file is asked for.
 BUILTIN = "builtin"
+BUILTIN_FILE = Path(__file__).with_name(f"{BUILTIN}.rolandic")
 
 _MANIFEST = "manifest.json"
 _GRAPH = "classifier.onnx"
@@ -123,7 +124,7 @@ def is_builtin(path: Path) -> bool:
 
 def model_path(path: Path) -> Path:
     """Return the file that a model is read from: the path itself, or the package's file for the built-in model."""
-    return Path(__file__).with_name(f"{BUILTIN}.rolandic") if is_builtin(path) else path
+    return BUILTIN_FILE if is_builtin(path) else path
 
 
 def _content_of(path: Path) -> bytes | None:

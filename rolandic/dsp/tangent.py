@@ -44,16 +44,16 @@ def to_matrices(vectors: Array, size: int) -> Array:
 
 
 def relative_log(covariances: Array, mean: Array, root: Array) -> Array:
-    """Return about log(Z), for the covariances Z whitened by ``mean``. ``root`` is the square root of ``mean``.
+    """Return about log(Z), for the covariances Z whitened by ``mean``. ``root`` is a square root of ``mean``.
 
-    This is the first Padé approximant of the logarithm. With C a covariance and R the root of the mean M:
+    This is the first Padé approximant of the logarithm. With C a covariance, and the mean M = R Rᵀ:
 
-        2 (Z - I) (Z + I)^-1 = 2 I - 4 R (C + M)^-1 R
+        2 (Z - I) (Z + I)^-1 = 2 I - 4 Rᵀ (C + M)^-1 R
 
     It takes one inverse in place of an eigendecomposition. Its eigenvalues lie between -2 and 2, which limits the
     effect of a window with an artifact.
     """
-    logs: Array = root @ np.linalg.inv(covariances + mean) @ root
+    logs: Array = root.swapaxes(-1, -2) @ np.linalg.inv(covariances + mean) @ root
     logs *= -4
     logs += _twice_identity(logs.shape[-1])
     return logs
@@ -144,6 +144,10 @@ class RunningMean:
         else:
             self._weight = max(_LEAST_WEIGHT, min(self._weight + 1, self._memory))
         self.mean = self.mean + self.mean @ step / self._weight
+
+    def root(self) -> Array:
+        """Return the square root of the mean that `relative_log` is to use."""
+        return sqrtm(self.mean)
 
     def _track_drift(self, step: Array) -> float:
         """Add a step to the moving averages, and return the drift's squared length less what chance would give it.

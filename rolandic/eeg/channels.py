@@ -48,6 +48,20 @@ def motor_side(label: str) -> str | None:
     return "left" if is_odd else "right"
 
 
+def mirror_electrode(label: str) -> str | None:
+    """Return the electrode at the same place on the other side of the head, or None if the label is no electrode.
+
+    An electrode on the midline is its own mirror image.
+    """
+    name = electrode(label)
+    match = re.fullmatch(r"(\D+)(\d+)(h?)", name or "")
+    if not match:
+        return name
+    row, column, half = match.groups()
+    is_odd = int(column) % 2 == 1
+    return f"{row}{int(column) + 1 if is_odd else int(column) - 1}{half}"
+
+
 def normalise_name(label: str) -> str:
     """Return an electrode's standard name, or any other label without its surrounding spaces."""
     return electrode(label) or label.strip()

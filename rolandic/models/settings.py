@@ -54,8 +54,13 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     # The tangent space and its running mean.
     delays: Annotated[int, Meta(ge=1, le=8)] | None = None
     smoothing_cm: Annotated[float, Meta(ge=0, le=30)] = 3.0
+    mirror: Share = 0.4
     memory_s: Annotated[float, Meta(ge=2, le=86_400)] = 120.0
     memory_start_s: Annotated[float, Meta(ge=0.1, le=86_400)] = 10.0
+    cap_shift: bool = True
+
+    # Other people's data.
+    builtin_prior: bool = True
 
     # Classifiers and networks.
     classifier: ClassifierName = "lda"
@@ -72,6 +77,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     # Commands.
     switch: bool = False
     false_commands_per_minute: Amount = 1.0
+    wrong_command_share: Annotated[float, Meta(gt=0, le=1)] = 0.15
     min_confidence: Annotated[float, Meta(ge=0.1, le=0.99)] = 0.5
     command_smoothing_s: Annotated[float, Meta(ge=0, le=10)] = 0.8
 

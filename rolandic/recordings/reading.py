@@ -46,6 +46,7 @@ READERS = {
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 # S007R04.edf is run 4 of subject 7.
 _PHYSIONET_NAME = re.compile(r"(?P<subject>S\d{3})R(?P<run>\d\d)\.edf", re.IGNORECASE)
+_PHYSIONET_MOVED_RUNS = (3, 5, 7, 9, 11, 13)
 # A01T.gdf is a training session of BCI Competition IV-2a, and B0104E.gdf an evaluation session of IV-2b.
 _GRAZ_NAME = re.compile(r"(?P<subject>[AB]\d\d)(\d\d)?(?P<session>[TE])\.(mat|gdf)", re.IGNORECASE)
 _BIDS_NAME = re.compile(r"(?P<subject>sub-[^_.]+)(?:_(?P<session>ses-[^_.]+))?")
@@ -225,6 +226,12 @@ def identify(path: Path) -> tuple[str, str]:
     if match := _BIDS_NAME.match(path.name):
         return match["subject"], match["session"] or ""
     return "", ""
+
+
+def is_real_movement(name: str) -> bool:
+    """Return whether a file's name is that of a PhysioNet run in which the person moved, and did not only imagine."""
+    match = _PHYSIONET_NAME.fullmatch(name)
+    return match is not None and int(match["run"]) in _PHYSIONET_MOVED_RUNS
 
 
 def folder_of_person(path: Path) -> Path:

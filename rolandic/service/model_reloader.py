@@ -68,6 +68,8 @@ class ModelReloader:
             self.reject(None, error)
             return
         self._signature = signature
+        if warning := model.manifest.warning_about_commands():
+            logger.warning("%s: %s", self._config.model, warning)
         self._refusal = None
         self._offered_at = self._clock()
         self.error = None

@@ -14,7 +14,7 @@ from rolandic.errors import ChannelError, RolandicError
 from rolandic.models.training.train import Training
 from rolandic.session.connection import Connection
 from rolandic.session.feedback import Decoding, decoding
-from rolandic.session.personal_model import fit_person, read_own, save_with_backup, with_corrections, with_settings
+from rolandic.session.personal_model import fit_person, read_own, save_with_backup, with_corrections
 from rolandic.session.practice.flow import Practice
 from rolandic.session.protocol import Protocol, Task
 from rolandic.session.stage import Stage
@@ -194,8 +194,7 @@ class Calibration:
         """Train on the part's recordings. Only the final fit uses the idling, and tunes if that was asked for."""
         protocol = self._protocol
         settings = protocol.recipe.settings
-        recipe = with_settings(
-            protocol.recipe,
+        recipe = protocol.recipe.with_settings(
             trial_end_s=settings.trial_end_s or min(protocol.imagery_s, _LONGEST_TRIAL_S),
             switch=settings.switch or len(part.task.classes) == 1,
         )

@@ -2,18 +2,16 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import msgspec
 
 from rolandic.decoder.model import Model
-from rolandic.decoder.model_file import BUILTIN, load_model, save_model
+from rolandic.decoder.model_file import save_model
 from rolandic.eeg.source_options import Corrections, SourceOptions
-from rolandic.errors import ModelError, RecordingError
+from rolandic.errors import RecordingError
 from rolandic.models.recipes.family import Recipe
-from rolandic.models.recipes.table import choose_recipe
 from rolandic.models.training.train import Training, run_training
 from rolandic.recordings.reading import read_file
 from rolandic.recordings.recording import Recording
@@ -44,27 +42,8 @@ def _has_content(path: Path, needs_cue: bool) -> bool:
     return has_samples and (may_have_cue or not needs_cue)
 
 
-def with_settings(recipe: Recipe, **changes: object) -> Recipe:
-    """Return a copy of the recipe in which these settings are changed."""
-    return replace(recipe, settings=msgspec.structs.replace(recipe.settings, **changes))
-
-
 def fit_person(cued: Sequence[Recording], idle: Sequence[Recording], recipe: Recipe, tune: bool = False) -> Training:
-    """Train a person's model on their cued and idle recordings.
-
-    A recipe without a prior gets the built-in model as its prior, wherever its settings, the classes and the
-    electrodes allow that.
-    """
-    if recipe.prior is None:
-        settings = msgspec.structs.asdict(recipe.settings)
-        chosen = {key: value for key, value in settings.items() if value is not None}
-        with suppress(ModelError):
-            return _fit(cued, idle, choose_recipe(chosen, load_model(BUILTIN)), tune)
-    return _fit(cued, idle, recipe, tune)
-
-
-def _fit(cued: Sequence[Recording], idle: Sequence[Recording], recipe: Recipe, tune: bool) -> Training:
-    """Train with the idle recordings, or without them if training refuses the recordings."""
+    """Train a person's model with their idle recordings, or without them if training refuses those."""
     if idle:
         try:
             return run_training(cued, recipe, tune, idle=idle)

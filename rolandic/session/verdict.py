@@ -6,10 +6,14 @@ any imagery gives one command. Each has been cross-validated, and is scored by i
 that offers several commands. The best of several scores is too high by luck, so the figures that the person sees come
 from repeating that choice inside each fold.
 
+Even so, later runs keep less: the folds all come from one sitting, and the threshold was set on them. So the person is
+told to expect 0.8 of that net share, give or take 0.3. `benchmarks/calibration.py` checks both on real people.
+
 The person has control if three conditions hold. First, the hits are significantly more than random commands would
-give at the rate seen between the trials (a one-sided binomial test, `mode_selection.beats_luck`). Second, the net
-share is at least 0.25. Third, unless the model is a switch, there are more than twice as many hits as wrong commands.
-The level is then "good" from a net share of 0.5, and "weak" below that. Without control it is "chance".
+give at the rate seen between the trials (a one-sided binomial test, `mode_selection.beats_luck`). Second, the expected
+net share is at least 0.25. Third, unless the model is a switch, there are more than twice as many hits as wrong
+commands. The level is then "good" from an expected net share of 0.5, and "weak" below that. Without control it is
+"chance".
 """
 
 from collections.abc import Sequence
@@ -18,11 +22,13 @@ from dataclasses import dataclass, replace
 import msgspec
 
 from rolandic.decoder.model import Model
-from rolandic.models.data.spans import intention
 from rolandic.models.training.commands.counting import CommandCount
 from rolandic.models.training.commands.mode_selection import Candidate, beats_luck, choose, switch_serves_better
 from rolandic.models.training.train import Training
 
+_SHARE_KEPT_LATER = 0.8
+# About three later sessions in four lie within this of the expected net share.
+_RANGE_OF_LATER = 0.3
 _WEAK_NET_SHARE = 0.25
 _GOOD_NET_SHARE = 0.5
 _HITS_PER_WRONG_COMMAND = 2
@@ -63,6 +69,10 @@ class Verdict:
     title: str
     meaning: str
     score: Score
+    #: The net share to expect in later use, the range in which most later sessions fall, and the same in words.
+    expected_net_share: float
+    expected_range: tuple[float, float]
+    outlook: str
     #: How the score was measured, and how far it can be trusted.
     method: str
     advice: list[str]
@@ -80,11 +90,14 @@ def judge(trainings: Sequence[Training], may_choose: bool) -> tuple[Model, Verdi
     candidates = [Candidate(control.by_trial, len(model.manifest.command_names)) for model, control in options]
     best, count = choose(candidates)
     model = options[best][0]
-    level = _level(model, count)
+    expected = _SHARE_KEPT_LATER * max(0.0, count.net_share)
+    expected_range = max(0.0, expected - _RANGE_OF_LATER), min(1.0, expected + _RANGE_OF_LATER)
+    level = _level(model, count, expected)
 
     advice = []
     if level != "good":
-        if not may_choose and any(switch_serves_better(count, control.count) for _, control in switches):
+        switch_is_better = any(switch_serves_better(count, control.count) for _, control in switches)
+        if not may_choose and (switch_is_better or model.manifest.confuses_commands):
             advice.append(_SWITCH_ADVICE)
         advice += _ADVICE
 
@@ -93,19 +106,19 @@ def judge(trainings: Sequence[Training], may_choose: bool) -> tuple[Model, Verdi
         count = replace(count, wrong=0)
     title, meaning = _title_and_meaning(model, level)
     method = _describe_method(model, was_chosen=len(options) > 1)
-    return model, Verdict(level, title, meaning, Score.of(count), method, advice)
+    outlook = _describe_outlook(expected, *expected_range)
+    return model, Verdict(level, title, meaning, Score.of(count), expected, expected_range, outlook, method, advice)
 
 
-def _level(model: Model, count: CommandCount) -> str:
+def _level(model: Model, count: CommandCount, expected_net_share: float) -> str:
     """Grade the held-out commands as "good", "weak" or "chance", by the rules in the module's docstring."""
     manifest = model.manifest
-    trial = intention(0.0, manifest.timing.trial_end_s, "")
-    is_significant = beats_luck(count, len(manifest.command_names), trial.last_s - trial.first_s)
+    is_significant = beats_luck(count, len(manifest.command_names))
     # Commands that come at the right time, but with a random class, show no control of the class.
     tells_classes_apart = manifest.commands.switch or count.hits > _HITS_PER_WRONG_COMMAND * count.wrong
-    if not (is_significant and tells_classes_apart and count.net_share >= _WEAK_NET_SHARE):
+    if not (is_significant and tells_classes_apart and expected_net_share >= _WEAK_NET_SHARE):
         return "chance"
-    return "good" if count.net_share >= _GOOD_NET_SHARE else "weak"
+    return "good" if expected_net_share >= _GOOD_NET_SHARE else "weak"
 
 
 def _as_switch(training: Training) -> Model:
@@ -134,6 +147,16 @@ def _title_and_meaning(model: Model, level: str) -> tuple[str, str]:
     return f"Some control of {what}", f"{how} That works better than luck, but not yet reliably."
 
 
+def _describe_outlook(expected: float, lowest: float, highest: float) -> str:
+    """Say what later use is likely to give, from net shares."""
+    return (
+        f"In later use, expect about {10 * expected:.0f} of 10 tries to work, "
+        "if each wrong or false command undoes one. "
+        f"So few trials give only a rough figure: most people with this result get {10 * lowest:.0f} to "
+        f"{10 * highest:.0f}."
+    )
+
+
 def _describe_method(model: Model, was_chosen: bool) -> str:
     """Say how the score was counted. ``was_chosen`` is whether the model was one of several candidates."""
     manifest = model.manifest
@@ -146,7 +169,6 @@ def _describe_method(model: Model, was_chosen: bool) -> str:
         sentences.append(
             f"It named the class of {score.accuracy:.0%} of them; guessing reaches up to {score.chance_threshold:.0%}."
         )
-    sentences.append("So few trials give only a rough figure, and most people get somewhat less later on.")
     if not manifest.commands.from_idle:
         sentences.append("The threshold was set without idling, which can give more false commands than this.")
     return " ".join(sentences)

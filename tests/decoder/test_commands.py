@@ -124,6 +124,20 @@ def test_it_fires_once_and_rearms_only_after_rest(model):
     assert fired(right) == []
 
 
+@pytest.mark.parametrize(("hops_at_rest", "commands"), [(1, 1), (3, 1), (8, 2)])
+def test_a_short_dip_ends_the_held_command_but_does_not_repeat_it(model, hops_at_rest, commands):
+    # With no smoothing, each window decides the evidence by itself.
+    rule = msgspec.structs.replace(model.manifest.commands, smoothing_s=0.0)
+    trigger = CommandTrigger(msgspec.structs.replace(model.manifest, commands=rule), STATES)
+    sent = sum(trigger.step([9, -9], None) for _ in range(40))
+    while trigger.active:
+        trigger.step([-9, -9], None)
+    for _ in range(hops_at_rest - 1):
+        trigger.step([-9, -9], None)
+    sent += sum(trigger.step([9, -9], None) for _ in range(40))
+    assert sent == commands
+
+
 def test_predictions_show_the_evidence_and_the_command_held(model):
     decisions = Decoder(model).push(acting(["rest", "rest", "left", "left", "rest", "rest"]))
     (command,) = only(Command, decisions)

@@ -7,6 +7,8 @@ import pytest
 
 from rolandic import Command, Decoder, Prediction, RolandicError, Trial, load_model, train
 from rolandic.eeg.channels import SENSORIMOTOR
+from rolandic.models.data.spans import intentions
+from rolandic.models.training.commands.counting import CommandCount
 from rolandic.recordings.playback import Playback
 from rolandic.recordings.simulated import simulate
 from tests.decoder.test_model_file import SMALL
@@ -21,6 +23,11 @@ EIGHT = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
 @pytest.fixture(scope="module")
 def eight_channel_model():
     return train(simulate(1, channels=EIGHT))
+
+
+@pytest.fixture(scope="module")
+def model_without_prior(runs):
+    return train(runs, builtin_prior=False)
 
 
 def failing(run, names, value, span=np.s_[1600:]):
@@ -38,15 +45,19 @@ def played(model, recording):
 
 @pytest.mark.parametrize("value", [0, 187_500, np.nan, np.inf])
 @pytest.mark.parametrize("rate_hz", [160.0, pytest.param(250.0, marks=pytest.mark.slow)])
-def test_it_carries_on_without_a_quarter_of_the_electrodes(model, csp_model, value, rate_hz):
+def test_it_carries_on_without_a_quarter_of_the_electrodes(model, model_without_prior, csp_model, value, rate_hz):
     run = simulate(3, trials=6, rate_hz=rate_hz)
     names = ["FC5", "C3", "Cz", "C4", "CP6"]
-    for each in (model, csp_model):
+    # The default model's prior comes from real heads. It fits the simulated one less well, which costs commands here.
+    for each, fewest_hits in ((model, 3), (model_without_prior, 4), (csp_model, 4)):
         decisions, warnings = played(each, failing(run, names, value))
         assert all(p.label for p in only(Prediction, decisions) if p.time_s > 13)
         assert [trial.label for trial in only(Trial, decisions)] == truths_of(run)
         assert all(f"{name} at " in warnings for name in names)
-        assert len(only(Command, decisions)) >= 4
+        count = CommandCount()
+        count.add([(command.time_s, command.label) for command in only(Command, decisions)], intentions(run, 4), 0.0)
+        assert count.hits >= fewest_hits
+        assert count.wrong == 0
 
 
 def test_an_absent_channel_is_like_a_dead_one(model, run):

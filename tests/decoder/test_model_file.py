@@ -41,7 +41,7 @@ def npy(array):
     return file.getvalue()
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize(
     "recipe", ["tangent", "csp-mlp", "psd-wavelet", pytest.param("eegnet", marks=pytest.mark.needs("onnxruntime"))]
 )
@@ -51,7 +51,7 @@ def test_a_stored_model_decides_as_it_did(recipe, version):
     np.testing.assert_allclose(found, json.loads(path.with_suffix(".json").read_text()), atol=1e-4)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_model_commands_as_it_did(version, tmp_path):
     resaved = tmp_path / "again.rolandic"
     save_model(load_model(FIXTURES / f"format-{version}-tangent.rolandic"), resaved)

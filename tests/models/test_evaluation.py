@@ -197,6 +197,14 @@ def test_the_key_of_a_kept_result_covers_the_recording_the_prior_and_the_librari
     assert len({*keys, cache_key(job, [run])}) == len(keys) + 1
 
 
+def test_the_key_of_a_kept_result_does_not_change_when_the_recording_is_used(run):
+    job = Job(NOBODY, "", choose_recipe({}))
+    recording = replace(run)
+    before = cache_key(job, [recording])
+    recording.is_marked_bad(0.0, 1.0)
+    assert cache_key(job, [recording]) == before
+
+
 @pytest.mark.slow
 def test_a_bad_subject_stops_nothing_and_names_stay_text(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -98,7 +98,7 @@ def test_a_prior_helps_a_short_calibration_on_some_of_its_channels(population):
     some = SENSORIMOTOR[::-2]
     test = simulate(21, 40, weakening=0.3)
     own = [simulate(20, 6, weakening=0.1).keeping(some)]
-    alone = np.equal(labels_of(train(own), test), truths_of(test))
+    alone = np.equal(labels_of(train(own, builtin_prior=False), test), truths_of(test))
     helped = np.equal(labels_of(train(own, prior=population), test), truths_of(test))
     assert helped.mean() > max(0.8, alone.mean())
 
@@ -152,7 +152,7 @@ def test_probabilities_stay_modest_where_there_is_nothing_to_learn():
 
 @pytest.mark.slow
 def test_learning_comes_after_each_decision_and_improves_a_poor_model():
-    poor = train([simulate(seed, weakening=0) for seed in (5, 6)])
+    poor = train([simulate(seed, weakening=0) for seed in (5, 6)], builtin_prior=False)
     run = simulate(4, trials=40)
     fixed = only(Trial, play(poor, run, False))
     learning = only(Trial, play(poor, run, True))

@@ -35,9 +35,17 @@ def test_choosing_among_equals_does_not_inflate_the_score():
     assert np.mean(told) == pytest.approx(0.4, abs=0.025)
 
 
+def test_separate_commands_that_never_come_lose_to_any_working_switch():
+    silent = [CommandCount(1)] * 20
+    weak_switch = [CommandCount(1, hit_delays_s=[2.0] * (number % 4 == 0)) for number in range(20)]
+    assert choose([Candidate(silent, 2), Candidate(weak_switch, 1)])[0] == 1
+    assert choose([Candidate(weak_switch, 1), Candidate(weak_switch, 2)])[0] == 1
+
+
 def test_hits_among_many_false_commands_are_luck():
-    count = CommandCount(20, rest_s=70.0, hit_delays_s=[2.0] * 10)
-    assert beats_luck(count, 1, 4.7) and not beats_luck(replace(count, false=10), 1, 4.7)
+    count = CommandCount(20, rest_s=70.0, hit_delays_s=[2.0] * 10, trial_s=20 * 4.7)
+    assert beats_luck(count, 1) and not beats_luck(replace(count, false=10), 1)
+    assert not beats_luck(replace(count, trial_s=20 * 40.0), 1)
 
 
 def test_the_feet_win_where_only_they_work():
@@ -46,6 +54,9 @@ def test_the_feet_win_where_only_they_work():
     assert judge([hands], may_choose=True)[1].level == "chance"
     model, verdict = judge([hands, feet], may_choose=True)
     assert (model.manifest.actions, verdict.title) == (("feet",), "You control a switch")
+    counted = (verdict.score.hits - verdict.score.false) / verdict.score.trials
+    assert verdict.expected_range[0] < verdict.expected_net_share == pytest.approx(0.8 * counted)
+    assert f"expect about {round(8 * counted)} of 10" in verdict.outlook
 
 
 def test_classes_that_were_asked_for_are_kept_and_the_switch_is_only_advised():

@@ -50,6 +50,7 @@ class Person:
     def verdict(self):
         """Wait for the verdict, and return its title."""
         self.sees("#figures", "commands hit")
+        self.sees("#outlook", "In later use, expect about")
         return self.tab.inner_text("#verdict")
 
     def result(self):

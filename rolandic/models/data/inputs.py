@@ -2,17 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
 from rolandic.decoder.features import running_mean
 from rolandic.decoder.manifest import Recentring
+from rolandic.dsp.cap_shift import CapShifts
 from rolandic.dsp.spatial import common_average, eog_regression
-from rolandic.dsp.spd import shrink, sqrtm
-from rolandic.dsp.tangent import geometric_mean, logdet_mean, relative_log, to_vectors
+from rolandic.dsp.spd import shrink
+from rolandic.dsp.tangent import RunningMean, geometric_mean, logdet_mean, relative_log, to_vectors
 from rolandic.models.data.filtering import Run
 from rolandic.models.data.plan import Bands, Plan
 from rolandic.models.settings import Settings
+from rolandic.recordings.electrode_positions import positions_cm
 from rolandic.utils.arrays import Array, Indices
 
 # A batch of windows holds about this many numbers (16 MiB), however long the recording is.
@@ -20,12 +23,14 @@ _BATCH_VALUES = 2**21
 _MOST_CHANNELS_FOR_DELAYS = 6
 # A tangent vector grows with the square of the number of signals. Above the first size, only the second
 # number of principal components is kept.
-_LARGEST_TANGENT_SIZE = 64
+LARGEST_TANGENT_SIZE = 64
 _REDUCED_TANGENT_SIZE = 32
 # This much shrinkage keeps the running mean invertible.
 _LEAST_SHRINKAGE = 1e-6
 # A rough mean is enough, because it is only where the running mean starts.
 _MEAN_TOLERANCE = 0.5
+# Fewer electrodes lie too far apart to interpolate between them.
+_FEWEST_CHANNELS_FOR_CAP_SHIFT = 12
 
 
 class InputSpace(ABC):
@@ -48,6 +53,8 @@ class InputSpace(ABC):
         self.spatial: Array = np.kron(np.eye(plan.delays), cleaning)
         #: Where the decoder's running mean starts, if it has one.
         self.reference: Array | None = None
+        #: The electrodes' positions, if the decoder is to make up for a cap that has moved.
+        self.positions_cm: Array | None = None
 
     @staticmethod
     def filter_bank(settings: Settings, channels: int) -> tuple[Bands, int]:
@@ -135,13 +142,30 @@ class TangentInputs(InputSpace):
 
     def __init__(self, plan: Plan, runs: Callable[[], Iterator[Run]]) -> None:
         super().__init__(plan, runs)
-        if self.size > _LARGEST_TANGENT_SIZE:
+        if self.size > LARGEST_TANGENT_SIZE:
             _, components = np.linalg.eigh(self._project(_mean_covariance(runs())))
             self.spatial = self.spatial @ components[:, -_REDUCED_TANGENT_SIZE:]
         # Apart from the run, its own mean and its training inputs depend only on this.
         self._memo_key = self.spatial.tobytes(), self.recentring
         own_means = np.array([self._own_mean(run) for run in runs()])
         self.reference = geometric_mean(own_means, _MEAN_TOLERANCE)
+        self.positions_cm = self._positions_for_cap_shift()
+
+    def _positions_for_cap_shift(self) -> Array | None:
+        """Return the electrodes' positions if a shift of the cap is to be looked for and can be found, or else None."""
+        plan = self.plan
+        has_bands_to_compare = len(plan.kernels) > 1
+        has_plain_channels = self.keeps_channels and plan.delays == 1 and not plan.uses_car
+        is_dense = len(plan.channels) >= _FEWEST_CHANNELS_FOR_CAP_SHIFT
+        if not (plan.settings.cap_shift and has_bands_to_compare and has_plain_channels and is_dense):
+            return None
+        positions = positions_cm(plan.channels)
+        return positions if np.isfinite(positions).all() else None
+
+    @cached_property
+    def _shifts(self) -> CapShifts | None:
+        """The shifts of the cap that the decoder will look for, if any."""
+        return None if self.positions_cm is None else CapShifts(self.positions_cm, self.reference)
 
     @staticmethod
     def filter_bank(settings: Settings, channels: int) -> tuple[Bands, int]:
@@ -154,16 +178,16 @@ class TangentInputs(InputSpace):
 
     def batches(self, run: Run, hops: Indices) -> Iterator[Array]:
         """Yield the tangent vectors with the running mean starting at ``reference``, as it does live."""
-        return self._vectors(run, hops, self.reference)
+        return self._vectors(run, hops, self.reference, self._shifts)
 
     def training_inputs(self, run: Run, hops: Indices) -> Array:
-        """Return the tangent vectors with the running mean starting at the run's own mean.
+        """Return the tangent vectors with the running mean starting at the run's own mean, and no shift of the cap.
 
         They then depend on no other run, so all folds can share them.
         """
 
         def compute() -> Array:
-            return np.concatenate(list(self._vectors(run, hops, self._own_mean(run))))
+            return np.concatenate(list(self._vectors(run, hops, self._own_mean(run), shifts=None)))
 
         return run.once((self._memo_key, hops.tobytes()), compute)
 
@@ -176,26 +200,28 @@ class TangentInputs(InputSpace):
 
         return run.once(self._memo_key, compute)
 
-    def _vectors(self, run: Run, hops: Indices, start: Array) -> Iterator[Array]:
+    def _vectors(self, run: Run, hops: Indices, start: Array, shifts: CapShifts | None) -> Iterator[Array]:
         """Yield the tangent vectors at these hops, with the running mean starting at ``start``."""
-        means, mean_of_hop = self._running_means(run, hops, start)
-        roots = sqrtm(means)
+        running = running_mean(start, self.recentring, self.plan.timing, shifts)
+        means, roots, mean_of_hop = self._running_means(run, hops, running)
         for batch in self._in_batches(np.arange(len(hops)), self._values_per_covariance):
             covariances = self._project(run.covariances(hops[batch]))
             which = mean_of_hop[batch]
             yield to_vectors(relative_log(covariances, means[which], roots[which]))
 
-    def _running_means(self, run: Run, hops: Indices, start: Array) -> tuple[Array, Indices]:
-        """Return the distinct values that the running mean has at these hops, and each hop's index among them."""
+    def _running_means(self, run: Run, hops: Indices, running: RunningMean) -> tuple[Array, Array, Indices]:
+        """Return the distinct values that the running mean has at these hops, their roots, and each hop's index."""
         update_hops, covariances = run.recentring_windows
         covariances = self._project(covariances)
-        running = running_mean(start, self.recentring, self.plan.timing)
-        means = [running.mean]
-        needed_updates = np.searchsorted(update_hops, hops.max(initial=0))
-        for covariance in covariances[:needed_updates]:
-            running.update(covariance)
-            means.append(running.mean)
         updates_before_hop = np.searchsorted(update_hops, hops)
         used, mean_of_hop = np.unique(updates_before_hop, return_inverse=True)
-        used_means = np.array([means[index] for index in used])
-        return used_means.reshape(-1, *self.reference.shape), mean_of_hop
+        means = np.empty((len(used), *self.reference.shape))
+        roots = np.empty_like(means)
+        updates_done = 0
+        for index, updates in enumerate(used):
+            for covariance in covariances[updates_done:updates]:
+                running.update(covariance)
+            updates_done = updates
+            means[index] = running.mean
+            roots[index] = running.root()
+        return means, roots, mean_of_hop

@@ -1,15 +1,16 @@
 """Maps covariance matrices to their tangent space, and classifies them there."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import optimize, special
 from sklearn.utils.validation import check_is_fitted
 
 from rolandic.dsp.spd import invsqrtm, logm, shrink, sqrtm
 from rolandic.dsp.tangent import geometric_mean, to_matrices, to_vectors
-from rolandic.models.estimators.base import ScoringClassifier, logistic_regression
+from rolandic.models.estimators.base import ScoringClassifier
 from rolandic.models.estimators.covariances import TakesCovariances
+from rolandic.models.estimators.logistic import fit_logistic
 from rolandic.utils.arrays import Array, Indices
 
 # This share of the prior variance of an electrode's weight is independent of its neighbours.
@@ -17,8 +18,8 @@ _ROUGH_SHARE = 0.1
 # A prior's weights count for less than 1, because the person's own trials repeat part of what the prior knows.
 _PRIOR_WEIGHT = 0.7
 # Before seeing the person's trials, the trust in a prior is taken to be 1, with this standard deviation.
-_TRUST_SPREAD = 0.5
-_TRUST_BOUNDS = (0, 3)
+_TRUST_SPREAD = 1.0
+_TRUST_BOUNDS = (-10, 10)
 
 
 class TangentSpace(TakesCovariances):
@@ -92,19 +93,30 @@ def scalp_smoother(positions_cm: Array, width_cm: float, delays: int = 1) -> Arr
     return np.asarray(np.kron(np.eye(delays), sqrtm(kernel)))
 
 
+class Mirror(NamedTuple):
+    """How the head is mirrored, and how far a classifier's weights are to look the same after that."""
+
+    #: The index of each channel's twin and of each class's twin, when left and right are swapped.
+    channels: tuple[int, ...]
+    classes: tuple[int, ...]
+    #: From 0 to 1: the share that is removed of the part of the weights that mirroring would change.
+    strength: float
+
+
 class TangentClassifier(ScoringClassifier):
     """Logistic regression on tangent vectors, with weights that are smooth over the scalp.
 
     ``X`` is shaped (n_windows, n_features), as `TangentSpace` gives it. Classes count equally.
 
-    With a ``prior``, the weights are ``own + 0.7 * trust * prior``, where ``own`` is fitted to these windows alone.
-    ``trust`` is the maximum a posteriori estimate of a factor on the prior's scores. It is the ``t`` between 0 and 3
-    that maximises::
+    With a ``prior``, the L2 penalty draws the weights towards ``0.7 * trust * prior`` and not towards 0, so these
+    windows fit only the difference. ``trust`` is the maximum a posteriori estimate of a factor on the prior's scores.
+    It is the ``t`` that maximises::
 
-        sum over trials of log softmax(t * s)[true class]  -  (t - 1)^2 / (2 * 0.5^2)
+        sum over trials of log softmax(t * s)[true class]  -  (t - 1)^2 / 2
 
-    where ``s`` is the prior's mean score over a trial's windows. So a few trials leave the trust near 1, and many that
-    contradict the prior bring it to 0. The factor 0.7 allows for ``own`` repeating part of what the prior knows.
+    where ``s`` is the prior's mean score over a trial's windows, less its mean over all trials. So a few trials leave
+    the trust near 1. Many that the prior does not predict bring it to 0, and those of someone whose rhythms are the
+    mirror image of other people's make it negative. The factor 0.7 leaves room for the person's own weights.
 
     Parameters
     ----------
@@ -114,7 +126,12 @@ class TangentClassifier(ScoringClassifier):
         A symmetric matrix that makes neighbouring electrodes share their weights: a source in the
         cortex shows on several, while noise in a few dozen trials does not.
     prior : ndarray, shape (n_classes, n_features), default=None
-        Weights from other people. They are added to the fit, by how well they predict these trials.
+        Weights from other people. The fit starts from them, as far as they predict these trials.
+    trust : float, default=None
+        A fixed trust in the prior, in place of the estimate.
+    mirror : Mirror, default=None
+        If given, the weights are blended with those of the mirrored head. That favours weights that are antisymmetric
+        between the hemispheres for left against right, and symmetric for any other difference.
 
     Attributes
     ----------
@@ -123,7 +140,7 @@ class TangentClassifier(ScoringClassifier):
     intercept_ : ndarray, shape (n_classes,) or (1,)
         The offsets.
     trust_ : float
-        With a prior, the most probable factor on its scores.
+        With a prior, the factor on its scores.
 
     References
     ----------
@@ -142,21 +159,39 @@ class TangentClassifier(ScoringClassifier):
     1.0
     """
 
-    def __init__(self, C: float = 0.1, smoother: Array | None = None, prior: Array | None = None) -> None:
+    def __init__(
+        self,
+        C: float = 0.1,
+        smoother: Array | None = None,
+        prior: Array | None = None,
+        trust: float | None = None,
+        mirror: Mirror | None = None,
+    ) -> None:
         self.C = C
         self.smoother = smoother
         self.prior = prior
+        self.trust = trust
+        self.mirror = mirror
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Find the weights. Windows with the same entry in ``groups`` count as one trial in judging the prior."""
         features, targets = self._labelled_features(X, y)
-        coef, self.intercept_ = _fit_weights(self._smooth(features), targets, self.C)
-        self.coef_ = self._smooth(coef)
+        start: Array = np.zeros((len(self.classes_), features.shape[1]))
         if self.prior is not None:
             trials = np.arange(len(targets)) if groups is None else np.asarray(groups)
-            self.trust_ = _trust(features @ self.prior.T, targets, trials)
-            prior = np.diff(self.prior, axis=0) if len(self.classes_) == 2 else self.prior
-            self.coef_ = self.coef_ + _PRIOR_WEIGHT * self.trust_ * prior
+            self.trust_ = _trust(features @ self.prior.T, targets, trials) if self.trust is None else self.trust
+            start = _PRIOR_WEIGHT * self.trust_ * self.prior
+        own, intercepts = fit_logistic(self._smooth(features), targets, self.C, offsets=features @ start.T)
+        own = self._smooth(own)
+        if self.mirror is not None:
+            change = self.mirror.strength * (_mirror_image(own, self.mirror) - own) / 2
+            own = own + change
+            # The mean window keeps its scores.
+            intercepts = intercepts - change @ features.mean(axis=0)
+        weights = start + own
+        is_binary = len(self.classes_) == 2
+        self.coef_ = np.diff(weights, axis=0) if is_binary else weights
+        self.intercept_ = np.diff(intercepts) if is_binary else intercepts
         return self
 
     def _smooth(self, vectors: Array) -> Array:
@@ -166,27 +201,18 @@ class TangentClassifier(ScoringClassifier):
         return to_vectors(self.smoother @ to_matrices(vectors, len(self.smoother)) @ self.smoother)
 
 
-def _fit_weights(features: Array, targets: Indices, C: float) -> tuple[Array, Array]:
-    """Fit a logistic regression, and return its weights and intercepts."""
-    regression = logistic_regression(C)
-    if len(features) > features.shape[1] / 2:
-        regression.fit(features, targets)
-        return regression.coef_, regression.intercept_
-    # With many more features than windows, the dual form is faster. The best weights lie in the span of the windows,
-    # and the rows of the Gram matrix's Cholesky factor are the windows' coordinates in an orthonormal basis of it.
-    gram = features @ features.T
-    # A tiny ridge lets the factor exist even if two windows are the same.
-    ridge = 1e-10 * (np.trace(gram) or 1.0) / len(gram)
-    coordinates = linalg.cholesky(gram + ridge * np.eye(len(gram)), lower=True)
-    regression.fit(coordinates, targets)
-    dual = linalg.solve_triangular(coordinates, regression.coef_.T, trans="T", lower=True)
-    return dual.T @ features, regression.intercept_
+def _mirror_image(weights: Array, mirror: Mirror) -> Array:
+    """Return, for each class, its twin's weights on the mirrored head."""
+    channels = list(mirror.channels)
+    matrices = to_matrices(weights[list(mirror.classes)], len(channels))
+    return to_vectors(matrices[..., channels, :][..., channels])
 
 
 def _trust(scores: Array, targets: Indices, trials: Indices) -> float:
     """Return the most probable factor on the prior's scores, given this person's trials; see `TangentClassifier`."""
     members = [trials == trial for trial in np.unique(trials)]
     pooled = np.array([scores[member].mean(axis=0) for member in members])
+    pooled -= pooled.mean(axis=0)
     trial_targets = [targets[member][0] for member in members]
     truths = np.eye(scores.shape[1])[trial_targets]
 

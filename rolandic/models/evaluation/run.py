@@ -15,6 +15,7 @@ import msgspec
 from tqdm import tqdm
 
 from rolandic.decoder.model import Model
+from rolandic.decoder.model_file import BUILTIN_FILE
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import RecordingError, RolandicError, SettingsError
 from rolandic.models.data import spans
@@ -212,7 +213,7 @@ def run_job(job: Job, cache_folder: Path | None) -> Result | Failure:
             with suppress(RolandicError):  # That subject's own job reports the error.
                 recordings += _prepared(other.load(), other, job)
         result = _cached_score(job, recordings, cache_folder) if cache_folder else scoring.score(job, recordings)
-        doubts = doubts_about(recordings, job.recipe.settings)
+        doubts = result.doubts + doubts_about(recordings, job.recipe.settings)
         return msgspec.structs.replace(result, doubts=doubts, warnings=reading_warnings)
     except Exception as error:
         reason = str(error) if isinstance(error, RolandicError) else repr(error)
@@ -249,12 +250,14 @@ def cache_key(job: Job, recordings: list[Recording]) -> str:
     recipe = vars(job.recipe) | {"family": None}
     asked = vars(job) | {"selection": job.subject, "others": (), "recipe": recipe}
     versions = platform.python_version(), library_versions(), _code_digest()
-    return str(joblib.hash((asked, recordings, versions), "sha1"))
+    # A copy has only the fields, and none of the cached properties that earlier use may have filled in.
+    copies = [replace(recording) for recording in recordings]
+    return str(joblib.hash((asked, copies, versions), "sha1"))
 
 
 @cache
 def _code_digest() -> bytes:
-    """Return a digest of the package's source, since a checkout can change while its version number does not."""
+    """Return a digest of the package's source and built-in model, which can change while the version does not."""
     package_folder = Path(__file__).parents[2]
-    sources = sorted(package_folder.rglob("*.py"))
+    sources = [*sorted(package_folder.rglob("*.py")), BUILTIN_FILE]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()

@@ -15,6 +15,7 @@ from rolandic.models.evaluation.online import OnlineTally
 from rolandic.models.evaluation.results import Result
 from rolandic.models.recipes.family import Recipe
 from rolandic.models.training import splits
+from rolandic.models.training.default_prior import choose_prior
 from rolandic.models.training.fit import fit
 from rolandic.models.training.protocols import held_out_groups
 from rolandic.models.training.train import one_blas_thread, run_training
@@ -26,6 +27,11 @@ from rolandic.utils.arrays import Array
 
 #: A trial's true class, and the probability of each class, or None if the trial got no label.
 Outcome = tuple[str, dict[str, float] | None]
+
+_SCORED_WITHOUT_PRIOR = (
+    "Scored without the built-in prior, which was made from this person or another in this test. "
+    "To score with a prior, give --prior one that was made without them."
+)
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,9 @@ def score(job: Job, recordings: list[Recording]) -> Result:
         recordings = spans.with_rest_as_class(recordings)
     if job.shuffle_labels:
         random = np.random.default_rng(job.recipe.settings.seed)
-        recordings = [_shuffled(recording, random) for recording in recordings]
+        recordings = [with_shuffled_labels(recording, random) for recording in recordings]
+    prior_choice = choose_prior(job.recipe, recordings)
+    job = replace(job, recipe=prior_choice.recipe)
     plan = job.recipe.plan_for(recordings)
     trials = splits.list_trials(recordings, plan.timing.trial_end_s)
     protocol, groups = held_out_groups(job.protocol, trials, job.subject, job.recipe.settings.seed, job.folds)
@@ -88,10 +96,12 @@ def score(job: Job, recordings: list[Recording]) -> Result:
     result = _measure(job, protocol, plan.classes, outcomes, tested)
     if protocol == "online":
         result.online = tally.result()
+    if prior_choice.is_withheld:
+        result.doubts = [_SCORED_WITHOUT_PRIOR]
     return result
 
 
-def _shuffled(recording: Recording, random: np.random.Generator) -> Recording:
+def with_shuffled_labels(recording: Recording, random: np.random.Generator) -> Recording:
     """Return the recording with the markers of its trials shuffled, and everything else as it was."""
     trials = recording.trials()
     swapped = {

@@ -1,9 +1,10 @@
 """Defines a family of recipes, and the recipe that one training is given."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import msgspec
 from sklearn.pipeline import Pipeline
 
 from rolandic.decoder.model import Model
@@ -81,6 +82,10 @@ class Recipe:
     def is_population(self) -> bool:
         """Whether the recipe is meant to be trained on many people."""
         return self.settings.recipe in self.family.population_recipes
+
+    def with_settings(self, **changes: object) -> "Recipe":
+        """Return a copy of the recipe in which these settings are changed."""
+        return replace(self, settings=msgspec.structs.replace(self.settings, **changes))
 
     def plan_for(self, recordings: Sequence[Recording]) -> Plan:
         """Return the plan for training this recipe on these recordings."""

@@ -4,7 +4,6 @@ The tangent space is that at a running mean of the stream's covariances, which t
 sessions and between people. That is why one person's training can start from the weights of others, the prior.
 """
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,18 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from rolandic.decoder.model import Model
-from rolandic.decoder.montage_fitting import fitted_to, subset_rotation
 from rolandic.dsp.spd import sqrtm
-from rolandic.dsp.tangent import to_matrices, to_vectors
-from rolandic.errors import ChannelError, ModelError
+from rolandic.dsp.tangent import to_matrices
+from rolandic.eeg.channels import mirror_electrode
+from rolandic.eeg.markers import CLASS_NAMES
+from rolandic.errors import ModelError
 from rolandic.models.data.inputs import InputSpace, TangentInputs
-from rolandic.models.estimators.tangent import TangentClassifier, scalp_smoother
+from rolandic.models.estimators.tangent import Mirror, TangentClassifier, scalp_smoother
 from rolandic.models.recipes.family import Export, Family, SearchSpace
+from rolandic.models.recipes.prior_weights import class_prior, rest_prior, rows_of
 from rolandic.models.settings import Settings
 from rolandic.recordings.electrode_positions import positions_cm
 from rolandic.utils.arrays import Array
-from rolandic.utils.text import listing
 
 _SETTINGS = {
     "bands_hz": ((8, 14), (14, 22), (22, 30)),
@@ -35,19 +35,57 @@ _SETTINGS = {
     # Bands this wide need no sharper edges, and the shorter filter has a third less delay.
     "fir_s": 0.5,
 }
+_FOR_POPULATION = {
+    "logreg_c": 0.002,
+    "memory_start_s": 2.0,
+    "stride_s": 0.5,
+    "mirror": 1.0,
+    # The mean of many heads is no picture of one, so it cannot tell where a cap sits.
+    "cap_shift": False,
+}
 # The rest detector's C is this share of the classifier's. Imagery weakens the rhythms over a broad area,
 # so a strongly regularised detector generalises best.
 _REST_C_SHARE = 0.2
+_MIRRORED_CLASSES = {"left": "right", "right": "left"}
 
 
 def _pipeline(settings: Settings, space: InputSpace) -> Pipeline:
-    classifier = TangentClassifier(settings.logreg_c, _smoother(settings, space), _prior_coefficients(space))
+    classifier = TangentClassifier(
+        settings.logreg_c,
+        _smoother(settings, space),
+        class_prior(space),
+        mirror=_mirror(settings, space, space.plan.classes),
+    )
     # The first step of a pipeline makes the features. Here the inputs are the features already, so it does nothing.
     return make_pipeline(FunctionTransformer(), classifier)
 
 
 def _rest_detector(settings: Settings, space: InputSpace) -> TangentClassifier:
-    return TangentClassifier(_REST_C_SHARE * settings.logreg_c, _smoother(settings, space))
+    # Imagery weakens nearly everyone's rhythms, so the prior's trust is not estimated. The person's trials still
+    # correct its weights.
+    return TangentClassifier(
+        _REST_C_SHARE * settings.logreg_c,
+        _smoother(settings, space),
+        rest_prior(space),
+        trust=1.0,
+        mirror=_mirror(settings, space, ("imagery", "rest")),
+    )
+
+
+def _mirror(settings: Settings, space: InputSpace, classes: tuple[str, ...]) -> Mirror | None:
+    """Return the twins of the channels and of these classes, or None if mirroring is off or any twin is unknown."""
+    plan = space.plan
+    twin_channels = [mirror_electrode(name) or "" for name in plan.channels]
+    twin_classes = {name: _MIRRORED_CLASSES.get(name, name) for name in plan.classes}
+    has_all_channels = space.keeps_channels and set(twin_channels) == set(plan.channels)
+    has_all_classes = set(twin_classes.values()) == set(plan.classes) <= set(CLASS_NAMES)
+    if not (settings.mirror and has_all_channels and has_all_classes):
+        return None
+    return Mirror(
+        channels=tuple(rows_of(twin_channels, plan.channels, plan.delays)),
+        classes=tuple(classes.index(twin_classes.get(name, name)) for name in classes),
+        strength=settings.mirror,
+    )
 
 
 def _smoother(settings: Settings, space: InputSpace) -> Array | None:
@@ -95,57 +133,11 @@ def _prior_settings(prior: Model) -> dict[str, Any]:
     return {"bands_hz": prior.manifest.bands_hz, "delays": delays}
 
 
-def _prior_coefficients(space: InputSpace) -> Array | None:
-    """Return the prior's weights in this input space, shaped (classes, features), or None without a prior.
-
-    In each band, a class's weights are a symmetric matrix ``W`` over the prior's channels after whitening by its
-    reference covariance ``M``. Whitening only a subset ``s`` of the channels gives other axes, so the weights are
-    carried over as ``R W R.T``, where ``R = M[s, s]^(-1/2) M^(1/2)[s, :]``. Before that they are centred over the
-    shared classes. Channels and classes that the prior does not know get weights of zero. Lastly they are multiplied
-    by the prior's calibration factor for trials, so that their scores are log-probabilities up to a constant.
-    `TangentClassifier` then decides how far to trust them.
-    """
-    plan = space.plan
-    prior = plan.prior
-    if prior is None:
-        return None
-    # A prior need not cover both motor cortices, as a model that decodes alone must.
-    with suppress(ChannelError):
-        prior = fitted_to(prior, plan.channels, "The recordings")
-    prior_channels = prior.manifest.channels
-    shared = [name for name in plan.channels if name in prior_channels]
-    classes = [name for name in plan.classes if name in prior.classes]
-    if len(shared) < 2 or len(classes) < 2 or not space.keeps_channels:
-        raise ModelError(
-            f"The prior knows the classes {listing(prior.classes)} on the channels {listing(prior_channels)}; "
-            f"the recordings share {len(classes)} of those classes and {len(shared)} of those channels.",
-            "It needs two of each, and at most 64 channels; name them with --classes and --channel-names.",
-        )
-    reference = prior.arrays["reference"]
-    rotation = subset_rotation(reference, _rows_of(shared, prior_channels, plan.delays))
-    all_weights, _ = prior.layers()[0]
-    weights = all_weights.T[[prior.classes.index(name) for name in classes]]
-    centred = to_matrices(weights - weights.mean(axis=0), reference.shape[-1])
-    rotated = rotation @ centred @ rotation.swapaxes(1, 2)
-
-    bands = len(reference)
-    own_classes = [plan.classes.index(name) for name in classes]
-    own_rows = _rows_of(shared, plan.channels, plan.delays)
-    matrices = np.zeros((len(plan.classes), bands, space.size, space.size))
-    matrices[np.ix_(own_classes, range(bands), own_rows, own_rows)] = rotated
-    return to_vectors(matrices) * prior.manifest.calibration.trial
-
-
-def _rows_of(wanted: list[str], channels: tuple[str, ...], delays: int) -> list[int]:
-    """Return the rows that the wanted channels and their delayed copies have in a covariance of ``channels``."""
-    return [delay * len(channels) + channels.index(name) for delay in range(delays) for name in wanted]
-
-
 FAMILY = Family(
     summary="Covariances in the tangent space, for one person or for many.",
     recipes={
         "tangent": _SETTINGS,
-        "population": _SETTINGS | {"logreg_c": 0.002, "memory_start_s": 2.0, "stride_s": 0.5},
+        "population": _SETTINGS | _FOR_POPULATION,
     },
     inputs=TangentInputs,
     features="tangent",

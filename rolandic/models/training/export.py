@@ -84,6 +84,7 @@ def _arrays_beside_classifier(fitted: Fitted, from_family: Export) -> dict[str, 
         "kernels": kernels,
         "spatial": spatial,
         "reference": space.reference,
+        "positions": space.positions_cm,
         "patterns": from_family.patterns,
         "covariance": fitted.data.usual.covariance,
     }
@@ -171,14 +172,13 @@ def _chosen_features(fitted: Fitted, from_family: Export) -> dict[str, float]:
 def _manifest(
     fitted: Fitted, recordings: Sequence[Recording], idle: Sequence[Recording], chosen_features: dict[str, float]
 ) -> Manifest:
-    """Return the description of the model. It inherits a prior's training data, so that leaks can be found later."""
+    """Return the description of the model. It lists a prior's training data too, so that leaks can be found later."""
     recipe = fitted.recipe
     plan = fitted.plan
     files = [TrainingFile(each.name, each.sha256, " ".join(fingerprints(each, plan.channels))) for each in recordings]
     files += [TrainingFile(each.name, each.sha256) for each in idle]
     is_simulated = any(each.simulated for each in recordings)
     if recipe.prior:
-        files += recipe.prior.manifest.training_data
         is_simulated = is_simulated or recipe.prior.manifest.simulated
     return Manifest(
         recipe=recipe.name,
@@ -195,6 +195,7 @@ def _manifest(
         corrections=recordings[0].corrections,
         settings=msgspec.to_builtins(recipe.settings) | {"car": plan.uses_car, "delays": plan.delays},
         training_data=tuple(files),
+        prior_data=recipe.prior.manifest.known_files if recipe.prior else (),
         simulated=is_simulated,
         chosen_features=chosen_features,
         curves=getattr(fitted.pipeline[-1], "curves_", {}),

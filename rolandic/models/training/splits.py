@@ -114,10 +114,16 @@ def require_distinct(recordings: Sequence[Recording]) -> None:
 def was_trained_on(model: Model, recording: Recording) -> bool:
     """Return whether the recording is among those that the model, or its prior, was made from."""
     known = set()
-    for file in model.manifest.training_data:
+    for file in model.manifest.known_files:
         known.add(file.sha256)
         known.update(file.fingerprints.split())
     return not known.isdisjoint(_identities(recording))
+
+
+def knows_person(model: Model, recording: Recording) -> bool:
+    """Return whether the model was made from this recording, or from another whose name tells the same subject."""
+    subjects = {identify(Path(file.name))[0] for file in model.manifest.known_files} - {""}
+    return subject_of(recording) in subjects or was_trained_on(model, recording)
 
 
 def require_new_to_prior(prior: Model | None, tested: Iterable[Recording], as_new_people: bool) -> None:
@@ -127,14 +133,13 @@ def require_new_to_prior(prior: Model | None, tested: Iterable[Recording], as_ne
     """
     if prior is None:
         return
-    subjects = {identify(Path(file.name))[0] for file in prior.manifest.training_data} - {""}
     for recording in tested:
         if was_trained_on(prior, recording):
             raise ModelError(
                 f"The prior was trained on {recording.name}, so any score on that recording would be inflated.",
                 "Use a prior made without it, or leave it out.",
             )
-        if as_new_people and subject_of(recording) in subjects:
+        if as_new_people and knows_person(prior, recording):
             raise ModelError(
                 f"The prior was trained on {subject_of(recording)}, who therefore cannot be scored as a new person.",
                 "Use a prior made without this subject.",

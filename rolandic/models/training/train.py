@@ -23,12 +23,14 @@ from rolandic.models.estimators.networks import NetworkFactory
 from rolandic.models.recipes.family import Recipe
 from rolandic.models.recipes.table import recipe_from_keywords
 from rolandic.models.training import protocols, splits, tuning, validation
-from rolandic.models.training.commands.threshold import Control, plan_control
+from rolandic.models.training.commands.control import Control, plan_control
 from rolandic.models.training.data_warnings import doubts_about
+from rolandic.models.training.default_prior import choose_prior
 from rolandic.models.training.export import export
 from rolandic.models.training.fit import fit
 from rolandic.models.training.temperature import calibrate
 from rolandic.models.training.validation import ScoredStream, ScoredTrial
+from rolandic.recordings.reading import is_real_movement
 from rolandic.recordings.recording import Recording
 
 
@@ -39,6 +41,8 @@ class Training:
     model: Model
     rejections: Rejections
     control: Control
+    #: Says which prior it started from, or why from none. Empty for a recipe that takes no prior.
+    prior: str
 
 
 def train(
@@ -60,7 +64,8 @@ def train(
     recipe : str, default=None
         One of those in ``docs/models.md``; by default ``"tangent"``.
     prior : Model, default=None
-        A ``"population"`` model to start from, made without these recordings.
+        A ``"population"`` model to start from, made without these recordings. By default, ``"tangent"``
+        starts from the built-in model wherever the classes and electrodes allow; ``builtin_prior=False`` prevents that.
     tune : bool, default=False
         Whether to search the recipe's settings inside the training data.
     network : callable, default=None
@@ -124,9 +129,10 @@ def run_training(
     splits.require_distinct(splits.as_recordings([*recordings, *idle]))
     splits.require_new_to_prior(recipe.prior, recordings, recipe.is_population)
 
-    # 2. Decide the classes, channels and timing, and which trials each fold holds out.
+    # 2. Decide the prior, classes, channels and timing, and which trials each fold holds out.
     if recipe.settings.switch:
         recordings = spans.with_rest_as_class(recordings)
+    recipe, prior, _ = choose_prior(recipe, recordings)
     plan = recipe.plan_for(recordings)
     trials = splits.list_trials(recordings, plan.timing.trial_end_s)
     protocol, groups = protocols.validation_groups(trials, recipe.is_population, recipe.settings.seed)
@@ -150,10 +156,11 @@ def run_training(
         # 5. Cross-validate: score each trial, and the pause after it, with a fit that has not seen them.
         scored: list[ScoredTrial] = []
         streams: dict[Recording, ScoredStream] = {}
+        skips_movements = recipe.is_population and _imagery_has_every_class(trials)
         for held in groups:
             fold = splits.holding_out(trials, held)
             fitted = fit(fold.train, recipe, plan, cache, with_rest=True)
-            scored += validation.score_streams(fitted, fold, cache, streams)
+            scored += validation.score_streams(fitted, _imagery_of(fold) if skips_movements else fold, cache, streams)
             del fold, fitted  # Free this fold's signal and windows before the next.
             progress.update()
 
@@ -167,7 +174,21 @@ def run_training(
         calibration=calibrate(scored),
         commands=control.rule,
     )
-    return Training(replace(model, manifest=manifest), rejections, control)
+    return Training(replace(model, manifest=manifest), rejections, control, prior)
+
+
+def _imagery_has_every_class(trials: Sequence[splits.TrialRef]) -> bool:
+    """Return whether each class has trials in recordings that are not known to hold real movements."""
+    imagined = {trial.truth for trial in trials if not is_real_movement(trial.recording.name)}
+    return imagined == {trial.truth for trial in trials}
+
+
+def _imagery_of(fold: splits.Fold) -> splits.Fold:
+    """Return the fold without those of its test recordings that are known to hold real movements.
+
+    Those are easier to decode, so they would flatter a population model for people who only imagine.
+    """
+    return replace(fold, test={each: refs for each, refs in fold.test.items() if not is_real_movement(each.name)})
 
 
 def _progress_bar(folds: int, tune: bool, show_progress: bool) -> Any:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 
-import msgspec
 import numpy as np
 
 from rolandic.decoder.manifest import Validation
@@ -76,5 +75,5 @@ def _candidates(recipe: Recipe) -> list[Recipe]:
     candidates = []
     for combination in product(*choices.values()):
         changes = dict(zip(choices, combination, strict=True))
-        candidates.append(replace(recipe, settings=msgspec.structs.replace(settings, **changes)))
+        candidates.append(recipe.with_settings(**changes))
     return candidates

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -53,6 +53,8 @@ class ScoredStream:
     scores: Array
     #: The index of the class for a window in a trial of imagery, and otherwise `RESTING` or `UNKNOWN`.
     targets: Indices
+    #: The hops of the good windows of each trial of imagery.
+    trial_hops: list[Indices] = field(default_factory=list)
 
     @classmethod
     def empty(cls, run: Run) -> Self:
@@ -100,7 +102,10 @@ def score_streams(
         held = _held_out_epochs(recording, refs, run, plan)
         for epoch in held:
             is_held[epoch.hops] = True
-            stream.targets[epoch.hops] = RESTING if plan.classes[epoch.target] == REST else epoch.target
+            is_rest = plan.classes[epoch.target] == REST
+            stream.targets[epoch.hops] = RESTING if is_rest else epoch.target
+            if len(epoch.hops) and not is_rest:
+                stream.trial_hops.append(epoch.hops)
         stream.fill(fitted, run, is_held)
         scored += [ScoredTrial(epoch.target, stream.scores[epoch.hops, :-1]) for epoch in held]
     return scored

@@ -79,8 +79,9 @@ class Practice:
         self._update_game()
 
     def _update_game(self, **changes: Any) -> None:
-        """Merge the changes into the ``game`` part of the page's state, with the present model's threshold."""
-        self._game = self._game | changes | {"threshold": self._model.manifest.commands.threshold}
+        """Merge the changes into the ``game`` part of the page's state, with the present model's limits."""
+        rule = self._model.manifest.commands
+        self._game = self._game | changes | {"threshold": rule.threshold, "certainty": rule.certainty}
         self._stage.update(game=self._game)
 
     @property

@@ -15,7 +15,7 @@ from rolandic.models.recipes.table import choose_recipe
 from rolandic.models.training import splits
 from rolandic.models.training.commands.counting import CommandCount
 from rolandic.recordings.recording import Recording
-from rolandic.session.personal_model import fit_person, read_own, with_settings
+from rolandic.session.personal_model import fit_person, read_own
 
 _FOLDS = 3
 _FEWEST_TRIALS_PER_FOLD = 2
@@ -90,4 +90,4 @@ def _recipe_of(model: Model) -> Recipe:
         raise ModelError(
             f"{model.name} was made with a method of your own.", "Train on the sessions' recordings from Python."
         )
-    return with_settings(recipe, channels=manifest.channels, trial_end_s=manifest.timing.trial_end_s)
+    return recipe.with_settings(channels=manifest.channels, trial_end_s=manifest.timing.trial_end_s)

@@ -172,6 +172,7 @@ function showVerdict({ verdict, offers_feet: offersFeet, model, recordings }) {
   byId("verdict").className = VERDICT_TONES[verdict.level];
   setText(byId("meaning"), verdict.meaning);
   fill(byId("figures"), verdict.score, scoreTiles);
+  setText(byId("outlook"), verdict.outlook);
   setText(byId("method"), verdict.method);
   fill(byId("tips"), verdict.advice, listItems);
   setText(byId("saved"), `The model is saved as ${model}, and the EEG as ${recordings.join(", ")}.`);

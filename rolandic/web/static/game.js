@@ -198,7 +198,7 @@ export class Game {
     if (this.#game?.phase !== "playing") {
       return;
     }
-    const { classes, commands, threshold, outcomes = [] } = this.#game;
+    const { classes, commands, threshold, certainty, outcomes = [] } = this.#game;
     const { marker, elapsed } = this.runner;
     // Until the server has heard of this round, the last outcome belongs to the round before, and must not be shown.
     if (marker !== this.#paintedMarker) {
@@ -207,10 +207,13 @@ export class Game {
     }
     const outcome = outcomes.at(this.#outcomesBeforeMarker);
     const evidence = this.#store?.current?.evidence ?? {};
+    // A firefly reaches its star only when the decoder would send the command, which also takes a sure class.
+    const total = Object.values(evidence).reduce((sum, each) => sum + each, 0);
+    const needed = Math.max(threshold, certainty * total);
     const lanes = commands.map((name) => ({
       name,
       direction: laneDirection(classes, name),
-      share: Math.min(1, (evidence[name] ?? 0) / threshold),
+      share: Math.min(1, (evidence[name] ?? 0) / needed),
     }));
 
     let target = null;

@@ -10,7 +10,7 @@ import { reducedMotion } from "./theme.js";
  * @typedef {object} Lane
  * @property {string} name The command.
  * @property {Point} direction
- * @property {number} share The evidence for the command, as a share of the threshold.
+ * @property {number} share The evidence for the command, as a share of what would send it.
  */
 /**
  * Everything that one frame shows.

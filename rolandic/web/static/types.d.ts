@@ -141,6 +141,8 @@ export interface Verdict {
   title: string;
   meaning: string;
   score: Score;
+  /** What later use is likely to give. */
+  outlook: string;
   method: string;
   advice: string[];
 }
@@ -158,6 +160,8 @@ export interface GameState extends TrialTiming {
   commands: string[];
   /** The evidence at which the decoder sends a command. */
   threshold: number;
+  /** The share of all evidence that a command's own must also be. */
+  certainty: number;
   hush_s: number;
   /** A class or "hush" for each round. It is absent before the first game, and so is `outcomes`. */
   rounds?: string[];

@@ -23,6 +23,8 @@ class CommandCount:
     rest_s: float = 0.0
     #: For each hit, the time from the cue to the command.
     hit_delays_s: list[float] = field(default_factory=list)
+    #: The time in which a command would have belonged to one of the trials.
+    trial_s: float = 0.0
 
     @property
     def hits(self) -> int:
@@ -50,6 +52,7 @@ class CommandCount:
             false=self.false + other.false,
             rest_s=self.rest_s + other.rest_s,
             hit_delays_s=self.hit_delays_s + other.hit_delays_s,
+            trial_s=self.trial_s + other.trial_s,
         )
 
     def add(self, commands: Sequence[tuple[float, str]], meant: Sequence[Intention], rest_s: float) -> None:
@@ -65,6 +68,7 @@ class CommandCount:
             if trial.truth is None:
                 continue
             self.trials += 1
+            self.trial_s += trial.last_s - trial.first_s
             if not own:
                 continue
             first_time_s, first_label = own[0]

@@ -2,7 +2,7 @@
 
 Each candidate mode comes with its held-out count for every trial. Its worth is::
 
-    (hits - wrong - false) / trials        and 0.3 more if it offers several commands
+    (hits - wrong - false) / trials        and as much again, up to 0.3, if it offers several commands
 
 The mode of the highest worth is chosen. Its own count would flatter it, because the best of several noisy scores is
 too high by luck. So the choice is cross-validated too: the trials are dealt into five folds, each fold is counted under
@@ -56,8 +56,10 @@ def choose(candidates: Sequence[Candidate]) -> tuple[int, CommandCount]:
 def _worth(candidate: Candidate, fold_left_out: int | None) -> float:
     """Return the candidate's worth on all trials but those of one fold."""
     kept = (count for number, count in enumerate(candidate.counts) if number % _FOLDS != fold_left_out)
-    bonus = _SWITCH_ADVANTAGE if candidate.commands > 1 else 0.0
-    return sum(kept, CommandCount()).net_share + bonus
+    net_share = sum(kept, CommandCount()).net_share
+    # Several commands that never come are worth no more than one.
+    bonus = min(_SWITCH_ADVANTAGE, max(0.0, net_share)) if candidate.commands > 1 else 0.0
+    return net_share + bonus
 
 
 def switch_serves_better(separate: CommandCount, as_switch: CommandCount) -> bool:
@@ -71,13 +73,14 @@ def switch_serves_better(separate: CommandCount, as_switch: CommandCount) -> boo
     return as_switch.hits >= max(usable_hits, clearly_more_hits)
 
 
-def beats_luck(count: CommandCount, commands: int, trial_s: float) -> bool:
+def beats_luck(count: CommandCount, commands: int) -> bool:
     """Return whether there are significantly more hits than commands at random would give.
 
     Random commands are taken as a Poisson process at the rate of the false ones. A trial of ``trial_s`` then gets a
     command with probability ``1 - exp(-rate * trial_s)``, which is the right one in 1 of ``commands`` cases. The hits
     are tested against that binomial distribution, one-sided, at 5 %.
     """
+    trial_s = count.trial_s / max(1, count.trials)
     # Count one more false command than was seen, because a short rest may have none by chance.
     chance_of_command = 1 - exp(-trial_s * (count.false + 1) / count.rest_s) if count.rest_s else 1.0
     p_value = stats.binom.sf(count.hits - 1, count.trials, chance_of_command / commands)

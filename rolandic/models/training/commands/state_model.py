@@ -14,7 +14,16 @@ the held-out imagery. Doing an action raises its own score by ``d`` against the 
 within a state. The second term tells imagery from rest, and is left out if there is no rest to fit it to. ``r`` is the
 score of rest, ``g`` is how much higher its mean is at rest than in imagery, ``m`` lies midway between those means, and
 ``w`` is its variance within a state. All actions share these few parameters, since a few dozen trials support no more.
-``d`` and ``g`` are raised where needed to keep two states `_LEAST_SEPARATION` standard deviations apart.
+
+The separation of the actions
+-----------------------------
+A few dozen trials show some ``d`` by luck alone, and a decoder that believed it would turn any imagery into a coin
+toss. So the measured ``d`` is multiplied by the positive-part James-Stein factor ``max(0, 1 - (e / d)^2)``. Its
+standard error ``e`` comes from the trials' means, because the windows of a trial are not independent. A ``d`` below its
+own error thus becomes 0, the actions always get equal evidence, and none is ever certain enough for a command.
+
+``g`` is raised where needed to keep imagery and rest `_LEAST_REST_SEPARATION` standard deviations apart. That floor
+cannot cause more false commands than were asked for, because the threshold is set afterwards.
 
 The drift correction
 --------------------
@@ -26,17 +35,21 @@ shifts the ratios back. The sizes of those shifts are fitted here, and are 0 for
 - ``idle_drift = (g / w) * (mean of r at rest - mean of r over all windows)`` is taken off every action's ratio in
   full when the share of imagery has fallen to ``idle_share``, and not at all at ``usual_share``. Those are the shares
   that the filter decodes as imagery in held-out rest, and in the whole held-out runs. It is never negative.
-- ``class_drift = (d * d / v) / _SHARE_DECODED`` is added to an action's ratio for each unit by which its decoded share
+- ``class_drift = d * d / v`` is added to an action's ratio for each unit by which its decoded share
   exceeds the mean of all actions' shares, which makes up for what the drift took. `StateFilter` applies it only as far
   as the imbalance is beyond chance.
 
 References
 ----------
+James and Stein (1961). Estimation with quadratic loss. Fourth Berkeley Symposium on Mathematical Statistics and
+Probability.
+
 Rabiner (1989). A tutorial on hidden Markov models and selected applications in speech recognition. Proceedings of
 the IEEE 77(2).
 """
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -48,16 +61,14 @@ from rolandic.eeg.markers import REST
 from rolandic.models.training.validation import RESTING, ScoredStream
 from rolandic.utils.arrays import Array, Mask
 
-# Two states are taken to lie at least this many standard deviations apart. A few dozen trials can show
-# no separation by bad luck, and then no command would ever come.
-_LEAST_SEPARATION = 1.3
+# Imagery and rest are taken to lie at least this many standard deviations apart. A few dozen trials can show
+# no separation by bad luck, and then a switch would never fire.
+_LEAST_REST_SEPARATION = 1.3
 # The deviation within a state is at least this share of that of all scores together.
 # Some classifiers give the same score throughout a class.
 _LEAST_SPREAD = 0.05
 _FEWEST_REST_WINDOWS = 10
 _LEAST_USUAL_SHARE = 0.05
-# The filter decodes about this share of the imagery that the running mean takes in.
-_SHARE_DECODED = 2 / 3
 # The idle share is at most this part of the usual share, or the decoder could not tell idling from use.
 _MOST_IDLE_SHARE = 0.5
 
@@ -78,7 +89,9 @@ def fit_states(model: Model, streams: Sequence[ScoredStream], smoothing_s: float
     # Tell the actions from each other.
     columns = np.eye(scores.shape[1])
     mean_of_actions = columns[actions].mean(axis=0)
-    weights, offsets, class_drift = _fit_between_actions(in_actions, columns[actions] - mean_of_actions)
+    between = _fit_between_actions(in_actions, _trial_means(streams, actions), columns[actions] - mean_of_actions)
+    weights = between.weights
+    offsets = between.offsets
 
     # Tell imagery from rest, by the rest detector if there is one, and otherwise by the score of the class of rest.
     has_detector = "rest_weights" in model.arrays
@@ -110,29 +123,63 @@ def fit_states(model: Model, streams: Sequence[ScoredStream], smoothing_s: float
         usual_share=usual_share,
         idle_share=min(idle_share, _MOST_IDLE_SHARE * usual_share),
         idle_drift=float(idle_drift) if has_running_mean else 0.0,
-        class_drift=class_drift / _SHARE_DECODED if has_running_mean else 0.0,
+        class_drift=between.drift if has_running_mean else 0.0,
+        separation=between.separation,
     )
 
 
-def _fit_between_actions(in_actions: list[Array], contrasts: Array) -> tuple[Array, Array, float]:
-    """Return the weights and offsets of the term that tells the actions apart, and its drift for a unit of share.
+class _BetweenActions(NamedTuple):
+    """The term of the state model that tells the actions apart."""
 
-    ``in_actions`` holds each action's scores. Each row of ``contrasts`` takes one action's score less the mean of all.
+    weights: Array
+    offsets: Array
+    #: How far a running mean moves the term, for a unit of an action's share.
+    drift: float
+    #: The distance between two actions in standard deviations, or None if there is only one action.
+    separation: float | None
+
+
+def _trial_means(streams: Sequence[ScoredStream], actions: list[int]) -> list[Array]:
+    """Return, for each action, the mean scores of each of its trials, shaped (trials, scores)."""
+    means: dict[int, list[Array]] = {action: [] for action in actions}
+    for stream in streams:
+        for hops in stream.trial_hops:
+            target = int(stream.targets[hops[0]])
+            if target in means:
+                means[target].append(stream.scores[hops].mean(axis=0))
+    return [np.array(means[action]) for action in actions]
+
+
+def _fit_between_actions(in_actions: list[Array], trial_means: list[Array], contrasts: Array) -> _BetweenActions:
+    """Fit the term that tells the actions apart, to each action's scores and the means of its trials.
+
+    Each row of ``contrasts`` takes one action's score less the mean of all.
     """
     count = len(contrasts)
     if count == 1:
-        return contrasts, np.zeros(1), 0.0
+        return _BetweenActions(contrasts, np.zeros(1), 0.0, None)
     contrasted = [each @ contrasts.T for each in in_actions]
     means = np.array([each.mean(axis=0) for each in contrasted])
     centre = means.mean(axis=0)
     # The contrasts add up to zero, so their variance lies in one dimension fewer than there are actions.
     spread = _pooled_deviation(contrasted) / np.sqrt(count - 1)
-    # Each action raises its own score by `rise`, so two actions lie √2 times that far apart.
     measured_rise = float(np.trace(means - centre)) / (count - 1)
-    rise = max(measured_rise, _LEAST_SEPARATION * spread / np.sqrt(2))
+    error = _error_of_rise(trial_means, contrasts)
+    rise = measured_rise * (1 - (error / measured_rise) ** 2) if measured_rise > error else 0.0
     slope = rise / spread**2
     offsets = -slope * (centre + rise * (1 - 1 / count) / 2)
-    return slope * contrasts, offsets, float(slope * rise)
+    # Each action raises its own score by `rise`, so two actions lie √2 times that far apart.
+    return _BetweenActions(slope * contrasts, offsets, float(slope * rise), float(np.sqrt(2) * rise / spread))
+
+
+def _error_of_rise(trial_means: list[Array], contrasts: Array) -> float:
+    """Return the standard error of how much an action raises its own score. It is infinite if it cannot be known."""
+    variance = 0.0
+    for own_trials, contrast in zip(trial_means, contrasts, strict=True):
+        if len(own_trials) < 2:
+            return np.inf
+        variance += np.var(own_trials @ contrast, ddof=1) / len(own_trials)
+    return float(np.sqrt(variance)) / (len(contrasts) - 1)
 
 
 def _fit_against_rest(resting: Array, in_actions: list[Array]) -> tuple[float, float]:
@@ -140,7 +187,7 @@ def _fit_against_rest(resting: Array, in_actions: list[Array]) -> tuple[float, f
     at_rest = float(resting.mean())
     in_imagery = float(np.mean([each.mean() for each in in_actions]))
     spread = _pooled_deviation([resting, *in_actions])
-    separation = max(at_rest - in_imagery, _LEAST_SEPARATION * spread)
+    separation = max(at_rest - in_imagery, _LEAST_REST_SEPARATION * spread)
     return separation / spread**2, (at_rest + in_imagery) / 2
 
 
