@@ -1,15 +1,15 @@
 """Trial accuracy on every real imagery set, beside pyRiemann and MNE on the same folds, channels and trial span."""
 
 from collections.abc import Sequence
-from statistics import fmean
 
 import joblib
 import mne
 import numpy as np
 
 from benchmarks.common import SUBJECTS, mean_and_interval, report
-from benchmarks.imagery import IMAGINED, MOVED, PEOPLE, person, physionet
+from benchmarks.imagery import KINDS, PEOPLE, person, physionet
 from benchmarks.peers import pipelines
+from benchmarks.priors import prior_without
 from rolandic import Model, Recording
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.models.data.plan import Plan
@@ -58,12 +58,12 @@ def peer_epochs(trials: list[TrialRef], plan: Plan, bands_hz: Sequence[tuple[flo
     return epochs
 
 
-def with_peers(recordings: list[Recording], protocol: str) -> Outcomes:
+def with_peers(recordings: list[Recording], protocol: str, prior: Model | None = None) -> Outcomes:
     plan = choose_recipe({}).plan_for(recordings)
     trials = list_trials(recordings, plan.timing.trial_end_s)
     truths = np.array([trial.truth for trial in trials])
     groups = [sorted(held) for held in held_out_groups(protocol, trials, "", plan.settings.seed, 5)[1]]
-    outcomes = {OURS: ours(recordings, protocol)}
+    outcomes = {OURS: ours(recordings, protocol, prior), "--no-prior": ours(recordings, protocol, builtin_prior=False)}
     for label, bands_hz in (("our bands", plan.settings.bands_hz), ("8-30 Hz", ((8, 30),))):
         epochs = peer_epochs(trials, plan, bands_hz)
         for name, make in (("pyRiemann", pipelines.tangent_space), ("MNE CSP+LDA", pipelines.csp_lda)):
@@ -84,13 +84,15 @@ def compare(title: str, outcomes: Outcomes) -> None:
 
 
 def compare_subjects(subjects: Sequence[Sequence[Outcomes]]) -> None:
-    """Pairs by subject, each with the mean of their experiments."""
-    means = {name: [fmean(each[name].mean() for each in own) for own in subjects] for name in subjects[0][0]}
-    compare("PhysioNet", {name: np.array(values) for name, values in means.items()})
+    """Compare the contenders on each of `KINDS` and on both, paired by subject."""
+    means = {name: np.array([[each[name].mean() for each in own] for own in subjects]) for name in subjects[0][0]}
+    for column, kind in enumerate(KINDS):
+        compare(f"PhysioNet, {kind}", {name: values[:, column] for name, values in means.items()})
+    compare("PhysioNet, all runs", {name: values.mean(axis=1) for name, values in means.items()})
 
 
 def physionet_with_peers(subject: int) -> list[Outcomes]:
-    return [with_peers(physionet(subject, runs), "run") for runs in (MOVED, IMAGINED)]
+    return [with_peers(physionet(subject, runs), "run", prior_without(subject)) for runs in KINDS.values()]
 
 
 def person_with_peers(name: str) -> Outcomes:

@@ -7,8 +7,9 @@ import numpy as np
 
 from benchmarks.common import SUBJECTS, mean_and_interval, report
 from benchmarks.imagery import IMAGINED, MOVED, PEOPLE, person, physionet
+from benchmarks.priors import prior_without
 from benchmarks.transfer import FEW_CHANNELS
-from rolandic import Model, Recording, Trial, load_model, train
+from rolandic import Model, Recording, Trial, load_model
 from rolandic.eeg.channels import SENSORIMOTOR
 from rolandic.models.evaluation.online import OnlineTally
 from rolandic.models.training.splits import list_trials, was_trained_on
@@ -26,16 +27,9 @@ def played(model: Model, recordings: list[Recording]) -> tuple[list[bool], Onlin
     return [trial.label == truth for truth, trial in trials], tally
 
 
-def without(subject: int) -> Model:
-    """Train a population model on every subject but this one."""
-    return train(
-        [each for other in SUBJECTS if other != subject for each in physionet(other, MOVED + IMAGINED)], "population"
-    )
-
-
 def left_out(subject: int) -> list[list[float]]:
     """Return a new subject's accuracy on each montage, for the real and for the imagined movements."""
-    model = without(subject)
+    model = prior_without(subject)
     return [
         [
             float(np.mean(played(model, [each.keeping(names) for each in physionet(subject, runs)])[0]))
@@ -54,5 +48,5 @@ def run() -> None:
         report(name, f"{mean_and_interval(np.array(right, float), '.2f')} of {len(right)} trials; {commands}")
     scores = np.array(joblib.Parallel(-1)(map(joblib.delayed(left_out), SUBJECTS)))
     for names, (moved, imagined) in zip(MONTAGES, scores.transpose(2, 1, 0), strict=True):
-        both = mean_and_interval((moved + imagined) / 2, ".3f")
-        report(f"PhysioNet, {len(names)} channels", f"{both}; imagined alone {mean_and_interval(imagined, '.3f')}")
+        report(f"PhysioNet, {len(names)} channels, imagined", mean_and_interval(imagined, ".3f"))
+        report(f"PhysioNet, {len(names)} channels, moved", mean_and_interval(moved, ".3f"))

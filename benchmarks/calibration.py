@@ -3,14 +3,16 @@
 from collections import Counter
 from dataclasses import replace
 from math import inf
+from typing import NamedTuple
 
-import joblib
 import numpy as np
 
-from benchmarks.builtin import played, without
+from benchmarks.builtin import played
+from benchmarks.commands import for_each
 from benchmarks.common import SUBJECTS, mean_and_interval, physionet_folder, report
-from benchmarks.imagery import IMAGINED, MOVED, person, physionet
-from rolandic import Model, Recording, load_model, read_recording
+from benchmarks.imagery import KINDS, MOVED, person, physionet
+from benchmarks.priors import prior_without
+from rolandic import Model, Recording, read_recording
 from rolandic.eeg.markers import EYES_CLOSED, EYES_OPEN, FISTS, REST
 from rolandic.models.recipes.table import choose_recipe
 from rolandic.models.training.train import run_training
@@ -19,7 +21,7 @@ from rolandic.session.verdict import judge
 from rolandic.utils.arrays import Array
 
 TRIALS = 20
-PEOPLE = ("xdf", "lab p1", "lab p2", "daisy")
+PEOPLE = ("xdf", "lab p1", "lab p2", "daisy", "days d1", "days d2", "days d3")
 HEADSET = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
 
 
@@ -35,20 +37,41 @@ def first_trials(runs: list[Recording]) -> tuple[list[Recording], list[Recording
     return taken, runs[len(taken) :]
 
 
-def outcome(runs: list[Recording], prior: Model | None) -> tuple[str, float, float]:
-    """Calibrate on the first trials. Return the verdict's title, its net share of hits, and that of later runs."""
-    first, later = first_trials([replace(each, asked_classes=()) for each in runs])
+class Outcome(NamedTuple):
+    """A calibration's verdict, and the net share of hits that it counted, that it told to expect, and that followed."""
+
+    title: str
+    counted: float
+    told: float
+    later: float
+    is_in_range: bool
+
+
+def outcome(runs: list[Recording], prior: Model | None) -> Outcome:
+    """Calibrate on the first trials, and play the later runs."""
+    first, later_runs = first_trials([replace(each, asked_classes=()) for each in runs])
     model, verdict = judge([run_training(first, choose_recipe({}, prior))], may_choose=True)
-    told = verdict.score
-    return verdict.title, (told.hits - told.wrong - told.false) / told.trials, played(model, later)[1].cued.net_share
+    score = verdict.score
+    counted = (score.hits - score.wrong - score.false) / score.trials
+    later = played(model, later_runs)[1].cued.net_share
+    lowest, highest = verdict.expected_range
+    return Outcome(verdict.title, counted, verdict.expected_net_share, later, lowest <= later <= highest)
 
 
-def both_ways(who: int | str) -> list[tuple[str, float, float]]:
-    """Return a person's outcome with a prior, and without one."""
-    runs, prior = (
-        (physionet(who, IMAGINED), without(who)) if isinstance(who, int) else (person(who), load_model("builtin"))
-    )
-    return [outcome(runs, prior), outcome(runs, None)]
+def calibrations(who: int | str, kind: str) -> list[Outcome]:
+    """Return the outcome of a person's calibration. A PhysioNet subject has three, each begun with another run."""
+    if isinstance(who, str):
+        return [outcome(person(who), None)]
+    runs = physionet(who, KINDS[kind])
+    return [outcome(runs[first:] + runs[:first], prior_without(who)) for first in range(len(runs))]
+
+
+def report_promises(title: str, people: list[list[Outcome]]) -> None:
+    """Compare the verdicts with the later runs. Each person counts equally."""
+    counted, told, later, in_range = np.array([np.mean([each[1:] for each in own], axis=0) for own in people]).T
+    report(title, f"counted {counted.mean():.2f}, told {told.mean():.2f}, later {later.mean():.2f}")
+    report("  told less later", mean_and_interval(told - later, "+.2f"))
+    report("  later runs in the range", f"{in_range.mean():.0%}")
 
 
 def on_headset(subject: int, number: int) -> Recording:
@@ -88,11 +111,10 @@ def run() -> None:
         seen, imagined = np.sum(pairs, axis=0)
         report(name, f"seen in {seen} of {len(pairs)} tests, and in {imagined} with nothing to see")
     everyone = [*SUBJECTS, *PEOPLE]
-    results = joblib.Parallel(-1)(map(joblib.delayed(both_ways), everyone))
-    for who, ((title, told, later), _) in zip(everyone, results, strict=True):
-        report(str(who), f"{title}: told {told:.2f}, later {later:.2f}")
-    report("verdicts", dict(Counter(each[0][0] for each in results)))
-    (told, later), (_, alone) = np.array([[way[1:] for way in each] for each in results]).transpose(1, 2, 0)
-    report("hits less wrong and false, a trial", f"told {told.mean():.2f}, later {later.mean():.2f}")
-    report("told less later", mean_and_interval(told - later, ".2f"))
-    report("later, with the prior less without", mean_and_interval(later - alone, ".2f"))
+    imagined = for_each(calibrations, everyone, "imagined")
+    for who, own in zip(everyone, imagined, strict=True):
+        report(str(who), "; ".join(f"{each.title}: told {each.told:.2f}, later {each.later:.2f}" for each in own))
+    report("verdicts, in the order of recording", dict(Counter(own[0].title for own in imagined)))
+    report_promises("imagined, in the order of recording", [own[:1] for own in imagined])
+    report_promises("imagined, in every order", imagined)
+    report_promises("moved, in every order", for_each(calibrations, SUBJECTS, "moved"))

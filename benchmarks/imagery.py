@@ -9,8 +9,10 @@ from rolandic.eeg.channels import SENSORIMOTOR
 
 MOVED = (3, 7, 11)
 IMAGINED = (4, 8, 12)
+KINDS = {"imagined": IMAGINED, "moved": MOVED}
 
 _XDF = {"classes": "1=rest,2=left,3=right", "channel_names": "C3,C4,Cz,FC1,FC2,FC5,FC6,CP1,CP2,CP5,CP6"}
+_DAYS = {"classes": "1=right,2=left,3=rest"}
 _CUT = {"classes": "1=left,2=right", "channel_names": "C3,Cz,C4", "rate_hz": 250}
 #: Each is one person: the files under imagery/, how to read them, and what is held out.
 PEOPLE: dict[str, tuple[str, dict[str, Any], str]] = {
@@ -18,6 +20,9 @@ PEOPLE: dict[str, tuple[str, dict[str, Any], str]] = {
     "lab p1": ("lab/p1/*-run?.edf", {}, "run"),
     "lab p2": ("lab/p2/*-run?.edf", {}, "run"),
     "daisy": ("daisy/*.fif", {"classes": "1=right,2=left"}, "run"),
+    "days d1": ("days/d1/*.fif", _DAYS, "run"),
+    "days d2": ("days/d2/*.fif", _DAYS, "run"),
+    "days d3": ("days/d3/*.fif", _DAYS, "run"),
     "graz": ("gdf/graz.gdf", {}, "kfold"),
     "B04": ("epochs_mat/B04*.mat", _CUT, "session"),
     "B06": ("epochs_mat/B06*.mat", _CUT, "session"),
@@ -32,6 +37,13 @@ def imagery(pattern: str, **options: Any) -> list[Recording]:
 def person(name: str) -> list[Recording]:
     """Read all recordings of one of `PEOPLE`."""
     return imagery(PEOPLE[name][0], **PEOPLE[name][1])
+
+
+def first_and_later(name: str) -> tuple[list[Recording], list[Recording]]:
+    """Return the recordings of a person's first session, and those of their later ones."""
+    runs = person(name)
+    first = [run for run in runs if run.name.startswith(("calibration", "day1"))]
+    return first, [run for run in runs if run not in first]
 
 
 def physionet(subject: int, runs: Sequence[int]) -> list[Recording]:

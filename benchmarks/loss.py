@@ -9,6 +9,7 @@ from scipy.signal import resample_poly
 from benchmarks.commands import describe, played, pooled
 from benchmarks.common import SUBJECTS, mean_and_interval, report
 from benchmarks.imagery import IMAGINED, physionet
+from benchmarks.priors import prior_without
 from rolandic import Recording, train
 from rolandic.models.training.commands.counting import CommandCount
 from tests.support.devices.cyton import CHANNELS
@@ -57,7 +58,8 @@ def score_subject(subject: int, rate_hz: int, link: Link) -> Score:
         as_received(run, rate_hz, link, seed=100 * subject + number)
         for number, run in zip(IMAGINED, physionet(subject, IMAGINED), strict=True)
     ]
-    results = [played(train([other for other in runs if other is not run]), [run]) for run in runs]
+    prior = prior_without(subject)
+    results = [played(train([other for other in runs if other is not run], prior=prior), [run]) for run in runs]
     is_right = np.concatenate([trials for _, trials in results])
     return Score(float(is_right.mean()), pooled(commands for commands, _ in results))
 

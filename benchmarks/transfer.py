@@ -5,8 +5,9 @@ import numpy as np
 
 from benchmarks.accuracy import OURS, Outcomes, compare_subjects, ours
 from benchmarks.common import SUBJECTS
-from benchmarks.imagery import IMAGINED, MOVED, physionet
-from rolandic import Decoder, Model, Recording, Trial, train
+from benchmarks.imagery import KINDS, physionet
+from benchmarks.priors import prior_without
+from rolandic import Decoder, Model, Recording, Trial
 from rolandic.utils.arrays import Array
 
 FEW_CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
@@ -29,18 +30,17 @@ def uncalibrated(model: Model, recordings: list[Recording], learn: bool) -> Arra
 
 def with_others(subject: int) -> list[Outcomes]:
     """Score one subject with and without a model of the other subjects."""
-    others = [each for other in SUBJECTS if other != subject for each in physionet(other, MOVED + IMAGINED)]
-    population = train(others, "population")
+    population = prior_without(subject)
     return [
         {
-            OURS: ours(own),
-            "default with --prior": ours(own, prior=population),
-            "8 channels": ours(own, channels=FEW_CHANNELS),
-            "8 channels with --prior": ours(own, prior=population, channels=FEW_CHANNELS),
+            OURS: ours(own, prior=population),
+            "--no-prior": ours(own, builtin_prior=False),
+            "8 channels": ours(own, prior=population, channels=FEW_CHANNELS),
+            "8 channels, --no-prior": ours(own, builtin_prior=False, channels=FEW_CHANNELS),
             "population, no calibration": uncalibrated(population, own, learn=False),
             "population with --learn": uncalibrated(population, own, learn=True),
         }
-        for own in (physionet(subject, runs) for runs in (MOVED, IMAGINED))
+        for own in (physionet(subject, runs) for runs in KINDS.values())
     ]
 
 

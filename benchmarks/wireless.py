@@ -6,6 +6,7 @@ from pathlib import Path
 
 from benchmarks.common import physionet_folder, report
 from benchmarks.loss import Link
+from benchmarks.priors import prior_without
 from rolandic import Recording, read_recording, save_model, train
 from rolandic.models.data.spans import intentions
 from rolandic.models.training.commands.counting import CommandCount
@@ -44,7 +45,7 @@ def subject_7(run: int, board: str) -> Recording:
 @cache
 def model_for(board: str) -> Path:
     path = FOLDER / f"{board}.rolandic"
-    save_model(train([subject_7(run, board) for run in TRAINING_RUNS]), path)
+    save_model(train([subject_7(run, board) for run in TRAINING_RUNS], prior=prior_without(7)), path)
     return path
 
 
