@@ -19,6 +19,7 @@ EXAMPLES = {
 }
 
 _TRAINED_ON = "This file was in the model's training data, so its accuracy says nothing of new data."
+_PRIOR_TRAINED_ON = "The model started from a prior that was trained on this file, so its accuracy may be too high."
 
 
 @dataclass
@@ -27,8 +28,10 @@ class _Results:
 
     trials: list[dict[str, Any]] = field(default_factory=list)
     commands: list[dict[str, Any]] = field(default_factory=list)
-    #: The names of the recordings that were in the model's training data.
+    #: The names of the recordings that were in the training data of the model or of its prior.
     trained_on: list[str] = field(default_factory=list)
+    #: Whether any of them was in the model's own.
+    has_own_training_data: bool = False
     simulated: bool = False
     minutes: float = 0.0
 
@@ -49,7 +52,7 @@ def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> N
     It runs the same decoder as `serve`, as fast as it can.
     """
     from rolandic.decoder.model_file import load_model
-    from rolandic.models.training.splits import was_trained_on
+    from rolandic.models.training.splits import is_among, was_trained_on
 
     model = load_model(model_path)
     options = inputs.source.parse().remembering(model.manifest.corrections, model.channels, model.manifest.markers)
@@ -58,8 +61,10 @@ def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> N
     results = _Results()
     for recording in inputs.load(options, "E"):
         if was_trained_on(model, recording):
+            is_own = is_among(model.manifest.training_data, recording)
             results.trained_on.append(recording.name)
-            warn(recording.name, [_TRAINED_ON])
+            results.has_own_training_data |= is_own
+            warn(recording.name, [_TRAINED_ON if is_own else _PRIOR_TRAINED_ON])
         _check_cues(model, recording)
         _decode(model, recording, results)
     if as_json:
@@ -156,7 +161,8 @@ def _summary(results: _Results) -> str:
     if results.simulated:
         summary += " on simulated EEG"
     if results.trained_on:
-        summary += ", which it was trained on"
+        learner = "it" if results.has_own_training_data else "its prior"
+        summary += f", which {learner} was trained on"
     return summary
 
 

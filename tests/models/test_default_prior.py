@@ -86,7 +86,7 @@ def test_a_population_is_scored_on_imagery_and_not_on_real_movements():
         ({"classes": ("hands", "feet")}, {}, "none, because the built-in model knows only left against right"),
         ({"channels": ("C3", "Cz", "Oz")}, {}, "none, because the built-in model needs a named electrode"),
         ({}, {"bands_hz": [(8, 30)]}, "none, because the built-in model has other bands"),
-        ({}, {"delays": 4}, "none, because the built-in model serves at most 64"),
+        ({}, {"delays": 4}, "none, because the built-in model serves at most 64 channels, counting their delayed"),
     ],
 )
 def test_the_builtin_model_is_the_prior_wherever_it_suits(recording, settings, description):
@@ -119,6 +119,16 @@ def test_a_subject_of_the_builtin_model_is_scored_without_it_and_with_a_warning(
     with pytest.warns(UserWarning, match="S007: Scored without the built-in prior"):
         table = evaluate(known, folds=2)
     assert table.equals(evaluate(known, folds=2, builtin_prior=False))
+    with pytest.warns(UserWarning, match="S007: The prior was made from other recordings of this person"):
+        evaluate(known, folds=2, prior=load_model("builtin"))
+
+
+def test_predict_tells_the_priors_recordings_from_the_models_own(cli, data, run_file, tmp_path):
+    output = tmp_path / "me.rolandic"
+    cli("train", run_file, "-o", output)
+    outcome = cli("predict", output, next(data.glob("physionet/**/S007R04.edf")))
+    assert "a prior that was trained on this file" in outcome.err and "which its prior was trained on" in outcome.out
+    assert "which it was trained on" in cli("predict", output, run_file).out
 
 
 def test_a_renamed_copy_of_one_of_its_recordings_is_recognised(data):

@@ -32,6 +32,10 @@ _SCORED_WITHOUT_PRIOR = (
     "Scored without the built-in prior, which was made from this person or another in this test. "
     "To score with a prior, give --prior one that was made without them."
 )
+_PRIOR_KNOWS_PERSON = (
+    "The prior was made from other recordings of this person, so the score may be too high. "
+    "For a fair one, give --prior one that was made without them."
+)
 
 
 @dataclass(frozen=True)
@@ -98,6 +102,8 @@ def score(job: Job, recordings: list[Recording]) -> Result:
         result.online = tally.result()
     if prior_choice.is_withheld:
         result.doubts = [_SCORED_WITHOUT_PRIOR]
+    elif job.recipe.prior and any(splits.knows_person(job.recipe.prior, each) for each in tested):
+        result.doubts = [_PRIOR_KNOWS_PERSON]
     return result
 
 

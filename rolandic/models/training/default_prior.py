@@ -62,5 +62,6 @@ def _misfit(builtin: Model, plan: Plan) -> str | None:
     if plan.settings.bands_hz != builtin.manifest.bands_hz:
         return "has other bands"
     if len(plan.channels) * plan.delays > LARGEST_TANGENT_SIZE:
-        return f"serves at most {LARGEST_TANGENT_SIZE} channels"
+        delayed_copies = ", counting their delayed copies" if plan.delays > 1 else ""
+        return f"serves at most {LARGEST_TANGENT_SIZE} channels{delayed_copies}"
     return None

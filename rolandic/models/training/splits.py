@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rolandic.decoder.manifest import TrainingFile
 from rolandic.decoder.model import Model
 from rolandic.eeg.channels import find_channels
 from rolandic.errors import ModelError, RecordingError
@@ -113,8 +114,13 @@ def require_distinct(recordings: Sequence[Recording]) -> None:
 
 def was_trained_on(model: Model, recording: Recording) -> bool:
     """Return whether the recording is among those that the model, or its prior, was made from."""
+    return is_among(model.manifest.known_files, recording)
+
+
+def is_among(files: Iterable[TrainingFile], recording: Recording) -> bool:
+    """Return whether the recording is one of these files of a manifest, or a copy of one."""
     known = set()
-    for file in model.manifest.known_files:
+    for file in files:
         known.add(file.sha256)
         known.update(file.fingerprints.split())
     return not known.isdisjoint(_identities(recording))
