@@ -121,7 +121,7 @@ def _describe_commands(control: "Control", manifest: "Manifest") -> None:
         show(f"certainty   {rule.certainty:.2f} of the evidence must be for one class; --wrong-commands changes it")
     if as_switch and switch_serves_better(count, as_switch.count):
         show(f"advice      one button would serve better. --switch gives {_outcomes(as_switch.count)}")
-    elif as_switch and manifest.confuses_commands:
+    elif as_switch and manifest.confuses_all_commands:
         show(f"advice      try one button. --switch gives {_outcomes(as_switch.count)}")
     if warning := manifest.warning_about_commands():
         tell(f"warning: {warning}")

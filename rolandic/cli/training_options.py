@@ -69,7 +69,9 @@ class TrainingFlags:
     ] = None
     wrong_commands: Annotated[
         float | None,
-        _command_option("--wrong-commands", "The share of commands that may be wrong; default: 0.15.", "SHARE"),
+        _command_option(
+            "--wrong-commands", "The share of commands that may be wrong; default: 0.15.", "SHARE", min=0.001, max=1
+        ),
     ] = None
     switch: Annotated[
         bool, _command_option("--switch", "Send the single command `switch` for any imagery. One class is enough.")

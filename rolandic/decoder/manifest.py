@@ -1,5 +1,6 @@
 """The schema of a model's ``manifest.json``. Fields may be added with defaults, never changed."""
 
+from itertools import chain, combinations
 from typing import Annotated, Any
 
 from msgspec import Meta, Struct
@@ -7,6 +8,7 @@ from msgspec import Meta, Struct
 from rolandic.eeg.markers import REST, SWITCH
 from rolandic.eeg.source_options import Corrections
 from rolandic.utils.limits import MAX_CHANNELS, MAX_CLASSES, MAX_RATE_HZ, SLOWEST_EEG_HZ
+from rolandic.utils.text import listing
 
 FORMAT_VERSION = 3
 
@@ -93,8 +95,9 @@ class StateModel(Struct, frozen=True):
     #: How far a running mean that has met only rest, or only one action, moves the log-likelihoods.
     idle_drift: Bounded = 0.0
     class_drift: Bounded = 0.0
-    #: How many standard deviations two actions lie apart in one window. None for a single action, or before format 3.
-    separation: Bounded | None = None
+    #: How many standard deviations each pair of actions lies apart in one window, in the order of
+    #: `itertools.combinations`. Empty before format 3.
+    separations: tuple[Bounded, ...] = ()
 
 
 class CommandRule(Struct, frozen=True):
@@ -182,18 +185,28 @@ class Manifest(Struct, frozen=True, kw_only=True):
         return (SWITCH,) if self.commands.switch else self.actions
 
     @property
-    def confuses_commands(self) -> bool:
-        """Whether training found the commands too alike to tell apart, so that few or none will be sent."""
+    def confused_commands(self) -> list[tuple[str, str]]:
+        """The pairs of commands that training found too alike to tell apart, so that they are seldom sent."""
         states = self.commands.states
-        if self.commands.switch or states is None or states.separation is None:
-            return False
-        return states.separation < _LEAST_USEFUL_SEPARATION
+        if self.commands.switch or states is None:
+            return []
+        separations = zip(combinations(self.actions, 2), states.separations, strict=False)
+        return [pair for pair, separation in separations if separation < _LEAST_USEFUL_SEPARATION]
+
+    @property
+    def confuses_all_commands(self) -> bool:
+        """Whether every command is too like another, so that only a switch would work."""
+        return set(chain(*self.confused_commands)) == set(self.actions)
 
     def warning_about_commands(self) -> str | None:
-        """Return what a user must know of a model that `confuses_commands`, or None for any other."""
-        if not self.confuses_commands:
+        """Return what a user must know of a model that has `confused_commands`, or None for any other."""
+        if not self.confused_commands:
             return None
+        pairs = listing(f"{first} from {second}" for first, second in self.confused_commands)
+        remedy = "Train or calibrate without one class of such a pair, by naming the others in --classes."
+        if self.confuses_all_commands:
+            remedy = "A switch needs no such difference: train or calibrate with --switch."
         return (
-            f"This model can hardly tell {' from '.join(self.actions)}, so it sends few commands or none, "
-            "in place of wrong ones. A switch needs no such difference: train or calibrate with --switch."
+            f"This model can hardly tell {pairs}. "
+            f"In place of wrong commands, it may send few or none for those classes. {remedy}"
         )

@@ -97,7 +97,7 @@ def judge(trainings: Sequence[Training], may_choose: bool) -> tuple[Model, Verdi
     advice = []
     if level != "good":
         switch_is_better = any(switch_serves_better(count, control.count) for _, control in switches)
-        if not may_choose and (switch_is_better or model.manifest.confuses_commands):
+        if not may_choose and (switch_is_better or model.manifest.confuses_all_commands):
             advice.append(_SWITCH_ADVICE)
         advice += _ADVICE
 

@@ -13,7 +13,6 @@ from rolandic.models.recipes.table import choose_recipe
 from rolandic.models.training.commands.control import plan_control
 from rolandic.models.training.commands.held_out import Trace, play
 from rolandic.models.training.commands.state_model import fit_states
-from rolandic.models.training.commands.threshold import usual_certainty
 from rolandic.models.training.validation import RESTING, UNKNOWN, ScoredStream
 from rolandic.recordings import playback
 from rolandic.recordings.recording import Cue
@@ -55,7 +54,7 @@ def control_of(model, streams, **settings):
 @pytest.mark.parametrize("separation", [0.4, 1.0, 2.5])
 def test_many_trials_give_the_true_separation_with_no_floor(model, run, separation):
     _, stream = scored(run, 400, separation)
-    assert fit_states(model, [stream], 0.8).separation == pytest.approx(separation, abs=0.1)
+    assert fit_states(model, [stream], 0.8).separations == pytest.approx([separation], abs=0.1)
 
 
 def test_a_separation_that_few_trials_show_by_luck_is_shrunk(model, run):
@@ -65,7 +64,7 @@ def test_a_separation_that_few_trials_show_by_luck_is_shrunk(model, run):
         _, stream = scored(run, 10, separation=0.0, seed=seed)
         left, right = (stream.scores[stream.targets == target, 1] for target in (0, 1))
         raw.append(max(0.0, right.mean() - left.mean()))
-        shrunk.append(fit_states(model, [stream], 0.8).separation)
+        shrunk += fit_states(model, [stream], 0.8).separations
     assert np.mean(np.array(shrunk) == 0) > 0.7
     assert np.mean(shrunk) < 0.5 * np.mean(raw)
 
@@ -104,8 +103,21 @@ def test_a_lower_share_of_wrong_commands_costs_hits_and_is_kept(model, run):
 
 def test_errors_that_last_a_whole_trial_raise_the_certainty(model, run):
     brief, lasting = (control_of(model, [scored(run, 200, 1.0, trial_noise=noise)]) for noise in (0.0, 0.95))
-    assert brief.rule.certainty == pytest.approx(usual_certainty(0.15)) == pytest.approx(0.85, abs=0.01)
+    assert brief.rule.certainty == pytest.approx(0.85, abs=0.01)
     assert lasting.rule.certainty > 0.95
+
+
+def test_classes_that_lie_far_apart_need_more_certainty_and_keep_their_hits(model, run):
+    control = control_of(model, [scored(run, 100, separation=2.5)])
+    assert control.rule.certainty == pytest.approx(0.94, abs=0.01)
+    assert control.count.hits >= 95
+
+
+def test_a_tie_is_no_command_however_loose_the_settings(model, run):
+    recording, stream = scored(run, 40, separation=-0.5)
+    control = control_of(model, [(recording, stream)], wrong_command_share=1.0, min_confidence=0.1)
+    assert control.rule.states.separations == (0.0,)
+    assert control.count.hits + control.count.wrong + control.count.false == 0
 
 
 def test_every_file_of_a_long_training_counts(model, run):
@@ -117,15 +129,23 @@ def test_every_file_of_a_long_training_counts(model, run):
         streams.append((recording, stream))
     control = control_of(model, streams)
     assert control.count.trials == 8 * 112
-    assert control.rule.states.separation == pytest.approx(2.0, abs=0.1)
+    assert control.rule.states.separations == pytest.approx([2.0], abs=0.1)
 
 
-def same_imagery_for_both(seed):
+def same_imagery_for_both(seed, others=()):
     """Return a run of a person whose imagery is clear, but is the same for left and for right."""
-    run = simulate(seed, trials=20, classes=["hands"])
+    run = simulate(seed, trials=20 * (1 + len(others)), classes=["hands", *others])
     sides = iter(np.random.default_rng(seed).permutation(["left", "right"] * 10).tolist())
     cues = tuple(replace(cue, marker=next(sides)) if cue.marker == "hands" else cue for cue in run.cues)
-    return replace(run, cues=cues, classes={name: name for name in ("left", "right", "rest")})
+    return replace(run, cues=cues, classes={name: name for name in ("left", "right", "rest", *others)})
+
+
+def test_a_distinct_third_class_does_not_make_a_coin_toss_of_left_and_right():
+    model = train(same_imagery_for_both(1, others=["feet"]))
+    labels = [each.label for each in only(Command, playback.play(model, same_imagery_for_both(2, others=["feet"])))]
+    assert set(labels) == {"feet"} and len(labels) >= 17
+    warning = model.manifest.warning_about_commands()
+    assert "can hardly tell left from right." in warning and "--classes" in warning
 
 
 @pytest.mark.slow
@@ -147,5 +167,5 @@ def test_someone_with_no_left_and_right_gets_no_commands_and_is_told_to_use_a_sw
 
 def test_the_share_is_an_option_and_must_be_a_share(cli, run_file, tmp_path):
     output = tmp_path / "me.rolandic"
-    assert "certainty   0.98" in cli("train", run_file, "--wrong-commands", "0.05", "-o", output).out
-    assert "wrong_command_share" in cli("train", run_file, "--wrong-commands", "5", "-o", output, code=2).err
+    assert "certainty   0.99" in cli("train", run_file, "--wrong-commands", "0.05", "-o", output).out
+    assert "--wrong-commands" in cli("train", run_file, "--wrong-commands", "5", "-o", output, code=2).err

@@ -1,7 +1,6 @@
 """Makes a model's rule for commands from its held-out scores, and counts the commands that the rule gives there."""
 
 from dataclasses import dataclass, replace
-from math import inf
 
 from rolandic.decoder.manifest import CommandRule
 from rolandic.decoder.model import Model
@@ -63,9 +62,9 @@ def plan_control(
 
     def control(is_switch: bool) -> Control:
         names = (SWITCH,) if is_switch else manifest.actions
-        separation = inf if is_switch or states.separation is None else states.separation
-        threshold = choose_threshold(at_rest, from_idle, names, separation, settings)
-        certainty = choose_certainty(played_cued, names, threshold, settings.wrong_command_share)
+        separations = () if is_switch else states.separations
+        threshold = choose_threshold(at_rest, from_idle, names, separations, settings)
+        certainty = choose_certainty(played_cued, names, threshold, separations, settings.wrong_command_share)
         rate = false_per_minute(at_rest, names, threshold, certainty)
         rule = CommandRule(threshold, smoothing_s, rate, from_idle, is_switch, states, certainty)
         return Control(rule, count_trials(played_cued, names, threshold, certainty))

@@ -22,6 +22,10 @@ toss. So the measured ``d`` is multiplied by the positive-part James-Stein facto
 standard error ``e`` comes from the trials' means, because the windows of a trial are not independent. A ``d`` below its
 own error thus becomes 0, the actions always get equal evidence, and none is ever certain enough for a command.
 
+Among three or more actions, one that stands out raises ``d`` for all, although two others may be alike. So each pair is
+also fitted by itself. Where that gives a smaller ``d / v``, the pair's two ratios are drawn together until they differ
+only as much as its own fit allows. The drift correction for the classes is that of the pair with the least.
+
 ``g`` is raised where needed to keep imagery and rest `_LEAST_REST_SEPARATION` standard deviations apart. That floor
 cannot cause more false commands than were asked for, because the threshold is set afterwards.
 
@@ -49,6 +53,7 @@ the IEEE 77(2).
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import msgspec
@@ -67,6 +72,8 @@ _LEAST_REST_SEPARATION = 1.3
 # The deviation within a state is at least this share of that of all scores together.
 # Some classifiers give the same score throughout a class.
 _LEAST_SPREAD = 0.05
+# Two actions that are alike keep this share of the difference between their ratios, since none would divide by zero.
+_LEAST_KEPT_DIFFERENCE = 1e-6
 _FEWEST_REST_WINDOWS = 10
 _LEAST_USUAL_SHARE = 0.05
 # The idle share is at most this part of the usual share, or the decoder could not tell idling from use.
@@ -89,7 +96,7 @@ def fit_states(model: Model, streams: Sequence[ScoredStream], smoothing_s: float
     # Tell the actions from each other.
     columns = np.eye(scores.shape[1])
     mean_of_actions = columns[actions].mean(axis=0)
-    between = _fit_between_actions(in_actions, _trial_means(streams, actions), columns[actions] - mean_of_actions)
+    between = _fit_between_actions(in_actions, _trial_means(streams, actions), columns[actions])
     weights = between.weights
     offsets = between.offsets
 
@@ -124,7 +131,7 @@ def fit_states(model: Model, streams: Sequence[ScoredStream], smoothing_s: float
         idle_share=min(idle_share, _MOST_IDLE_SHARE * usual_share),
         idle_drift=float(idle_drift) if has_running_mean else 0.0,
         class_drift=between.drift if has_running_mean else 0.0,
-        separation=between.separation,
+        separations=between.separations,
     )
 
 
@@ -135,8 +142,31 @@ class _BetweenActions(NamedTuple):
     offsets: Array
     #: How far a running mean moves the term, for a unit of an action's share.
     drift: float
-    #: The distance between two actions in standard deviations, or None if there is only one action.
-    separation: float | None
+    #: The distance in standard deviations within each pair of actions.
+    separations: tuple[float, ...]
+
+
+class _SharedFit(NamedTuple):
+    """The parameters that some actions share, in telling them from each other."""
+
+    #: How much an action raises its own score, after shrinking.
+    rise: float
+    #: The standard deviation within an action.
+    spread: float
+    #: Each row takes one action's score less the mean of all.
+    contrasts: Array
+    #: The mean of each contrast over the actions.
+    centre: Array
+
+    @property
+    def slope(self) -> float:
+        """How much an action's log-likelihood rises with its own score."""
+        return self.rise / self.spread**2
+
+    @property
+    def separation(self) -> float:
+        """The distance between two actions in standard deviations. Each raises its own score, which gives the √2."""
+        return float(np.sqrt(2) * self.rise / self.spread)
 
 
 def _trial_means(streams: Sequence[ScoredStream], actions: list[int]) -> list[Array]:
@@ -150,14 +180,39 @@ def _trial_means(streams: Sequence[ScoredStream], actions: list[int]) -> list[Ar
     return [np.array(means[action]) for action in actions]
 
 
-def _fit_between_actions(in_actions: list[Array], trial_means: list[Array], contrasts: Array) -> _BetweenActions:
+def _fit_between_actions(in_actions: list[Array], trial_means: list[Array], own_scores: Array) -> _BetweenActions:
     """Fit the term that tells the actions apart, to each action's scores and the means of its trials.
 
-    Each row of ``contrasts`` takes one action's score less the mean of all.
+    Each row of ``own_scores`` picks one action's score.
     """
-    count = len(contrasts)
+    count = len(own_scores)
     if count == 1:
-        return _BetweenActions(contrasts, np.zeros(1), 0.0, None)
+        return _BetweenActions(np.zeros_like(own_scores), np.zeros(1), 0.0, ())
+
+    def fit(which: Sequence[int]) -> _SharedFit:
+        scores = [in_actions[action] for action in which]
+        means = [trial_means[action] for action in which]
+        return _fit_shared(scores, means, own_scores[list(which)])
+
+    shared = fit(range(count))
+    weights = shared.slope * shared.contrasts
+    offsets = -shared.slope * (shared.centre + shared.rise * (1 - 1 / count) / 2)
+
+    pairs = {pair: fit(pair) for pair in combinations(range(count), 2)}
+    kept_differences = np.ones((count, count))
+    for (first, second), own in pairs.items():
+        if own.slope < shared.slope:
+            kept = max(own.slope / shared.slope, _LEAST_KEPT_DIFFERENCE)
+            kept_differences[first, second] = kept_differences[second, first] = kept
+    blend = _drawing_together(kept_differences)
+    drift = min(each.slope * each.rise for each in (shared, *pairs.values()))
+    return _BetweenActions(blend @ weights, blend @ offsets, drift, tuple(own.separation for own in pairs.values()))
+
+
+def _fit_shared(in_actions: list[Array], trial_means: list[Array], own_scores: Array) -> _SharedFit:
+    """Fit one rise and one spread to two or more actions."""
+    count = len(own_scores)
+    contrasts = own_scores - own_scores.mean(axis=0)
     contrasted = [each @ contrasts.T for each in in_actions]
     means = np.array([each.mean(axis=0) for each in contrasted])
     centre = means.mean(axis=0)
@@ -166,10 +221,18 @@ def _fit_between_actions(in_actions: list[Array], trial_means: list[Array], cont
     measured_rise = float(np.trace(means - centre)) / (count - 1)
     error = _error_of_rise(trial_means, contrasts)
     rise = measured_rise * (1 - (error / measured_rise) ** 2) if measured_rise > error else 0.0
-    slope = rise / spread**2
-    offsets = -slope * (centre + rise * (1 - 1 / count) / 2)
-    # Each action raises its own score by `rise`, so two actions lie √2 times that far apart.
-    return _BetweenActions(slope * contrasts, offsets, float(slope * rise), float(np.sqrt(2) * rise / spread))
+    return _SharedFit(rise, float(spread), contrasts, centre)
+
+
+def _drawing_together(kept_differences: Array) -> Array:
+    """Return the matrix that blends the actions' ratios, so that each pair keeps about this share of its difference.
+
+    It gives the ratios that lie closest to the old ones under a penalty on each pair's squared difference. A penalty of
+    ``p`` on one pair alone leaves ``1 / (1 + 2 p)`` of that difference.
+    """
+    penalties = (1 / kept_differences - 1) / 2
+    laplacian = np.diag(penalties.sum(axis=1)) - penalties
+    return np.linalg.inv(np.eye(len(penalties)) + laplacian)
 
 
 def _error_of_rise(trial_means: list[Array], contrasts: Array) -> float:

@@ -10,7 +10,7 @@ For ``r`` false commands a minute, the search starts at::
     logit(threshold) = min(1.2, 0.6 * separation) - 1.3 * ln(r)        but at most 7
 
 Where the classes lie close together, doubt about the class already holds back most false commands, so less evidence
-will do. A single command is never in doubt, and its separation counts as infinite.
+will do. The separation is that of the most distinct pair. A single command is never in doubt, and counts as infinite.
 
 If that threshold were right, the number of false commands in ``T`` minutes of rest would be Poisson with mean ``r T``.
 It is lowered while the count is below the 15th percentile of that distribution, but never below ``min_confidence``.
@@ -22,13 +22,18 @@ The certainty
 If the state filter's probabilities were exact, a certainty of ``1 - w`` would keep the share of wrong commands below
 ``w``. But the filter takes the windows of a trial for more independent than they are, so the search starts at::
 
-    logit(certainty) = 2 * logit(1 - w) - 1.73
+    logit(certainty) = 2 * logit(1 - w) - 1.73 + clip(separation - 1, 0, 1)
 
-That is 0.85 for the default of 0.15. It is raised while the wrong commands, among the ``n`` that the held-out trials
-gave, are above the 85th percentile of Binomial(``n``, ``w``). It is never lowered.
+That is from 0.85 to 0.94 for the default of 0.15. Here the separation is that of the closest pair. Where it is large,
+the filter can be sure of a class from the first few windows of an intention, before the side has shown. Waiting for
+more certainty then takes only a moment, and costs few hits.
+
+The certainty is raised while the wrong commands, among the ``n`` that the held-out trials gave, are above the 85th
+percentile of Binomial(``n``, ``w``). It is never lowered, and is at least 0.55, so that a tie is never a command.
 """
 
 from collections.abc import Sequence
+from math import inf
 
 import numpy as np
 from scipy import special, stats
@@ -52,6 +57,10 @@ _LEAST_REST_S = 10.0
 # The line from the log-odds of a right command to those of the certainty that gives it to most people.
 _CERTAINTY_SLOPE = 2.0
 _CERTAINTY_OFFSET = -1.73
+# Each standard deviation by which the classes' separation exceeds this adds 1 to those log-odds, up to a limit.
+_CLEAR_SEPARATION = 1.0
+_MOST_ADDED_FOR_SEPARATION = 1.0
+_LEAST_CERTAINTY = 0.55
 # What the search may add to those log-odds.
 _CERTAINTY_RAISES = np.arange(0.0, 8.0, 0.25)
 
@@ -60,16 +69,16 @@ _TAIL = 0.15
 
 
 def choose_threshold(
-    played: Sequence[Played], is_idle: bool, names: Sequence[str], separation: float, settings: Settings
+    played: Sequence[Played], is_idle: bool, names: Sequence[str], separations: Sequence[float], settings: Settings
 ) -> float:
     """Return the threshold at which the rest in these recordings gives about the allowed rate of false commands.
 
     It assumes the usual certainty. Raising that afterwards only holds commands back.
     """
     allowed_per_minute = settings.false_commands_per_minute
-    certainty = usual_certainty(settings.wrong_command_share)
+    certainty = usual_certainty(settings.wrong_command_share, separations)
     lowest = int(np.searchsorted(_THRESHOLDS, settings.min_confidence - 1e-9))
-    usual = int(np.searchsorted(_THRESHOLDS, _usual_threshold(allowed_per_minute, separation)))
+    usual = int(np.searchsorted(_THRESHOLDS, _usual_threshold(allowed_per_minute, separations)))
     chosen = max(usual, lowest)
     rest_minutes = _rest_minutes(played)
     if rest_minutes is None:
@@ -104,22 +113,26 @@ def _rest_minutes(played: Sequence[Played]) -> float | None:
     return minutes if 60 * minutes >= _LEAST_REST_S else None
 
 
-def _usual_threshold(allowed_per_minute: float, separation: float) -> float:
+def _usual_threshold(allowed_per_minute: float, separations: Sequence[float]) -> float:
     """Return the threshold that gives most people this rate of false commands."""
-    log_odds = min(_HIGHEST_USUAL_LOG_ODDS, _USUAL_LOG_ODDS_PER_SEPARATION * separation)
+    log_odds = min(_HIGHEST_USUAL_LOG_ODDS, _USUAL_LOG_ODDS_PER_SEPARATION * max(separations, default=inf))
     with np.errstate(divide="ignore"):
         log_odds -= _LOG_ODDS_PER_LOG_RATE * np.log(allowed_per_minute)
     return float(special.expit(min(log_odds, _HIGHEST_STARTING_LOG_ODDS)))
 
 
-def usual_certainty(wrong_share: float) -> float:
-    """Return the certainty that gives most people this share of wrong commands."""
-    return float(special.expit(_CERTAINTY_SLOPE * special.logit(1 - wrong_share) + _CERTAINTY_OFFSET))
+def usual_certainty(wrong_share: float, separations: Sequence[float]) -> float:
+    """Return the certainty that gives this share of wrong commands to most people whose classes lie so far apart."""
+    log_odds = _CERTAINTY_SLOPE * special.logit(1 - wrong_share) + _CERTAINTY_OFFSET
+    log_odds += np.clip(min(separations, default=0.0) - _CLEAR_SEPARATION, 0.0, _MOST_ADDED_FOR_SEPARATION)
+    return max(_LEAST_CERTAINTY, float(special.expit(log_odds)))
 
 
-def choose_certainty(played: Sequence[Played], names: Sequence[str], threshold: float, wrong_share: float) -> float:
+def choose_certainty(
+    played: Sequence[Played], names: Sequence[str], threshold: float, separations: Sequence[float], wrong_share: float
+) -> float:
     """Return the least certainty, from the usual one upwards, at which not too many commands are wrong."""
-    certainties = special.expit(special.logit(usual_certainty(wrong_share)) + _CERTAINTY_RAISES).tolist()
+    certainties = special.expit(special.logit(usual_certainty(wrong_share, separations)) + _CERTAINTY_RAISES).tolist()
     for certainty in certainties:
         count = sum(count_trials(played, names, threshold, certainty), CommandCount())
         if not count.wrong or count.wrong <= stats.binom.ppf(1 - _TAIL, count.hits + count.wrong, wrong_share):
