@@ -2,11 +2,16 @@
 
 import asyncio
 import json
+from pathlib import Path
 
 import pytest
 
+from rolandic import load_model
+from rolandic.session.practice.flow import Practice
 from rolandic.session.stage import Request, Stage
 from tests.support.clock import FakeClock
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 class Bench:
@@ -51,6 +56,13 @@ def test_the_whole_state_is_sent_but_only_when_it_changes(bench):
         ({"kind": "calibration", "step": "cues", "shown": 0}, None),
         ({"kind": "calibration", "step": "cues", "shown": 1}, None),
     ]
+
+
+@pytest.mark.parametrize(("version", "certainty"), [(1, 0.0), (2, 0.85)])
+def test_the_game_is_told_the_certainty_that_the_models_commands_need(bench, tmp_path, version, certainty):
+    path = FIXTURES / f"format-{version}-tangent.rolandic"
+    Practice(bench.stage, load_model(path), path, tmp_path / "me.rolandic", folder=None, broker=None)
+    assert bench.stage.state["game"]["certainty"] == pytest.approx(certainty)
 
 
 def test_a_cue_is_stamped_with_the_moment_at_which_the_page_showed_it(bench):
