@@ -23,7 +23,7 @@ from itertools import product
 import numpy as np
 
 from rolandic.dsp.spd import mean_variance, shrink, sqrtm
-from rolandic.dsp.tangent import RunningMean, logdet_mean, relative_log
+from rolandic.dsp.tangent import RunningMean, logdet_mean, relative_log, to_vectors
 from rolandic.utils.arrays import Array
 
 #: The shifts that are tried, forwards and sideways. Neighbours in the 10-10 system lie about 3.5 cm apart.
@@ -52,23 +52,34 @@ class CapShifts:
     """
 
     def __init__(self, positions_cm: Array, reference: Array) -> None:
-        mixings = np.array([_interpolation(positions_cm, *shift_cm) for shift_cm in SHIFTS_CM])
-        self._rotations = _nearest_rotation(mixings[:, None] @ sqrtm(reference))
+        self._positions_cm = positions_cm
+        self._reference_root = sqrtm(reference)
+        # These are made only for shifts that are found, because most caps have not moved.
+        self._rotations: dict[int, Array] = {}
+        pattern = _band_pattern(reference)
         # The pattern is whitened by the mean of all bands, so one rotation serves them all.
-        common = _nearest_rotation(mixings @ sqrtm(_at_equal_power(reference).mean(axis=0)))[:, None]
-        turned = common @ _band_pattern(reference) @ common.swapaxes(-1, -2)
-        self._patterns = turned.reshape(len(SHIFTS_CM), -1)
+        common_root = sqrtm(_at_equal_power(reference).mean(axis=0))
+        rotations = (self._rotation(shift, common_root) for shift in range(len(SHIFTS_CM)))
+        self._patterns = np.array([to_vectors(rotation @ pattern @ rotation.T) for rotation in rotations])
 
     def likeliest(self, mean: Array) -> int:
         """Return the index in `SHIFTS_CM` of the shift that best explains this running mean. 0 means no shift."""
-        correlations = self._patterns @ _band_pattern(mean).ravel()
+        correlations = self._patterns @ to_vectors(_band_pattern(mean))
         best = int(correlations.argmax())
         return best if correlations[best] > correlations[0] + _LEAST_GAIN else 0
 
     def root_of(self, mean: Array, shift: int) -> Array:
         """Return the square root of a running mean with which `relative_log` undoes the shift of this index."""
         root = sqrtm(mean)
-        return root @ self._rotations[shift] if shift else root
+        if not shift:
+            return root
+        if shift not in self._rotations:
+            self._rotations[shift] = self._rotation(shift, self._reference_root)
+        return root @ self._rotations[shift]
+
+    def _rotation(self, shift: int, root: Array) -> Array:
+        """Return how the shift of this index turns a signal that was whitened by the square of ``root``."""
+        return _nearest_rotation(_interpolation(self._positions_cm, *SHIFTS_CM[shift]) @ root)
 
 
 class ShiftingMean(RunningMean):
