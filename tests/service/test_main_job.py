@@ -14,7 +14,7 @@ from rolandic.recordings.simulated import simulate
 from rolandic.transport.mqtt.messages import MESSAGE_TYPES
 from tests.support import writers
 from tests.support.decisions import odds, truths_of
-from tests.support.live import Device, replaying, serving, unique
+from tests.support.live import Device, replaying, says, serving, unique
 from tests.support.processes import ROLANDIC, Child, Subscriber, free_port, wait_for
 
 ROOT = Path(__file__).parents[2]
@@ -32,8 +32,10 @@ def replayed_trials(cli, broker, subscriber):
         name = unique("replay")
         expected = cli("predict", model, *test, "--json").json["trials"]
         with serving(model, "--stream", name, "--broker", broker.url), replaying(*test, "--name", name, speed=40):
+            # The state is still "waiting" while the first samples are decoded, so counted samples prove no end.
+            started = subscriber.wait("status", lambda status: status["state"] != "waiting")[0]
             # This status comes after the stream has closed, and after every trial.
-            subscriber.wait("status", lambda status: status["state"] == "waiting" and status["counters"]["samples"])
+            subscriber.wait("status", says("", "waiting"), after=started["_arrival"])
         found = subscriber.of("trial")
         assert [(t["label"], t["truth"]) for t in found] == [(t["label"], t["truth"]) for t in expected]
         np.testing.assert_allclose(odds(found), odds(expected), atol=1e-6)
