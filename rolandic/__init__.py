@@ -10,7 +10,7 @@ from rolandic.errors import RolandicError
 from rolandic.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from rolandic.decoder.decisions import Command, Prediction, Trial
+    from rolandic.decoder.decisions import Answer, Command, Prediction, Prompt, Trial
     from rolandic.decoder.decoder import Decoder
     from rolandic.decoder.model import Model
     from rolandic.decoder.model_file import load_model, save_model
@@ -20,10 +20,12 @@ if TYPE_CHECKING:
     from rolandic.recordings.recording import Recording
 
 __all__ = [
+    "Answer",
     "Command",
     "Decoder",
     "Model",
     "Prediction",
+    "Prompt",
     "Recording",
     "RolandicError",
     "Trial",
@@ -36,7 +38,7 @@ __all__ = [
 
 # Each name is imported on first use, so that `rolandic --help` loads no NumPy, and serving loads no scikit-learn.
 _NAMES_BY_MODULE = {
-    "decoder.decisions": ("Command", "Prediction", "Trial"),
+    "decoder.decisions": ("Answer", "Command", "Prediction", "Prompt", "Trial"),
     "decoder.decoder": ("Decoder",),
     "decoder.model": ("Model",),
     "decoder.model_file": ("load_model", "save_model"),

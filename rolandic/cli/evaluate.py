@@ -22,10 +22,11 @@ EXAMPLES = {
     "Compare two recipes on your own runs": "rolandic evaluate run1.edf run2.edf run3.edf --recipe tangent,csp-lda",
     "Write a report on a PhysioNet subject": "rolandic evaluate --dataset physionet --subjects 7 --report report",
     "Count the commands that the service would send": "rolandic evaluate --dataset simulated --protocol online",
+    "Count the answers that questions would get": "rolandic evaluate --dataset simulated --protocol ask",
 }
 
 _PROTOCOL_HELP = (
-    "What to hold out for testing: run, kfold, holdout, session, subject or online. "
+    "What to hold out for testing: run, kfold, holdout, session, subject, online or ask. "
     "auto means run if there are several runs, and otherwise kfold."
 )
 _EXPERIMENTS_HELP = "The PhysioNet experiments to run, as in left-right-moved; default: all six."
@@ -48,6 +49,12 @@ def command(
     experiments: Annotated[str | None, _evaluation_option("--experiments", _EXPERIMENTS_HELP, "NAMES")] = None,
     idle: IdleFiles = None,
     folds: Annotated[int, _evaluation_option("--folds", "The number of folds for --protocol kfold.", "N", min=2)] = 5,
+    option_count: Annotated[
+        int | None, _evaluation_option("--options", "The number of options for --protocol ask; default: 2.", "N")
+    ] = None,
+    error: Annotated[
+        float | None, _evaluation_option("--error", "The stated error for --protocol ask; default: 0.05.", "SHARE")
+    ] = None,
     shuffle_labels: Annotated[
         bool, _evaluation_option("--shuffle-labels", "Shuffle the labels, as a control: accuracy must fall to chance.")
     ] = False,
@@ -63,7 +70,7 @@ def command(
     as_csv: Annotated[bool, _results_option("--csv", "Print CSV.")] = False,
 ) -> None:
     """Compare recipes on trials that they were not trained on."""
-    from rolandic.models.evaluation.run import make_jobs, run_jobs, with_idle
+    from rolandic.models.evaluation.run import make_jobs, run_jobs, with_idle, with_questions
     from rolandic.models.training.protocols import parse_protocol
     from rolandic.utils.files import cache_folder, writing
 
@@ -78,6 +85,7 @@ def command(
     cache = None if no_cache else cache_folder() / "evaluations"
     selections = _select_experiments(inputs, options, experiments)
     work = make_jobs(selections, recipes, protocol, folds, training.tune, shuffle_labels)
+    work = with_questions(work, option_count, error)
     work = with_idle(work, inputs.load_idle(idle, options))
     evaluation = run_jobs(work, jobs or _ALL_CORES, scheduler, cache, show_progress=True)
     for warning in evaluation.reading_warnings() + evaluation.doubts():

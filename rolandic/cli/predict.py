@@ -109,6 +109,7 @@ def _decode(model: "Model", recording: "Recording", results: _Results) -> None:
                     "label": decision.label,
                     "probabilities": decision.probabilities,
                     "quality": decision.quality,
+                    "rest": decision.rest,
                     "rejected": round(decision.onset_s * recording.rate_hz) in rejected_onsets,
                 }
             )

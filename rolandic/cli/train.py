@@ -57,6 +57,7 @@ def command(
     tuned = list(chosen.family.search_space(chosen.settings)) if training.tune else []
     _describe_model(result, tuned)
     _describe_commands(result.control, result.model.manifest)
+    _describe_answers(result)
 
     validation = result.model.manifest.validation
     if validation and validation.accuracy < min_accuracy:
@@ -125,6 +126,14 @@ def _describe_commands(control: "Control", manifest: "Manifest") -> None:
         show(f"advice      try one button. --switch gives {_outcomes(as_switch.count)}")
     if warning := manifest.warning_about_commands():
         tell(f"warning: {warning}")
+
+
+def _describe_answers(result: "Training") -> None:
+    """Print how often and how soon questions should be answered."""
+    from rolandic.models.training.answer_outlook import answer_outlook
+
+    outlook = answer_outlook(result.model.manifest, result.held_prompts)
+    show(f"questions   {outlook.describe() if outlook else 'None can be asked, because it has learned too little rest.'}")
 
 
 def _outcomes(count: "CommandCount") -> str:

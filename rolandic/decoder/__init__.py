@@ -4,7 +4,8 @@
 
 1. `frontend` fills short gaps, resamples and filters, and `quality` says whether the window can be trusted.
 2. `features` describes the last window, and `classifiers` scores it.
-3. The scores become a prediction, evidence for `commands`, and a part of any open trial (`trials`).
+3. The scores become a prediction, evidence for `commands`, and a part of any open trial (`trials`) or of any
+   running question (`questions`).
 
 `model`, `manifest` and `model_file` hold a trained model. `learning` and `montage_fitting` derive a new one from it.
 """

@@ -211,3 +211,9 @@ class CommandTrigger:
     def skip(self) -> None:
         """Take a window that gives no evidence. The active command stays active."""
         self._filter.skip()
+
+    def hold_back(self) -> None:
+        """Drop the active command, and send no other until the user has rested."""
+        self.active = None
+        self._is_armed = False
+        self._hops_at_rest = 0

@@ -64,6 +64,9 @@ class Trial(Decision, frozen=True):
         The class that its marker names, if any. The decision does not depend on it.
     quality : {"ok", "artifact", "flat", "gap", "late"}
         Why there is no label, unless it is ``"ok"``.
+    rest : float or None
+        The probability that the user only rested, which ``label`` does not consider. None without a label,
+        and for a model that cannot answer questions.
 
     Examples
     --------
@@ -81,6 +84,7 @@ class Trial(Decision, frozen=True):
     probabilities: dict[str, float]
     truth: str | None
     quality: str
+    rest: float | None = None
 
 
 class Command(Decision, frozen=True):
@@ -107,3 +111,60 @@ class Command(Decision, frozen=True):
 
     label: str
     confidence: float
+
+
+class Prompt(Decision, frozen=True):
+    """One step of a question. Show it to the user at once: it says what to do for each option, until the next.
+
+    Attributes
+    ----------
+    time_s : float
+        The time of its first sample, in seconds from the first of the stream.
+    duration_s : float
+        How long it lasts. The next prompt, or the answer, follows without a pause.
+    actions : dict of str to str
+        The class to imagine for each of these options. Whoever means another option rests, and if it is
+        empty, everyone does. An option has the same class in every prompt of a question that names it.
+
+    Examples
+    --------
+    >>> import rolandic
+    >>> decoder = rolandic.Decoder(rolandic.load_model("me.rolandic"))
+    >>> run = rolandic.read_recording("run3.edf")
+    >>> decoder.ask(["yes", "no"])
+    >>> (prompt,) = decoder.push(run.signal[:1])
+    >>> prompt.time_s, prompt.duration_s, prompt.actions["yes"]
+    (0.0, 4.0, 'left')
+    """
+
+    duration_s: float
+    actions: dict[str, str]
+
+
+class Answer(Decision, frozen=True):
+    """The end of a question. Each question gives exactly one, even if it has no option to give.
+
+    Attributes
+    ----------
+    time_s : float
+        The time of the last sample of the question, in seconds from the first of the stream.
+    option : str or None
+        The option that the user chose. None means no answer, which is not the same as "no".
+    confidence : float
+        The probability of that option, which is at least ``1 - error``. It is 0 without an option.
+    reason : {"sure", "timeout", "nobody", "signal", "ended"}
+        ``"sure"`` comes with an option. The next three mean that time ran out: with no option sure yet, with
+        the user seeming to rest, or with bad signal in most prompts. ``"ended"`` comes from `Decoder.finish`.
+
+    Examples
+    --------
+    >>> import rolandic
+    >>> decoder = rolandic.Decoder(rolandic.load_model("me.rolandic"))
+    >>> decoder.ask(["yes", "no"])
+    >>> decoder.finish()
+    [Answer(time_s=0.0, option=None, confidence=0.0, reason='ended')]
+    """
+
+    option: str | None
+    confidence: float
+    reason: str

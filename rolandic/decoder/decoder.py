@@ -1,6 +1,6 @@
 """`Decoder`, the public way to turn samples into decisions. It checks its input, and `Engine` does the work."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from rolandic.decoder.engine import Decisions, Engine
 from rolandic.decoder.model import Model
 from rolandic.decoder.montage_fitting import fitted_to
 from rolandic.decoder.quality.failed_channels import ChannelPicker
+from rolandic.decoder.questions.options import DEFAULT_ERROR, DEFAULT_TIMEOUT_S
 from rolandic.errors import StreamError
 from rolandic.utils.arrays import Array
 
@@ -76,6 +77,31 @@ class Decoder:
         """
         return self._engine.cue(marker, time_s)
 
+    def ask(
+        self, options: Iterable[str], *, error: float = DEFAULT_ERROR, timeout_s: float = DEFAULT_TIMEOUT_S
+    ) -> None:
+        """Start a question at the next sample.
+
+        `push` then returns a `Prompt` as each one begins, and at the end one `Answer`. Until then it returns no
+        `Command`, and the evidence in each `Prediction` is 0.
+
+        Parameters
+        ----------
+        options : iterable of str
+            From 1 to 8 different texts. A single one asks whether the user is trying now.
+        error : float, default=0.05
+            The question ends when an option has a probability of ``1 - error``, against the other options
+            and against nobody answering. At most 0.3.
+        timeout_s : float, default=60
+            The question ends with no answer when no further prompt fits into this time.
+
+        Raises
+        ------
+        RolandicError
+            If an argument does not serve, a question is running, or the model is too old or knows no rest.
+        """
+        self._engine.ask(options, error, timeout_s)
+
     def push(self, samples: ArrayLike) -> Decisions:
         """Take the next samples.
 
@@ -87,7 +113,7 @@ class Decoder:
 
         Returns
         -------
-        decisions : list of Prediction, Trial and Command
+        decisions : list of Prediction, Trial, Command, Prompt and Answer
             Those that these samples complete, in order.
         """
         return self._engine.push(self._model_channels_of(samples))
@@ -97,8 +123,9 @@ class Decoder:
 
         Returns
         -------
-        decisions : list of Trial
-            Each trial that was still open, decided from the windows that it has.
+        decisions : list of Trial and Answer
+            Each trial that was still open, decided from the windows that it has. A running question ends with no
+            answer.
         """
         return self._engine.finish()
 

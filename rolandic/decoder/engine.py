@@ -1,13 +1,13 @@
 """The second half of the signal path: filtered blocks in, decisions out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import inf, isfinite
 
 import numpy as np
 
 from rolandic.decoder.classifiers import Dense, classifier_for, softmax
 from rolandic.decoder.commands import CommandTrigger, Trigger
-from rolandic.decoder.decisions import Command, Prediction, Trial
+from rolandic.decoder.decisions import Answer, Command, Prediction, Prompt, Trial
 from rolandic.decoder.features import FEATURE_KINDS
 from rolandic.decoder.format1 import AveragingTrigger, ScaleWatch
 from rolandic.decoder.frontend import FILLING, Frontend
@@ -16,13 +16,15 @@ from rolandic.decoder.model import Model
 from rolandic.decoder.quality.artifacts import ARTIFACT, OK
 from rolandic.decoder.quality.scale import NEW_SCALE, SignalWatch, Watch
 from rolandic.decoder.quality.signal_stats import Meter
+from rolandic.decoder.questions.posterior import probability_of_rest
+from rolandic.decoder.questions.question import ENDED, Question
 from rolandic.decoder.trials import EPSILON_S, TrialPool, Window
 from rolandic.eeg.markers import CLASS_NAMES, UNLABELLED_CUE, by_convention, normalise_marker
-from rolandic.errors import StreamError
+from rolandic.errors import SettingsError, StreamError
 from rolandic.utils.arrays import Array
 from rolandic.utils.limits import MAX_RATE_HZ
 
-Decisions = list[Prediction | Trial | Command]
+Decisions = list[Prediction | Trial | Command | Prompt | Answer]
 
 _MOST_UPSAMPLING = 8
 
@@ -53,6 +55,7 @@ class Engine:
         states = manifest.commands.states
         self._trigger: Trigger = CommandTrigger(manifest, states) if states else AveragingTrigger(manifest)
         self._trials = TrialPool(manifest.timing)
+        self._question: Question | None = None
         self._learner = Learner(model) if learn else None
         # The mean features and the class of each trial that has been decided, but not yet learned from.
         self._unlearned_trials: list[tuple[Array, int]] = []
@@ -90,6 +93,10 @@ class Engine:
         return self._trials.due_s < inf
 
     @property
+    def is_asking(self) -> bool:
+        return self._question is not None
+
+    @property
     def is_settling(self) -> bool:
         """Whether commands are held back while the decoder adapts to a new scale or a refitted cap."""
         # Only good windows update the running mean, so its state is out of date after a bad one.
@@ -113,6 +120,21 @@ class Engine:
             self._trials.note_cue(onset_s)
         return opens and self._trials.open(onset_s, truth, teaches)
 
+    def ask(self, options: Iterable[str], error: float, timeout_s: float) -> None:
+        """Start a question at the next sample. If it cannot be asked, this raises and nothing changes."""
+        if self._question:
+            raise SettingsError("A question is being asked already.", "Wait for its answer, and then ask the next.")
+        first_sample = self.frontend.gap_filler.received
+        self._question = Question(self._model, self.source_hz, first_sample, options, error, timeout_s)
+
+    def end_question(self, reason: str) -> Decisions:
+        """End the running question, if there is one, and return its answer, which has this reason and no option."""
+        if not self._question:
+            return []
+        self._question = None
+        newest_sample = max(0, self.frontend.gap_filler.received - 1)
+        return [Answer(newest_sample / self.source_hz, None, 0.0, reason)]
+
     def push(self, samples: Array) -> Decisions:
         """Take samples shaped (samples, channels), and return the decisions that they complete, in order."""
         decisions: Decisions = []
@@ -120,7 +142,12 @@ class Engine:
         # A late marker can open a trial that is already complete.
         if self._trials.due_s < inf:
             self._close_trials(self._next_window_end_s(), decisions)
+        if self._question:
+            self._advance_question(self._next_window_end_s(), decisions)
         for quality in frontend.push(samples):
+            # A prompt that ended between two hops goes before the later hop's decisions, whatever the chunking.
+            if self._question:
+                self._advance_question(self._window_end_s(frontend.hops), decisions)
             self._features.add(frontend.filtered, frontend.hops)
             if frontend.watch.gain != self.gain:
                 self.gain = frontend.watch.gain
@@ -133,13 +160,15 @@ class Engine:
                     self._on_window(frontend, quality)
             if self._trials.due_s < inf:
                 self._close_trials(self._next_window_end_s(), decisions)
+        if self._question:
+            self._advance_question(self._next_window_end_s(), decisions)
         return decisions
 
     def finish(self) -> Decisions:
-        """Decide every open trial from the windows that it has, because the stream has ended."""
+        """Decide every open trial from the windows that it has, and end any question, because the stream has ended."""
         decisions: Decisions = []
         self._close_trials(inf, decisions)
-        return decisions
+        return decisions + self.end_question(ENDED)
 
     def catch_up(self) -> None:
         """Do the deferred work that would otherwise delay the next decision. No result depends on calling this."""
@@ -147,15 +176,29 @@ class Engine:
         self._learn_from_trials()
 
     def _next_window_end_s(self) -> float:
-        return self.frontend.resampler.end_of(self.frontend.hops + 1) / self.source_hz
+        return self._window_end_s(self.frontend.hops + 1)
+
+    def _window_end_s(self, hops: int) -> float:
+        return self.frontend.resampler.end_of(hops) / self.source_hz
+
+    def _advance_question(self, undecided_end_s: float, decisions: Decisions) -> None:
+        """Append the question's next prompt or its answer if that is due. The argument is the next window's end."""
+        assert self._question is not None
+        step = self._question.advance(self.frontend.gap_filler.received, undecided_end_s)
+        if step:
+            decisions.append(step)
+        if isinstance(step, Answer):
+            self._question = None
 
     def _decide(self, quality: str, decisions: Decisions) -> None:
         """Append the latest window's prediction and any command, and keep the window for the trials."""
-        end_s = self.frontend.resampler.end_of(self.frontend.hops) / self.source_hz
+        end_s = self._window_end_s(self.frontend.hops)
         # A window that ends inside a short gap has also used the sample that ends the gap.
         received = self.frontend.gap_filler.received
         received_s = received / self.source_hz
         time_s = (received - 1) / self.source_hz
+        if self._question and isinstance(self._trigger, CommandTrigger):
+            self._trigger.hold_back()
         if quality == OK:
             features = self._features.compute(self.frontend.hops)
             scores = self._classifier.scores(features)
@@ -167,8 +210,11 @@ class Engine:
             decisions.append(Prediction(time_s, None, self._equal_probabilities(), quality, None, self._no_evidence()))
             return
 
+        rest_score = None
+        if self._rest_weights is not None:
+            rest_score = float(features.dot(self._rest_weights)) + self._rest_bias
         kept_features = features if self._learner else None
-        self._trials.history.append(Window(end_s, received_s, OK, scores, kept_features))
+        self._trials.history.append(Window(end_s, received_s, OK, scores, kept_features, rest_score or 0.0))
         probabilities = dict(zip(self._classes, softmax(scores, self._calibration.window), strict=False))
         label = self._classes[scores.index(max(scores))]
         trigger = self._trigger
@@ -177,10 +223,12 @@ class Engine:
             decisions.append(Prediction(time_s, label, probabilities, OK, None, self._no_evidence()))
             return
 
-        rest_score = None
-        if self._rest_weights is not None:
-            rest_score = float(features.dot(self._rest_weights)) + self._rest_bias
         fires = trigger.step(scores, rest_score)
+        if self._question:
+            # The trigger goes on following the user, but imagery now belongs to the question.
+            self._question.add_window(end_s, [*scores, rest_score or 0.0])
+            decisions.append(Prediction(time_s, label, probabilities, OK, trigger.rest, self._no_evidence()))
+            return
         decisions.append(Prediction(time_s, label, probabilities, OK, trigger.rest, trigger.evidence, trigger.active))
         if fires and trigger.active:
             decisions.append(Command(time_s, trigger.active, trigger.evidence[trigger.active]))
@@ -190,16 +238,20 @@ class Engine:
         while self._trials.due_s < next_end_s:
             onset_s, truth, teaches, windows, quality = self._trials.close_next()
             label = None
+            rest = None
             probabilities = self._equal_probabilities()
             if windows:
                 scores_by_class = zip(*(window.scores for window in windows), strict=True)
                 mean_scores = [sum(scores) / len(windows) for scores in scores_by_class]
                 label = self._classes[mean_scores.index(max(mean_scores))]
                 probabilities = dict(zip(self._classes, softmax(mean_scores, self._calibration.trial), strict=True))
+                if answers := self._model.manifest.answers:
+                    mean_rest_score = sum(window.rest_score for window in windows) / len(windows)
+                    rest = probability_of_rest(answers, np.array([*mean_scores, mean_rest_score]))
             if self._learner and teaches and windows and truth is not None:
                 mean_features = np.array([window.features for window in windows]).mean(axis=0)
                 self._unlearned_trials.append((mean_features, self._classes.index(truth)))
-            decisions.append(Trial(self._decided_at_s(onset_s), onset_s, label, probabilities, truth, quality))
+            decisions.append(Trial(self._decided_at_s(onset_s), onset_s, label, probabilities, truth, quality, rest))
 
     def _decided_at_s(self, onset_s: float) -> float:
         """Return the time of the newest sample that the trial's last window used, whether that was good or not."""

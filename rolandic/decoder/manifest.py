@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
-from rolandic.eeg.markers import REST, SWITCH
+from rolandic.eeg.markers import MOVEMENTS, REST, SWITCH
 from rolandic.eeg.source_options import Corrections
 from rolandic.utils.limits import MAX_CHANNELS, MAX_CLASSES, MAX_RATE_HZ, SLOWEST_EEG_HZ
 from rolandic.utils.text import listing
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # Actions that lie fewer standard deviations apart than this seldom become certain enough for a command.
 _LEAST_USEFUL_SEPARATION = 0.5
@@ -21,6 +21,7 @@ Share = Annotated[float, Meta(ge=0, le=1)]
 Positive = Annotated[float, Meta(gt=0, le=1e9)]
 Bounded = Annotated[float, Meta(ge=-1e15, le=1e15)]
 Logarithm = Annotated[float, Meta(ge=-200, le=200)]
+Deviations = Annotated[float, Meta(ge=-100, le=100)]
 
 
 class Timing(Struct, frozen=True):
@@ -117,6 +118,24 @@ class CommandRule(Struct, frozen=True):
     certainty: Share = 0.85
 
 
+class AnswerModel(Struct, frozen=True):
+    """The parameters by which the prompts of a question are judged; see `Posterior`.
+
+    A prompt's mean scores become a position, in standard deviations from rest. Its first axis tells imagery from rest,
+    and its second, if there is one, tells the two actions apart.
+    """
+
+    prompt_s: Annotated[float, Meta(gt=0, le=60)]
+    #: For each axis, one weight on each class's score and a last one on the score of rest.
+    weights: Annotated[tuple[tuple[Bounded, ...], ...], Meta(min_length=1, max_length=2)]
+    offsets: tuple[Bounded, ...]
+    #: The mean position of each action that questions use, and the standard error of its coordinates.
+    shifts: Annotated[dict[str, tuple[Deviations, ...]], Meta(min_length=1, max_length=2)]
+    shift_error: Annotated[float, Meta(ge=0, le=100)]
+    #: Where rest lies on the first axis once a running mean has met nothing else.
+    idle_drift: Deviations = 0.0
+
+
 class Validation(Struct, frozen=True):
     """The model's accuracy on held-out trials, beside the accuracy that guessing reaches."""
 
@@ -155,6 +174,8 @@ class Manifest(Struct, frozen=True, kw_only=True):
     recentring: Recentring = Recentring()
     calibration: Calibration = Calibration()
     commands: CommandRule = CommandRule()
+    #: None before format 4, and if training had too little rest.
+    answers: AnswerModel | None = None
     corrections: Corrections = Corrections()
     settings: dict[str, Any] = {}
     validation: Validation | None = None
@@ -178,6 +199,12 @@ class Manifest(Struct, frozen=True, kw_only=True):
     def actions(self) -> tuple[str, ...]:
         """The classes other than rest."""
         return tuple(name for name in self.classes if name != REST)
+
+    def movement_of(self, action: str) -> str:
+        """Return the movement behind a class, such as ``left`` after ``--classes left=yes``, or else the class."""
+        if action in MOVEMENTS:
+            return action
+        return next((movement for movement in MOVEMENTS if self.markers.get(movement) == action), action)
 
     @property
     def command_names(self) -> tuple[str, ...]:

@@ -96,6 +96,7 @@ class Model:
             _require(array.size > 0 and np.abs(array).max() < _LARGEST_VALUE, f"{name} is empty or not finite")
         self._check_signal_path()
         self._check_states()
+        self._check_answers()
         if "rest_weights" in self.arrays:
             self._require_shape("rest_weights", self.feature_shape())
             self._require_shape("rest_bias", (1,))
@@ -145,6 +146,18 @@ class Model:
             fits = row_lengths == [len(self.classes) + 1] * actions
             _require(fits and len(rule.states.offsets) == actions, "its states do not fit its classes")
             _require(rule.states.idle_share < rule.states.usual_share, "it expects more imagery at rest than in use")
+
+    def _check_answers(self) -> None:
+        """Check that the answer model has the same axes throughout, and that it fits the classes and the timing."""
+        answers = self.manifest.answers
+        if answers is None:
+            return
+        timing = self.manifest.timing
+        axes = len(answers.offsets)
+        has_rows = [len(row) for row in answers.weights] == [len(self.classes) + 1] * axes
+        has_shifts = all(name in self.manifest.actions and len(shift) == axes for name, shift in answers.shifts.items())
+        _require(has_rows and has_shifts, "its answer model does not fit its classes")
+        _require(timing.window_s <= answers.prompt_s <= timing.trial_end_s, "its prompts do not fit its trials")
 
     def _check_layers(self) -> None:
         """Check that the dense layers lead from the features to one score for each class."""

@@ -30,6 +30,8 @@ class Window(NamedTuple):
     quality: str
     scores: list[float]
     features: Array | None
+    #: The rest detector's score, or 0 without one.
+    rest_score: float = 0.0
 
 
 class Pooled(NamedTuple):

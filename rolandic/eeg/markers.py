@@ -11,7 +11,9 @@ REST = "rest"
 SWITCH = "switch"
 #: This marker opens a trial without telling its class.
 UNLABELLED_CUE = "cue"
-CLASS_NAMES = ("left", "right", "hands", "feet", "tongue", REST)
+#: The imagined movements that the pages can name. Left and right are the hands.
+MOVEMENTS = ("left", "right", "hands", "feet", "tongue")
+CLASS_NAMES = (*MOVEMENTS, REST)
 #: The event codes of the Graz protocol, as used in GDF files and by OpenViBE.
 GRAZ_CLASSES = {"769": "left", "770": "right", "771": "feet", "772": "tongue", "783": UNLABELLED_CUE}
 #: Two markers of one class within this time are one cue.

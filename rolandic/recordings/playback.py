@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
-from rolandic.decoder.decisions import Command, Prediction, Trial
+from rolandic.decoder.decisions import Decision
 from rolandic.decoder.engine import Engine
 from rolandic.decoder.model import Model
 from rolandic.decoder.montage_fitting import fitted_to
@@ -38,7 +38,7 @@ class Playback:
         # For each problem that stopped the decoding, the start of every chunk in which it did.
         self._stopped_at_s: dict[str, list[float]] = {}
 
-    def __iter__(self) -> Iterator[Prediction | Trial | Command]:
+    def __iter__(self) -> Iterator[Decision]:
         recording = self._recording
         engine = self._engine
         cues_to_come = list(reversed(recording.cues))
@@ -76,6 +76,6 @@ class Playback:
         return found
 
 
-def play(model: Model, recording: Recording, learn: bool = False) -> Iterator[Prediction | Trial | Command]:
+def play(model: Model, recording: Recording, learn: bool = False) -> Iterator[Decision]:
     """Return an iterator over the model's decisions on a recording."""
     return iter(Playback(model, recording, learn))

@@ -3,7 +3,7 @@
 import threading
 from itertools import count
 
-from rolandic.eeg.markers import CLASS_NAMES, EYES_CLOSED, FISTS, REST
+from rolandic.eeg.markers import EYES_CLOSED, FISTS, MOVEMENTS, REST
 from rolandic.recordings.simulated import SimulatedBrain
 from rolandic.replay.player import require_speed
 from rolandic.transport.lsl.discovery import CUE_STREAM, Discovery
@@ -17,13 +17,12 @@ _CHUNK_SAMPLES = 4
 _LONGEST_CUE_S = 6.0
 #: The share by which imagery weakens the rhythms. It is far more than in any person, so a short calibration works.
 WEAKENING = 0.9
-_ACTIONS = [name for name in CLASS_NAMES if name != REST]
 #: Every wearer passes the signal tests.
 _SIGNAL_TESTS = {EYES_CLOSED: EYES_CLOSED, FISTS: "hands"}
 #: What each wearer's brain does on each cue. On any other marker it rests.
 WEARERS = {
-    "clear": _SIGNAL_TESTS | {name: name for name in _ACTIONS},
-    "switch": _SIGNAL_TESTS | dict.fromkeys(_ACTIONS, "hands"),
+    "clear": _SIGNAL_TESTS | {name: name for name in MOVEMENTS},
+    "switch": _SIGNAL_TESTS | dict.fromkeys(MOVEMENTS, "hands"),
     "feet": _SIGNAL_TESTS | {"feet": "feet"},
     "none": _SIGNAL_TESTS,
 }

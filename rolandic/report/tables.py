@@ -4,12 +4,13 @@ import csv
 import io
 from dataclasses import dataclass
 
-from rolandic.models.evaluation.results import RESPONDER_ACCURACY, Evaluation, OnlineResult, Result, Summary
+from rolandic.models.evaluation.results import RESPONDER_ACCURACY, AskResult, Evaluation, OnlineResult, Result, Summary
 from rolandic.utils.text import spreadsheet_cell
 
-# The headings of the cells that `_measure_cells` and `_command_cells` return.
+# The headings of the cells that `_measure_cells`, `_command_cells` and `_answer_cells` return.
 _MEASURES = ["trials", "accuracy", "95 % interval", "chance up to", "kappa", "AUC", "bits/min"]
 _COMMAND_MEASURES = ["hits", "wrong", "false/min of rest", "false/min idle", "s to command", "bits/min", "good windows"]
+_ANSWER_MEASURES = ["right", "wrong", "s to answer", "answered at rest", "answered idle"]
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ def tables(evaluation: Evaluation) -> list[Table]:
     # `accuracy` has an entry for each recipe, so more summaries than that mean several experiments.
     if len(evaluation.summaries) > len(evaluation.accuracy):
         found.append(_mean_of_experiments(evaluation))
-    for table in (_commands(evaluation), _recorded_online(evaluation)):
+    for table in (_commands(evaluation), _answers(evaluation, note), _recorded_online(evaluation)):
         if table.rows:
             found.append(table)
     return found
@@ -67,6 +68,26 @@ def _commands(evaluation: Evaluation) -> Table:
     return Table("Commands", ["experiment", "recipe", "subject", *_COMMAND_MEASURES], rows)
 
 
+def _answers(evaluation: Evaluation, note: str) -> Table:
+    """Return the figures of questions for each subject that has them, for all together, and for each option."""
+    rows = []
+    for result in evaluation.results:
+        if result.ask:
+            rows.append([result.experiment, result.recipe, result.subject, "any", *_answer_cells(result.ask)])
+    title = ""
+    for summary in evaluation.summaries:
+        ask = summary.ask
+        if not ask:
+            continue
+        title = f"Questions on spliced trials, with a stated error of {ask.stated_error:g}{note}"
+        if summary.subjects > 1:
+            rows.append([summary.experiment, summary.recipe, "all", "any", *_answer_cells(ask)])
+        for option in range(ask.options):
+            meant = f"{option + 1} of {ask.options}"
+            rows.append([summary.experiment, summary.recipe, "all", meant, *_answer_cells(ask.meaning(option))])
+    return Table(title, ["experiment", "recipe", "subject", "option", *_ANSWER_MEASURES], rows)
+
+
 def _recorded_online(evaluation: Evaluation) -> Table:
     """Return how the trials of a cursor task ended when it was recorded, for each subject whose files tell that."""
     outcomes = {each.subject: each.recorded_outcomes for each in evaluation.results if each.recorded_outcomes}
@@ -94,16 +115,27 @@ def _measure_cells(scores: Result | Summary) -> list[str]:
     ]
 
 
-def _command_cells(online: OnlineResult) -> list[str]:
-    def of_trials(count: int) -> str:
-        return f"{count} of {online.trials} ({count / max(1, online.trials):.0%})"
+def _share_of(count: int, total: int) -> str:
+    return f"{count} of {total} ({count / max(1, total):.0%})"
 
+
+def _answer_cells(ask: AskResult) -> list[str]:
+    return [
+        _share_of(ask.right, ask.questions),
+        _share_of(ask.wrong, ask.questions),
+        _number(ask.seconds_to_answer, 0),
+        _share_of(ask.resting_answers, ask.resting_questions) if ask.resting_questions else "-",
+        _share_of(ask.idle_answers, ask.idle_questions) if ask.idle_questions else "-",
+    ]
+
+
+def _command_cells(online: OnlineResult) -> list[str]:
     def per_minute(count: float, minutes: float) -> str:
         return _number(count / minutes if minutes else None, 2)
 
     return [
-        of_trials(online.hits),
-        of_trials(online.wrong),
+        _share_of(online.hits, online.trials),
+        _share_of(online.wrong, online.trials),
         per_minute(online.false_commands, online.rest_minutes),
         per_minute(online.idle_commands, online.idle_minutes),
         _number(online.seconds_to_command, 2),

@@ -34,6 +34,8 @@ _SHORTEST_REST_TRIAL_S = 2.0
 _LONGEST_LEAD_S = 5.0
 # A session's page may show a marker this much later than it planned to.
 _PAGE_DELAY_S = 1.0
+# A trial or a rest may be this much shorter than a prompt and still stand for one, since the filters lag by as much.
+_PIECE_SHORTFALL_S = 0.25
 
 
 class Intention(NamedTuple):
@@ -129,6 +131,28 @@ def rest_spans_s(recording: Recording, trial_end_s: float) -> list[Span]:
         if end_s > start_s and not recording.is_marked_bad(start_s, end_s):
             spans_s.append((start_s, end_s))
     return spans_s
+
+
+def prompt_sized_pieces(recording: Recording, length_s: float) -> list[tuple[str, float]]:
+    """Return the class and the onset of each trial and each rest that lasts about this long, or longer."""
+    shortest_s = length_s - _PIECE_SHORTFALL_S
+    pieces = []
+    ends_s = []
+    for each in intentions(recording, length_s):
+        end_s = min(each.last_s - _LATEST_S, recording.duration_s)
+        ends_s.append(end_s)
+        if each.truth is not None and end_s - each.onset_s >= shortest_s:
+            pieces.append((each.truth, each.onset_s))
+    is_rest_cued = has_rest_cues(recording)
+    for start_s, end_s in rest_spans_s(recording, length_s):
+        onset_s = start_s - _SETTLING_S
+        if not is_rest_cued:
+            # A short pause is taken from sooner after the trial before it, as a prompt to rest would be.
+            trial_end_s = max(each for each in ends_s if each < start_s)
+            onset_s = max(trial_end_s, min(onset_s, end_s - length_s))
+        if min(end_s, recording.duration_s) - onset_s >= shortest_s:
+            pieces.append((REST, onset_s))
+    return pieces
 
 
 def _class_cues(recording: Recording) -> list[Cue]:

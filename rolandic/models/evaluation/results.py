@@ -50,6 +50,73 @@ class OnlineResult(Struct):
 _ONLINE_COLUMNS = [name for name in OnlineResult.__struct_fields__ if name != "hit_delays_s"]
 
 
+class Asked(Struct):
+    """One question: the index of the option that the person meant, that of the answer, and how long it took."""
+
+    #: None if the person only rested.
+    meant: int | None
+    #: None for no answer.
+    given: int | None
+    seconds: float
+    is_spliced: bool
+
+
+class AskResult(Struct):
+    """The answers as a carer would meet them. The first four figures are of questions in which an option was meant."""
+
+    questions: int
+    right: int
+    wrong: int
+    #: The median over the questions that got an answer.
+    seconds_to_answer: float | None
+    #: The questions on spliced rest and on unspliced idle recordings, and how many of them got an answer.
+    resting_questions: int
+    resting_answers: int
+    idle_questions: int
+    idle_answers: int
+    options: int
+    stated_error: float
+    asked: list[Asked]
+
+    def meaning(self, option: int) -> "AskResult":
+        """Return the result of only those questions in which the person meant the option with this index."""
+        own = [each for each in self.asked if each.meant == option]
+        return summarise_questions(own, self.options, self.stated_error)
+
+
+_ASK_COLUMNS = [name for name in AskResult.__struct_fields__ if name != "asked"]
+
+
+def summarise_questions(asked: list[Asked], options: int, stated_error: float) -> AskResult:
+    """Count the outcomes of these questions."""
+    with_intent = [each for each in asked if each.meant is not None]
+    answered = [each for each in with_intent if each.given is not None]
+    right = sum(each.given == each.meant for each in answered)
+    resting = [each.given is not None for each in asked if each.meant is None and each.is_spliced]
+    idle = [each.given is not None for each in asked if not each.is_spliced]
+    return AskResult(
+        questions=len(with_intent),
+        right=right,
+        wrong=len(answered) - right,
+        seconds_to_answer=median(each.seconds for each in answered) if answered else None,
+        resting_questions=len(resting),
+        resting_answers=sum(resting),
+        idle_questions=len(idle),
+        idle_answers=sum(idle),
+        options=options,
+        stated_error=stated_error,
+        asked=asked,
+    )
+
+
+def pool_questions(parts: Sequence[AskResult]) -> AskResult | None:
+    """Return the result of all these questions together, or None if there are no parts."""
+    if not parts:
+        return None
+    asked = [each for part in parts for each in part.asked]
+    return summarise_questions(asked, parts[0].options, parts[0].stated_error)
+
+
 class Result(Struct, kw_only=True):
     """The held-out scores of one recipe on one subject."""
 
@@ -72,6 +139,7 @@ class Result(Struct, kw_only=True):
     labels: list[int]
     probabilities: list[list[float]]
     online: OnlineResult | None = None
+    ask: AskResult | None = None
     #: Hits, misses and aborts that the files record from the original session.
     recorded_outcomes: tuple[int, int, int] | None = None
     #: Warnings that this score may mean less than it seems to.
@@ -106,6 +174,7 @@ class Summary(Struct, kw_only=True):
     responders: int
     responders_accuracy: float | None
     online: OnlineResult | None
+    ask: AskResult | None
 
 
 class Evaluation(Struct):
@@ -140,6 +209,9 @@ class Evaluation(Struct):
             row |= {"interval_low": low, "interval_high": high}
             row |= {f"online_{name}": getattr(online, name, None) for name in _ONLINE_COLUMNS}
             row["error"] = getattr(each, "error", None)
+            # These come last, so that the columns of earlier releases keep their places.
+            ask = getattr(each, "ask", None)
+            row |= {f"ask_{name}": getattr(ask, name, None) for name in _ASK_COLUMNS}
             rows.append(row)
         return rows
 
@@ -181,6 +253,7 @@ def _summarise(results: list[Result]) -> Summary:
         responders=len(responders),
         responders_accuracy=_mean(responders),
         online=_pool_online([result.online for result in results if result.online]),
+        ask=pool_questions([result.ask for result in results if result.ask]),
     )
 
 

@@ -22,6 +22,7 @@ from rolandic.models.data import spans
 from rolandic.models.data.plan import without_unused_channels
 from rolandic.models.estimators.networks import NetworkFactory
 from rolandic.models.evaluation import scoring
+from rolandic.models.evaluation.asking import AskPlan
 from rolandic.models.evaluation.results import Evaluation, Failure, Result, collect
 from rolandic.models.evaluation.scoring import Job
 from rolandic.models.evaluation.workers import in_processes, on_cluster
@@ -30,7 +31,7 @@ from rolandic.models.recipes.table import recipe_from_keywords
 from rolandic.models.training import splits
 from rolandic.models.training.data_warnings import doubts_about
 from rolandic.models.training.export import library_versions
-from rolandic.models.training.protocols import parse_protocol
+from rolandic.models.training.protocols import LIVE_PROTOCOLS, parse_protocol
 from rolandic.recordings.datasets.selection import Loaded, Selection
 from rolandic.recordings.recording import Recording
 from rolandic.utils.files import write_atomically
@@ -50,6 +51,8 @@ def evaluate(
     tune: bool = False,
     network: NetworkFactory | None = None,
     idle: Recording | Iterable[Recording] | None = None,
+    options: int | None = None,
+    error: float | None = None,
     shuffle_labels: bool = False,
     jobs: int = 1,
     **settings: Any,
@@ -64,15 +67,19 @@ def evaluate(
         Of one subject or several. Where a file's name tells no subject, its folder stands for one.
     recipe : str or sequence of str, default=None
         One recipe or several; by default ``"tangent"``.
-    protocol : {"auto", "run", "kfold", "holdout", "session", "subject", "online"}, default="auto"
-        What is held out; see ``docs/models.md``. ``"online"`` also counts commands.
+    protocol : {"auto", "run", "kfold", "holdout", "session", "subject", "online", "ask"}, default="auto"
+        What is held out; see ``docs/models.md``. ``"online"`` also counts commands, and ``"ask"`` answers.
     folds : int, default=5
         For ``"kfold"``.
     prior, tune, network, **settings
         As for `train`, and so is ``classifier``.
     idle : Recording or iterable of Recording, default=None
         For ``"online"``: uncued recordings, of which one half sets the threshold and the other tests it.
-        Uncued recordings among ``recordings`` are only tested.
+        Uncued recordings among ``recordings`` are only tested, and for ``"ask"`` all are.
+    options : int, default=None
+        For ``"ask"``: how many options each question has; by default 2.
+    error : float, default=None
+        For ``"ask"``: as for `Decoder.ask`; by default 0.05.
     shuffle_labels : bool, default=False
         A control that must fall to chance.
     jobs : int, default=1
@@ -113,6 +120,7 @@ def evaluate(
         raise SettingsError("There is nothing to do.", "Give at least one recipe, two folds and one job.")
     subjects = _by_subject(splits.as_recordings(recordings))
     work = make_jobs({"recordings": subjects}, recipes, parse_protocol(protocol), folds, tune, shuffle_labels)
+    work = with_questions(work, options, error)
     if idle:
         work = with_idle(work, splits.as_recordings(idle))
     evaluation = run_jobs(work, jobs)
@@ -157,10 +165,20 @@ def make_jobs(
     return jobs
 
 
+def with_questions(jobs: list[Job], options: int | None, error: float | None) -> list[Job]:
+    """Return the jobs, with this many options and this error for their questions. None stands for the default."""
+    if (options, error) != (None, None) and any(job.protocol != "ask" for job in jobs):
+        raise SettingsError("--options and --error serve only questions.", "Add --protocol ask, or leave them out.")
+    plan = AskPlan(AskPlan.options if options is None else options, AskPlan.error if error is None else error)
+    return [replace(job, asking=plan) for job in jobs]
+
+
 def with_idle(jobs: list[Job], idle: Sequence[Recording]) -> list[Job]:
     """Return the jobs, each with the idle recordings of its subject. A single subject gets them all."""
-    if idle and any(job.protocol != "online" for job in jobs):
-        raise SettingsError("Idle recordings serve only commands.", "Add --protocol online, or leave out --idle.")
+    if idle and any(job.protocol not in LIVE_PROTOCOLS for job in jobs):
+        raise SettingsError(
+            "Idle recordings serve only commands and questions.", "Add --protocol online or ask, or leave out --idle."
+        )
     spans.require_uncued(idle)
     own: dict[str, list[Recording]] = {job.subject: [] for job in jobs}
     for recording in idle:
@@ -223,7 +241,7 @@ def run_job(job: Job, cache_folder: Path | None) -> Result | Failure:
 def _prepared(recordings: list[Recording], selection: Selection, job: Job) -> list[Recording]:
     """Check that the recordings have trials, label them with their subject, and drop the channels not needed."""
     for recording in recordings:
-        tests_idling = job.protocol == "online" and spans.is_uncued(recording)
+        tests_idling = job.protocol in LIVE_PROTOCOLS and spans.is_uncued(recording)
         if not tests_idling:
             recording.require_trials()
     named = [replace(recording, subject=selection.subject) for recording in recordings]

@@ -1,23 +1,26 @@
 """Evaluates one recipe on one subject: fits and scores each fold of the protocol, and measures the outcome."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, cycle
 
 import numpy as np
 
 from rolandic.decoder.classifiers import softmax
 from rolandic.decoder.model import Model
+from rolandic.eeg.markers import REST
+from rolandic.errors import RecordingError
 from rolandic.models.data import spans
 from rolandic.models.data.filtering import RunCache
 from rolandic.models.evaluation import metrics
+from rolandic.models.evaluation.asking import AskPlan, AskTally
 from rolandic.models.evaluation.online import OnlineTally
 from rolandic.models.evaluation.results import Result
 from rolandic.models.recipes.family import Recipe
 from rolandic.models.training import splits
 from rolandic.models.training.default_prior import choose_prior
 from rolandic.models.training.fit import fit
-from rolandic.models.training.protocols import held_out_groups
+from rolandic.models.training.protocols import LIVE_PROTOCOLS, held_out_groups
 from rolandic.models.training.train import one_blas_thread, run_training
 from rolandic.models.training.tuning import tune
 from rolandic.models.training.validation import chance_level, chance_threshold, score_trials
@@ -52,7 +55,9 @@ class Job:
     tune: bool = False
     shuffle_labels: bool = False
     #: Under the online protocol, half of these set the command threshold and the other half test it.
+    #: Under the protocol that asks questions, all are tested.
     idle: tuple[Recording, ...] = ()
+    asking: AskPlan = field(default_factory=AskPlan)
 
     @property
     def subject(self) -> str:
@@ -62,10 +67,10 @@ class Job:
 def score(job: Job, recordings: list[Recording]) -> Result:
     """Return the job's held-out scores on these recordings.
 
-    Under the online protocol, recordings without cues are a test of idling, and no model is trained on them.
+    Under a live protocol, recordings without cues are a test of idling, and no model is trained on them.
     """
     splits.require_distinct([*recordings, *job.idle])
-    uncued = [each for each in recordings if job.protocol == "online" and spans.is_uncued(each)]
+    uncued = [each for each in recordings if job.protocol in LIVE_PROTOCOLS and spans.is_uncued(each)]
     cued = [each for each in recordings if each not in uncued]
     # If none has cues, keep them all, so that making the plan says what they lack.
     recordings = cued or recordings
@@ -73,7 +78,7 @@ def score(job: Job, recordings: list[Recording]) -> Result:
         recordings = spans.with_rest_as_class(recordings)
     if job.shuffle_labels:
         random = np.random.default_rng(job.recipe.settings.seed)
-        recordings = [with_shuffled_labels(recording, random) for recording in recordings]
+        recordings = [with_shuffled_labels(each, random, with_rest=job.protocol == "ask") for each in recordings]
     prior_choice = choose_prior(job.recipe, recordings)
     job = replace(job, recipe=prior_choice.recipe)
     plan = job.recipe.plan_for(recordings)
@@ -84,6 +89,7 @@ def score(job: Job, recordings: list[Recording]) -> Result:
 
     outcomes: list[Outcome] = []
     tally = OnlineTally()
+    questions = AskTally(job.asking, np.random.default_rng(job.recipe.settings.seed))
     cache = RunCache()
     # The folds take turns in which half of the idle signal sets the threshold, and which half tests it.
     first_half, second_half = _halves(job.idle)
@@ -95,11 +101,22 @@ def score(job: Job, recordings: list[Recording]) -> Result:
                 for_threshold, for_test = next(turns)
                 model = run_training(fold.train, job.recipe, job.tune, cache=cache, idle=for_threshold).model
                 outcomes += _play(model, fold, [*uncued, *for_test], tally)
+            elif protocol == "ask":
+                model = run_training(fold.train, job.recipe, job.tune, cache=cache).model
+                outcomes += _play(model, fold, [], tally)
+                _ask(model, fold, [*uncued, *job.idle], questions)
             else:
                 outcomes += _score_fold(job, fold, cache)
     result = _measure(job, protocol, plan.classes, outcomes, tested)
     if protocol == "online":
         result.online = tally.result()
+    if protocol == "ask":
+        result.ask = questions.result()
+        if not result.ask.questions:
+            raise RecordingError(
+                "No held-out run has trials of each action, and rests, that are as long as a prompt.",
+                "Use recordings with rest cues or longer pauses, or set a shorter trial_end_s.",
+            )
     if prior_choice.is_withheld:
         result.doubts = [_SCORED_WITHOUT_PRIOR]
     elif job.recipe.prior and any(splits.knows_person(job.recipe.prior, each) for each in tested):
@@ -107,9 +124,14 @@ def score(job: Job, recordings: list[Recording]) -> Result:
     return result
 
 
-def with_shuffled_labels(recording: Recording, random: np.random.Generator) -> Recording:
-    """Return the recording with the markers of its trials shuffled, and everything else as it was."""
+def with_shuffled_labels(recording: Recording, random: np.random.Generator, with_rest: bool = False) -> Recording:
+    """Return the recording with the markers of its trials shuffled, and everything else as it was.
+
+    ``with_rest`` shuffles the rest cues among them too. Questions need that, since they compare imagery with rest.
+    """
     trials = recording.trials()
+    if with_rest:
+        trials += [cue for cue in recording.cues if recording.announce(cue) == REST and cue not in trials]
     swapped = {
         id(cue): replace(cue, marker=trials[other].marker)
         for cue, other in zip(trials, random.permutation(len(trials)), strict=True)
@@ -151,6 +173,14 @@ def _play(model: Model, fold: splits.Fold, idle: list[Recording], tally: OnlineT
         for truth, trial in tally.play(model, recording, refs):
             outcomes.append((truth, trial.probabilities if trial.label else None))
     return outcomes
+
+
+def _ask(model: Model, fold: splits.Fold, idle: list[Recording], tally: AskTally) -> None:
+    """Ask questions of the held-out and the idle recordings, and add their outcomes to the tally."""
+    for recording, refs in fold.test.items():
+        tally.play(model, recording, [ref.span_s for ref in refs])
+    for recording in idle:
+        tally.play_idle(model, recording)
 
 
 def _measure(

@@ -13,7 +13,9 @@ from rolandic.models.data.plan import MIN_TRIALS_PER_CLASS
 from rolandic.models.training.splits import TrialRef, subject_of
 from rolandic.utils.text import listing
 
-PROTOCOLS = ("auto", "run", "kfold", "holdout", "session", "subject", "online")
+PROTOCOLS = ("auto", "run", "kfold", "holdout", "session", "subject", "online", "ask")
+#: These protocols train a whole model in each fold, and play recordings through the decoder.
+LIVE_PROTOCOLS = ("online", "ask")
 
 _ALIASES = {
     "loro": "run",
@@ -30,7 +32,7 @@ _MANY_TRIALS = 300
 _FOLDS_FOR_MANY = 3
 _HOLD_OUT_SHARE = 1 / 4
 _FEWEST_FOR_HOLD_OUT = 5
-# Where it cannot leave out runs, the online protocol tests on this last share of the trials.
+# Where it cannot leave out runs, a live protocol tests on this last share of the trials.
 _LATER_SHARE = 1 / 3
 # `train` leaves out whole runs if there are this many, and deals runs or subjects into no more than this many folds.
 _FEWEST_RUNS = 3
@@ -66,7 +68,7 @@ def held_out_groups(
         return protocol, [_later_sessions(trials)]
     if protocol == "subject":
         return protocol, [[index for index, trial in enumerate(trials) if _subject_of(trial) == subject]]
-    # What remains is "run" and "online".
+    # What remains is "run" and the live protocols.
     if can_leave_out_runs:
         return protocol, runs
     first_tested = round(len(trials) * (1 - _LATER_SHARE))

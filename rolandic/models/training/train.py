@@ -23,6 +23,7 @@ from rolandic.models.estimators.networks import NetworkFactory
 from rolandic.models.recipes.family import Recipe
 from rolandic.models.recipes.table import recipe_from_keywords
 from rolandic.models.training import protocols, splits, tuning, validation
+from rolandic.models.training.answer_model import HeldPrompts, fit_answers, held_out_prompts
 from rolandic.models.training.commands.control import Control, plan_control
 from rolandic.models.training.data_warnings import doubts_about
 from rolandic.models.training.default_prior import choose_prior
@@ -43,6 +44,8 @@ class Training:
     control: Control
     #: Says which prior it started from, or why from none. Empty for a recipe that takes no prior.
     prior: str
+    #: The held-out trials and rests, from which `answer_outlook` tells how questions will go.
+    held_prompts: HeldPrompts
 
 
 def train(
@@ -164,8 +167,9 @@ def run_training(
             del fold, fitted  # Free this fold's signal and windows before the next.
             progress.update()
 
-        # 6. Set the rule for commands from those held-out scores.
+        # 6. Set the rule for commands, and the model for answers, from those held-out scores.
         control = plan_control(model, plan.settings, streams, idle_streams)
+        held_prompts = held_out_prompts(model, streams)
 
     # 7. Calibrate the probabilities on the same scores, and record everything in the model's manifest.
     manifest = msgspec.structs.replace(
@@ -173,8 +177,9 @@ def run_training(
         validation=tuned_score or validation.summarise(scored, protocol),
         calibration=calibrate(scored),
         commands=control.rule,
+        answers=fit_answers(model, streams, held_prompts),
     )
-    return Training(replace(model, manifest=manifest), rejections, control, prior)
+    return Training(replace(model, manifest=manifest), rejections, control, prior, held_prompts)
 
 
 def _imagery_has_every_class(trials: Sequence[splits.TrialRef]) -> bool:
