@@ -12,9 +12,9 @@ _NOBODY_PRIOR = 0.4
 _FOLLOWER_PRIOR = 0.01
 
 # All distances below are in standard deviations of a prompt's position in training.
-_NOISE_DEGREES_OF_FREEDOM = 7
+_NOISE_DEGREES_OF_FREEDOM = 12
 # The noise is mostly as in training, and now and then much larger throughout a question.
-_NOISE_SCALES = np.array([0.85, 1.4])
+_NOISE_SCALES = np.array([1.0, 1.5])
 _NOISE_SCALE_PRIORS = np.array([0.85, 0.15])
 
 # An offset is usually small, but its prior has very heavy tails: closed eyes can move rest a long way.
