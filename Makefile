@@ -42,7 +42,8 @@ builtin: $(VENV)/with-demo
 		--config rolandic/decoder/builtin.toml -o rolandic/decoder/builtin.rolandic $(ARGS)
 
 schemas: $(VENV)/with-demo
-	for kind in prediction trial command status signal; do $(BIN)/rolandic schema $$kind > docs/schemas/$$kind.json; done
+	for kind in prediction trial command status signal ask prompt answer; do \
+		$(BIN)/rolandic schema $$kind > docs/schemas/$$kind.json; done
 
 node_modules: package.json
 	npm install --silent --no-audit --no-fund

@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from rolandic.cli import (
+    ask,
     calibrate,
     dashboard,
     demo,
@@ -41,7 +42,7 @@ _COMMANDS = {
     "Get started": (demo, calibrate, practice),
     "Work with recordings": (inspect, train, predict, evaluate, plot),
     "Work with live streams": (headset, replay, streams, record, serve),
-    "Use the decisions": (listen, dashboard, forward, schema),
+    "Use the decisions": (ask, listen, dashboard, forward, schema),
 }
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 

@@ -70,7 +70,7 @@ def command(
     from rolandic.decoder.model_file import require_model_place
     from rolandic.recordings.formats.brainvision_writer import header_path
     from rolandic.session.calibration import Calibration
-    from rolandic.session.protocol import Protocol, Task, choose_classes
+    from rolandic.session.protocol import Protocol, Task, choose_classes, renamed_movements
     from rolandic.web.session_page import serve_session
 
     options = source.parse()
@@ -93,6 +93,7 @@ def command(
         recipe=chosen,
         tune=training.tune,
         may_choose=not options.classes,
+        renamed_movements=renamed_movements(options.classes or (prior.manifest.markers if prior else {})),
     )
     setup = session_setup(board, stream, options)
     broker = broker_flags.parse() if broker_flags.broker else None

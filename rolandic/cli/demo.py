@@ -16,6 +16,7 @@ from rolandic.errors import NetworkError
 EXAMPLES = {
     "Watch the decisions in the dashboard": "rolandic demo",
     "Run ten times faster, in the terminal alone": "rolandic demo --speed 10 --no-browser",
+    "Ask a simulated person questions": "rolandic demo --ask",
 }
 
 # In these PhysioNet runs, the subject imagines moving the left or the right fist.
@@ -32,21 +33,29 @@ def command(
         float, option("--speed", "How many times faster than real time to run.", "X", min=0.1, max=100)
     ] = 1.0,
     no_browser: NoBrowser = False,
+    ask: Annotated[bool, option("--ask", "Only open the page of questions, with a simulated person.")] = False,
 ) -> None:
     """Show the whole system on public EEG, with no headset.
 
-    It trains on two runs, and decodes a third one live through LSL and MQTT, all on this machine.
+    It trains on two runs, and decodes a third one live through LSL and MQTT, all on this machine. A simulated
+    person then answers a question.
     """
-    from rolandic.cli.demo_processes import run_demo
+    from rolandic.cli.demo_processes import run_demo, run_question
     from rolandic.cli.shutdown import run_until_signal
     from rolandic.transport.lsl.loopback import write_loopback_config
 
-    training, live = _choose_data(data)
+    recordings = None if ask else _choose_data(data)
     with scratch_folder() as folder:
         # Settings meant for the user's own service must not send the demo to their broker or headset.
         environment = {key: value for key, value in os.environ.items() if not key.startswith("ROLANDIC_")}
         environment["LSLAPICFG"] = str(write_loopback_config(folder))
-        run_until_signal(run_demo(training, live, speed, no_browser, folder, environment))
+
+        async def run() -> None:
+            if recordings:
+                await run_demo(*recordings, speed, no_browser, folder, environment)
+            await run_question(speed, ask, no_browser, folder, environment)
+
+        run_until_signal(run())
 
 
 @contextmanager

@@ -1,9 +1,9 @@
-"""Runs the demo: `train`, `serve`, `dashboard` and `replay` as child processes, and a subscriber that reports."""
+"""Runs the demo: Rolandic's own commands as child processes, and a subscriber that reports."""
 
 import asyncio
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from statistics import median
@@ -20,6 +20,11 @@ _STOP_S = 5.0
 _POLL_S = 0.05
 # The last trial may be decided only when the stream ends, so the subscriber listens this much longer.
 _LAST_TRIAL_S = 0.5
+# A faster simulated person would miss much of each prompt while it is on its way.
+_FASTEST_QUESTION = 4.0
+_QUESTION = "Is this EEG simulated?"
+# `ask` exits with this if there is no answer, which is no failure.
+_NO_ANSWER_CODE = 1
 
 Process = subprocess.Popen[bytes]
 
@@ -73,9 +78,7 @@ async def run_demo(
     """
     model = str(folder / "demo.rolandic")
     watcher = _Watcher()
-    # Listening for a moment finds a free port for the service's broker.
-    with listen_on(LOOPBACK, 0, "") as probe:
-        broker = Broker(LOOPBACK, probe.getsockname()[1])
+    broker = _free_broker()
     with ExitStack() as stack:
         stack.callback(watcher.summarise)
 
@@ -85,7 +88,7 @@ async def run_demo(
         trainer = start("train", *training, "-o", model)
         await _finish(trainer, [], folder)
         service = start("serve", model, "--stream", "demo", "--broker-port", str(broker.port))
-        await _wait_for_broker(broker, service, folder)
+        await _wait_for_log(str(broker), service, folder)
         listening = asyncio.create_task(subscribe(broker, watcher.take))
         stack.callback(listening.cancel)
         browser_flags = ["--no-browser"] if no_browser else []
@@ -99,11 +102,55 @@ async def run_demo(
             listening.result()
 
 
+async def run_question(
+    speed: float, on_page: bool, no_browser: bool, folder: Path, environment: dict[str, str]
+) -> None:
+    """Ask a simulated person one question in the terminal, or serve the page of questions until cancelled."""
+    model = str(folder / "simulated.rolandic")
+    broker = _free_broker()
+    with ExitStack() as stack:
+
+        def start(*arguments: str, logged: Collection[str] = ("stderr",)) -> Process:
+            return stack.enter_context(_child(list(arguments), folder, environment, logged))
+
+        tell("A simulated person answers questions, and always means the first option. That says nothing of accuracy.")
+        await _finish(start("train", "--dataset", "simulated", "-o", model, logged=("stdout", "stderr")), [], folder)
+        service = start("serve", model, "--stream", "simulated", "--broker-port", str(broker.port))
+        await _wait_for_log(str(broker), service, folder)
+        pace = str(min(speed, _FASTEST_QUESTION))
+        headset = start("replay", "--headset", "--name", "simulated", "--speed", pace, "--broker", str(broker))
+        await _wait_for_log("decoding", service, folder)
+        if on_page:
+            browser_flags = ["--no-browser"] if no_browser else []
+            page = start("ask", "--broker", str(broker), "--port", "0", *browser_flags)
+            await _finish(page, [service, headset], folder)
+            return
+        asking = start("ask", _QUESTION, "--broker", str(broker), "--reading-time", "2", logged=())
+        while asking.poll() is None:
+            await asyncio.sleep(_POLL_S)
+        if asking.returncode > _NO_ANSWER_CODE:
+            raise RolandicError("The demo's `rolandic ask` failed, as it says above.", "Run the demo again.")
+        tell("To ask questions of your own on the page for carers, run: rolandic demo --ask")
+
+
+def _free_broker() -> Broker:
+    """Return an address for a service's embedded broker. Listening for a moment finds a free port."""
+    with listen_on(LOOPBACK, 0, "") as probe:
+        return Broker(LOOPBACK, probe.getsockname()[1])
+
+
 @contextmanager
-def _child(arguments: list[str], folder: Path, environment: dict[str, str]) -> Iterator[Process]:
-    """Run a `rolandic` command with its stderr in <command>.log, and end it when the context ends."""
+def _child(
+    arguments: list[str], folder: Path, environment: dict[str, str], logged: Collection[str] = ("stderr",)
+) -> Iterator[Process]:
+    """Run a `rolandic` command with the ``logged`` outputs in <command>.log, and end it when the context ends."""
     with (folder / f"{arguments[0]}.log").open("wb") as log:
-        process = subprocess.Popen([sys.executable, "-m", "rolandic", *arguments], env=environment, stderr=log)
+        process = subprocess.Popen(
+            [sys.executable, "-m", "rolandic", *arguments],
+            env=environment,
+            stdout=log if "stdout" in logged else None,
+            stderr=log if "stderr" in logged else None,
+        )
     try:
         yield process
     finally:
@@ -126,13 +173,13 @@ async def _finish(process: Process, others: list[Process], folder: Path) -> None
             raise _failure(each, folder)
 
 
-async def _wait_for_broker(broker: Broker, service: Process, folder: Path) -> None:
-    """Wait until the service's log names its broker. Raise an error if the service ends first, or takes too long."""
+async def _wait_for_log(text: str, service: Process, folder: Path) -> None:
+    """Wait until the service's log has this text. Raise an error if the service ends first, or takes too long."""
     for _ in range(round(_START_S / _POLL_S)):
         await asyncio.sleep(_POLL_S)
         if service.poll() is not None:
             break
-        if str(broker) in (folder / "serve.log").read_text(errors="replace"):
+        if text in (folder / "serve.log").read_text(errors="replace"):
             return
     raise _failure(service, folder)
 

@@ -14,6 +14,7 @@ from rolandic.utils.text import topic_level
 EXAMPLES = {
     "Press the arrow keys, or the space bar for a switch": "rolandic forward --keys left=Left,right=Right,switch=space",
     "Hold a key down while its command is active": "rolandic forward --keys left=a,right=d --hold",
+    "Press a key for the answer to a question": "rolandic forward --answers yes=Enter,no=Esc",
     "Send OSC to a program on this machine": "rolandic forward --osc 127.0.0.1:9001",
 }
 
@@ -30,6 +31,9 @@ def command(
     keys: Annotated[
         str | None, _key_option("--keys", "The key for each command, as in left=Left,right=Right,switch=space.", "MAP")
     ] = None,
+    answers: Annotated[
+        str | None, _key_option("--answers", "The key for each answer to a question, as in yes=Enter,no=Esc.", "MAP")
+    ] = None,
     hold: Annotated[bool, _key_option("--hold", "Keep a key down for as long as its command is active.")] = False,
     pause_key: Annotated[str, _key_option("--pause-key", "The hotkey that pauses and resumes.", "KEY")] = "ctrl+alt+p",
     osc: Annotated[list[str] | None, option("--osc", "Send OSC to this address; repeatable.", "HOST:PORT")] = None,
@@ -40,7 +44,7 @@ def command(
         float, option("--max-age", "Ignore decisions older than this.", "SECONDS", min=0.05, max=30)
     ] = 1.0,
 ) -> None:
-    """Turn a decoder's commands into key presses or OSC messages."""
+    """Turn a decoder's commands and answers into key presses or OSC messages."""
     import asyncio
 
     from rolandic.cli.shutdown import run_async, run_suspendable
@@ -51,16 +55,17 @@ def command(
     from rolandic.forward.osc import OscOutput
     from rolandic.forward.windows_shutdown import delaying_termination
 
-    if keys is None and (hold or not osc):
+    if keys is None and (hold or (answers is None and not osc)):
         cause = "--hold has no keys to hold." if hold else "There is nothing to forward to."
         raise SettingsError(cause, "Give --keys left=Left,right=Right,switch=space, or --osc 127.0.0.1:9001.")
     outputs: list[Output] = [OscOutput(target) for target in osc or ()]
     keyboard = None
-    if keys is not None:
-        chords = parse_keys(keys)
+    if keys is not None or answers is not None:
+        chords = {} if keys is None else parse_keys(keys)
+        answer_chords = {} if answers is None else parse_keys(answers, "--answers")
         pause = parse_chord(pause_key, "--pause-key")
-        keyboard = open_keyboard(chords.values(), pause)
-        outputs.insert(0, KeyOutput(keyboard, chords, hold))
+        keyboard = open_keyboard([*chords.values(), *answer_chords.values()], pause)
+        outputs.insert(0, KeyOutput(keyboard, chords, hold, answer_keys=answer_chords))
     broker = broker_flags.parse()
     followed = topic_level(decoder_id) if decoder_id else None
     forwarder = Forwarder(broker, outputs, followed, max_age)

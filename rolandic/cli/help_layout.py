@@ -16,6 +16,7 @@ class Heading(StrEnum):
 
     ARGUMENTS = "Arguments"
     GENERAL = "Options"
+    QUESTION = "The question"
     CUES = "Cues and timing"
     EVALUATION = "What to compare"
     RESULTS = "Results"

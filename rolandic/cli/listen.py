@@ -24,18 +24,16 @@ def command(
     decoder_id: Annotated[str | None, option("--id", "Show only the decoder with this id.", "ID")] = None,
     kinds: Annotated[
         str, option("--kinds", "The kinds of message to show.", "KIND,KIND")
-    ] = "prediction,trial,command,status",
+    ] = "prediction,trial,command,prompt,answer,status",
     as_json: AsJson = False,
 ) -> None:
     """Print the decisions that are published on a broker.
 
     Without --broker, it listens to the one on this machine.
     """
-    import msgspec
-
     from rolandic.cli.shutdown import run_until_signal
     from rolandic.transport.mqtt.client import subscribe
-    from rolandic.transport.mqtt.messages import MESSAGE_TYPES, StatusMessage, topic
+    from rolandic.transport.mqtt.messages import MESSAGE_TYPES, StatusMessage, flattened, topic
 
     broker = broker_flags.parse()
     wanted = split_commas(kinds)
@@ -45,8 +43,7 @@ def command(
 
     def on_message(name: str, message: "Message") -> None:
         if as_json:
-            envelope = {"topic": topic(name, message.kind), "id": name, "kind": message.kind}
-            show_json(envelope | msgspec.to_builtins(message))
+            show_json({"topic": topic(name, message.kind)} | flattened(name, message))
             return
         line = f"{name}  {message.kind:<10}  {describe(message)}"
         if isinstance(message, StatusMessage):
@@ -77,4 +74,11 @@ def describe(message: "Message") -> str:
         truth = f"truth {message.truth or '-':<6}  " if isinstance(message, messages.TrialMessage) else ""
         label = message.label or f"({message.quality})"
         return f"{label:<10}  {truth}{describe_odds(message.probabilities)}  {message.latency_ms:.1f} ms"
+    if isinstance(message, messages.PromptMessage):
+        actions = listing(f"{option}: {action}" for option, action in message.actions.items())
+        return f"{message.id}  number {message.number}  {actions if message.actions else 'rest'}"
+    if isinstance(message, messages.AnswerMessage):
+        if message.option is None:
+            return f"{message.id}  ({message.reason})  {message.explanation}"
+        return f"{message.id}  {message.option}  confidence {message.confidence:.2f}"
     return f"number {message.seq}"

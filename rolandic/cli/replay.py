@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from rolandic.cli.help_layout import Heading
 from rolandic.cli.inputs import Inputs
-from rolandic.cli.options import option
+from rolandic.cli.options import BrokerFlags, option
 from rolandic.cli.terminal import tell
 
 if TYPE_CHECKING:
@@ -64,6 +64,7 @@ class FaultFlags:
 def command(
     inputs: Inputs,
     faults: FaultFlags,
+    broker_flags: BrokerFlags,
     name: Annotated[
         str | None, option("--name", "The stream's name; default: rolandic-replay or rolandic-simulated.", "NAME")
     ] = None,
@@ -73,11 +74,15 @@ def command(
         float, _playback_option("--wait", "How long to wait for a listener before starting.", "SECONDS", min=0)
     ] = 5.0,
     headset: Annotated[
-        bool, _simulation_option("--headset", "Simulate a person who follows the cues of `calibrate` and `practice`.")
+        bool, _simulation_option("--headset", "Simulate a person who follows cues, and answers questions.")
     ] = False,
     wearer: Annotated[
         Literal["clear", "switch", "feet", "none"], _simulation_option("--wearer", _WEARER_HELP)
     ] = "clear",
+    answer: Annotated[
+        str | None,
+        _simulation_option("--answer", "The option that they mean in questions; default: the first.", "OPTION"),
+    ] = None,
 ) -> None:
     """Send recordings or simulated EEG over LSL, as a headset would."""
     from rolandic.cli.shutdown import stop_event
@@ -87,10 +92,13 @@ def command(
         is_simulated = headset or inputs.dataset == "simulated"
         name = "rolandic-simulated" if is_simulated else "rolandic-replay"
     if headset:
+        from rolandic.replay.prompt_listener import PromptListener
         from rolandic.replay.simulated_headset import wear_headset
 
+        name = name or "rolandic-simulated"
+        prompts = PromptListener(broker_flags.parse(), name, answer)
         tell(f"Streaming simulated EEG as {name}, until Ctrl-C.")
-        wear_headset(name or "rolandic-simulated", wearer, speed, stop_event())
+        wear_headset(name, wearer, speed, prompts, stop_event())
         return
     injected = faults.parse()
     recordings = list(inputs.load(inputs.source.parse(), "E"))

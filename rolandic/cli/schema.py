@@ -12,11 +12,13 @@ EXAMPLES = {"Print the schema of a command": "rolandic schema command"}
 
 
 def command(
-    kind: Annotated[str, Argument(help="The kind of message: prediction, trial, command, status or signal.")],
+    kind: Annotated[
+        str, Argument(help="The kind of message: prediction, trial, command, status, signal, ask, prompt or answer.")
+    ],
 ) -> None:
     """Print the JSON Schema of an MQTT message."""
-    from rolandic.transport.mqtt.messages import MESSAGE_TYPES, json_schema
+    from rolandic.transport.mqtt.messages import PAYLOAD_TYPES, json_schema
 
-    if kind not in MESSAGE_TYPES:
-        raise SettingsError(f"There is no message {kind!r}.", f"Choose from {listing(MESSAGE_TYPES)}.")
+    if kind not in PAYLOAD_TYPES:
+        raise SettingsError(f"There is no message {kind!r}.", f"Choose from {listing(PAYLOAD_TYPES)}.")
     print(json.dumps(json_schema(kind), indent=2))

@@ -62,6 +62,12 @@ class ServeFlags:
             "--signal/--no-signal", "Publish the filtered EEG for the dashboard; default: on.", show_default=False
         ),
     ] = None
+    ask: Annotated[
+        bool | None,
+        _publishing_option(
+            "--ask/--no-ask", "Take questions and cues from the broker's clients; default: on.", show_default=False
+        ),
+    ] = None
     broker_port: Annotated[
         int | None, _publishing_option("--broker-port", "The port of the embedded broker; default: 1883.", "N")
     ] = None

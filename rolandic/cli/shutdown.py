@@ -8,13 +8,15 @@ import sys
 import threading
 from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from rolandic.cli.terminal import tell
 
 # A clean stop may have to wait for an attempt to reach the broker, which takes up to five seconds.
 _LONGEST_STOP_S = 8.0
 _CANCEL_AGAIN_S = 0.5
+
+Result = TypeVar("Result")
 
 
 def _on_signals(stop: Callable[[], object], more: Sequence[int] = ()) -> None:
@@ -95,9 +97,16 @@ def run_async(
         runner.run(run())
 
 
-def run_until_signal(work: Coroutine[Any, Any, None]) -> None:
-    """Run ``work`` in a new event loop until it ends, or until Ctrl-C or SIGTERM cancels it."""
-    run_async(lambda stopping: run_until_stopped(stopping, work))
+def run_until_signal(work: Coroutine[Any, Any, Result]) -> Result | None:
+    """Run ``work`` in a new event loop and return its result, or None if Ctrl-C or SIGTERM cancels it."""
+    result: Result | None = None
+
+    async def keep_result() -> None:
+        nonlocal result
+        result = await work
+
+    run_async(lambda stopping: run_until_stopped(stopping, keep_result()))
+    return result
 
 
 async def run_until_stopped(stopping: asyncio.Event, work: Coroutine[Any, Any, None], *also_on: asyncio.Event) -> None:

@@ -38,6 +38,7 @@ def command(
     """Train a model on recordings, and score it on held-out trials."""
     from rolandic.decoder.model_file import require_model_place, save_model
     from rolandic.models.data.plan import without_unused_channels
+    from rolandic.models.training.answer_outlook import describe_answers
     from rolandic.models.training.data_warnings import doubts_about
     from rolandic.models.training.train import run_training
 
@@ -57,7 +58,7 @@ def command(
     tuned = list(chosen.family.search_space(chosen.settings)) if training.tune else []
     _describe_model(result, tuned)
     _describe_commands(result.control, result.model.manifest)
-    _describe_answers(result)
+    show(f"questions   {describe_answers(result.model.manifest, result.held_prompts)}")
 
     validation = result.model.manifest.validation
     if validation and validation.accuracy < min_accuracy:
@@ -126,14 +127,6 @@ def _describe_commands(control: "Control", manifest: "Manifest") -> None:
         show(f"advice      try one button. --switch gives {_outcomes(as_switch.count)}")
     if warning := manifest.warning_about_commands():
         tell(f"warning: {warning}")
-
-
-def _describe_answers(result: "Training") -> None:
-    """Print how often and how soon questions should be answered."""
-    from rolandic.models.training.answer_outlook import answer_outlook
-
-    outlook = answer_outlook(result.model.manifest, result.held_prompts)
-    show(f"questions   {outlook.describe() if outlook else 'None can be asked, because it has learned too little rest.'}")
 
 
 def _outcomes(count: "CommandCount") -> str:

@@ -93,10 +93,6 @@ class Engine:
         return self._trials.due_s < inf
 
     @property
-    def is_asking(self) -> bool:
-        return self._question is not None
-
-    @property
     def is_settling(self) -> bool:
         """Whether commands are held back while the decoder adapts to a new scale or a refitted cap."""
         # Only good windows update the running mean, so its state is out of date after a bad one.
@@ -164,11 +160,11 @@ class Engine:
             self._advance_question(self._next_window_end_s(), decisions)
         return decisions
 
-    def finish(self) -> Decisions:
-        """Decide every open trial from the windows that it has, and end any question, because the stream has ended."""
+    def finish(self, reason: str = ENDED) -> Decisions:
+        """Decide every open trial from the windows that it has, and end any question for this reason."""
         decisions: Decisions = []
         self._close_trials(inf, decisions)
-        return decisions + self.end_question(ENDED)
+        return decisions + self.end_question(reason)
 
     def catch_up(self) -> None:
         """Do the deferred work that would otherwise delay the next decision. No result depends on calling this."""

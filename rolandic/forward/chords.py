@@ -1,6 +1,6 @@
 """Reads the names of keys and key combinations, such as ``Left`` or ``ctrl+Tab``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.util import find_spec
 from typing import Any
@@ -21,6 +21,8 @@ class Chord:
     text: str
     #: pynput's keys, in the order in which they are pressed.
     keys: tuple[Any, ...]
+    #: The flag that gave it, for messages.
+    option: str = field(default="--keys", compare=False)
 
 
 @cache
@@ -52,4 +54,4 @@ def parse_chord(text: str, option: str) -> Chord:
         else:
             names = listing([*keyboard.Key.__members__, *_SIGNS], 99)
             raise SettingsError(f"{option} knows no key {part!r}.", f"Give one character, or one of {names}.")
-    return Chord(text, tuple(keys))
+    return Chord(text, tuple(keys), option)

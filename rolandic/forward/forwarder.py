@@ -6,10 +6,17 @@ from collections.abc import Callable, Sequence
 from math import inf
 from typing import Protocol
 
-from rolandic.forward.freshness import Freshness
 from rolandic.transport.lsl.liblsl import local_clock
 from rolandic.transport.mqtt.client import Broker, subscribe
-from rolandic.transport.mqtt.messages import UNASSIGNED, CommandMessage, Message, PredictionMessage, StatusMessage
+from rolandic.transport.mqtt.freshness import Freshness
+from rolandic.transport.mqtt.messages import (
+    UNASSIGNED,
+    AnswerMessage,
+    CommandMessage,
+    Message,
+    PredictionMessage,
+    StatusMessage,
+)
 from rolandic.transport.ports import is_loopback
 
 # How often the timeouts are checked.
@@ -17,7 +24,7 @@ _TICK_S = 0.05
 _STATE_EVERY_S = 1.0
 # A decoder sends a status every second, so after this long without one it counts as offline.
 _STATUS_TIMEOUT_S = 3.0
-_KINDS = ("prediction", "command", "status")
+_KINDS = ("prediction", "command", "answer", "status")
 
 logger = logging.getLogger(__name__)
 
@@ -27,6 +34,9 @@ class Output(Protocol):
 
     def command(self, decoder_id: str, message: CommandMessage) -> None:
         """Act on a command, which is fresh and is not a repeat."""
+
+    def answer(self, decoder_id: str, message: AnswerMessage) -> None:
+        """Act on the end of a question, which is fresh and is not a repeat. It may have no option."""
 
     def prediction(self, decoder_id: str, message: PredictionMessage) -> None:
         """Act on a fresh prediction."""
@@ -131,7 +141,7 @@ class Forwarder:
                 logger.warning("The commands of %s are ignored. Choose a decoder with --id.", decoder_id)
         elif isinstance(message, StatusMessage):
             self._take_status(decoder_id, message)
-        elif isinstance(message, PredictionMessage | CommandMessage):
+        elif isinstance(message, PredictionMessage | CommandMessage | AnswerMessage):
             self._take_decision(decoder_id, message)
 
     def check_timeouts(self) -> None:
@@ -149,12 +159,14 @@ class Forwarder:
             output.status(decoder_id, message)
         self._set_state(message.state)
 
-    def _take_decision(self, decoder_id: str, message: PredictionMessage | CommandMessage) -> None:
+    def _take_decision(self, decoder_id: str, message: PredictionMessage | CommandMessage | AnswerMessage) -> None:
         """Pass a decision to the outputs, unless it is stale or repeated, or forwarding is paused."""
         now = self._clock()
         if not self._freshness.admits(message, now):
             if isinstance(message, CommandMessage):
                 logger.warning("The command %s is ignored: it is a repeat, or older than --max-age.", message.label)
+            elif isinstance(message, AnswerMessage) and message.option is not None:
+                logger.warning("The answer %s is ignored: it is a repeat, or older than --max-age.", message.option)
             return
         self._last_decision_at = now
         if self._is_paused:
@@ -162,6 +174,8 @@ class Forwarder:
         for output in self._outputs:
             if isinstance(message, CommandMessage):
                 output.command(decoder_id, message)
+            elif isinstance(message, AnswerMessage):
+                output.answer(decoder_id, message)
             else:
                 output.prediction(decoder_id, message)
 

@@ -1,4 +1,4 @@
-"""Turns commands into key presses."""
+"""Turns commands and answers into key presses."""
 
 import asyncio
 import logging
@@ -8,11 +8,15 @@ from typing import Protocol
 from rolandic.errors import SettingsError
 from rolandic.forward.chords import Chord, parse_chord
 from rolandic.forward.keyboard import Keyboard
-from rolandic.transport.mqtt.messages import CommandMessage, PredictionMessage, StatusMessage
+from rolandic.transport.mqtt.messages import AnswerMessage, CommandMessage, PredictionMessage, StatusMessage
 from rolandic.utils.text import listing, split_commas
 
 # How long a key stays down without --hold. A game that polls the keys once a frame could miss a shorter press.
 _TAP_S = 0.08
+_REMEDIES = {
+    "--keys": "Give each command one key, as in --keys left=Left,right=Right,switch=space",
+    "--answers": "Give each option one key, as in --answers yes=Enter,no=Esc",
+}
 
 logger = logging.getLogger(__name__)
 
@@ -24,11 +28,9 @@ class Timer(Protocol):
         """Keep the call from being made, if it has not been made yet."""
 
 
-def parse_keys(text: str) -> dict[str, Chord]:
-    """Read the value of ``--keys``, such as ``left=Left,right=ctrl+d``, into a chord for each command."""
-    invalid = SettingsError(
-        f"--keys cannot use {text!r}.", "Give each command one key, as in --keys left=Left,right=Right,switch=space"
-    )
+def parse_keys(text: str, flag: str = "--keys") -> dict[str, Chord]:
+    """Read the value of ``--keys`` or ``--answers``, such as ``left=Left,right=ctrl+d``, into a chord for each name."""
+    invalid = SettingsError(f"{flag} cannot use {text!r}.", _REMEDIES[flag])
     key_names: dict[str, str] = {}
     for item in split_commas(text):
         label, _, key_name = (part.strip() for part in item.rpartition("="))
@@ -37,7 +39,7 @@ def parse_keys(text: str) -> dict[str, Chord]:
         key_names[label] = key_name
     if not key_names:
         raise invalid
-    return {label: parse_chord(key_name, "--keys") for label, key_name in key_names.items()}
+    return {label: parse_chord(key_name, flag) for label, key_name in key_names.items()}
 
 
 def _call_later(delay_s: float, callback: Callable[[], None]) -> Timer:
@@ -47,7 +49,7 @@ def _call_later(delay_s: float, callback: Callable[[], None]) -> Timer:
 class KeyOutput:
     """Taps the key of each command, or with ``holds`` keeps it down for as long as the command is active.
 
-    Only a command can begin a press, and only of a chord in ``keys``, so no message can name a key itself.
+    An answer taps its option's key in ``answer_keys``. Nothing else can begin a press, and no message can name a key.
     ``call_later`` schedules the end of a tap, by default in the running event loop.
     """
 
@@ -57,9 +59,11 @@ class KeyOutput:
         keys: dict[str, Chord],
         holds: bool,
         call_later: Callable[[float, Callable[[], None]], Timer] = _call_later,
+        answer_keys: dict[str, Chord] | None = None,
     ) -> None:
         self._keyboard = keyboard
         self._keys = keys
+        self._answer_keys = answer_keys or {}
         self._holds = holds
         self._call_later = call_later
         # The command that is being obeyed. It outlasts an artifact, during which its key is up.
@@ -78,6 +82,15 @@ class KeyOutput:
         if not self._holds:
             self._end_of_tap = self._call_later(_TAP_S, self.let_go)
 
+    def answer(self, decoder_id: str, message: AnswerMessage) -> None:
+        """Tap the key of the answer's option, if it has one. No answer presses nothing."""
+        if message.option in self._answer_keys:
+            self.let_go()
+            self._set_down(self._answer_keys[message.option])
+            self._end_of_tap = self._call_later(_TAP_S, self.let_go)
+        elif message.option is not None and self._answer_keys:
+            logger.warning("The answer is %s, for which --answers has no key.", message.option)
+
     def prediction(self, decoder_id: str, message: PredictionMessage) -> None:
         """Keep a held key down while predictions show its command as active, and release it once they do not."""
         command = self._command
@@ -94,7 +107,7 @@ class KeyOutput:
 
     def status(self, decoder_id: str, message: StatusMessage) -> None:
         """Warn of commands that have no key, whenever the decoder's list of commands changes."""
-        if message.commands and message.commands != self._known_commands:
+        if self._keys and message.commands and message.commands != self._known_commands:
             self._known_commands = message.commands
             keyless = [name for name in message.commands if name not in self._keys]
             if keyless:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from urllib.parse import urlsplit
 
 from rolandic.errors import NetworkError, SettingsError, import_extra
-from rolandic.transport.mqtt.messages import TOPIC_ROOT, CommandMessage, PredictionMessage, StatusMessage
+from rolandic.transport.mqtt.messages import TOPIC_ROOT, AnswerMessage, CommandMessage, PredictionMessage, StatusMessage
 from rolandic.utils.text import printable, topic_level
 
 logger = logging.getLogger(__name__)
@@ -29,6 +29,14 @@ class OscOutput:
     def command(self, decoder_id: str, message: CommandMessage) -> None:
         """Send the command's label and confidence."""
         self._send(decoder_id, "command", [printable(message.label), float(message.confidence)])
+
+    def answer(self, decoder_id: str, message: AnswerMessage) -> None:
+        """Send the option, its confidence and the question's id. No answer has an address of its own."""
+        request_id = "" if message.id is None else printable(str(message.id))
+        if message.option is None:
+            self._send(decoder_id, "no-answer", [printable(message.reason), request_id])
+        else:
+            self._send(decoder_id, "answer", [printable(message.option), float(message.confidence), request_id])
 
     def prediction(self, decoder_id: str, message: PredictionMessage) -> None:
         """Send the probability of each class, and the evidence for each command."""

@@ -1,4 +1,4 @@
-"""A simulated headset whose wearer follows the cues of `rolandic calibrate` and `rolandic practice`."""
+"""A simulated headset whose wearer follows the cues of `calibrate` and `practice`, and the prompts of questions."""
 
 import threading
 from itertools import count
@@ -6,6 +6,7 @@ from itertools import count
 from rolandic.eeg.markers import EYES_CLOSED, FISTS, MOVEMENTS, REST
 from rolandic.recordings.simulated import SimulatedBrain
 from rolandic.replay.player import require_speed
+from rolandic.replay.prompt_listener import PromptListener
 from rolandic.transport.lsl.discovery import CUE_STREAM, Discovery
 from rolandic.transport.lsl.liblsl import local_clock
 from rolandic.transport.lsl.marker_feed import MarkerFeed
@@ -28,7 +29,7 @@ WEARERS = {
 }
 
 
-def wear_headset(name: str, wearer: str, speed: float, stopping: threading.Event) -> None:
+def wear_headset(name: str, wearer: str, speed: float, prompts: PromptListener, stopping: threading.Event) -> None:
     """Stream simulated EEG over LSL under this name, ``speed`` times faster than real time, until told to stop.
 
     ``wearer`` says whose imagery shows: "clear" has a pattern for each class, "switch" has the same pattern for
@@ -39,6 +40,7 @@ def wear_headset(name: str, wearer: str, speed: float, stopping: threading.Event
     chunk_samples = _CHUNK_SAMPLES * max(1, round(speed))
     outlet = signal_outlet(name, brain.channels, (), brain.rate_hz, simulated=True, speed=speed)
     cues = MarkerFeed(Discovery(), None, CUE_STREAM)
+    prompts.start()
     started_at = local_clock()
     intention = REST
     cued_at = started_at
@@ -53,6 +55,9 @@ def wear_headset(name: str, wearer: str, speed: float, stopping: threading.Event
             while cues.received and cues.received[0].stamp <= due_at:
                 cue = cues.received.popleft()
                 intention = WEARERS[wearer].get(cue.text, REST)
+                cued_at = due_at
+            while prompts.heard:
+                intention = WEARERS[wearer].get(prompts.heard.popleft(), REST)
                 cued_at = due_at
             is_cue_recent = (due_at - cued_at) * speed < _LONGEST_CUE_S
             samples = brain.next(chunk_samples, intention if is_cue_recent else REST)

@@ -39,6 +39,7 @@ class DecoderConfig(Struct, frozen=True, forbid_unknown_fields=True):
     learn_output: Path | None = None
     lsl_out: bool = False
     signal: bool = True
+    ask: bool = True
 
     @property
     def topic_id(self) -> str | None:

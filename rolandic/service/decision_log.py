@@ -4,7 +4,7 @@ from pathlib import Path
 
 import msgspec
 
-from rolandic.transport.mqtt.messages import DecisionMessage
+from rolandic.transport.mqtt.messages import DecisionMessage, flattened
 from rolandic.utils.files import writing
 
 
@@ -25,7 +25,7 @@ class DecisionLog:
 
     def add(self, decoder_id: str | None, message: DecisionMessage, was_sent: bool) -> None:
         """Keep a decision for the next batch, with whether it was sent or dropped."""
-        entry = {"id": decoder_id, "kind": message.kind, "sent": was_sent, **msgspec.structs.asdict(message)}
+        entry = flattened(decoder_id, message) | {"sent": was_sent}
         self._lines.append(msgspec.json.encode(entry) + b"\n")
 
     def take(self) -> bytes:

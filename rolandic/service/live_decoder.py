@@ -7,7 +7,7 @@ from time import perf_counter
 
 import numpy as np
 
-from rolandic.decoder.decisions import Prediction
+from rolandic.decoder.decisions import Answer, Prediction, Prompt, Trial
 from rolandic.decoder.engine import Decisions, Engine, accepts_rate
 from rolandic.decoder.model import Model
 from rolandic.decoder.montage_fitting import fitted_to
@@ -18,14 +18,16 @@ from rolandic.eeg.markers import CROSS, HUSH, PAUSE, REST, renamed
 from rolandic.eeg.units import MICROVOLTS_PER
 from rolandic.service.config import DecoderConfig
 from rolandic.service.cue_placement import CuePlacer, chosen_triggers
+from rolandic.service.live_requests import LiveRequests
 from rolandic.service.message_numbering import RunningTotals, as_message
 from rolandic.service.reception import Reception
+from rolandic.service.request_desk import Order
 from rolandic.service.signal_preview import SignalPreview
 from rolandic.transport.lsl.inlets import Source
 from rolandic.transport.lsl.marker_feed import Marker
 from rolandic.transport.lsl.stream_clock import StreamClock
 from rolandic.transport.lsl.timeline import LONG_GAP_S, GapFinder, Piece, StampIndex
-from rolandic.transport.mqtt import messages
+from rolandic.transport.mqtt import messages, reasons
 from rolandic.utils.arrays import Array
 from rolandic.utils.text import listing
 
@@ -50,14 +52,17 @@ class LiveDecoder:
 
     It finds gaps in the timestamps, relates them to our clock, places cues on samples and follows a wrongly declared
     rate. `warnings` and `fault` say what is amiss. Each chunk comes with its time of arrival, so it reads a clock
-    only to measure ``compute_ms``.
+    only to measure ``compute_ms``. ``orders`` holds the requests that the broker's clients have made.
     """
 
-    def __init__(self, model: Model, source: Source, config: DecoderConfig, totals: RunningTotals) -> None:
+    def __init__(
+        self, model: Model, source: Source, config: DecoderConfig, totals: RunningTotals, orders: deque[Order]
+    ) -> None:
         self._config = config
         self._totals = totals
         self._counters = totals.counters
         self._classes = config.source.classes
+        self._requests = LiveRequests(orders, self._classes)
         self._last_measured_hz = source.rate_hz
         self._gaps = GapFinder(source.rate_hz, source.speed, source.counters)
         self.reception = Reception(source, totals.counters)
@@ -110,21 +115,23 @@ class LiveDecoder:
         """
         # A measured rate stays in use, unless the new model corrects the declared rate differently.
         rate_hz = self._rate_hz if source.rate_hz == self._source.rate_hz else source.rate_hz
-        out = self._restart(model, source, rate_hz)
+        out = self._restart(model, source, rate_hz, reasons.MODEL_CHANGED)
         self._unknown_markers = {}
         self._has_opened_trial = False
         return out
 
-    def _restart(self, model: Model, source: Source, rate_hz: float) -> list[messages.Message]:
-        """Replace the engine, and return the messages for the trials that the old one still had open."""
+    def _restart(
+        self, model: Model, source: Source, rate_hz: float, reason: str = reasons.STREAM_LOST
+    ) -> list[messages.Message]:
+        """Replace the engine, and return the old one's last messages. A question ends for this reason."""
         old = self.engine
         old_index = self._index
         self._start(model, source, rate_hz)
-        return self._messages(old.finish(), old_index, old, 0.0)
+        return self._messages(old.finish(reason), old_index, old, 0.0)
 
-    def finish(self) -> list[messages.Message]:
-        """Close the open trials, and return their messages."""
-        return self._messages(self.engine.finish(), self._index, self.engine, 0.0)
+    def finish(self, reason: str = reasons.STREAM_LOST) -> list[messages.Message]:
+        """Close the open trials, end any question for this reason, and return their messages."""
+        return self._messages(self.engine.finish(reason), self._index, self.engine, 0.0)
 
     def feed(self, samples: Array, stamps: Array, arrival: float, correction_s: float = 0.0) -> list[messages.Message]:
         """Decode a chunk of shape (samples, columns), and return the messages that it completes.
@@ -159,6 +166,10 @@ class LiveDecoder:
             out += self._decode(chosen, piece.stamps)
         if self._gaps.measured_hz is not None:
             out += self._follow_rate(self._gaps.measured_hz)
+        # Requests wait for samples, so that they begin at the present and not where a silent stream left off.
+        if self._requests.orders and len(stamps) and self._index.count:
+            out += self._requests.carry_out(self.engine, arrival)
+            out += self._messages(self.engine.push(samples[:0]), self._index, self.engine, 0.0)
         return out
 
     def mark(self, markers: Sequence[Marker]) -> None:
@@ -216,10 +227,16 @@ class LiveDecoder:
         def on_our_clock(time_s: float) -> float:
             return self.clock.local(index.stamp_of(round(time_s * engine.source_hz)))
 
+        out = []
         for each in decisions:
+            if isinstance(each, Prompt | Answer):
+                out.append(self._requests.as_message(each, on_our_clock))
+                continue
             if isinstance(each, Prediction):
                 self._note_quality(each.quality)
-        return [as_message(each, self._counters, on_our_clock, engine.model_name, compute_ms) for each in decisions]
+            request_id = self._requests.id_of(each) if isinstance(each, Trial) else None
+            out.append(as_message(each, self._counters, on_our_clock, engine.model_name, compute_ms, request_id))
+        return out
 
     @property
     def has_preview(self) -> bool:

@@ -4,7 +4,14 @@ from collections.abc import Callable
 from itertools import count
 
 from rolandic.decoder.decisions import Command, Prediction, Trial
-from rolandic.transport.mqtt.messages import CommandMessage, Counters, DecisionMessage, PredictionMessage, TrialMessage
+from rolandic.transport.mqtt.messages import (
+    CommandMessage,
+    Counters,
+    DecisionMessage,
+    PredictionMessage,
+    RequestId,
+    TrialMessage,
+)
 
 
 class RunningTotals:
@@ -24,10 +31,12 @@ def as_message(
     on_our_clock: Callable[[float], float],
     model_name: str,
     compute_ms: float,
+    request_id: RequestId | None,
 ) -> DecisionMessage:
     """Count a decision, and return it as the next message of its topic.
 
     ``on_our_clock`` converts seconds of signal to LSL time. The latency is filled in when the message is sent.
+    ``request_id`` is that of the request that opened a trial.
     """
     timestamp = on_our_clock(decision.time_s)
     if isinstance(decision, Prediction):
@@ -56,6 +65,8 @@ def as_message(
             probabilities=decision.probabilities,
             truth=decision.truth,
             quality=decision.quality,
+            rest=decision.rest,
+            id=request_id,
         )
     counters.commands += 1
     return CommandMessage(

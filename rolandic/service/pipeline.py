@@ -10,17 +10,21 @@ from functools import partial
 
 import msgspec
 
+from rolandic.decoder.questions.question import movements_for_questions, require_answer_model
+from rolandic.errors import RolandicError
 from rolandic.service.config import DecoderConfig
 from rolandic.service.decision_log import DecisionLog
 from rolandic.service.message_numbering import RunningTotals
 from rolandic.service.model_reloader import ModelReloader
 from rolandic.service.outbox import Outbox
 from rolandic.service.publisher import Publisher
+from rolandic.service.request_desk import RequestDesk
 from rolandic.service.round_robin import RoundRobin
 from rolandic.service.worker import Worker
 from rolandic.transport.lsl.discovery import DiscoveredStream, Discovery
+from rolandic.transport.mqtt import reasons
 from rolandic.transport.mqtt.client import Broker
-from rolandic.transport.mqtt.messages import UNASSIGNED, DecisionMessage, Message, StatusMessage
+from rolandic.transport.mqtt.messages import UNASSIGNED, AskRequest, DecisionMessage, Message, StatusMessage
 
 # When the service stops, it waits this long for the decoder's thread, and then for the last messages to be sent.
 _JOIN_TIMEOUT_S = 1.5
@@ -61,6 +65,10 @@ class Pipeline:
             config, reloader, discovery, self._totals, self._send, announce, round_robin, neighbours, known
         )
         self.publisher = Publisher(broker, self._outbox, self._totals.counters, lambda: self._worker.id, self.status)
+        self._desk = RequestDesk(self._worker.orders, self._totals.counters, self._obstacle_to, self.publisher.put)
+        self._outbox.on_spoilt = partial(self._desk.end, reason=reasons.LATE)
+        if config.ask:
+            self.publisher.on_request = self._desk.take
 
     @property
     def id(self) -> str:
@@ -83,6 +91,8 @@ class Pipeline:
             deadline = time.monotonic() + _JOIN_TIMEOUT_S
             while self._worker.thread.is_alive() and time.monotonic() < deadline:
                 await asyncio.sleep(0.02)
+            self.publisher.on_request = None
+            self._desk.end(self._desk.running, reasons.STOPPED)
             self.publisher.close()
             try:
                 with suppress(TimeoutError):
@@ -94,6 +104,7 @@ class Pipeline:
     def housekeep(self) -> None:
         """Drop stale decisions, and announce any change of state. The service calls this twice a second."""
         self._outbox.expire()
+        self._desk.check_timeout()
         self._announce()
 
     def status(self) -> StatusMessage:
@@ -101,7 +112,25 @@ class Pipeline:
         status = self._condition()
         status.counters = self._totals.counters
         status.latency_ms = self._outbox.percentiles()
+        status.asking = self._desk.running
+        status.cannot_ask = self._obstacle_to(None)
+        if self.reloader.model:
+            status.movements = movements_for_questions(self.reloader.model.manifest)
         return status
+
+    def _obstacle_to(self, request: AskRequest | None) -> str | None:
+        """Say why the decoder cannot serve this request now, or return None if it can. None stands for any question."""
+        if not self._config.ask:
+            return "Requests are turned off. Start the service without --no-ask."
+        try:
+            model = self.reloader.require()
+            if request is None or request.cue is None:
+                require_answer_model(model)
+        except RolandicError as error:
+            return str(error)
+        if not self._worker.has_signal:
+            return f"There is no signal. {self._worker.report.reason}"
+        return None
 
     def _condition(self) -> StatusMessage:
         """Return the worker's report, completed with the model's details and with problems outside the worker."""
@@ -149,9 +178,12 @@ class Pipeline:
     def _send(self, messages: list[Message]) -> None:
         """Hand messages to the publisher, either from the decoder's thread or from the event loop."""
         if threading.current_thread() is self._worker.thread:
-            self._call_in_loop(self.publisher.put, messages)
+            self._call_in_loop(self._publish, messages)
         else:
-            self.publisher.put(messages)
+            self._publish(messages)
+
+    def _publish(self, messages: list[Message]) -> None:
+        self.publisher.put(self._desk.numbered(messages))
 
     def _announce(self) -> None:
         """Log and publish the status at once if its state or reason has changed."""

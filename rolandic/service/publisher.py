@@ -11,7 +11,7 @@ import msgspec
 from rolandic.service.outbox import Outbox
 from rolandic.transport.mqtt.aiomqtt_internals import immediate_publisher
 from rolandic.transport.mqtt.client import Broker, client_id_for, new_client_id, stay_connected
-from rolandic.transport.mqtt.messages import UNASSIGNED, Counters, Message, StatusMessage, topic
+from rolandic.transport.mqtt.messages import UNASSIGNED, AskRequest, Counters, Message, StatusMessage, topic
 
 _STATUS_INTERVAL_S = 1.0
 _ACK_OVERDUE_S = 0.3  # A broker that takes longer to acknowledge a message is taken to be frozen.
@@ -26,8 +26,10 @@ _encode = msgspec.json.Encoder().encode
 class Publisher:
     """Sends what is in an `Outbox`, and a status every second, and reconnects whenever the broker is lost.
 
-    Predictions and signal previews go out at QoS 0, within the call to `put`. Commands, trials and statuses go out at
+    Predictions and signal previews go out at QoS 0, within the call to `put`. All other messages go out at
     QoS 1 from a task of their own, so that waiting for an acknowledgement delays no prediction.
+
+    If `on_request` is set, the same connection subscribes to the decoder's topic ``ask``.
     """
 
     def __init__(
@@ -54,6 +56,8 @@ class Publisher:
         self._brief_connections = 0
         self._spare_client_id: str | None = None
         self.problem: str | None = None
+        #: Called with the payload of each request, and whether the broker had retained it.
+        self.on_request: Callable[[bytes, bool], None] | None = None
         self._publish_now: Callable[[str, bytes], None] | None = None
 
     @property
@@ -65,7 +69,7 @@ class Publisher:
         await stay_connected(self._broker, self._session, self._new_client)
 
     def send_status(self) -> None:
-        """Have a status sent as soon as the queued commands and trials have gone."""
+        """Have a status sent as soon as the other queued messages have gone."""
         self._status_due = True
         self._outbox.has_qos1.set()
 
@@ -89,11 +93,14 @@ class Publisher:
     async def _session(self, client: aiomqtt.Client) -> bool:
         """Publish over one connection. Return True when finished, or False to connect again under a new id."""
         self._counters.broker_connections += 1
+        # This comes before the first status, so a client that has seen the status is also heard.
+        if self.on_request and self._id:
+            await client.subscribe(topic(self._id, AskRequest.kind), qos=1)
         self._publish_now = immediate_publisher(client)
         self._awaiting_ack_since = None
         self.send_status()
         began = self._clock()
-        tasks = [asyncio.create_task(job(client)) for job in (self._send_qos1, _notice_loss)]
+        tasks = [asyncio.create_task(job(client)) for job in (self._send_qos1, self._receive)]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
@@ -132,7 +139,7 @@ class Publisher:
                 outbox.sent(decision)
 
     async def _send_qos1(self, client: aiomqtt.Client) -> None:
-        """Send commands, trials and statuses, in that order of priority.
+        """Send prompts and answers, commands, trials and statuses, in that order of priority.
 
         This returns after the last status, or when the decoder has found its id and so needs a new last will.
         """
@@ -140,7 +147,7 @@ class Publisher:
         next_status_at = 0.0
         while self._id == self._current_id():
             outbox.has_qos1.clear()
-            queue = outbox.commands or outbox.trials
+            queue = outbox.questions or outbox.commands or outbox.trials
             message = outbox.take(queue)
             if message:
                 try:
@@ -150,7 +157,7 @@ class Publisher:
                     raise
                 outbox.sent(message)
             elif self._status_due or self._clock() >= next_status_at:
-                if not (outbox.commands or outbox.trials):
+                if not (outbox.questions or outbox.commands or outbox.trials):
                     is_last = self._is_closing
                     await self._send_status(client)
                     next_status_at = self._clock() + _STATUS_INTERVAL_S
@@ -186,8 +193,8 @@ class Publisher:
         self._outbox.confirm(sent_before)
         self._send_qos0()
 
-
-async def _notice_loss(client: aiomqtt.Client) -> None:
-    """Raise when the connection is lost. aiomqtt reports that promptly only to a reader of messages."""
-    async for _ in client.messages:
-        pass
+    async def _receive(self, client: aiomqtt.Client) -> None:
+        """Pass on requests, and raise when the connection is lost. aiomqtt reports that promptly only to a reader."""
+        async for message in client.messages:
+            if self.on_request and isinstance(message.payload, bytes | bytearray):
+                self.on_request(bytes(message.payload), message.retain)

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections import deque
 from collections.abc import Callable, Collection
 from contextlib import closing
 from functools import partial
@@ -16,17 +17,20 @@ from rolandic.service.lsl_output import LslOutput
 from rolandic.service.message_numbering import RunningTotals
 from rolandic.service.model_reloader import ModelReloader
 from rolandic.service.pump import Pump
+from rolandic.service.request_desk import Order
 from rolandic.service.round_robin import RoundRobin
 from rolandic.service.stream_finder import StreamFinder
 from rolandic.transport.lsl.discovery import DiscoveredStream, Discovery
 from rolandic.transport.lsl.inlets import SignalInlet, Source, StreamLostError, StreamSilentError
 from rolandic.transport.lsl.marker_feed import MarkerFeed
 from rolandic.transport.mqtt.messages import Message, State, StatusMessage
+from rolandic.transport.mqtt.reasons import STOPPED, STREAM_LOST
 from rolandic.utils.text import topic_level
 
 _REPLACEABLE_S = 2.5  # After this much silence, the worker looks for a successor to the stream.
 _GIVE_WAY_S = 0.002  # This pause lets the event loop send a decision before the chores take the GIL.
 _RETRY_S = 0.5
+_MOST_ORDERS = 100  # Beyond this many, the oldest requests have waited too long anyway.
 _LONGEST_SWAP_DELAY_S = 5.0  # A new model waits at most this long for an open trial to end.
 
 logger = logging.getLogger(__name__)
@@ -62,6 +66,10 @@ class Worker:
         self._neighbours = neighbours
         self._lsl_output: LslOutput | None = None
         self._stopping = threading.Event()
+        #: The event loop appends the requests that this thread is to carry out.
+        self.orders: deque[Order] = deque(maxlen=_MOST_ORDERS)
+        #: Whether samples are arriving from a stream that the model can read.
+        self.has_signal = False
         self.id = config.topic_id
         self.report = StatusMessage(seq=0, state="waiting", reason="Looking for the stream.")
         self.thread = threading.Thread(target=self._run, name="decoder", daemon=True)
@@ -108,13 +116,14 @@ class Worker:
             zero_is_cue = "0" in (*self._config.source.classes, *model.manifest.markers)
             markers = MarkerFeed(self._discovery, inlet, self._config.markers, self._neighbours, zero_is_cue)
             with closing(markers):
-                live = LiveDecoder(model, self._describe(inlet, model), self._config, self._totals)
+                live = LiveDecoder(model, self._describe(inlet, model), self._config, self._totals, self.orders)
                 self._open_lsl_output(model)
                 self._totals.counters.stream_connections += 1
                 try:
                     self._pump(Pump(inlet, markers, live, self._emit))
                 finally:
-                    self._emit(live.finish())
+                    self.has_signal = False
+                    self._emit(live.finish(STOPPED if self._stopping.is_set() else STREAM_LOST))
                     self._reloader.keep(live.engine.model)
 
     def _describe(self, inlet: SignalInlet, model: Model) -> Source:
@@ -161,7 +170,8 @@ class Worker:
     def _do_chores(self, pump: Pump) -> None:
         """Do the pump's chores, and bring the finder, the reloader and the report up to date."""
         pump.do_chores()
-        if pump.heard_at > -inf and not pump.is_silent:
+        self.has_signal = pump.heard_at > -inf and not pump.is_silent
+        if self.has_signal:
             self._finder.note_sending(pump.inlet.stream, pump.heard_at)
         self._reloader.keep(pump.live.engine.model)
         self._set_report(pump.report())

@@ -14,7 +14,7 @@ from rolandic.errors import ChannelError, RolandicError
 from rolandic.models.training.train import Training
 from rolandic.session.connection import Connection
 from rolandic.session.feedback import Decoding, decoding
-from rolandic.session.personal_model import fit_person, read_own, save_with_backup, with_corrections
+from rolandic.session.personal_model import fit_person, read_own, save_with_backup, with_corrections, with_movements
 from rolandic.session.practice.flow import Practice
 from rolandic.session.protocol import Protocol, Task
 from rolandic.session.stage import Stage
@@ -74,7 +74,9 @@ class Calibration:
         self._parts.append(_Part(task))
         self._model = None
         schedule = task.schedule(self._protocol.seed)
-        self._stage.update(classes=task.classes, schedule=schedule, shown=0, game=None)
+        renamed = {name: movement for movement, name in self._protocol.renamed_movements.items()}
+        movements = {name: renamed.get(name, name) for name in task.classes}
+        self._stage.update(classes=task.classes, movements=movements, schedule=schedule, shown=0, game=None)
         self._stage.update(fewest=task.fewest_trials, block_ends=task.block_ends, feedback=None)
 
     @property
@@ -235,6 +237,7 @@ class Calibration:
         trainings = [each.training for each in self._parts if each.training]
         model, verdict = judge(trainings, protocol.may_choose)
         model = with_corrections(model, connection.recorder.source.corrections)
+        model = with_movements(model, protocol.renamed_movements)
         save_with_backup(model, protocol.output)
 
         has_tried_feet = any(_FEET in each.task.classes for each in self._parts)

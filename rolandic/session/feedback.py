@@ -55,7 +55,7 @@ class Decoding:
 
     def _start(self) -> None:
         stream = self._connection.inlet.stream
-        config = DecoderConfig(self._file, stream.name, CUE_STREAM)
+        config = DecoderConfig(self._file, stream.name, CUE_STREAM, ask=False)
         self._reloader = ModelReloader(config)
         pipeline = Pipeline(config, self._reloader, self._broker, Discovery(), None, known=stream)
         listening = subscribe(

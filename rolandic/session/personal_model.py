@@ -1,7 +1,7 @@
 """Trains a person's model on the recordings that their sessions have made, and saves it."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -59,6 +59,15 @@ def with_corrections(model: Model, corrections: Corrections) -> Model:
     them to read the same stream again.
     """
     return replace(model, manifest=msgspec.structs.replace(model.manifest, corrections=corrections))
+
+
+def with_movements(model: Model, renamed_movements: Mapping[str, str]) -> Model:
+    """Return a copy of the model that remembers which movement each renamed class stands for.
+
+    A session's recordings hold only the classes' names, so training does not see the movements.
+    """
+    known = {movement: name for movement, name in renamed_movements.items() if name in model.classes}
+    return replace(model, manifest=msgspec.structs.replace(model.manifest, markers=model.manifest.markers | known))
 
 
 def save_with_backup(model: Model, path: Path) -> Path | None:

@@ -1,12 +1,13 @@
 """The plan of a calibration: its classes, the order and timing of its cues, and where its files go."""
 
 import random
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from math import ceil
 from pathlib import Path
 
 from rolandic.decoder.model import Model
-from rolandic.eeg.markers import REST
+from rolandic.eeg.markers import CLASS_NAMES, MOVEMENTS, REST, by_convention
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import SettingsError
 from rolandic.models.recipes.family import Recipe
@@ -75,6 +76,8 @@ class Protocol:
     tune: bool
     #: Whether the verdict may settle on a switch or on the feet, in place of the task's classes.
     may_choose: bool
+    #: The class of each movement that ``--classes`` has renamed, as in ``left=yes``.
+    renamed_movements: dict[str, str] = field(default_factory=dict)
 
     def new_recording_path(self, suffix: str = "") -> Path:
         """Return a name for the next recording, with ``suffix`` after its stem, that overwrites no file."""
@@ -98,3 +101,11 @@ def choose_classes(source: SourceOptions, prior: Model | None, is_switch: bool) 
             "Write, for example, --classes left,right, or --classes feet --switch.",
         )
     return classes
+
+
+def renamed_movements(markers: Mapping[str, str]) -> dict[str, str]:
+    """Return the part of a map from markers to classes that gives a movement a name of the user's own."""
+    by_movement = {by_convention(marker): name for marker, name in markers.items()}
+    return {
+        movement: name for movement, name in by_movement.items() if movement in MOVEMENTS and name not in CLASS_NAMES
+    }

@@ -22,6 +22,7 @@ from dataclasses import dataclass, replace
 import msgspec
 
 from rolandic.decoder.model import Model
+from rolandic.models.training.answer_outlook import describe_answers
 from rolandic.models.training.commands.counting import CommandCount
 from rolandic.models.training.commands.mode_selection import Candidate, beats_luck, choose, switch_serves_better
 from rolandic.models.training.train import Training
@@ -73,6 +74,8 @@ class Verdict:
     expected_net_share: float
     expected_range: tuple[float, float]
     outlook: str
+    #: How often and how soon this person can expect a question to be answered.
+    questions: str
     #: How the score was measured, and how far it can be trusted.
     method: str
     advice: list[str]
@@ -107,7 +110,12 @@ def judge(trainings: Sequence[Training], may_choose: bool) -> tuple[Model, Verdi
     title, meaning = _title_and_meaning(model, level)
     method = _describe_method(model, was_chosen=len(options) > 1)
     outlook = _describe_outlook(expected, *expected_range)
-    return model, Verdict(level, title, meaning, Score.of(count), expected, expected_range, outlook, method, advice)
+    # A switch shares its arrays with the model that it was made from.
+    (held_prompts,) = (each.held_prompts for each in trainings if each.model.arrays is model.arrays)
+    questions = describe_answers(model.manifest, held_prompts)
+    return model, Verdict(
+        level, title, meaning, Score.of(count), expected, expected_range, outlook, questions, method, advice
+    )
 
 
 def _level(model: Model, count: CommandCount, expected_net_share: float) -> str:

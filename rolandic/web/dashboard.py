@@ -13,6 +13,7 @@ from rolandic.web.tabs import Event, Tabs
 #: Anyone can publish under a new decoder id, so the memory for decoders and for the trials of each is bounded.
 _MOST_DECODERS = 200
 _TRIALS_KEPT = 500
+_KINDS = ("prediction", "trial", "command", "status", "signal")
 
 
 class Relay:
@@ -28,7 +29,7 @@ class Relay:
 
     async def run(self) -> None:
         """Relay messages until cancelled, and reconnect whenever the broker is lost."""
-        await subscribe(self._broker, self._pass_on, self._note_link)
+        await subscribe(self._broker, self._pass_on, self._note_link, kinds=_KINDS)
 
     def _greeting(self) -> list[Event]:
         """Return what a new tab has missed: the state of the link, and each decoder's last status and its trials."""

@@ -1,4 +1,4 @@
-"""The HTTP server behind both pages: what it serves, and who may talk to it."""
+"""The HTTP server behind the pages: what it serves, and who may talk to it."""
 
 import asyncio
 import json

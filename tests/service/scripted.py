@@ -19,11 +19,12 @@ START = 1000.0
 RATE_HZ = 160.0
 
 
-def live_decoder(model, rate_hz=RATE_HZ, channels=None, **settings):
+def live_decoder(model, rate_hz=RATE_HZ, channels=None, orders=None, **settings):
     """Return a `LiveDecoder` and its counters. The stream has the model's channels unless others are given."""
     totals = RunningTotals()
     source = Source("test", lay_out(channels or model.channels), rate_hz)
-    return LiveDecoder(model, source, DecoderConfig(Path("unused"), **settings), totals), totals.counters
+    config = DecoderConfig(Path("unused"), **settings)
+    return LiveDecoder(model, source, config, totals, deque() if orders is None else orders), totals.counters
 
 
 class ScriptedInlet:

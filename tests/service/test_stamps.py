@@ -1,5 +1,6 @@
 """Clocks, gaps and markers, on the part of the service that does no I/O, so that time is ours to set."""
 
+from collections import deque
 from itertools import pairwise
 from pathlib import Path
 
@@ -159,7 +160,7 @@ def test_a_stream_gives_cues_by_a_named_column_or_a_pattern_and_pairs_are_told(c
     for cue in run.trials():
         codes[[run.sample_of(cue) - 320, run.sample_of(cue)]] = 11 + 10 * (cue.marker == "right")
     layout = config.source.settle(Declared((*run.channels, "side")), Clues())[1]
-    live = LiveDecoder(csp_model, Source("test", layout, 160.0), config, RunningTotals())
+    live = LiveDecoder(csp_model, Source("test", layout, 160.0), config, RunningTotals(), deque())
     stamps = 1000 + np.arange(len(codes)) / 160
     rows = np.column_stack([run.signal, codes])
     out = []

@@ -58,8 +58,9 @@ class Interview:
         roots = np.sqrt(self._posterior.probabilities)
         gains = (1 - np.exp(-squared_distances / 8)) @ roots @ roots
         # Rounding lets the earlier of two equally good prompts win on every machine.
-        self._is_asked = allowed[gains.round(9).argmax()]
-        return self._is_asked
+        best: Mask = allowed[gains.round(9).argmax()]
+        self._is_asked = best
+        return best
 
     def take(self, mean_scores: Array | None) -> None:
         """Take the mean scores of the prompt that has just ended, or None if its signal was bad."""

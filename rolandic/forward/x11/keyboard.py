@@ -40,7 +40,7 @@ class X11Keyboard:
         """Refuse a chord that the layout cannot give, or that lies on the keys of the hotkey."""
         group = self._connection.read_state().group
         layout = self._connection.read_layout(self._device)
-        strokes = {chord: _require_stroke(layout, chord, group, "--keys", "Left or space") for chord in chords}
+        strokes = {chord: _require_stroke(layout, chord, group, chord.option, "Left or space") for chord in chords}
         # The user types the hotkey on the real keyboard, whose layout may differ from that of the virtual one.
         _require_stroke(self._connection.read_layout(), pause, group, "--pause-key", "F8")
         pause_stroke = layout.find(from_chord(pause), group)

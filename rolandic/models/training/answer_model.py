@@ -110,11 +110,11 @@ def fit_answers(model: Model, streams: Mapping[Recording, ScoredStream], held: H
 def _imagery_axis(model: Model) -> Array | None:
     """Return the weights on a window's scores that rise with any imagery, or None if the model knows no rest."""
     classes = model.classes
-    columns = np.eye(len(classes) + 1)
     if "rest_weights" in model.arrays:
-        return np.negative(columns[-1])
+        return np.append(np.zeros(len(classes)), -1.0)
     if REST not in classes:
         return None
+    columns = np.eye(len(classes) + 1)
     of_actions = columns[[classes.index(name) for name in model.manifest.actions]]
     axis: Array = of_actions.mean(axis=0) - columns[classes.index(REST)]
     return axis

@@ -24,12 +24,16 @@ class AnswerOutlook:
     share: float
     seconds: float | None
 
-    def describe(self) -> str:
-        """Return the outlook as a sentence. It never promises an answer to every question."""
-        if self.share < _FEW_ANSWERS or self.seconds is None:
-            return "Most yes-or-no questions will get no answer."
-        tenths = min(9, round(10 * self.share))
-        return f"About {tenths} of 10 yes-or-no questions should get an answer, after about {self.seconds:.0f} s."
+
+def describe_answers(manifest: Manifest, held: HeldPrompts) -> str:
+    """Return a sentence on how this person's questions should go. It never promises an answer to every one."""
+    outlook = answer_outlook(manifest, held)
+    if outlook is None:
+        return "This model cannot answer questions, because its recordings hold too little rest."
+    if outlook.share < _FEW_ANSWERS or outlook.seconds is None:
+        return "Most yes-or-no questions will get no answer."
+    tenths = min(9, round(10 * outlook.share))
+    return f"About {tenths} of 10 yes-or-no questions should get an answer, after about {outlook.seconds:.0f} s."
 
 
 def answer_outlook(manifest: Manifest, held: HeldPrompts) -> AnswerOutlook | None:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import signal
 
 from rolandic.dsp.gaps import with_short_gaps_filled
-from rolandic.eeg.markers import PAUSE
+from rolandic.eeg.markers import FISTS, PAUSE
 from rolandic.eeg.units import microvolt_scale
 from rolandic.errors import RolandicError
 from rolandic.session.checkup.contact import ElectrodeCheck, check_electrodes
@@ -28,6 +28,8 @@ _TRACE_RATE_HZ = 80.0
 _TRACE_BAND_HZ = (2.0, 30.0)
 #: Steps between samples are clipped to this size, so that filtering them cannot overflow.
 _LARGEST_STEP = 1e15
+#: The page's name for the phase of the fists, for a person who does not move.
+_IMAGINED_FISTS = "imagined-fists"
 
 
 class Checkup:
@@ -67,7 +69,7 @@ class Checkup:
             except RolandicError as error:
                 stage.update(problem=str(error))
             if request.action == "test":
-                await self._run_signal_tests()
+                await self._run_signal_tests(is_imagined=request.value == "imagined")
             self._show_electrodes()
 
     def _show_electrodes(self) -> None:
@@ -106,18 +108,18 @@ class Checkup:
         }
         self._stage.send({"kind": "traces", "signal": description, "traces": traces_uv.round(1).tolist()})
 
-    async def _run_signal_tests(self) -> None:
-        """Prompt the person through the phases of the signal tests, and show the findings."""
+    async def _run_signal_tests(self, is_imagined: bool) -> None:
+        """Prompt the person through the signal tests, and show the findings. They may only imagine the fists."""
         connection = self._connection
         pieces = defaultdict(list)
         self._stage.update(findings=[])
         for marker, seconds in PHASES:
-            self._stage.update(testing=marker)
+            self._stage.update(testing=_IMAGINED_FISTS if is_imagined and marker == FISTS else marker)
             self._stage.announce(marker)
             await asyncio.sleep(seconds / connection.inlet.speed)
             pieces[marker].append(connection.recent_eeg(seconds - REACTION_S))
         self._stage.announce(PAUSE)
-        findings = judge_tests(pieces, connection.electrodes, connection.recorder.source.rate_hz)
+        findings = judge_tests(pieces, connection.electrodes, connection.recorder.source.rate_hz, is_imagined)
         self._stage.update(testing=None, findings=findings)
 
 

@@ -1,6 +1,7 @@
 """The signal tests: alpha should rise when the eyes close, and mu should fall when the fists clench.
 
 Both effects show in most people's EEG without any training. They therefore tell a poor headset from poor imagery.
+A person who cannot move imagines the fists. A fall in mu then means the same, but its absence means little.
 """
 
 import re
@@ -41,7 +42,9 @@ class Finding(NamedTuple):
     text: str
 
 
-def judge_tests(pieces: Mapping[str, Sequence[Array]], names: Sequence[str], rate_hz: float) -> list[Finding]:
+def judge_tests(
+    pieces: Mapping[str, Sequence[Array]], names: Sequence[str], rate_hz: float, is_imagined: bool = False
+) -> list[Finding]:
     """Return the findings on alpha and on mu, or a single finding if too much of the signal was lost.
 
     For each marker of `PHASES`, ``pieces`` holds the signal of its phases, each as (samples, electrodes).
@@ -56,7 +59,7 @@ def judge_tests(pieces: Mapping[str, Sequence[Array]], names: Sequence[str], rat
     mu_ratios = _power_ratios(pieces[FISTS], relaxed, _MOTOR_HZ, rate_hz)
     if alpha_ratios is None or mu_ratios is None:
         return [Finding(False, "Too much of the signal was lost. Bring the headset nearer, and test again.")]
-    return [_alpha_finding(alpha_ratios, names), _mu_finding(mu_ratios, names)]
+    return [_alpha_finding(alpha_ratios, names), _mu_finding(mu_ratios, names, is_imagined)]
 
 
 def _alpha_finding(ratios: Array, names: Sequence[str]) -> Finding:
@@ -73,7 +76,7 @@ def _alpha_finding(ratios: Array, names: Sequence[str]) -> Finding:
     )
 
 
-def _mu_finding(ratios: Array, names: Sequence[str]) -> Finding:
+def _mu_finding(ratios: Array, names: Sequence[str], is_imagined: bool) -> Finding:
     """Judge mu by the hemisphere where it fell most, using the electrodes over the hand area where there are any."""
     side_ratios = []
     for side in ("left", "right"):
@@ -82,10 +85,17 @@ def _mu_finding(ratios: Array, names: Sequence[str]) -> Finding:
         if motor:
             side_ratios.append(float(ratios[over_the_hand or motor].mean()))
     if not side_ratios:
-        return Finding(False, "The fists cannot be judged, because no electrode is named as over the motor cortex.")
+        return Finding(False, "The hands cannot be judged, because no electrode is named as over the motor cortex.")
     least = min(side_ratios)
     if least <= _MOST_MU_RATIO:
-        return Finding(True, f"With clenched fists, mu fell by {1 - least:.0%}. The electrodes see your motor cortex.")
+        task = "imagined movement" if is_imagined else "clenched fists"
+        return Finding(True, f"With {task}, mu fell by {1 - least:.0%}. The electrodes see your motor cortex.")
+    if is_imagined:
+        return Finding(
+            False,
+            "With imagined movement, mu did not fall clearly. That is common in so short a test. "
+            "Check that C3 and C4 lie a fifth of the way from ear to ear either side of the crown, and go on.",
+        )
     return Finding(
         False,
         "With clenched fists, mu did not fall clearly. Check that C3 and C4 lie a fifth of the way from ear to ear "

@@ -15,11 +15,11 @@ from rolandic.errors import RolandicError
 from rolandic.models.training.commands.counting import CommandCount
 from rolandic.session.connection import Connection
 from rolandic.session.feedback import Decoding, decoding
-from rolandic.session.personal_model import save_with_backup, with_corrections
+from rolandic.session.personal_model import save_with_backup, with_corrections, with_movements
 from rolandic.session.practice.history import History, Result
 from rolandic.session.practice.referee import Referee
 from rolandic.session.practice.retraining import retrain
-from rolandic.session.protocol import Task
+from rolandic.session.protocol import Task, renamed_movements
 from rolandic.session.stage import Stage
 from rolandic.session.verdict import Score
 from rolandic.transport.lsl.discovery import find_streams
@@ -70,6 +70,7 @@ class Practice:
         manifest = model.manifest
         self._game: dict[str, Any] = {
             "classes": manifest.actions,
+            "movements": {name: model.manifest.movement_of(name) for name in model.manifest.actions},
             "commands": manifest.command_names,
             "imagery_s": manifest.timing.trial_end_s,
             "rest_s": _REST_S,
@@ -198,6 +199,7 @@ class Practice:
     def _adopt(self, model: Model, connection: Connection, decoder: Decoding) -> str:
         """Save a retrained model and decode with it. Return a sentence that says where it and the old one are."""
         model = with_corrections(model, connection.recorder.source.corrections)
+        model = with_movements(model, renamed_movements(self._model.manifest.markers))
         backup = save_with_backup(model, self._output)
         self._model = model
         self._source = self._output

@@ -179,12 +179,14 @@ async def stay_connected(
     session: Callable[[aiomqtt.Client], Awaitable[bool]],
     new_client: Callable[[], aiomqtt.Client] | None = None,
     on_loss: Callable[[str], None] = lambda problem: None,
+    is_optional: bool = False,
 ) -> None:
     """Run ``session`` on one connection after another until it returns True. aiomqtt does not reconnect by itself.
 
     A broker that does not answer is tried for ever, and ``on_loss`` is told of each failure. A refused login or
     certificate raises `NetworkError` if no connection has succeeded yet, and is otherwise retried too.
-    ``new_client`` makes the client for each attempt, so that each can have its own last will.
+    ``new_client`` makes the client for each attempt, so that each can have its own last will. The absence of a
+    broker that ``is_optional`` is not logged.
     """
     make_client = new_client or broker.client
     pause_s = _FIRST_PAUSE_S
@@ -209,7 +211,7 @@ async def stay_connected(
             # Under TLS 1.3, a missing client certificate shows only as silence.
             hint = " It may need a client certificate." if broker.tls and not has_connected else ""
             problem = str(refusal or f"The broker at {broker} does not answer.{hint} Trying again.")
-            if problem != last_problem:
+            if problem != last_problem and not is_optional:
                 logger.warning("%s (%s)", problem, error)
             last_problem = problem
             on_loss(problem)
@@ -278,15 +280,19 @@ async def subscribe(
     decoder_id: str = "+",
     kinds: Iterable[str] = tuple(MESSAGE_TYPES),
     with_retained: bool = True,
+    on_client: Callable[[aiomqtt.Client], None] = lambda client: None,
+    is_optional: bool = False,
 ) -> None:
     """Call ``on_message`` with the decoder's id and the message for each valid message, until cancelled.
 
     ``on_link`` gets None each time the subscription is in place, and a description of the problem each time the
-    connection fails. The default ``decoder_id`` is MQTT's wildcard, which matches every decoder.
+    connection fails. The default ``decoder_id`` is MQTT's wildcard, which matches every decoder. ``on_client`` gets
+    each new connection, for publishing. ``is_optional`` is as for `stay_connected`.
     """
 
     async def session(client: aiomqtt.Client) -> bool:
         await client.subscribe([(topic(decoder_id, kind), 1) for kind in kinds])
+        on_client(client)
         on_link(None)
         async for message in client.messages:
             payload = message.payload
@@ -298,4 +304,4 @@ async def subscribe(
                 on_message(*parsed)
         return False
 
-    await stay_connected(broker, session, on_loss=on_link)
+    await stay_connected(broker, session, on_loss=on_link, is_optional=is_optional)

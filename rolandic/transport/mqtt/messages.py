@@ -9,9 +9,12 @@ from typing import Annotated, Any, ClassVar, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from rolandic.decoder.questions.options import DEFAULT_ERROR, DEFAULT_TIMEOUT_S, YES_AND_NO
+
 TOPIC_ROOT = "rolandic"
 #: The id of a decoder that will be named after its stream, until it has found that stream.
 UNASSIGNED = "unassigned"
+LONGEST_QUESTION = 500
 
 State = Literal["waiting", "decoding", "degraded", "offline"]
 Share = Annotated[float, Meta(ge=0, le=1)]
@@ -19,6 +22,7 @@ Probabilities = Annotated[dict[str, Share], Meta(description="For each class. Al
 Timestamp = Annotated[float, Meta(description="LSL time, on the service's clock, of the newest sample used.")]
 Latency = Annotated[float, Meta(ge=0, description="From timestamp to the hand-over to the MQTT client.")]
 Quality = Annotated[str, Meta(description="ok, or why there is no label: artifact, flat, gap or late.")]
+RequestId = Annotated[str, Meta(min_length=1, max_length=100)] | Annotated[int, Meta(ge=0, lt=2**53)]
 
 
 class Message(Struct, kw_only=True):
@@ -32,7 +36,7 @@ class Message(Struct, kw_only=True):
 
 
 class DecisionMessage(Message, kw_only=True):
-    """What predictions, trials and commands share: the time of their signal, and their latency."""
+    """What all messages about decisions share: the time of their signal, and their latency."""
 
     timestamp: Timestamp
     latency_ms: Latency
@@ -67,6 +71,8 @@ class TrialMessage(DecisionMessage, kw_only=True):
     probabilities: Probabilities
     truth: str | None
     quality: Quality
+    rest: Annotated[Share | None, Meta(description="The probability that the user only rested.")] = None
+    id: Annotated[RequestId | None, Meta(description="The id of the request that opened it, if one did.")] = None
 
 
 class CommandMessage(DecisionMessage, kw_only=True):
@@ -76,6 +82,52 @@ class CommandMessage(DecisionMessage, kw_only=True):
 
     label: str
     confidence: Share
+
+
+class PromptMessage(DecisionMessage, kw_only=True):
+    """One step of a question. Show it to the user at once. Its timestamp is the time at which it begins."""
+
+    kind: ClassVar[str] = "prompt"
+
+    id: RequestId
+    question: str
+    options: list[str]
+    number: Annotated[int, Meta(ge=1, description="Counts up within the question.")]
+    duration_s: Annotated[float, Meta(gt=0, le=60)]
+    actions: Annotated[dict[str, str], Meta(description="The class to imagine for an option. The others rest.")]
+    movements: Annotated[dict[str, str], Meta(description="The same, with the movement behind a renamed class.")]
+
+
+class AnswerMessage(DecisionMessage, kw_only=True):
+    """The end of a question, or the refusal of a request. Each question gets exactly one."""
+
+    kind: ClassVar[str] = "answer"
+
+    id: Annotated[RequestId | None, Meta(description="The request's id. Null if it had none that can be used.")]
+    option: Annotated[str | None, Meta(description="Null for no answer, which does not mean no.")]
+    confidence: Annotated[Share, Meta(description="The option's probability, or 0 without an option.")]
+    reason: Annotated[str, Meta(description="sure, or a word for why there is no option.")]
+    explanation: Annotated[str, Meta(description="The reason in sentences, for a person to read.")]
+
+
+class AskRequest(Struct, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    """What a client publishes to ask a question, to cancel one, or to open a cued trial."""
+
+    kind: ClassVar[str] = "ask"
+
+    schema: Literal[1] = 1
+    id: Annotated[RequestId, Meta(description="Your own id, new for each question or cue. Replies repeat it.")]
+    question: Annotated[str, Meta(max_length=LONGEST_QUESTION, description="Text for the prompts to carry.")] = ""
+    options: Annotated[list[str], Meta(description="From 1 to 8 different texts; by default yes and no.")] = (
+        msgspec.field(default_factory=lambda: list(YES_AND_NO))
+    )
+    error: Annotated[float, Meta(description="The accepted risk of a wrong answer, up to 0.3.")] = DEFAULT_ERROR
+    timeout_s: Annotated[float, Meta(description="There is no answer after this long.")] = DEFAULT_TIMEOUT_S
+    cancel: Annotated[bool, Meta(description="Ends the running question, if it has this id.")] = False
+    cue: Annotated[
+        Annotated[str, Meta(max_length=200)] | None,
+        Meta(description="Opens a trial in place of a question: cue, or the class that the user was told."),
+    ] = None
 
 
 class SignalMessage(Message, kw_only=True):
@@ -92,7 +144,7 @@ class SignalMessage(Message, kw_only=True):
 
 
 class Counters(Struct):
-    """A decoder's running totals. Each prediction, trial and command ends up either delivered or dropped."""
+    """A decoder's running totals. Each prediction, trial, command, prompt and answer is delivered or dropped."""
 
     predictions: int = 0
     trials: int = 0
@@ -106,6 +158,8 @@ class Counters(Struct):
     stream_connections: int = 0
     broker_connections: int = 0
     lost_samples: int = 0
+    prompts: int = 0
+    answers: int = 0
 
 
 class Percentiles(Struct):
@@ -139,15 +193,28 @@ class StatusMessage(Message, kw_only=True):
     window_s: float | None = None
     filter_delay_ms: float | None = None
     packet_loss: Annotated[Share | None, Meta(description="The share of the samples lost in the last 10 s.")] = None
+    asking: Annotated[RequestId | None, Meta(description="The id of the running question. Commands wait.")] = None
+    cannot_ask: Annotated[str | None, Meta(description="Why no question can be asked, if none can.")] = None
+    movements: Annotated[dict[str, str], Meta(description="The classes that questions use, with their movements.")] = {}
 
 
-MESSAGE_TYPES: dict[str, type[Message]] = {
-    each.kind: each for each in (PredictionMessage, TrialMessage, CommandMessage, StatusMessage, SignalMessage)
-}
+_PUBLISHED = (
+    PredictionMessage,
+    TrialMessage,
+    CommandMessage,
+    StatusMessage,
+    SignalMessage,
+    PromptMessage,
+    AnswerMessage,
+)
+#: What a decoder publishes, by kind.
+MESSAGE_TYPES: dict[str, type[Message]] = {each.kind: each for each in _PUBLISHED}
+#: Those, and what a decoder receives.
+PAYLOAD_TYPES: dict[str, type[Struct]] = {**MESSAGE_TYPES, AskRequest.kind: AskRequest}
 
 
 def topic(decoder_id: str, kind: str) -> str:
-    """Return the topic on which a decoder publishes one kind of message."""
+    """Return the topic for one kind of a decoder's messages."""
     return f"{TOPIC_ROOT}/{decoder_id}/{kind}"
 
 
@@ -163,6 +230,14 @@ def parse(topic_name: str, payload: bytes) -> tuple[str, Message] | None:
         return None
 
 
+def flattened(decoder_id: str | None, message: Message) -> dict[str, Any]:
+    """Return a message's fields after the decoder's ``id`` and its ``kind``. Its own id becomes ``request_id``."""
+    fields = msgspec.to_builtins(message)
+    if "id" in fields:
+        fields["request_id"] = fields.pop("id")
+    return {"id": decoder_id, "kind": message.kind, **fields}
+
+
 def json_schema(kind: str) -> dict[str, Any]:
     """Return the JSON Schema of one kind of message."""
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **msgspec.json.schema(MESSAGE_TYPES[kind])}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **msgspec.json.schema(PAYLOAD_TYPES[kind])}

@@ -9,6 +9,7 @@ import { openLink } from "./link.js";
 import { scoreTiles } from "./score.js";
 import { DecoderStore } from "./store.js";
 import { startTheme } from "./theme.js";
+import { Voice } from "./voice.js";
 
 /** @import { ChooseStep, IdleStep, SessionEvent, SessionState, Stream, VerdictStep } from "./types.js" */
 
@@ -25,8 +26,9 @@ const PAUSE_BUTTONS = new Map([
 ]);
 
 const send = openLink(take, noteLink);
-const checkup = new Checkup(send);
-const cueing = new Cueing(send);
+const voice = new Voice(byId("sound"));
+const checkup = new Checkup(send, voice);
+const cueing = new Cueing(send, voice);
 const game = new Game(send);
 let store = new DecoderStore();
 /**
@@ -113,6 +115,11 @@ function enterStep({ step, schedule }) {
     cueing.toggle();
   }
   startsHere = false;
+  if (step === "idle") {
+    voice.say("Now do nothing for a while. Think of anything but moving.");
+  } else if (step === "training") {
+    voice.say("That was all. Thank you.");
+  }
 }
 
 /** Return the most urgent problem to tell the person about, if there is one. */
@@ -173,6 +180,7 @@ function showVerdict({ verdict, offers_feet: offersFeet, model, recordings }) {
   setText(byId("meaning"), verdict.meaning);
   fill(byId("figures"), verdict.score, scoreTiles);
   setText(byId("outlook"), verdict.outlook);
+  setText(byId("questions"), verdict.questions);
   setText(byId("method"), verdict.method);
   fill(byId("tips"), verdict.advice, listItems);
   setText(byId("saved"), `The model is saved as ${model}, and the EEG as ${recordings.join(", ")}.`);

@@ -2,11 +2,13 @@
 
 import { drawTraces } from "./charts.js";
 import { CROSS_S } from "./cues.js";
-import { buttonById, byId, canvasById, describeLoss, element, fill, listItems, setText } from "./dom.js";
+import { buttonById, byId, canvasById, describeLoss, element, fill, listItems, setText, typedById } from "./dom.js";
 import { drawHead, headKey } from "./head.js";
 import { Naming } from "./naming.js";
+import { SIGNAL_TONE } from "./voice.js";
 
 /** @import { CalibrationPlan, CheckStep, Finding, Send, Traces } from "./types.js" */
+/** @import { Voice } from "./voice.js" */
 
 /**
  * The heading and the explanation for each phase of the signal tests.
@@ -17,10 +19,8 @@ const PROMPTS = new Map([
   ["eyes-closed", ["Close your eyes", "Open them at the beep."]],
   ["rest", ["Relax", "Eyes open, hands loose."]],
   ["fists", ["Clench both fists", "Really do it, again and again. Keep your jaw loose."]],
+  ["imagined-fists", ["Imagine squeezing both hands", "Feel it, again and again. Keep your jaw loose."]],
 ]);
-const BEEP_HZ = 660;
-const BEEP_GAIN = 0.2;
-const BEEP_S = 0.2;
 
 /** The view of the step "check". */
 export class Checkup {
@@ -35,17 +35,22 @@ export class Checkup {
    * @type {string | null}
    */
   #phase = null;
-  /** @type {AudioContext | null} */
-  #audio = null;
+  /** Whether the signal tests were started in this tab. Only that tab makes their sounds. */
+  #testsHere = false;
+  #voice;
 
-  /** @param {Send} send */
-  constructor(send) {
+  /**
+   * @param {Send} send
+   * @param {Voice} voice
+   */
+  constructor(send, voice) {
+    this.#voice = voice;
     this.#naming = new Naming(send);
     byId("head-key").append(...headKey(["ok", "noisy", "hum", "flat"]));
     byId("test").onclick = () => {
-      // Browsers let a page start sound only after a click.
-      this.#audio ??= new AudioContext();
-      send({ action: "test" });
+      this.#testsHere = true;
+      // Nobody is told to move unless they have said that they can.
+      send({ action: "test", value: typedById("can-move", HTMLInputElement).checked ? "moved" : "imagined" });
     };
   }
 
@@ -95,32 +100,23 @@ export class Checkup {
   }
 
   /**
-   * Show the prompt for a phase of the signal tests, and beep when the eyes are to close or to open.
+   * Show and speak the prompt for a phase of the signal tests, and beep when the eyes are to close or to open.
    * @param {string | null} phase
    */
   #showTest(phase) {
-    if (phase !== this.#phase && [phase, this.#phase].includes("eyes-closed")) {
-      this.#beep();
+    const texts = PROMPTS.get(phase) ?? [];
+    if (phase !== this.#phase && this.#testsHere) {
+      if ([phase, this.#phase].includes("eyes-closed")) {
+        this.#voice.play([SIGNAL_TONE]);
+      }
+      this.#voice.say(texts.length > 0 ? texts.join(". ") : "The test is over.");
     }
     this.#phase = phase;
     const prompt = byId("testing");
     prompt.hidden = !phase;
-    const texts = PROMPTS.get(phase) ?? [];
     for (const [index, text] of texts.entries()) {
       setText(prompt.children[index], text);
     }
-  }
-
-  /** Play a short tone, if the test was started in this tab. */
-  #beep() {
-    if (!this.#audio) {
-      return;
-    }
-    const tone = new OscillatorNode(this.#audio, { frequency: BEEP_HZ });
-    const volume = new GainNode(this.#audio, { gain: BEEP_GAIN });
-    tone.connect(volume).connect(this.#audio.destination);
-    tone.start();
-    tone.stop(this.#audio.currentTime + BEEP_S);
   }
 }
 
@@ -141,6 +137,7 @@ function whatComesNext({ schedule, shown, imagery_s: imageryS, rest_s: restS, id
   const trials = schedule.length - shown;
   const minutes = Math.ceil((trials * (CROSS_S + imageryS + restS) + idleS) / 60);
   const idling = idleS ? " and some idling" : "";
-  return `Next: ${trials} trials${idling}, about ${minutes} min. After a cross, an arrow tells you which
-    movement to imagine until it goes. Feel it, again and again, but do not move. Blink in the rests. The space bar pauses.`;
+  return `Next: ${trials} trials${idling}, about ${minutes} min. After a cross, an arrow and a voice or tone
+    tell you which movement to imagine until the rest. Feel it, again and again, but do not move. Blink in the rests.
+    The space bar pauses.`;
 }

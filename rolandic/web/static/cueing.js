@@ -1,11 +1,14 @@
 // The calibration's step of cued trials: an arrow, and a ring that fills as the decoder agrees with it.
 
 import { clamp } from "./canvas.js";
-import { CueRunner, wordsFor } from "./cues.js";
+import { CueRunner } from "./cues.js";
 import { directionOf, RIGHT } from "./directions.js";
 import { buttonById, byId, setText, styled, typedById } from "./dom.js";
+import { movementOf, spokenCue, wordsFor } from "./movements.js";
+import { REST_TONE, toneOf } from "./voice.js";
 
 /** @import { CuesStep, Prediction, Send } from "./types.js" */
+/** @import { Voice } from "./voice.js" */
 
 const LEAD_IN_S = 3;
 const CROSS_PATH = "M50 38V62M38 50H62";
@@ -42,9 +45,9 @@ function agreement(prediction, cue) {
  * @param {string} marker
  * @param {CuesStep} state
  */
-function appearanceOf(marker, { classes, shown, schedule }) {
+function appearanceOf(marker, { classes, movements, shown, schedule }) {
   if (classes.includes(marker)) {
-    return { path: ARROW_PATH, words: wordsFor(marker) };
+    return { path: ARROW_PATH, words: wordsFor(movementOf(movements, marker)) };
   }
   if (marker === "cross") {
     return { path: CROSS_PATH, words: "" };
@@ -65,11 +68,19 @@ export class Cueing {
   /** @type {Prediction | null} */
   #lastPrediction = null;
   #send;
+  #voice;
 
-  /** @param {Send} send */
-  constructor(send) {
+  /**
+   * @param {Send} send
+   * @param {Voice} voice
+   */
+  constructor(send, voice) {
     this.#send = send;
-    this.runner = new CueRunner(() => this.#paint(), send);
+    this.#voice = voice;
+    this.runner = new CueRunner(() => {
+      this.#paint();
+      this.#speak();
+    }, send);
     byId("pause").onclick = () => this.toggle();
   }
 
@@ -122,19 +133,35 @@ export class Cueing {
     this.#paint();
   }
 
+  /** Speak the marker that has just begun, in the words and tones that questions use. The cross is silent. */
+  #speak() {
+    if (!this.#state) {
+      return;
+    }
+    const { marker } = this.runner;
+    const { classes, movements } = this.#state;
+    if (classes.includes(marker)) {
+      const movement = movementOf(movements, marker);
+      this.#voice.say(spokenCue(movement), [toneOf(movement, Object.values(movements))]);
+    } else if (marker === "rest") {
+      this.#voice.say("Rest", [REST_TONE]);
+    }
+  }
+
   /** Draw the current marker, and the ring if the marker is a class. */
   #paint() {
     if (!this.#state) {
       return;
     }
     const { marker } = this.runner;
-    const { classes, feedback } = this.#state;
+    const { classes, movements, feedback } = this.#state;
     const isClass = classes.includes(marker);
     if (!isClass) {
       this.#ringShare = 0;
     }
     const { path, words } = appearanceOf(marker, this.#state);
-    const [x, y] = isClass ? directionOf(classes, marker) : RIGHT;
+    const allMovements = classes.map((name) => movementOf(movements, name));
+    const [x, y] = isClass ? directionOf(allMovements, movementOf(movements, marker)) : RIGHT;
     const degrees = (Math.atan2(y, x) * 180) / Math.PI;
     const sign = typedById("sign", SVGPathElement);
     sign.setAttribute("d", path);

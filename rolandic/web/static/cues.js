@@ -8,14 +8,6 @@ export const CROSS_S = 1;
 /** How long to wait for a frame. A tab that is hidden in the meantime draws none. */
 const FRAME_TIMEOUT_S = 0.5;
 
-const INSTRUCTIONS = new Map([
-  ["left", "Imagine moving your left hand"],
-  ["right", "Imagine moving your right hand"],
-  ["hands", "Imagine moving both hands"],
-  ["feet", "Imagine moving your feet"],
-  ["tongue", "Imagine moving your tongue"],
-]);
-
 /**
  * Wait for some seconds.
  * @param {number} seconds
@@ -31,14 +23,6 @@ function sleep(seconds) {
  */
 function nextFrame() {
   return Promise.race([new Promise(requestAnimationFrame), sleep(FRAME_TIMEOUT_S)]);
-}
-
-/**
- * Return the instruction that goes with the cue for a class.
- * @param {string} name
- */
-export function wordsFor(name) {
-  return INSTRUCTIONS.get(name) ?? `Imagine: ${name}`;
 }
 
 /** Steps through a list of cues in real time. Its owner does the drawing. */

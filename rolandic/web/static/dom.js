@@ -1,4 +1,4 @@
-// Helpers that find, build and update elements, and a few formats that both pages use.
+// Helpers that find, build and update elements, and a few formats that the pages share.
 // Text from a stream or a broker reaches the page only through these helpers, so it is never parsed as HTML.
 
 /** The number of class colours in base.css. */

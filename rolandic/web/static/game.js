@@ -1,8 +1,9 @@
 // The practice game and its lobby. The page times the rounds, and the server judges them.
 
-import { CueRunner, wordsFor } from "./cues.js";
+import { CueRunner } from "./cues.js";
 import { directionOf, UP } from "./directions.js";
 import { buttonById, byId, canvasById, element, fill, setNotice, setText } from "./dom.js";
+import { movementOf, wordsFor } from "./movements.js";
 import { drawProgress, scoreTiles } from "./score.js";
 import { Sky } from "./sky.js";
 import { reducedMotion } from "./theme.js";
@@ -221,7 +222,7 @@ export class Game {
     if (classes.includes(marker)) {
       // A switch has one lane for all classes.
       target = lanes.find(({ name }) => name === marker) ?? lanes[0];
-      call = outcome === "hit" ? "Got it. Keep going" : wordsFor(marker);
+      call = outcome === "hit" ? "Got it. Keep going" : wordsFor(movementOf(this.#game.movements, marker));
     }
     const scene = { lanes, target, outcome, elapsed, isHush: marker === "hush", isReady: marker === "cross" };
     this.#sky.draw(canvasById("sky"), scene);

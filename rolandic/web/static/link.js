@@ -1,7 +1,5 @@
 // The WebSocket to the server. It reconnects by itself, and waits longer after each failure.
 
-/** @import { Send } from "./types.js" */
-
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 3000;
 
@@ -10,7 +8,7 @@ const LONGEST_PAUSE_MS = 3000;
  * @template ServerEvent
  * @param {(event: ServerEvent) => void} onEvent Called with each event from the server.
  * @param {(isLinked: boolean) => void} onLink Called whenever the socket opens or closes.
- * @returns {Send}
+ * @returns {(request: object) => void}
  */
 export function openLink(onEvent, onLink) {
   /** @type {WebSocket} */

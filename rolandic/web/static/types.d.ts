@@ -143,6 +143,8 @@ export interface Verdict {
   score: Score;
   /** What later use is likely to give. */
   outlook: string;
+  /** How often and how soon questions should be answered. */
+  questions: string;
   method: string;
   advice: string[];
 }
@@ -157,6 +159,8 @@ export interface TrialTiming {
 export interface GameState extends TrialTiming {
   phase: "lobby" | "playing" | "retraining";
   classes: string[];
+  /** The movement behind each class. */
+  movements: Record<string, string>;
   commands: string[];
   /** The evidence at which the decoder sends a command. */
   threshold: number;
@@ -221,6 +225,8 @@ export interface CuesStep extends AnyStep, CalibrationPlan {
   step: "cues";
   schedule: string[];
   classes: string[];
+  /** The movement behind each class. */
+  movements: Record<string, string>;
   /** The smallest number of trials that a model can be trained on. */
   fewest: number;
   /** The number of trials shown at the end of each block. */
@@ -261,3 +267,60 @@ export type SessionState = ChooseStep | CheckStep | CuesStep | IdleStep | Traini
 
 /** Anything that the server sends to the page of a session. "busy" means that another tab is showing the cues. */
 export type SessionEvent = SessionState | DecoderEvent | ({ kind: "traces" } & Traces) | { kind: "busy" };
+
+// Questions.
+
+/** An option of a question, and the movement to imagine for it. */
+export interface Choice {
+  option: string;
+  movement: string;
+}
+
+/** The question that is being asked, with all of its options. */
+export interface OpenQuestion {
+  text: string;
+  choices: Choice[];
+}
+
+/** The present prompt, with the options that are to act in it. */
+export interface PromptState {
+  number: number;
+  choices: Choice[];
+}
+
+/** A question that has ended. `time` is in ISO 8601, and `answer` is null for no answer. */
+export interface LogEntry {
+  time: string;
+  question: string;
+  answer: string | null;
+  confidence: number;
+  explanation: string;
+  /** The right answer of a control question. */
+  known_answer: string | null;
+  seconds: number;
+}
+
+/** The whole state of a sitting. The server sends all of it whenever any of it changes. */
+export interface SittingState {
+  kind: "sitting";
+  /** Why no question can be asked. */
+  problem: string | null;
+  /** What is wrong with the signal. */
+  warning: string | null;
+  simulated: boolean;
+  question: OpenQuestion | null;
+  /** Null while the question is being explained. */
+  prompt: PromptState | null;
+  log: LogEntry[];
+  controls: [tone: string, text: string];
+}
+
+/** Anything that the server sends to the page of questions. "explain" goes to the tab that has just asked one. */
+export type SittingEvent =
+  SittingState | { kind: "explain" } | { kind: "refusal"; text: string } | { kind: "file"; text: string };
+
+/** What the page of questions asks of the server. */
+export type SittingRequest =
+  | { action: "ask"; question: string; options: string; known_answer: string }
+  | { action: "shown"; number: number }
+  | { action: "begin" | "cancel" | "save" };

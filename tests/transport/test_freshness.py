@@ -2,7 +2,7 @@
 
 import pytest
 
-from rolandic.forward.freshness import Freshness
+from rolandic.transport.mqtt.freshness import Freshness
 from rolandic.transport.mqtt.messages import CommandMessage, PredictionMessage
 from tests.forward.forwarding import PREDICTION
 
