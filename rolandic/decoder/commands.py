@@ -38,6 +38,10 @@ class Trigger(Protocol):
     #: The probability of rest, if the model knows rest.
     rest: float | None
 
+    @property
+    def idleness(self) -> float:
+        """How far the features' running mean has drifted towards rest, from 0 to 1."""
+
     def step(self, scores: list[float], rest_score: float | None) -> bool:
         """Take the scores of a good window, and return whether `active` has just become a command to send."""
 
@@ -119,6 +123,13 @@ class StateFilter:
         """Whether the latest window counts as imagery, whatever the user's recent activity."""
         return sum(self._posterior) > _IMAGERY_ABOVE
 
+    @property
+    def idleness(self) -> float:
+        """How far the features' running mean has drifted towards rest, from 0 to 1; see `_drift_corrections`."""
+        states = self._states
+        idleness = (states.usual_share - sum(self._shares)) / (states.usual_share - states.idle_share)
+        return min(1.0, max(0.0, idleness))
+
     def _drift_corrections(self) -> list[float]:
         """Return what to add to each action's log-likelihood ratio, to undo the drift of the features' running mean.
 
@@ -136,8 +147,7 @@ class StateFilter:
         states = self._states
         imagery_share = sum(self._shares)
         actions = len(self._shares)
-        idleness = (states.usual_share - imagery_share) / (states.usual_share - states.idle_share)
-        for_idling = -states.idle_drift * min(1.0, max(0.0, idleness))
+        for_idling = -states.idle_drift * self.idleness
         mean_share = imagery_share / actions
         lead = max(self._shares) - mean_share
         chance_lead = _CHANCE_IMBALANCE * (imagery_share - mean_share)
@@ -186,6 +196,11 @@ class CommandTrigger:
         self.evidence = dict.fromkeys(self._names, 0.0)
         self.active: str | None = None
         self.rest: float | None = None
+
+    @property
+    def idleness(self) -> float:
+        """How far the features' running mean has drifted towards rest, from 0 to 1."""
+        return self._filter.idleness
 
     def step(self, scores: list[float], rest_score: float | None) -> bool:
         """Take the scores of a good window, and return whether `active` has just become a command to send."""

@@ -210,7 +210,8 @@ class Engine:
         if self._rest_weights is not None:
             rest_score = float(features.dot(self._rest_weights)) + self._rest_bias
         kept_features = features if self._learner else None
-        self._trials.history.append(Window(end_s, received_s, OK, scores, kept_features, rest_score or 0.0))
+        idleness = self._trigger.idleness
+        self._trials.history.append(Window(end_s, received_s, OK, scores, kept_features, rest_score or 0.0, idleness))
         probabilities = dict(zip(self._classes, softmax(scores, self._calibration.window), strict=False))
         label = self._classes[scores.index(max(scores))]
         trigger = self._trigger
@@ -241,13 +242,20 @@ class Engine:
                 mean_scores = [sum(scores) / len(windows) for scores in scores_by_class]
                 label = self._classes[mean_scores.index(max(mean_scores))]
                 probabilities = dict(zip(self._classes, softmax(mean_scores, self._calibration.trial), strict=True))
-                if answers := self._model.manifest.answers:
-                    mean_rest_score = sum(window.rest_score for window in windows) / len(windows)
-                    rest = probability_of_rest(answers, np.array([*mean_scores, mean_rest_score]))
+                rest = self._probability_of_rest(mean_scores, windows)
             if self._learner and teaches and windows and truth is not None:
                 mean_features = np.array([window.features for window in windows]).mean(axis=0)
                 self._unlearned_trials.append((mean_features, self._classes.index(truth)))
             decisions.append(Trial(self._decided_at_s(onset_s), onset_s, label, probabilities, truth, quality, rest))
+
+    def _probability_of_rest(self, mean_scores: list[float], windows: list[Window]) -> float | None:
+        """Return the probability that the user only rested in a trial, or None if the model cannot tell."""
+        answers = self._model.manifest.answers
+        if answers is None:
+            return None
+        mean_rest_score = sum(window.rest_score for window in windows) / len(windows)
+        # A late marker must give the same trial as a punctual one, so this is the idleness at the trial's own time.
+        return probability_of_rest(answers, np.array([*mean_scores, mean_rest_score]), windows[0].idleness)
 
     def _decided_at_s(self, onset_s: float) -> float:
         """Return the time of the newest sample that the trial's last window used, whether that was good or not."""

@@ -84,6 +84,8 @@ class AveragingTrigger:
         self.evidence = dict.fromkeys(manifest.actions, 0.0)
         self.active: str | None = None
         self.rest: float | None = None
+        #: This rule does not track the drift of the running mean.
+        self.idleness = 0.0
 
     def step(self, scores: list[float], rest_score: float | None) -> bool:
         """Take the scores of a good window, and return whether `active` has just become a command to send."""

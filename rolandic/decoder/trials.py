@@ -32,6 +32,8 @@ class Window(NamedTuple):
     features: Array | None
     #: The rest detector's score, or 0 without one.
     rest_score: float = 0.0
+    #: How far the running mean had drifted towards rest by then.
+    idleness: float = 0.0
 
 
 class Pooled(NamedTuple):

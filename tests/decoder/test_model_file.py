@@ -5,13 +5,14 @@ import json
 import zipfile
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rolandic import Decoder, Prediction, RolandicError, load_model, save_model
-from tests.fixtures.make import probabilities, probe_signal, rest_and_commands
+from tests.fixtures.make import probabilities, probe_signal, prompts_and_answer, rest_and_commands
 from tests.support.decisions import odds, only
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
@@ -41,7 +42,7 @@ def npy(array):
     return file.getvalue()
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 @pytest.mark.parametrize(
     "recipe", ["tangent", "csp-mlp", "psd-wavelet", pytest.param("eegnet", marks=pytest.mark.needs("onnxruntime"))]
 )
@@ -51,7 +52,7 @@ def test_a_stored_model_decides_as_it_did(recipe, version):
     np.testing.assert_allclose(found, json.loads(path.with_suffix(".json").read_text()), atol=1e-4)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_stored_model_commands_as_it_did(version, tmp_path):
     resaved = tmp_path / "again.rolandic"
     save_model(load_model(FIXTURES / f"format-{version}-tangent.rolandic"), resaved)
@@ -59,6 +60,20 @@ def test_a_stored_model_commands_as_it_did(version, tmp_path):
     expected = json.loads((FIXTURES / f"format-{version}-tangent-commands.json").read_text())
     assert found["commands"] == expected["commands"] != []
     np.testing.assert_allclose(found["rest"], expected["rest"], atol=1e-4)
+
+
+def test_a_stored_model_answers_as_it_did():
+    found = prompts_and_answer(load_model(FIXTURES / "format-4-tangent.rolandic"))
+    assert found == json.loads((FIXTURES / "format-4-tangent-question.json").read_text())
+
+
+@pytest.mark.parametrize("damage", [{"offsets": [0]}, {"shifts": {"elbow": [1, 1]}}, {"prompt_s": 0.01}])
+def test_an_answer_model_that_does_not_fit_is_refused(tmp_path, damage):
+    source = FIXTURES / "format-4-tangent.rolandic"
+    manifest = msgspec.to_builtins(load_model(source).manifest)
+    manifest["answers"] |= damage
+    with pytest.raises(RolandicError, match="not fit"):
+        load_model(rewritten(source, tmp_path / "bad.rolandic", **{"manifest.json": json.dumps(manifest)}))
 
 
 def test_a_model_survives_saving(csp_model, run, tmp_path):

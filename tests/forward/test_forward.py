@@ -23,7 +23,7 @@ def test_only_fresh_commands_of_one_decoder_press_only_the_named_keys(broker, su
     client = subscriber.client
     command(client, "left", retain=True)
     subscriber.wait("command")
-    with forwarding(broker, desktop, "--keys", "left=Left,right=d,feet=ctrl+Tab") as forward:
+    with forwarding(broker, desktop, "--keys", "left=Left,right=d,feet=ctrl+Tab", "--answers", "yes=y") as forward:
         repeated = command(client, "right")
         desktop.wait_for(2)
         publish(client, "command", repeated)
@@ -34,6 +34,9 @@ def test_only_fresh_commands_of_one_decoder_press_only_the_named_keys(broker, su
         client.publish("rolandic/me/command", '{"seq": "junk", "label": "left"}', 1)
         command(client, "feet")
         assert desktop.wait_for(6) == ["+d", "-d", "+Control_L", "+Tab", "-Tab", "-Control_L"]
+        answer = {"id": "q", "option": "yes", "confidence": 1, "reason": "sure", "explanation": ""}
+        publish(client, "answer", answer)
+        assert desktop.wait_for(8)[6:] == ["+y", "-y"]
         assert "neighbour are ignored" in forward.output
         publish(client, "status", {"state": "decoding", "reason": "", "commands": ["switch"]})
         forward.wait_for("switch, for which --keys has no key")

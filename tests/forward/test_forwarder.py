@@ -10,7 +10,7 @@ from rolandic.forward.forwarder import Forwarder
 from rolandic.forward.keys import KeyOutput
 from rolandic.forward.osc import OscOutput
 from rolandic.transport.mqtt.client import Broker
-from rolandic.transport.mqtt.messages import UNASSIGNED, CommandMessage, PredictionMessage, StatusMessage
+from rolandic.transport.mqtt.messages import UNASSIGNED, AnswerMessage, CommandMessage, PredictionMessage, StatusMessage
 from tests.forward.forwarding import PREDICTION
 from tests.support.clock import FakeClock
 from tests.support.desktop import OscReceiver
@@ -67,7 +67,7 @@ class Bench:
         self.clock = FakeClock()
         self._timers = []
         keyboard = FakeKeyboard()
-        output = RecordingKeyOutput(keyboard, KEYS, holds, self._call_later)
+        output = RecordingKeyOutput(keyboard, KEYS, holds, self._call_later, {"yes": Chord("y", ("y",))})
         self.keys = keyboard.events
         self.states = output.states
         self.forwarder = Forwarder(Broker(broker_host), [output, *more_outputs], decoder_id, MAX_AGE_S, self.clock)
@@ -92,6 +92,14 @@ class Bench:
         self.clock.advance(0.001)
         message = CommandMessage(seq=1, timestamp=self.clock() - age_s, latency_ms=0, label=label, confidence=0.75)
         self.forwarder.take(decoder, message)
+        return message
+
+    def answer(self, option, age_s=0.0):
+        """Deliver the end of a new question, and return it."""
+        self.clock.advance(0.001)
+        details = {"id": "q", "confidence": 0.75, "reason": "sure" if option else "nobody", "explanation": ""}
+        message = AnswerMessage(seq=1, timestamp=self.clock() - age_s, latency_ms=0, option=option, **details)
+        self.forwarder.take("me", message)
         return message
 
     def prediction(self, decoder="me", age_s=0.0, **fields):
@@ -304,4 +312,32 @@ def test_osc_carries_decisions_and_the_state_and_clears_the_evidence_once():
         ("/rolandic/me/evidence", (0.0, 0.0)),
         ("/rolandic/me/state", ("decoding",)),
         ("/rolandic/me/state", ("offline",)),
+    ]
+
+
+def test_only_a_fresh_answer_with_a_key_of_its_own_taps_it_and_only_once():
+    bench = Bench(holds=True, decoder_id="me")
+    bench.answer("yes", age_s=MAX_AGE_S + 0.01)
+    bench.answer(None)
+    bench.answer("left")
+    bench.command("yes")
+    assert bench.keys == []
+    fresh = bench.answer("yes")
+    bench.wait(0.1)
+    bench.forwarder.take("me", fresh)
+    bench.forwarder.toggle_pause()
+    bench.answer("yes")
+    assert bench.keys == ["+y", "-y"]
+
+
+@pytest.mark.needs("pythonosc")
+def test_no_answer_has_an_osc_address_of_its_own():
+    with OscReceiver() as receiver:
+        bench = Bench(decoder_id="me", more_outputs=[OscOutput(receiver.target)])
+        bench.answer("no")
+        bench.answer(None)
+        wait_for(lambda: len(receiver.received) == 2)
+    assert receiver.received == [
+        ("/rolandic/me/answer", ("no", 0.75, "q")),
+        ("/rolandic/me/no-answer", ("nobody", "q")),
     ]

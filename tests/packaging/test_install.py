@@ -63,6 +63,7 @@ def test_a_wheel_runs_the_demo_on_physionet(wheel, data, tmp_path):
     out = demo_from(wheel, tmp_path, "--data", data / "physionet").stdout
     assert "14 of 15 trials right" in out or "15 of 15 trials right" in out
     assert "The page is at http://127.0.0.1:" in out
+    assert out.splitlines()[-1] == "yes", "the simulated person's answer ends the demo"
 
 
 @pytest.mark.needs("Xvfb", "brainflow", "pynput", "pythonosc")

@@ -75,7 +75,9 @@ class ScriptedService:
         self.markers = SimpleNamespace(received=deque(), choice=None, problem=None, finds_none=False)
         self.outbox = Outbox(settings.get("budget", 2.0), self.counters, None, self.clock)
         inlet = ScriptedInlet(self.clock, signal, arrive, stamp)
-        self.pump = Pump(inlet, self.markers, live, self.outbox.put, self.clock)
+        self.pump = Pump(inlet, self.markers, live, lambda out: self.outbox.put(self.pass_on(out)), self.clock)
+        #: What the decoder's messages go through on their way to the outbox.
+        self.pass_on = lambda messages: messages
         self.sent = []
         self.statuses = []
 
@@ -87,7 +89,7 @@ class ScriptedService:
         """Decode until this time, and return the status then."""
         while self.time_s < time_s:
             self.pump.step(wait=True)
-            for queue in (self.outbox.predictions, self.outbox.commands, self.outbox.trials):
+            for queue in (self.outbox.predictions, self.outbox.questions, self.outbox.commands, self.outbox.trials):
                 while message := self.outbox.take(queue):
                     self.sent.append((self.time_s, message))
             if self.pump.has_chores:

@@ -137,7 +137,8 @@ def test_messages_fit_their_published_schemas_and_are_all_logged(cli, model_file
         assert service.stop() == 0
         assert all(json.loads(line)["level"] for line in service.output.splitlines())
     counters = subscriber.wait("status", lambda status: status["state"] == "offline")[0]["counters"]
-    for kind in MESSAGE_TYPES:
+    # tests/service/test_questions.py has the messages of questions.
+    for kind in MESSAGE_TYPES.keys() - {"prompt", "answer"}:
         schema = json.loads((ROOT / f"docs/schemas/{kind}.json").read_text())
         messages = [each for each in subscriber.received if each["_topic"].endswith(kind)]  # This keeps any repeats.
         assert schema == cli("schema", kind).json, "run `make schemas`"

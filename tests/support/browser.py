@@ -76,3 +76,29 @@ def visiting(tab, url):
         yield
     finally:
         tab.goto("about:blank")
+
+
+def record_sounds(tab, has_voice):
+    """Keep what the page speaks in its variable ``spoken``, and the pitch of each of its tones in ``tones``.
+
+    A headless Chromium has no voices, so the speech engine is a stand-in. It always offers a remote voice, which the
+    page must not use.
+    """
+    script = """
+        const voices = [{ lang: "en-GB", localService: false }];
+        if (HAS_VOICE) voices.push({ lang: "en-US", localService: true });
+        Object.assign(window, { spoken: [], tones: [] });
+        window.SpeechSynthesisUtterance = class { constructor(text) { this.text = text; } };
+        speechSynthesis.getVoices = () => voices;
+        speechSynthesis.speak = (utterance) => {
+            if (!utterance.voice.localService) throw new Error("A remote voice was used.");
+            spoken.push(utterance.text);
+            utterance.onend();
+        };
+        const start = OscillatorNode.prototype.start;
+        OscillatorNode.prototype.start = function (when) {
+            tones.push(this.frequency.value);
+            start.call(this, when);
+        };
+    """
+    tab.add_init_script(script.replace("HAS_VOICE", str(has_voice).lower()))

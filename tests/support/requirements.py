@@ -9,7 +9,16 @@ import pytest
 
 from tests.support.processes import MOSQUITTO
 
-PROGRAMS = ("mosquitto_sub", "mosquitto_passwd", "chromium", "docker-compose", "git", "openssl", "Xvfb")
+PROGRAMS = (
+    "mosquitto_pub",
+    "mosquitto_sub",
+    "mosquitto_passwd",
+    "chromium",
+    "docker-compose",
+    "git",
+    "openssl",
+    "Xvfb",
+)
 
 
 def require(config, *needs):

@@ -20,7 +20,7 @@ from rolandic.recordings.simulated import SimulatedBrain
 from rolandic.transport.lsl.loopback import write_loopback_config
 from tests.support import makers
 from tests.support.boards import write_board_table
-from tests.support.browser import site, visiting
+from tests.support.browser import record_sounds, site, visiting
 from tests.support.live import unique
 from tests.support.processes import ROLANDIC, Child
 
@@ -93,15 +93,39 @@ def seated(tab, folder, wearer, *command, speed=4):
 
 @in_turn
 def test_a_short_calibration_leads_to_a_hit_in_the_game(page, tmp_path):
+    record_sounds(page, has_voice=True)
     with seated(page, tmp_path, "clear", *CALIBRATE, "--trials", "4", "--idle-seconds", "0") as person:
         person.press("Start")
         person.sees("#feedback", "other people's model")
         page.wait_for_function("() => cue.style.getPropertyValue('--share') > 0.3")
         assert person.verdict() == "You control left and right"
+        person.sees("#questions", "yes-or-no questions")
+        assert (
+            sorted(each for each in page.evaluate("spoken") if "hand" in each) == ["Left hand"] * 4 + ["Right hand"] * 4
+        )
         expect(page.locator("#feet")).to_be_hidden()
         result = person.play_until_a_hit()
     assert result["commands"] == ["left", "right"]
     assert result["hits"] > 0
+
+
+@pytest.mark.slow
+@in_turn
+def test_only_someone_who_can_move_is_told_to_and_a_renamed_class_names_its_movement(page, tmp_path):
+    record_sounds(page, has_voice=True)
+    with seated(page, tmp_path, "clear", *CALIBRATE, *SHORT_TRIALS, "--classes", "left=yes,right=no") as person:
+        person.press("Test the signal")
+        person.sees("#findings", "With imagined movement")
+        assert not any("lench" in each for each in page.evaluate("spoken"))
+        page.check("#can-move")
+        person.press("Test the signal")
+        person.sees("#findings", "With clenched fists")
+        assert any("Clench both fists" in each for each in page.evaluate("spoken"))
+        person.press("Start")
+        person.sees("#words", "Imagine moving your left hand")
+        person.verdict()
+    manifest = load_model(tmp_path / "me.rolandic").manifest
+    assert {name: manifest.movement_of(name) for name in manifest.classes} == {"yes": "left", "no": "right"}
 
 
 @pytest.mark.slow

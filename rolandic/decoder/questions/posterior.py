@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import msgspec
 import numpy as np
 
 from rolandic.decoder.manifest import AnswerModel
@@ -81,11 +82,16 @@ class Posterior:
         return np.concatenate([own, nobody, follower], axis=1)[:, : len(self._log_priors)]
 
 
-def probability_of_rest(model: AnswerModel, mean_scores: Array) -> float:
-    """Return the probability that a single trial with these mean scores was rest, if imagery is as likely a priori."""
+def probability_of_rest(model: AnswerModel, mean_scores: Array, idleness: float) -> float:
+    """Return the probability that a single trial with these mean scores was rest, if imagery is as likely a priori.
+
+    One trial has no others to be compared with. So the running mean's drift is not summed out, but taken off by the
+    decoder's estimate of how far it has gone, ``idleness``.
+    """
     any_action = next(iter(model.shifts))
-    axis = _Axis(model, 0, [any_action], hypotheses=2)
-    acting, resting = axis.update(np.array([[1.0], [0.0]]), _position(model, mean_scores)[0])
+    axis = _Axis(msgspec.structs.replace(model, idle_drift=0.0), 0, [any_action], hypotheses=2)
+    position = _position(model, mean_scores)[0] - idleness * model.idle_drift
+    acting, resting = axis.update(np.array([[1.0], [0.0]]), position)
     return float(np.exp(resting - np.logaddexp(acting, resting)))
 
 
