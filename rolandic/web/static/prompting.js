@@ -104,7 +104,7 @@ export class Prompting {
         ? groups.map(([movement, options]) => instructionItem(options, movement))
         : [element("li", {}, element("strong", {}, "Rest"))],
     );
-    let otherwise = "Do that only while your answer is shown. Otherwise rest. Get ready…";
+    let otherwise = "Not yet. Do it only when a prompt names your answer, and otherwise rest.";
     if (prompt) {
       const isForSome = groups.length > 0 && prompt.choices.length < question.choices.length;
       otherwise = isForSome ? "For any other answer, rest." : "";
