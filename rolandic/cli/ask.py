@@ -31,6 +31,8 @@ _BODY_PARTS = {
 # Every running decoder's retained status comes at once, so this is long enough to see whether there are several.
 _LOOK_S = 0.5
 _LOOKS = 8
+# A terminal that is closed or suspended shows no more prompts, so its question must not go on.
+_ALSO_CANCELLING = ("SIGHUP", "SIGQUIT", "SIGBREAK", "SIGTSTP")
 
 _question_option = partial(option, heading=Heading.QUESTION)
 
@@ -77,7 +79,7 @@ def command(
         return
 
     request = new_request(question, YES_AND_NO if options is None else split_commas(options), error, timeout)
-    answer = run_until_signal(asker.during(_put_question(asker, request, reading_s)))
+    answer = run_until_signal(asker.during(_put_question(asker, request, reading_s)), _ALSO_CANCELLING)
     if answer and as_json:
         show_json(msgspec.to_builtins(answer))
     elif answer and answer.option is not None:
@@ -92,7 +94,7 @@ async def _put_question(asker: "Asker", request: "AskRequest", reading_s: float)
     import asyncio
 
     from rolandic.decoder.questions.options import assign_actions
-    from rolandic.transport.mqtt.reasons import REFUSED
+    from rolandic.transport.mqtt.reasons import BUSY, REFUSED
 
     status = await _find_decoder(asker)
     if status.simulated:
@@ -102,7 +104,7 @@ async def _put_question(asker: "Asker", request: "AskRequest", reading_s: float)
         tell(f"  For {name}: {_instruction(status.movements[action])} whenever a prompt names it. Otherwise rest.")
     await asyncio.sleep(reading_s)
     answer = await asker.ask(request, _show_prompt)
-    if answer.reason == REFUSED:
+    if answer.reason in (BUSY, REFUSED):
         raise SettingsError("The service refused the question.", answer.explanation)
     return answer
 

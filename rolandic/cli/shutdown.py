@@ -97,15 +97,15 @@ def run_async(
         runner.run(run())
 
 
-def run_until_signal(work: Coroutine[Any, Any, Result]) -> Result | None:
-    """Run ``work`` in a new event loop and return its result, or None if Ctrl-C or SIGTERM cancels it."""
+def run_until_signal(work: Coroutine[Any, Any, Result], also_on: Sequence[str] = ()) -> Result | None:
+    """Run ``work`` in a new event loop and return its result, or None if a signal cancels it; see `run_async`."""
     result: Result | None = None
 
     async def keep_result() -> None:
         nonlocal result
         result = await work
 
-    run_async(lambda stopping: run_until_stopped(stopping, keep_result()))
+    run_async(lambda stopping: run_until_stopped(stopping, keep_result()), also_on)
     return result
 
 

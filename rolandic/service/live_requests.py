@@ -56,9 +56,12 @@ class LiveRequests:
 
     def _cue(self, engine: Engine, request: AskRequest) -> str | None:
         """Open a trial at the next sample, or return why the cue opens none."""
-        if not engine.cue(renamed(str(request.cue), self._classes), None):
+        marker = renamed(str(request.cue), self._classes)
+        if marker != UNLABELLED_CUE and engine.model.class_of(marker) is None:
             known = listing([UNLABELLED_CUE, *engine.model.classes])
-            return f"The cue {request.cue!r} is unknown, or has just been given. Use one of {known}."
+            return f"The cue {request.cue!r} is unknown. Use one of {known}."
+        if not engine.cue(marker, None):
+            return "The same cue has just opened a trial. Give each cue once."
         onset_s = engine.frontend.gap_filler.received / engine.source_hz
         self._trial_ids.setdefault(onset_s, deque()).append(request.id)
         return None

@@ -101,7 +101,7 @@ class Outbox:
             message.latency_ms = max(0.0, latency_s * 1000)
             if isinstance(message, AnswerMessage):
                 if message.option is not None and (latency_s > self._budget_s or message.id == self._spoilt):
-                    _withdraw_option(message)
+                    _withdraw_option(message, self._clock())
                 return message
             if isinstance(message, PromptMessage):
                 if self._is_in_time(message):
@@ -179,8 +179,10 @@ class Outbox:
         return Percentiles(*(ranked[int(share * len(ranked))] for share in (0.5, 0.95, 0.99)))
 
 
-def _withdraw_option(answer: AnswerMessage) -> None:
-    """Turn an answer into none, because it or one of its prompts came too late."""
+def _withdraw_option(answer: AnswerMessage, now: float) -> None:
+    """Turn an answer into none as of now, because it or one of its prompts came too late."""
+    answer.timestamp = now
+    answer.latency_ms = 0.0
     answer.option = None
     answer.confidence = 0.0
     answer.reason = reasons.LATE

@@ -94,19 +94,21 @@ class RequestDesk:
 
     def _admit(self, request: AskRequest) -> None:
         """Pass a question or a cue on to the decoder, unless it is a repeat or cannot be served now."""
-        is_question = request.cue is None
         if request.id in self._known_ids:
             logger.info("The request %r is ignored, because that id has been used. Give each a new one.", request.id)
-        elif is_question and self.running is not None:
+            return
+        # A cue waits for a question too: its trial would hold the imagery of a prompt, under another class.
+        if self.running is not None:
             self._answer(request.id, reasons.BUSY)
         elif obstacle := self._obstacle(request):
             self._answer(request.id, reasons.REFUSED, obstacle)
         else:
-            self._known_ids.append(request.id)
             self._orders.append(Order(request, self._clock()))
-            if is_question:
+            if request.cue is None:
                 self.running = request.id
                 self._first_prompt_due_at = self._clock() + LONGEST_WAIT_S
+        # A refused id is used up too, or a repeat could start a question that its asker has given up.
+        self._known_ids.append(request.id)
 
     def _is_within_rate(self, payload: bytes) -> bool:
         """Count a request against the rate, as a token bucket does, and return whether it may be served."""
@@ -150,6 +152,9 @@ class RequestDesk:
                     self.running = None
                 elif message.reason != reasons.REFUSED:
                     continue
+                if message.reason == reasons.STREAM_LOST:
+                    # The last sample may be seconds old, and a client would take the answer for a stale one.
+                    message.timestamp = self._clock()
                 self._number(message)
             kept.append(message)
         return kept

@@ -111,8 +111,6 @@ class Sitting:
     def _start(self, form: PageRequest, tab: object) -> None:
         """Begin to put the form's question, or tell the tab what is wrong with it."""
         try:
-            if not form.question.strip():
-                raise SettingsError("There is no question.", "Type one, or pick one below.")
             request = new_request(form.question.strip(), split_commas(form.options), self._error, self._timeout_s)
             if form.known_answer and form.known_answer not in request.options:
                 raise SettingsError("The known answer is not among the options.", "Choose it again.")

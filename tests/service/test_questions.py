@@ -1,6 +1,7 @@
 """Questions through the running service, with real LSL, Mosquitto and its own command-line client."""
 
 import json
+import signal
 import subprocess
 from contextlib import contextmanager
 from dataclasses import replace
@@ -39,12 +40,12 @@ def with_id(request_id):
 def test_a_question_from_mosquitto_pub_is_answered_as_it_is_offline(cli, model, model_file, run, broker, subscriber):
     # The recording takes no notice of the prompts, so the outcome depends on the sample at which the question begins.
     brain = SimulatedBrain(seed=8)
-    signal = np.concatenate([brain.next(160 * seconds, each) for seconds, each in ((4, "rest"), (4, "left")) * 15])
+    samples = np.concatenate([brain.next(160 * seconds, each) for seconds, each in ((4, "rest"), (4, "left")) * 15])
     name = unique("asked")
     mosquitto_pub(broker, name, "--retain", id="retained")
     with (
         serving(model_file, "--broker", broker.url, "--stream", name),
-        Device(name, replace(run, signal=signal), markers=None, loop=True, speed=SPEED) as device,
+        Device(name, replace(run, signal=samples), markers=None, loop=True, speed=SPEED) as device,
     ):
         subscriber.wait("status", can_be_asked)
         mosquitto_pub(broker, name, id="q1", question="<b>Well?", options=["a", "b", "c"], error=0.3, timeout_s=24)
@@ -56,7 +57,7 @@ def test_a_question_from_mosquitto_pub_is_answered_as_it_is_offline(cli, model, 
 
     last_sample = round((answer["timestamp"] - device.origin) * SPEED * 160)
     first_sample = last_sample + 1 - 640 * len(prompts)
-    streamed = np.tile(signal, (last_sample // len(signal) + 1, 1))
+    streamed = np.tile(samples, (last_sample // len(samples) + 1, 1))
     decoder = Decoder(model)
     decoder.push(streamed[:first_sample])
     decoder.ask(["a", "b", "c"], error=0.3, timeout_s=24)
@@ -133,6 +134,11 @@ def test_ask_prints_the_answer_or_exits_with_1(model_file, broker, subscriber, t
         done = ask("Which?", "--options", "tea,coffee,water", "--timeout", "12")
         assert (done.returncode, done.stdout) == (1, "")
         assert "That does not mean no." in done.stderr
+
+        with Child(*ROLANDIC, "ask", "Which?", "--options", "tea,coffee", "--broker", broker.url) as closed:
+            closed.wait_for(" 1. ")
+            closed.process.send_signal(signal.SIGHUP)
+            assert subscriber.wait("answer", count=3)[-1]["reason"] == "cancelled"
 
 
 @pytest.mark.slow

@@ -58,10 +58,12 @@ def test_retained_and_repeated_requests_are_ignored_and_a_second_question_is_tol
     service.desk.take(b"", is_retained=False)
     for request_id in (7, 7, "other"):
         service.request(id=request_id)
+    service.request(id="trial", cue="left")
     service.run_until(9)
     service.request(id=7)
+    service.request(id="other")
     service.request(id=7, cancel=True)
-    assert service.outcomes() == [("other", None, "busy"), (7, "yes", "sure")]
+    assert service.outcomes() == [("other", None, "busy"), ("trial", None, "busy"), (7, "yes", "sure")]
 
 
 def test_a_cancelled_question_ends_at_once_and_another_can_follow(model, says_yes):
@@ -117,13 +119,13 @@ def test_a_flood_gets_few_replies_and_holds_up_no_cancel(model, says_yes):
     assert service.desk.running == "later"
 
 
-def test_an_obstacle_refuses_a_request_whose_id_can_then_be_used_again(model, says_yes):
+def test_an_obstacle_refuses_a_request_for_good(model, says_yes):
     service = Asked(model, says_yes)
     service.obstacle = "There is no signal."
     service.request(id="q")
     service.obstacle = None
     service.request(id="q")
-    assert service.outcomes() == [("q", None, "refused"), ("q", "yes", "sure")]
+    assert service.outcomes() == [("q", None, "refused")]
 
 
 def test_a_cue_opens_a_trial_that_carries_its_id(model, says_yes):
@@ -142,6 +144,7 @@ def test_a_long_gap_or_a_new_model_ends_the_question(model, says_yes):
     service = Asked(model, says_yes, arrive=with_gap, stamp=with_gap)
     service.request(id="q")
     assert service.outcomes(40) == [("q", None, "stream-lost")]
+    assert service.of("answer")[0].latency_ms == 0
 
     service = Asked(model, says_yes)
     service.request(id="q")

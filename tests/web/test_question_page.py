@@ -68,7 +68,7 @@ def test_a_question_runs_from_typing_to_answer_by_keyboard(
         spoken, tones_hz = page.evaluate("[spoken, tones]")
         if has_voice:
             assert spoken[0] == question
-            assert "yes: Left hand. no: Right hand." in spoken
+            assert "yes, no, now. yes: Left hand. no: Right hand." in spoken
         assert (bool(spoken), {392, 784} <= set(tones_hz)) == (has_voice, not has_voice)
 
         page.reload()

@@ -17,7 +17,7 @@ LONGEST_TIMEOUT_S = 3600.0
 
 def checked_options(options: Iterable[str]) -> tuple[str, ...]:
     """Return the options as a tuple, or raise a `SettingsError` if a person could not choose among them."""
-    remedy = f'Give a list of 1 to {MOST_OPTIONS} different texts, such as ["yes", "no"].'
+    remedy = f"Give a list of 1 to {MOST_OPTIONS} different options, such as yes and no."
     if isinstance(options, str | bytes) or not isinstance(options, Iterable):
         raise SettingsError("The options of a question are not a list.", remedy)
     given = tuple(options)

@@ -51,6 +51,8 @@ Result = TypeVar("Result")
 
 def new_request(question: str, options: Iterable[str], error: float, timeout_s: float) -> AskRequest:
     """Return a request for this question, with a random id. Raise a `SettingsError` if it cannot be asked."""
+    if not question.strip():
+        raise SettingsError("The question is empty.", "Give its words, such as: Are you in pain?")
     if len(question) > LONGEST_QUESTION:
         raise SettingsError(f"The question has {len(question)} characters.", f"Use at most {LONGEST_QUESTION}.")
     checked = list(checked_options(options))

@@ -4,7 +4,7 @@ import { buttonById, byId, element, fill, percent, setNotice, setText, typedById
 import { openLink } from "./link.js";
 import { Prompting } from "./prompting.js";
 import { startTheme } from "./theme.js";
-import { Voice } from "./voice.js";
+import { END_TONES, Voice } from "./voice.js";
 
 /** @import { LogEntry, SittingEvent, SittingRequest, SittingState } from "./types.js" */
 
@@ -132,7 +132,8 @@ function showResult(entry, wasAskedHere) {
   byId("answer").className = answer === null ? "muted" : "";
   setText(byId("detail"), `${detail} ${controlNote(entry)}`);
   if (wasAskedHere) {
-    voice.say(answer === null ? "That question is over. I could not tell your answer." : `Your answer was: ${answer}.`);
+    const outcome = answer === null ? "I could not tell your answer." : `Your answer was: ${answer}.`;
+    voice.say(`Rest. ${outcome}`, END_TONES);
     byId("answer").focus();
   }
 }

@@ -9,7 +9,7 @@ import { openLink } from "./link.js";
 import { scoreTiles } from "./score.js";
 import { DecoderStore } from "./store.js";
 import { startTheme } from "./theme.js";
-import { Voice } from "./voice.js";
+import { END_TONES, Voice } from "./voice.js";
 
 /** @import { ChooseStep, IdleStep, SessionEvent, SessionState, Stream, VerdictStep } from "./types.js" */
 
@@ -116,9 +116,9 @@ function enterStep({ step, schedule }) {
   }
   startsHere = false;
   if (step === "idle") {
-    voice.say("Now do nothing for a while. Think of anything but moving.");
+    voice.say("Now do nothing for a while. Think of anything but moving.", END_TONES);
   } else if (step === "training") {
-    voice.say("That was all. Thank you.");
+    voice.say("That was all. Thank you.", END_TONES);
   }
 }
 

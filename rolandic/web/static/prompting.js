@@ -141,6 +141,10 @@ export class Prompting {
       const sentences = byMovement(choices).map(
         ([movement, options]) => `${options.join(", ")}: ${spokenCue(movement)}.`,
       );
+      if (sentences.length > 1) {
+        // Someone who only listens must not start late because their option is in the second sentence.
+        sentences.unshift(`${choices.map((choice) => choice.option).join(", ")}, now.`);
+      }
       const tones = choices.flatMap((choice) => tonesOf(choice, question));
       this.#voice.say(sentences.join(" "), tones);
     }

@@ -16,6 +16,8 @@ const MOVEMENT_TONES = new Map([
 const OTHER_HERTZ = [494, 932, 349, 698];
 /** @type {Tone} */
 export const REST_TONE = { hertz: 196, pan: 0 };
+/** These say that no more cues or prompts will come. */
+export const END_TONES = [REST_TONE, REST_TONE, REST_TONE];
 /** @type {Tone} */
 export const SIGNAL_TONE = { hertz: 660, pan: 0 };
 
