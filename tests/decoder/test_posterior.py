@@ -26,7 +26,7 @@ def test_the_probabilities_are_those_of_a_plain_sum_over_the_grid():
     offset_priors = stats.t.pdf(offsets, posterior._OFFSET_DEGREES_OF_FREEDOM, scale=posterior._OFFSET_SPREAD)
     scales = list(zip(posterior._NOISE_SCALES, posterior._NOISE_SCALE_PRIORS, strict=True))
     odds = []
-    for acts, prior in (([1, 0, 1, 0], 0.295), ([0, 1, 0, 1], 0.295), ([0] * 4, 0.4), ([1] * 4, 0.01)):
+    for acts, prior in (([1, 0, 1, 0], 0.245), ([0, 1, 0, 1], 0.245), ([0] * 4, 0.5), ([1] * 4, 0.01)):
         total = 0.0
         for step, (scale, scale_prior) in product(posterior._SHIFT_STEPS, scales):
             means = offsets[:, None] + np.array(acts) * (1.5 + step * np.hypot(0.3, 0.25 * 1.5))

@@ -9,7 +9,9 @@ from rolandic.decoder.manifest import AnswerModel
 from rolandic.utils.arrays import Array, Mask
 
 # These are the prior probabilities that nobody answers, and that the person acts on every prompt.
-_NOBODY_PRIOR = 0.4
+# With even odds, Ville's inequality lets a resting person answer at most error / (1 - error) of the questions,
+# however many prompts there are, as long as the model is right.
+_NOBODY_PRIOR = 0.5
 _FOLLOWER_PRIOR = 0.01
 
 # All distances below are in standard deviations of a prompt's position in training.
