@@ -40,7 +40,7 @@ def answer_outlook(manifest: Manifest, held: HeldPrompts) -> AnswerOutlook | Non
     """Answer questions with randomly drawn held-out prompts, and count the outcome. None means that it cannot answer.
 
     The answer model was fitted to these same prompts, and they all come from the training sessions. The outlook is
-    therefore somewhat optimistic; `benchmarks/questions.py` compares it with what later runs give.
+    therefore only a rough guide; `benchmarks/questions.py` compares it with what later runs give.
     """
     answers = manifest.answers
     if answers is None:
