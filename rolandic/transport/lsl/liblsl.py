@@ -4,6 +4,7 @@ Import pylsl from here, so that liblsl is configured before its first use.
 """
 
 import os
+import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,6 +17,10 @@ from rolandic.errors import StreamError
 from rolandic.utils.files import read_text
 
 _QUIET = "[log]\nlevel = -3\n"
+# liblsl logs errors alone at this level.
+_ERRORS_ONLY = "-2"
+_LOG_LEVEL = re.compile(r"^[ \t]*level[ \t]*=[ \t]*(\S*).*$", re.MULTILINE)
+_LOG_FILE = re.compile(r"^[ \t]*file[ \t]*=", re.MULTILINE)
 # Where liblsl looks for its config, in this order.
 _CONFIG_PLACES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 
@@ -59,19 +64,28 @@ def _usual_config() -> Path | None:
 
 
 def _configure(module: Any, config: Path | None) -> None:
-    """Make sure that liblsl follows the user's config, or silence its log if there is none."""
-    if config is None:
-        with suppress(NotImplementedError):  # Before 1.17.7, liblsl cannot be told to be quiet.
-            module.set_config_content(_QUIET)
-    elif not _liblsl_can_open(config):
-        # liblsl would take the file as missing, and search the whole LAN.
-        try:
-            module.set_config_content(read_text(config))
-        except NotImplementedError as error:
+    """Make sure that liblsl follows the user's config, if there is one, and keep its log off the terminal."""
+    try:
+        module.set_config_content(_quietened(read_text(config) if config else ""))
+    except NotImplementedError as error:
+        # Before 1.17.7, liblsl can only read the file itself. It would take this one as missing, and search the LAN.
+        if config and not _liblsl_can_open(config):
             raise StreamError(
                 f"liblsl cannot open {config}, because the system's code page lacks some letters of that path.",
                 "Move the file to a path of ASCII letters and name it in LSLAPICFG, or use liblsl 1.17.7 or later.",
             ) from error
+
+
+def _quietened(config: str) -> str:
+    """Return a config's text with liblsl's log turned off, unless it asks for a log file or for more than errors.
+
+    liblsl logs the ordinary end of every stream as an error. Rolandic reports real failures in its own words.
+    """
+    level = _LOG_LEVEL.search(config)
+    if _LOG_FILE.search(config) or (level and level[1] != _ERRORS_ONLY):
+        return config
+    # liblsl discards a whole config that has a key twice.
+    return _LOG_LEVEL.sub("", config) + "\n" + _QUIET
 
 
 def _liblsl_can_open(path: Path) -> bool:
