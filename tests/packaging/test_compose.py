@@ -22,10 +22,12 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.needs("docker-compose")
-def test_the_compose_files_are_valid_and_publish_on_loopback_only():
+@pytest.mark.parametrize("model", ["me.rolandic", "./me.rolandic", str(ROOT / "me.rolandic")])
+def test_the_compose_files_are_valid_and_publish_on_loopback_only(model):
     command = ["docker-compose", "-f", "compose.yaml", "-f", "compose.headset.yaml", "config"]
-    done = subprocess.run(command, cwd=ROOT, env=os.environ | {"MODEL": "./a"}, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=ROOT, env=os.environ | {"MODEL": model}, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    assert yaml.safe_load(done.stdout)["secrets"]["model.rolandic"]["file"] == str(ROOT / "me.rolandic")
     services = yaml.safe_load((ROOT / "compose.yaml").read_text())["services"]
     ports = []
     for service in services.values():
