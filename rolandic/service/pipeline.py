@@ -122,8 +122,10 @@ class Pipeline:
         """Say why the decoder cannot serve this request now, or return None if it can. None stands for any question."""
         if not self._config.ask:
             return "Requests are turned off. Start the service without --no-ask."
+        model = self.reloader.model
+        if model is None:
+            return str(self.reloader.error)
         try:
-            model = self.reloader.require()
             if request is None or request.cue is None:
                 require_answer_model(model)
         except RolandicError as error:

@@ -97,7 +97,7 @@ class RequestDesk:
         if request.id in self._known_ids:
             logger.info("The request %r is ignored, because that id has been used. Give each a new one.", request.id)
             return
-        # A cue waits for a question too: its trial would hold the imagery of a prompt, under another class.
+        # A cue is refused during a question too: its trial would hold the imagery of a prompt, under another class.
         if self.running is not None:
             self._answer(request.id, reasons.BUSY)
         elif obstacle := self._obstacle(request):
