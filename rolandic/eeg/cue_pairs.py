@@ -1,6 +1,6 @@
 """Notices cues that come twice a trial, as a preview and a start, or as a start and an end."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import groupby, pairwise
 from statistics import median
 
@@ -15,11 +15,12 @@ _SLACK = 1.25
 _TELLING_CHANGES = 8
 
 
-def cue_pairs(cues: Sequence[tuple[float, str]]) -> list[int]:
+def cue_pairs(cues: Sequence[tuple[float, str]], crosses_s: Collection[float] = ()) -> list[int]:
     """Return the index of each pair's first cue, given the cues' times and classes in order.
 
     A pair is two successive cues of one class, about the usual interval apart. The list is empty unless nearly all
-    cues are paired, and the pairs cannot be ordinary trials that happen to repeat a class.
+    cues are paired, and the pairs cannot be ordinary trials that happen to repeat a class. A fixation cross
+    begins a trial, so no pair spans one of the times ``crosses_s``.
     """
     times_s = [time_s for time_s, _ in cues]
     # Markers at the same moment are one cue.
@@ -36,6 +37,8 @@ def cue_pairs(cues: Sequence[tuple[float, str]]) -> list[int]:
     for spell in spells:
         for first, second in pairwise(spell):
             interval_s = times_s[second] - times_s[first]
+            if any(times_s[first] < cross_s < times_s[second] for cross_s in crosses_s):
+                continue
             if first not in seconds and usual_lead_s / _SLACK <= interval_s <= usual_lead_s * _SLACK:
                 firsts.append(first)
                 seconds.add(second)

@@ -78,6 +78,7 @@ class LiveDecoder:
         self._unknown_markers: dict[str, None] = {}
         self._has_opened_trial = False
         self._recent_cues: deque[tuple[float, str]] = deque(maxlen=_CUES_WATCHED)
+        self._recent_crosses_s: deque[float] = deque(maxlen=_CUES_WATCHED)
         self.clock = StreamClock(config.clock == "arrival")
         self.triggers = chosen_triggers(source.layout, config.markers)
         zero_is_cue = "0" in (*self._classes, *model.manifest.markers)
@@ -212,12 +213,17 @@ class LiveDecoder:
             text = renamed(marker.text, self._classes)
             if self.engine.cue(text, sample / self._rate_hz, teaches=not marker.may_be_anothers):
                 self._has_opened_trial = True
-                onset_s = self.clock.local(self._index.stamp_of(sample)) * self._source.speed
-                self._recent_cues.append((onset_s, text))
+                self._recent_cues.append((self._signal_time_s(sample), text))
                 continue
+            if text == CROSS:
+                self._recent_crosses_s.append(self._signal_time_s(sample))
             self._counters.ignored_markers += 1
             if text not in (REST, CROSS, HUSH, PAUSE) and len(self._unknown_markers) < _MARKERS_LISTED:
                 self._unknown_markers[marker.text[:_LONGEST_MARKER_SHOWN]] = None
+
+    def _signal_time_s(self, sample: int) -> float:
+        """Return a sample's time in seconds of signal, which goes on across a restart of the engine."""
+        return self.clock.local(self._index.stamp_of(sample)) * self._source.speed
 
     def _messages(
         self, decisions: Decisions, index: StampIndex, engine: Engine, compute_ms: float
@@ -291,7 +297,7 @@ class LiveDecoder:
                 f"Markers arrive, but none opens a trial: {listing(sorted(self._unknown_markers))}. "
                 f"Say which is which class with --classes; the model's are {listing(self.engine.model.classes)}."
             )
-        if cue_pairs(self._recent_cues):
+        if cue_pairs(self._recent_cues, self._recent_crosses_s):
             found.append("Cues seem to come twice a trial, and each opens one. Send one of them under another name.")
         gain = self.engine.gain
         if not 1 / _WRONG_UNIT_GAIN < gain < _WRONG_UNIT_GAIN:

@@ -187,3 +187,12 @@ def test_a_model_whose_classes_are_spelt_out_still_knows_them(run, tmp_path):
     path = write_table(spelt, tmp_path / "a.csv")
     model = train(read_recording(path, classes="left_hand,right_hand"), "csp-lda")
     assert [trial.truth for trial in trials_of(model, read_recording(path))] == [cue.marker for cue in spelt.cues]
+
+
+def test_a_paused_game_is_not_taken_for_pairs():
+    # Each class comes twice in a row, and the player pauses between some of those pairs.
+    onsets_s = [0, 8, 46, 54, 90, 98, 140, 148]
+    cues = list(zip(onsets_s, ["left", "left", "right", "right"] * 2, strict=True))
+    assert cue_pairs(cues) == [0, 2, 4, 6]
+    assert cue_pairs(cues, crosses_s=[onset_s - 1 for onset_s in onsets_s]) == []
+    assert cue_pairs(cues, crosses_s=[onset_s - 1 for onset_s in onsets_s[::2]]) == [0, 2, 4, 6]

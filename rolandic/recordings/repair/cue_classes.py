@@ -9,6 +9,7 @@ import numpy as np
 from rolandic.eeg.cue_pairs import cue_pairs
 from rolandic.eeg.markers import (
     CLASS_NAMES,
+    CROSS,
     PREVIEW,
     REST,
     SAME_CUE_S,
@@ -145,7 +146,8 @@ def _with_one_cue_a_trial(recording: Recording, which: str | None) -> Recording:
     if recording.is_cut:
         return recording
     cues = [cue for cue in recording.cues if recording.has_class(cue) and recording.announce(cue) != REST]
-    firsts = cue_pairs([(cue.onset_s, recording.announce(cue)) for cue in cues])
+    crosses_s = [cue.onset_s for cue in recording.cues if cue.marker == CROSS]
+    firsts = cue_pairs([(cue.onset_s, recording.announce(cue)) for cue in cues], crosses_s)
     if not firsts:
         return recording
     if not which:
