@@ -133,7 +133,7 @@ class BrokerFlags:
     """The options that say how to reach an MQTT broker and log in to it."""
 
     broker: Annotated[
-        str | None, broker_option("--broker", "The broker, as in mqtt://host:1883 or mqtts://host:8883.", "URL")
+        str | None, broker_option("--broker", "The broker, as in mqtt://host:1883; also mqtts, ws or wss.", "URL")
     ] = None
     username: Annotated[str | None, broker_option("--username", "The user name to log in with.", "NAME")] = None
     password_file: Annotated[

@@ -24,17 +24,16 @@ _publishing_option = partial(option, heading=Heading.PUBLISHING, env=True)
 _learning_option = partial(option, heading=Heading.LEARNING, env=True)
 _monitoring_option = partial(option, heading=Heading.MONITORING, env=True)
 
+JsonLogs = Annotated[bool, _monitoring_option("--json-logs", "Write the log on stderr as JSON.")]
+
 
 @dataclass
 class ServeFlags:
-    """The options that a config file can also set, under these names. None lets the file's value stand."""
+    """The options that a config file can also set, under these names. None lets the file's value stand.
 
-    model: Annotated[
-        Path | None,
-        Argument(
-            metavar="MODEL", envvar="ROLANDIC_MODEL", help="A model file, or builtin. Leave it out with --config."
-        ),
-    ] = None
+    `run` shares them.
+    """
+
     stream: StreamName = None
     markers: MarkersName = None
     id: Annotated[
@@ -59,7 +58,7 @@ class ServeFlags:
     signal: Annotated[
         bool | None,
         _publishing_option(
-            "--signal/--no-signal", "Publish the filtered EEG for the dashboard; default: on.", show_default=False
+            "--signal/--no-signal", "Publish the filtered EEG for the page; default: on.", show_default=False
         ),
     ] = None
     ask: Annotated[
@@ -70,6 +69,19 @@ class ServeFlags:
     ] = None
     broker_port: Annotated[
         int | None, _publishing_option("--broker-port", "The port of the embedded broker; default: 1883.", "N")
+    ] = None
+    websocket: Annotated[
+        bool | None,
+        _publishing_option(
+            "--websocket/--no-websocket", "Let web pages reach the embedded broker; default: on.", show_default=False
+        ),
+    ] = None
+    websocket_port: Annotated[
+        int | None, _publishing_option("--websocket-port", "The embedded broker's port for pages; default: 9001.", "N")
+    ] = None
+    allow_origin: Annotated[
+        list[str] | None,
+        _publishing_option("--allow-origin", "Let in pages from this site, besides localhost; repeatable.", "URL"),
     ] = None
     metrics_port: Annotated[
         int | None, _monitoring_option("--metrics-port", "Serve /metrics, /health and /ready on this port.", "N")
@@ -89,15 +101,21 @@ def command(
     flags: ServeFlags,
     broker_flags: BrokerFlags,
     source: LiveSourceFlags,
+    model: Annotated[
+        Path | None,
+        Argument(
+            metavar="MODEL", envvar="ROLANDIC_MODEL", help="A model file, or builtin. Leave it out with --config."
+        ),
+    ] = None,
     config: Annotated[Path | None, option("--config", "A TOML file of streams and models.", "FILE", env=True)] = None,
-    json_logs: Annotated[bool, _monitoring_option("--json-logs", "Write the log on stderr as JSON.")] = False,
+    json_logs: JsonLogs = False,
 ) -> None:
     """Decode a live stream, and publish the decisions over MQTT.
 
     Without --broker, it starts an embedded broker on loopback.
     """
     start_logging(json_logs)
-    if bool(flags.model) == bool(config):
+    if bool(model) == bool(config):
         raise SettingsError("serve needs either a model or --config.", "Run: rolandic serve MODEL.rolandic")
     from rolandic.service.allocator import share_one_heap
     from rolandic.transport.lsl.discovery import Discovery
@@ -112,7 +130,7 @@ def command(
     from rolandic.service.run import serve
     from rolandic.utils.files import code_page_warning
 
-    values = vars(flags) | vars(broker_flags) | vars(source)
+    values = {"model": model} | vars(flags) | vars(broker_flags) | vars(source)
     given = {key: value for key, value in values.items() if value is not None}
     service = make_config(given, config)
     warning = code_page_warning(config) if config else None

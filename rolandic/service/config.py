@@ -11,6 +11,8 @@ from rolandic.decoder.model_file import BUILTIN
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import SettingsError
 from rolandic.transport.mqtt.client import DEFAULT_PORTS
+from rolandic.transport.mqtt.embedded_broker import WebAccess
+from rolandic.transport.origins import parse_origin
 from rolandic.transport.ports import LOOPBACK
 from rolandic.utils.files import read_toml
 from rolandic.utils.text import listing, topic_level
@@ -59,6 +61,9 @@ class ServiceConfig(Struct, frozen=True, forbid_unknown_fields=True):
     decoder: Annotated[list[DecoderConfig], Meta(min_length=1)]
     broker: str | None = None
     broker_port: Port = DEFAULT_PORTS["mqtt"]
+    websocket: bool = True
+    websocket_port: Port | None = None
+    allow_origin: list[str] = []
     bind: str = LOOPBACK
     username: str | None = None
     password_file: Path | None = None
@@ -67,6 +72,12 @@ class ServiceConfig(Struct, frozen=True, forbid_unknown_fields=True):
     key_file: Path | None = None
     metrics_port: Port | None = None
     log: Path | None = None
+
+    @property
+    def web_access(self) -> WebAccess | None:
+        """How web pages may reach the embedded broker, or None if they may not. Raises if an origin is not valid."""
+        origins = tuple(map(parse_origin, self.allow_origin))
+        return WebAccess(self.websocket_port, origins) if self.websocket else None
 
 
 def make_config(options: dict[str, Any], file: Path | None = None) -> ServiceConfig:

@@ -64,9 +64,11 @@ async def serve(
 async def _broker(config: ServiceConfig, stack: AsyncExitStack) -> Broker:
     """Return the configured broker, or start an embedded one that lasts as long as ``stack``."""
     if config.broker:
-        return parse_broker(
+        broker = parse_broker(
             config.broker, config.username, config.password_file, config.ca_file, config.cert_file, config.key_file
         )
-    broker = await stack.enter_async_context(embedded_broker(config.bind, config.broker_port))
+        logger.info("The broker is at %s", broker)
+        return broker
+    broker = await stack.enter_async_context(embedded_broker(config.bind, config.broker_port, config.web_access))
     logger.info("The embedded broker is at %s", broker)
     return broker

@@ -164,14 +164,14 @@ def test_tcp_is_plain_mqtt(listener, model_file, tmp_path):
 def test_every_command_refuses_an_unsupported_scheme_before_it_connects(
     cli, listener, model_file, tmp_path, monkeypatch, route
 ):
-    url = f"wss://lab:hunter2@127.0.0.1:{listener.getsockname()[1]}"
+    url = f"quic://lab:hunter2@127.0.0.1:{listener.getsockname()[1]}"
     arguments, environment = command_for(url, route, model_file, tmp_path)
     monkeypatch.chdir(tmp_path)
     for name, value in environment.items():
         monkeypatch.setenv(name, value)
     refusal = cli(*arguments, code=2)
     output = refusal.out + refusal.err
-    assert "wss://, which is not supported" in output
+    assert "quic://, which is not supported" in output
     assert "mqtts://host:8883" in output
     assert "hunter2" not in output and PASSWORD not in output
     listener.setblocking(False)

@@ -12,7 +12,7 @@ ENDING_STREAM = """
 import time
 from rolandic.transport.lsl.liblsl import pylsl
 outlet = pylsl.StreamOutlet(pylsl.StreamInfo("ending", "EEG", 1, 100, "float32", "ending"))
-inlet = pylsl.StreamInlet(outlet.get_info(), recover=False)
+inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", "ending", timeout=30)[0], recover=False)
 inlet.open_stream(30)
 print("session", outlet.get_info().session_id())
 del outlet

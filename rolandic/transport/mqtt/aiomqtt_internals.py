@@ -5,6 +5,7 @@ upgrade of either library it tells which function here needs attention.
 """
 
 import asyncio
+import socket
 from collections.abc import Callable
 from typing import Any
 
@@ -49,6 +50,13 @@ def immediate_publisher(client: aiomqtt.Client) -> Callable[[str, bytes], None]:
             _write_when_ready(paho, sock)
 
     return publish
+
+
+def disable_nagle_on_websocket(client: aiomqtt.Client) -> None:
+    """Set TCP_NODELAY if the client is connected by WebSocket, where aiomqtt ignores its ``socket_options``."""
+    # paho wraps the socket of a WebSocket, and hands out any other as it is.
+    if underlying := getattr(client._client.socket(), "_socket", None):
+        underlying.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def abandon(client: aiomqtt.Client) -> None:

@@ -4,7 +4,6 @@ Three private methods of amqtt are overridden. `tests/transport/test_brokers.py`
 """
 
 import asyncio
-import logging
 import socket
 from contextlib import suppress
 from math import inf
@@ -14,6 +13,14 @@ from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
 from amqtt.broker import Broker
 from amqtt.errors import MQTTError
 
+from rolandic.transport.mqtt.refusals import (
+    CONNECT_BYTE,
+    OPENING_BYTES,
+    WRONG_VERSION_REPLY,
+    RefusalLog,
+    cause_of_refusal,
+)
+
 _LISTENER = "default"
 _TICK_S = 0.5
 # MQTT has the broker drop a client that has been silent for this many of its keep-alive intervals.
@@ -22,14 +29,17 @@ _KEEPALIVES_OF_SILENCE = 1.5
 _CONNECT_TIMEOUT_S = 10.0
 _DELIVERY_POLL_S = 0.01
 
-logger = logging.getLogger(__name__)
-
 
 class _Connection(StreamReaderAdapter):
-    """Reads from one client, and keeps count of how long that client has been silent."""
+    """Reads from one client, checks its first bytes, and keeps count of how long it has been silent."""
 
-    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, websocket_url: str | None) -> None:
         super().__init__(reader)
+        self._write = writer.write
+        self._websocket_url = websocket_url
+        self._opening = b""
+        #: Why the client cannot be served, if its first bytes have shown that.
+        self.refusal: str | None = None
         self.drop = writer.transport.abort
         #: amqtt's session, once the client has sent its CONNECT packet.
         self.session: Any = None
@@ -39,7 +49,18 @@ class _Connection(StreamReaderAdapter):
         """Read up to ``n`` bytes for amqtt, and note that the client is alive."""
         content: bytes = await super().read(n)
         self._silent_s = 0.0
+        if len(self._opening) < OPENING_BYTES:
+            self._opening += content
+            self._check_opening()
         return content
+
+    def _check_opening(self) -> None:
+        """Refuse another protocol at once. amqtt would misread it, and wait for bytes that never come."""
+        self.refusal = cause_of_refusal(self._opening, self._websocket_url)
+        if self.refusal:
+            if self._opening[0] == CONNECT_BYTE:
+                self._write(WRONG_VERSION_REPLY)
+            raise MQTTError(self.refusal)
 
     async def drop_when_silent(self) -> None:
         """Wait until the client has been silent for too long, and then abort its connection."""
@@ -70,12 +91,14 @@ class Server(Broker):
         )
         # Each open connection, with the task that serves it.
         self._connections: dict[_Connection, asyncio.Task[Any] | None] = {}
-        self._has_refused = False
+        self._refusals = RefusalLog()
+        #: The address of the listener for WebSockets, if there is one.
+        self.websocket_url: str | None = None
 
     async def serve_client(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         """Serve one client until its connection ends. This is the callback for `asyncio.start_server`."""
         writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        connection = _Connection(reader, writer)
+        connection = _Connection(reader, writer, self.websocket_url)
         self._connections[connection] = asyncio.current_task()
         watching = asyncio.create_task(connection.drop_when_silent())
         try:
@@ -112,9 +135,7 @@ class Server(Broker):
         try:
             handler, session = await super()._initialize_client_session(reader, *more)
         except MQTTError:
-            if not self._has_refused:
-                logger.warning("The embedded broker turned a client away. It speaks MQTT 3.1.1, and not MQTT 5.")
-            self._has_refused = True
+            self._refusals.note(reader.refusal or "Its CONNECT packet is not valid in MQTT 3.1.1.")
             raise
         for other in self._connections:
             if other.session and other.session is not session and other.session.client_id == session.client_id:

@@ -11,23 +11,31 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import SplitResult, unquote, urlsplit
+from string import punctuation
+from urllib.parse import SplitResult, quote, unquote, urlsplit
 
 import aiomqtt
 
 from rolandic.errors import NetworkError, SettingsError
-from rolandic.transport.mqtt.aiomqtt_internals import abandon, guard_writes, refusal_code
+from rolandic.transport.mqtt.aiomqtt_internals import abandon, disable_nagle_on_websocket, guard_writes, refusal_code
 from rolandic.transport.mqtt.messages import MESSAGE_TYPES, Message, parse, topic
 from rolandic.transport.ports import address
 from rolandic.utils.files import read_text
 
-DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 #: How long the broker has to answer a request before the connection counts as lost.
 ANSWER_TIMEOUT_S = 2.0
 
 # Every scheme that an address may have, with the one that it stands for.
-_SCHEMES = {"mqtt": "mqtt", "tcp": "mqtt", "mqtts": "mqtts", "ssl": "mqtts", "tls": "mqtts"}
-_ADDRESS_REMEDY = "Write it as mqtts://host:8883 for an encrypted connection, or as mqtt://host:1883 for a plain one."
+_SCHEMES = {"mqtt": "mqtt", "tcp": "mqtt", "mqtts": "mqtts", "ssl": "mqtts", "tls": "mqtts", "ws": "ws", "wss": "wss"}
+_ENCRYPTED_SCHEMES = ("mqtts", "wss")
+_WEBSOCKET_SCHEMES = ("ws", "wss")
+# Most brokers that care about the path expect this one.
+_USUAL_WEBSOCKET_PATH = "/mqtt"
+_ADDRESS_REMEDY = (
+    "Write it as mqtts://host:8883 for an encrypted connection, or as mqtt://host:1883 for a plain one. "
+    "For WebSockets, write wss:// or ws://."
+)
 _KEEPALIVE_S = 5
 # The pause between attempts to connect doubles from the first to the longest.
 _FIRST_PAUSE_S = 0.1
@@ -57,9 +65,13 @@ class Broker:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
+    #: The path on the server, if the broker is reached by WebSocket. Its query may hold a secret.
+    websocket_path: str | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
-        scheme = "mqtts" if self.tls else "mqtt"
+        scheme = "ws" if self.websocket_path else "mqtt"
+        if self.tls:
+            scheme += "s"
         return f"{scheme}://{address(self.host, self.port)}"
 
     def client(self, will: aiomqtt.Will | None = None, client_id: str | None = None) -> aiomqtt.Client:
@@ -71,6 +83,9 @@ class Broker:
             password=self.password,
             identifier=client_id or new_client_id(),
             tls_context=self.tls,
+            transport="websockets" if self.websocket_path else "tcp",
+            websocket_path=self.websocket_path,
+            websocket_headers=_without_origin,
             will=will,
             keepalive=_KEEPALIVE_S,
             timeout=ANSWER_TIMEOUT_S,
@@ -81,6 +96,11 @@ class Broker:
         )
         guard_writes(client)
         return client
+
+
+def _without_origin(headers: dict[str, str]) -> dict[str, str]:
+    """Drop the origin that paho makes up for a WebSocket, by which a broker would take this client for a web page."""
+    return {name: value for name, value in headers.items() if name != "Origin"}
 
 
 def new_client_id() -> str:
@@ -112,8 +132,11 @@ def parse_broker(
     Since the URL may hold a password, no error message repeats it.
     """
     parts = _split_address(url)
-    if parts.scheme == "mqtt" and (ca_file or cert_file or key_file):
-        raise SettingsError("Certificates were given, but the broker's address is not encrypted.", "Use mqtts://.")
+    is_encrypted = parts.scheme in _ENCRYPTED_SCHEMES
+    if not is_encrypted and (ca_file or cert_file or key_file):
+        raise SettingsError(
+            "Certificates were given, but the broker's address is not encrypted.", f"Use {parts.scheme}s://."
+        )
     password = read_text(password_file).rstrip("\r\n") if password_file else os.environ.get("ROLANDIC_PASSWORD")
     if not password:
         password = unquote(parts.password) if parts.password else None
@@ -121,13 +144,21 @@ def parse_broker(
         username = unquote(parts.username) if parts.username else None
     if password and not username:
         raise SettingsError("There is a password for the broker, but no user.", "Give one with --username.")
-    tls = _tls_context(ca_file, cert_file, key_file) if parts.scheme == "mqtts" else None
+    tls = _tls_context(ca_file, cert_file, key_file) if is_encrypted else None
     port = parts.port or DEFAULT_PORTS[parts.scheme]
-    return Broker(str(parts.hostname), port, username, password, tls)
+    return Broker(str(parts.hostname), port, username, password, tls, _websocket_path(parts))
+
+
+def _websocket_path(parts: SplitResult) -> str | None:
+    """Return the path and query to request, or None if the address is not that of a WebSocket."""
+    if parts.scheme not in _WEBSOCKET_SCHEMES:
+        return None
+    path = quote(parts.path or _USUAL_WEBSOCKET_PATH, safe=punctuation)
+    return f"{path}?{quote(parts.query, safe=punctuation)}" if parts.query else path
 
 
 def _split_address(url: str) -> SplitResult:
-    """Check a broker's address and split it. The result has a host, and its scheme is ``mqtt`` or ``mqtts``."""
+    """Check a broker's address and split it. The result has a host, and its scheme is in `DEFAULT_PORTS`."""
     invalid = SettingsError("The broker's address is not valid.", _ADDRESS_REMEDY)
     has_scheme = "://" in url
     try:
@@ -141,14 +172,14 @@ def _split_address(url: str) -> SplitResult:
         raise invalid
     if parts.scheme not in _SCHEMES:
         raise SettingsError(
-            f"The broker's address begins with {parts.scheme}://, which is not supported. "
-            "Rolandic speaks MQTT over TCP or TLS, and not over WebSockets or anything else.",
+            f"The broker's address begins with {parts.scheme}://, which is not supported.",
             _ADDRESS_REMEDY,
         )
-    if parts.path.strip("/") or parts.query or parts.fragment:
+    has_path = parts.path.strip("/") or parts.query
+    if parts.fragment or (has_path and parts.scheme not in _WEBSOCKET_SCHEMES):
         raise invalid
     # With its slashes forgotten, mqtts:user:password@host would log in as the user "mqtts", in plain text.
-    if not has_scheme and parts.password and _SCHEMES.get(str(parts.username).lower()) == "mqtts":
+    if not has_scheme and parts.password and _SCHEMES.get(str(parts.username).lower()) in _ENCRYPTED_SCHEMES:
         raise invalid
     if not has_scheme and port == DEFAULT_PORTS["mqtts"]:
         logger.warning(
@@ -240,6 +271,7 @@ async def _connection(client: aiomqtt.Client) -> AsyncIterator[None]:
         raise
     connecting.result()
     try:
+        disable_nagle_on_websocket(client)
         yield
     finally:
         await client.__aexit__(None, None, None)
