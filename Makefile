@@ -42,7 +42,7 @@ builtin: $(VENV)/with-demo
 		--config rolandic/decoder/builtin.toml -o rolandic/decoder/builtin.rolandic $(ARGS)
 
 schemas: $(VENV)/with-demo
-	for kind in prediction trial command status signal ask prompt answer; do \
+	for kind in prediction trial command status signal ask prompt answer forward pause wearer steer; do \
 		$(BIN)/rolandic schema $$kind > docs/schemas/$$kind.json; done
 
 node_modules: package.json

@@ -20,6 +20,8 @@ EXAMPLES = {
 
 _TRAINED_ON = "This file was in the model's training data, so its accuracy says nothing of new data."
 _PRIOR_TRAINED_ON = "The model started from a prior that was trained on this file, so its accuracy may be too high."
+# Accuracy is clearly below chance if guessing does as badly less often than this, as with 3 right of 15.
+_RARELY = 0.02
 
 
 @dataclass
@@ -67,6 +69,7 @@ def command(model_path: ModelPath, inputs: Inputs, as_json: AsJson = False) -> N
             warn(recording.name, [_TRAINED_ON if is_own else _PRIOR_TRAINED_ON])
         _check_cues(model, recording)
         _decode(model, recording, results)
+    _warn_below_chance(model, results)
     if as_json:
         _show_as_json(results)
     else:
@@ -98,7 +101,7 @@ def _decode(model: "Model", recording: "Recording", results: _Results) -> None:
     from rolandic.recordings.playback import Playback
 
     rejected_onsets = {recording.sample_of(cue) for cue in recording.cues if cue.rejected}
-    playback = Playback(model, recording)
+    playback = Playback(model, recording, checks_placement=True)
     for decision in playback:
         if isinstance(decision, Trial):
             results.trials.append(
@@ -125,6 +128,21 @@ def _decode(model: "Model", recording: "Recording", results: _Results) -> None:
     warn(recording.name, playback.warnings())
     results.simulated |= recording.simulated
     results.minutes += recording.duration_s / 60
+
+
+def _warn_below_chance(model: "Model", results: _Results) -> None:
+    """Warn if guessing would rarely get so few trials right. A trial with no label says nothing about that."""
+    from scipy import stats
+
+    decided = [trial for trial in results.trials if None not in (trial["truth"], trial["label"])]
+    right = sum(trial["label"] == trial["truth"] for trial in decided)
+    if stats.binom.cdf(right, len(decided), 1 / len(model.classes)) < _RARELY:
+        warning = (
+            f"Only {right} of {len(decided)} trials are right, which is clearly below chance. "
+            "The leads, the sides of the cap or the markers' classes may be swapped. "
+            "Check --channel-names and --classes."
+        )
+        warn(model.name, [warning])
 
 
 def _show_as_json(results: _Results) -> None:

@@ -12,9 +12,7 @@ EXAMPLES = {"Print the schema of a command": "rolandic schema command"}
 
 
 def command(
-    kind: Annotated[
-        str, Argument(help="The kind of message: prediction, trial, command, status, signal, ask, prompt or answer.")
-    ],
+    kind: Annotated[str, Argument(help="The kind of message, such as command, prediction, status or ask.")],
 ) -> None:
     """Print the JSON Schema of an MQTT message."""
     from rolandic.transport.mqtt.messages import PAYLOAD_TYPES, json_schema

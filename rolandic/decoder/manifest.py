@@ -117,6 +117,11 @@ class CommandRule(Struct, frozen=True):
     #: The share of the evidence for all actions that one of them must have to become a command.
     certainty: Share = 0.85
 
+    @property
+    def needed_certainty(self) -> float:
+        """The certainty that applies. A model in format 1 sends its commands on the threshold alone."""
+        return self.certainty if self.states else 0.0
+
 
 class AnswerModel(Struct, frozen=True):
     """The parameters by which the prompts of a question are judged; see `Posterior`.

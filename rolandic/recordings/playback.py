@@ -1,5 +1,6 @@
 """Plays a recording through the decoder, exactly as the service would receive it from `replay`."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -8,6 +9,7 @@ from rolandic.decoder.engine import Engine
 from rolandic.decoder.model import Model
 from rolandic.decoder.montage_fitting import fitted_to
 from rolandic.decoder.quality.failed_channels import ChannelPicker
+from rolandic.decoder.quality.placement import Misplacement, PlacementWatch
 from rolandic.errors import ChannelError
 from rolandic.recordings.recording import Recording
 from rolandic.utils.text import listing
@@ -18,9 +20,12 @@ _SHORTEST_REPORTED_STOP_S = 3.0
 
 
 class Playback:
-    """One pass of a recording through a model. Iterate over it for the decisions, and then ask for `warnings`."""
+    """One pass of a recording through a model. Iterate over it for the decisions, and then ask for `warnings`.
 
-    def __init__(self, model: Model, recording: Recording, learn: bool = False) -> None:
+    With ``checks_placement``, it also compares the channels' correlations with the model's, as the service does.
+    """
+
+    def __init__(self, model: Model, recording: Recording, learn: bool = False, checks_placement: bool = False) -> None:
         model = fitted_to(model, recording.live_channels, recording.name)
         self._recording = recording
         self._channels = model.channels
@@ -32,7 +37,10 @@ class Playback:
                 name: column for column, name in enumerate(recording.columns) if name not in recording.bad_channels
             }
             self._pick = ChannelPicker.for_model(model.manifest, good_columns, recording.name)
-        self._engine = Engine(model, recording.rate_hz, learn)
+        self._placement = PlacementWatch(model) if checks_placement else None
+        self._engine = Engine(model, recording.rate_hz, learn, self._placement.add if self._placement else None)
+        #: Each finding about the electrodes' places, with the number of chunks for which it stood.
+        self.misplacements: Counter[Misplacement] = Counter()
         # When each of the model's channels first failed.
         self._failed_at_s: dict[int, float] = {}
         # For each problem that stopped the decoding, the start of every chunk in which it did.
@@ -54,6 +62,8 @@ class Playback:
 
     def _note_problems(self, time_s: float) -> None:
         """Remember what is wrong with the signal after the chunk that began at this time."""
+        if self._placement and (misplacement := self._placement.misplacement()):
+            self.misplacements[misplacement] += 1
         frontend = self._engine.frontend
         if not frontend.problem:
             for channel in frontend.failed_channels():
@@ -63,7 +73,7 @@ class Playback:
 
     def warnings(self) -> list[str]:
         """Return the problems that the service would have reported in its status."""
-        found = []
+        found = [misplacement.text for misplacement, _ in self.misplacements.most_common(1)]
         for problem, times_s in self._stopped_at_s.items():
             stopped_s = len(times_s) * _CHUNK_S
             if stopped_s >= _SHORTEST_REPORTED_STOP_S:

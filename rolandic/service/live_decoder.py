@@ -9,10 +9,12 @@ import numpy as np
 
 from rolandic.decoder.decisions import Answer, Prediction, Prompt, Trial
 from rolandic.decoder.engine import Decisions, Engine, accepts_rate
+from rolandic.decoder.frontend import Frontend
 from rolandic.decoder.model import Model
 from rolandic.decoder.montage_fitting import fitted_to
 from rolandic.decoder.quality.artifacts import GAP, OK
 from rolandic.decoder.quality.failed_channels import ChannelPicker
+from rolandic.decoder.quality.placement import PlacementWatch
 from rolandic.eeg.cue_pairs import cue_pairs
 from rolandic.eeg.markers import CROSS, HUSH, PAUSE, REST, renamed
 from rolandic.eeg.units import MICROVOLTS_PER
@@ -93,9 +95,9 @@ class LiveDecoder:
         model = fitted_to(model, usable, f"The stream {source.name}")
         pick = ChannelPicker.for_model(model.manifest, present, f"The stream {source.name}")
         preview = SignalPreview(model)
-        on_block = preview.add if self._config.signal else None
-        self.engine = Engine(model, rate_hz, self._config.learn, on_block)
+        self.engine = Engine(model, rate_hz, self._config.learn, self._take_window)
         self._preview = preview
+        self._placement = PlacementWatch(model)
         self._pick = pick
         self._channels = model.channels
         self._source = source
@@ -103,6 +105,11 @@ class LiveDecoder:
         self._microvolts_per_unit = MICROVOLTS_PER[source.unit or "uV"]
         self._index = StampIndex(rate_hz, source.speed)
         self._gaps.set_rate(rate_hz)
+
+    def _take_window(self, frontend: Frontend, quality: str) -> None:
+        self._placement.add(frontend, quality)
+        if self._config.signal:
+            self._preview.add(frontend, quality)
 
     @property
     def is_holding(self) -> bool:
@@ -290,6 +297,8 @@ class LiveDecoder:
     def warnings(self) -> list[str]:
         """Return what the user should know about the stream, although decoding goes on."""
         found = [*self._source.layout.warnings, *self._stream_warnings.values()]
+        if misplacement := self.misplacement:
+            found.insert(0, misplacement)
         found += self._timing_warnings()
         found += self.reception.warnings(self.engine.timing)
         if self._unknown_markers and not self._has_opened_trial:
@@ -329,6 +338,12 @@ class LiveDecoder:
                 "Decisions may be older than they say; restart the stream."
             )
         return found
+
+    @property
+    def misplacement(self) -> str | None:
+        """Why the electrodes seem not to lie as they did in training, or None if nothing says so."""
+        found = self._placement.misplacement()
+        return found.text if found else None
 
     @property
     def failed_channels(self) -> list[str]:

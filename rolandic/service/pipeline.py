@@ -142,6 +142,8 @@ class Pipeline:
             status.model = model.name
             status.classes = list(model.classes)
             status.commands = list(model.manifest.command_names)
+            status.threshold = model.manifest.commands.threshold
+            status.certainty = model.manifest.commands.needed_certainty
             status.window_s = model.manifest.timing.window_s
             if not status.filter_delay_ms:
                 status.filter_delay_ms = model.manifest.timing.filter_delay_s * 1000

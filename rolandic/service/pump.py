@@ -105,6 +105,7 @@ class Pump:
             reason=fault or "",
             warnings=self.live.warnings() + self._marker_warnings(),
             failed_channels=self.live.failed_channels,
+            placement=self.live.misplacement,
             settling=self.live.engine.is_settling,
             stream=name,
             markers=self._marker_source(),

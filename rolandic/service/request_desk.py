@@ -13,7 +13,15 @@ from rolandic.decoder.questions.options import check_limits, checked_options
 from rolandic.errors import SettingsError
 from rolandic.transport.lsl.liblsl import local_clock
 from rolandic.transport.mqtt import reasons
-from rolandic.transport.mqtt.messages import AnswerMessage, AskRequest, Counters, Message, PromptMessage, RequestId
+from rolandic.transport.mqtt.messages import (
+    PARSING_ERRORS,
+    AnswerMessage,
+    AskRequest,
+    Counters,
+    Message,
+    PromptMessage,
+    RequestId,
+)
 
 LARGEST_REQUEST_BYTES = 8192
 #: A request that the decoder has not taken up after this long is not acted on.
@@ -28,7 +36,6 @@ _IDS_REMEMBERED = 1000
 _EXAMPLE = 'Send JSON such as {"id": "q1", "options": ["yes", "no"]}; `rolandic schema ask` lists the fields.'
 _LONGEST_REASON = 200
 # Deep nesting makes the parser raise `RecursionError`.
-_PARSING_ERRORS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 logger = logging.getLogger(__name__)
 
@@ -178,7 +185,7 @@ def _parse(payload: bytes) -> AskRequest:
         raise SettingsError(f"The request has {len(payload)} bytes.", f"Send at most {LARGEST_REQUEST_BYTES}.")
     try:
         request = msgspec.json.decode(payload, type=AskRequest)
-    except _PARSING_ERRORS as error:
+    except PARSING_ERRORS as error:
         reason = str(error).replace("$.", "")[:_LONGEST_REASON]
         raise SettingsError(f"The request cannot be read: {reason}.", _EXAMPLE) from None
     if request.cue is not None and request != AskRequest(id=request.id, cue=request.cue):
@@ -191,6 +198,6 @@ def _parse(payload: bytes) -> AskRequest:
 def _id_in(payload: bytes) -> RequestId | None:
     """Return the id of a request that may be bad, if it has a usable one."""
     if len(payload) <= LARGEST_REQUEST_BYTES:
-        with suppress(*_PARSING_ERRORS):
+        with suppress(*PARSING_ERRORS):
             return msgspec.json.decode(payload, type=_Identified).id
     return None

@@ -82,9 +82,7 @@ class Practice:
     def _update_game(self, **changes: Any) -> None:
         """Merge the changes into the ``game`` part of the page's state, with the present model's limits."""
         rule = self._model.manifest.commands
-        # A model in format 1 has no states, and sends its commands on the threshold alone.
-        certainty = rule.certainty if rule.states else 0.0
-        self._game = self._game | changes | {"threshold": rule.threshold, "certainty": certainty}
+        self._game = self._game | changes | {"threshold": rule.threshold, "certainty": rule.needed_certainty}
         self._stage.update(game=self._game)
 
     @property

@@ -196,6 +196,60 @@ class StatusMessage(Message, kw_only=True):
     asking: Annotated[RequestId | None, Meta(description="The id of the running question. Commands wait.")] = None
     cannot_ask: Annotated[str | None, Meta(description="Why no question can be asked, if none can.")] = None
     movements: Annotated[dict[str, str], Meta(description="The classes that questions use, with their movements.")] = {}
+    threshold: Annotated[Share | None, Meta(description="The evidence at which a command is sent.")] = None
+    certainty: Annotated[Share | None, Meta(description="The share of all evidence that it must also be.")] = None
+    placement: Annotated[str | None, Meta(description="Why the electrodes seem misplaced, if they do.")] = None
+
+
+class KeyPress(Struct):
+    """A key that was pressed, with the command or the option that caused it, and that decision's timestamp."""
+
+    key: str
+    cause: str
+    timestamp: float
+
+
+class ForwardMessage(Message, kw_only=True):
+    """What a running `forward` does with a decoder's commands. It is sent every second, and on each change."""
+
+    kind: ClassVar[str] = "forward"
+    qos: ClassVar[int] = 0
+
+    sender: Annotated[str, Meta(description="Tells apart several that follow one decoder.")]
+    paused: bool
+    keys: Annotated[dict[str, str], Meta(description="The key for each command.")] = {}
+    answers: Annotated[dict[str, str], Meta(description="The key for each option of a question.")] = {}
+    osc: Annotated[list[str], Meta(description="The addresses that OSC goes to.")] = []
+    pause_key: str | None = None
+    pressed: Annotated[KeyPress | None, Meta(description="The last key that was pressed.")] = None
+    down: Annotated[bool, Meta(description="Whether that key is still down.")] = False
+
+
+class PauseRequest(Message, kw_only=True):
+    """What a client publishes to pause or resume every `forward` that follows a decoder."""
+
+    kind: ClassVar[str] = "pause"
+
+    seq: int = 0
+    paused: bool
+
+
+class WearerMessage(Message, kw_only=True):
+    """What the simulated person behind a decoder's stream is doing. `replay --headset` sends it every second."""
+
+    kind: ClassVar[str] = "wearer"
+    qos: ClassVar[int] = 0
+
+    movement: Annotated[str, Meta(description="The movement that they were last told to imagine, or rest.")]
+
+
+class SteerRequest(Message, kw_only=True):
+    """What a client publishes to make the simulated person imagine a movement, for up to six seconds, or rest."""
+
+    kind: ClassVar[str] = "steer"
+
+    seq: int = 0
+    movement: Literal["left", "right", "hands", "feet", "tongue", "rest"]
 
 
 _PUBLISHED = (
@@ -209,8 +263,14 @@ _PUBLISHED = (
 )
 #: What a decoder publishes, by kind.
 MESSAGE_TYPES: dict[str, type[Message]] = {each.kind: each for each in _PUBLISHED}
-#: Those, and what a decoder receives.
-PAYLOAD_TYPES: dict[str, type[Struct]] = {**MESSAGE_TYPES, AskRequest.kind: AskRequest}
+# Those, and what its clients send each other.
+_PARSED_TYPES = MESSAGE_TYPES | {
+    each.kind: each for each in (ForwardMessage, PauseRequest, WearerMessage, SteerRequest)
+}
+#: All of those, and what a decoder receives.
+PAYLOAD_TYPES: dict[str, type[Struct]] = {**_PARSED_TYPES, AskRequest.kind: AskRequest}
+#: What reading a payload raises if it is not the expected JSON.
+PARSING_ERRORS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 
 def topic(decoder_id: str, kind: str) -> str:
@@ -221,12 +281,12 @@ def topic(decoder_id: str, kind: str) -> str:
 def parse(topic_name: str, payload: bytes) -> tuple[str, Message] | None:
     """Return the decoder's id and the decoded message, or None if the topic or the payload is not one of ours."""
     levels = topic_name.split("/")
-    if len(levels) != 3 or levels[2] not in MESSAGE_TYPES:
+    if len(levels) != 3 or levels[2] not in _PARSED_TYPES:
         return None
     _, decoder_id, kind = levels
     try:
-        return decoder_id, msgspec.json.decode(payload, type=MESSAGE_TYPES[kind])
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return decoder_id, msgspec.json.decode(payload, type=_PARSED_TYPES[kind])
+    except PARSING_ERRORS:
         return None
 
 
