@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from math import inf
 from typing import Protocol
 
+from rolandic.forward.reporter import Reporter
 from rolandic.transport.lsl.liblsl import local_clock
 from rolandic.transport.mqtt.client import Broker, subscribe
 from rolandic.transport.mqtt.freshness import Freshness
@@ -14,6 +15,7 @@ from rolandic.transport.mqtt.messages import (
     AnswerMessage,
     CommandMessage,
     Message,
+    PauseRequest,
     PredictionMessage,
     StatusMessage,
 )
@@ -57,7 +59,8 @@ class Forwarder:
     It follows the decoder that is named, or else the first that sends a decision. It never changes to another, which
     would be another person's.
 
-    `run` does all the I/O. The logic is in the other methods, which read the time only from ``clock``.
+    With a ``reporter``, it publishes its state and lets the broker's clients pause it. `run` does all the I/O.
+    The logic is in the other methods, which read the time only from ``clock``.
     """
 
     def __init__(
@@ -67,12 +70,14 @@ class Forwarder:
         decoder_id: str | None,
         max_age_s: float,
         clock: Callable[[], float] = local_clock,
+        reporter: Reporter | None = None,
     ) -> None:
         self._broker = broker
         self._outputs = outputs
         self._id = decoder_id
         self._max_age_s = max_age_s
         self._clock = clock
+        self._reporter = reporter
         self._freshness = Freshness(max_age_s, may_share_clock=is_loopback(broker.host))
         self._is_paused = False
         self._is_running = False
@@ -89,9 +94,16 @@ class Forwarder:
         It can be run again. Each run has a new connection, so nothing that was sent between two runs is acted on.
         """
         self.start()
-        listening = asyncio.create_task(
-            subscribe(self._broker, self.take, self.note_link, self._id or "+", _KINDS, with_retained=False)
+        subscription = subscribe(
+            self._broker,
+            self.take,
+            self.note_link,
+            self._id or "+",
+            (*_KINDS, PauseRequest.kind) if self._reporter else _KINDS,
+            with_retained=False,
+            on_client=self._reporter.use if self._reporter else lambda client: None,
         )
+        listening = asyncio.create_task(subscription)
         try:
             while True:
                 ended, _ = await asyncio.wait([listening], timeout=_TICK_S)
@@ -114,8 +126,14 @@ class Forwarder:
         self._set_state("offline")
 
     def toggle_pause(self) -> None:
-        """Pause or go on. Decisions that arrive during a pause are dropped."""
-        self._is_paused = not self._is_paused
+        """Pause, or go on after a pause."""
+        self.set_paused(not self._is_paused)
+
+    def set_paused(self, is_paused: bool) -> None:
+        """Pause or go on, unless that is the state already. Decisions that arrive during a pause are dropped."""
+        if is_paused == self._is_paused:
+            return
+        self._is_paused = is_paused
         # Keys are released first, because a terminal that is stopped with Ctrl-S blocks the log.
         self._set_state(self._state)
         logger.info("Paused." if self._is_paused else "Going on.")
@@ -135,7 +153,11 @@ class Forwarder:
         if self._id is None and decoder_id != UNASSIGNED and isinstance(message, PredictionMessage | CommandMessage):
             self._id = decoder_id
             logger.info("Following %s.", decoder_id)
-        if decoder_id != self._id:
+        if isinstance(message, PauseRequest):
+            # Until it follows a decoder, it may come to follow any. So any may pause it, but not resume it.
+            if decoder_id == (self._id or UNASSIGNED) or (self._id is None and message.paused):
+                self.set_paused(message.paused)
+        elif decoder_id != self._id:
             if isinstance(message, CommandMessage) and not self._has_warned_of_other_decoder:
                 self._has_warned_of_other_decoder = True
                 logger.warning("The commands of %s are ignored. Choose a decoder with --id.", decoder_id)
@@ -152,6 +174,8 @@ class Forwarder:
         if now > self._last_status_at + _STATUS_TIMEOUT_S:
             self._state = "offline"
         self._announce_state()
+        if self._reporter:
+            self._reporter.report(self._id or UNASSIGNED, self._is_paused, now)
 
     def _take_status(self, decoder_id: str, message: StatusMessage) -> None:
         self._last_status_at = self._clock()

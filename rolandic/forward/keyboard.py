@@ -14,8 +14,11 @@ logger = logging.getLogger(__name__)
 class Keyboard(Protocol):
     """The system's keyboard, on which one chord at a time is down."""
 
-    def press(self, chord: Chord) -> None:
-        """Press a chord, and keep it down."""
+    def press(self, chord: Chord) -> bool:
+        """Press a chord and keep it down. Return whether that was possible."""
+
+    def release_leftovers(self, chords: Collection[Chord]) -> None:
+        """Release the keys of these chords, which an earlier process may have left down when it was killed."""
 
     def release(self) -> None:
         """Release the chord that is down, if there is one."""
@@ -48,11 +51,17 @@ class PynputKeyboard:
         if sys.platform == "darwin":
             logger.info("If no key arrives, allow this terminal under Privacy & Security, Accessibility.")
 
-    def press(self, chord: Chord) -> None:
+    def press(self, chord: Chord) -> bool:
         """Press the chord's keys in order, and keep them down."""
         for key in chord.keys:
             self._controller.press(key)
             self._down.append(key)
+        return True
+
+    def release_leftovers(self, chords: Collection[Chord]) -> None:
+        """Release every key of these chords, whether or not it is down."""
+        self._down += [key for chord in chords for key in chord.keys]
+        self.release()
 
     def release(self) -> None:
         """Release the keys that are down, the last one first."""

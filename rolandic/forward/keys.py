@@ -8,7 +8,7 @@ from typing import Protocol
 from rolandic.errors import SettingsError
 from rolandic.forward.chords import Chord, parse_chord
 from rolandic.forward.keyboard import Keyboard
-from rolandic.transport.mqtt.messages import AnswerMessage, CommandMessage, PredictionMessage, StatusMessage
+from rolandic.transport.mqtt.messages import AnswerMessage, CommandMessage, KeyPress, PredictionMessage, StatusMessage
 from rolandic.utils.text import listing, split_commas
 
 # How long a key stays down without --hold. A game that polls the keys once a frame could miss a shorter press.
@@ -62,33 +62,42 @@ class KeyOutput:
         answer_keys: dict[str, Chord] | None = None,
     ) -> None:
         self._keyboard = keyboard
-        self._keys = keys
-        self._answer_keys = answer_keys or {}
+        self.keys = keys
+        self.answer_keys = answer_keys or {}
         self._holds = holds
         self._call_later = call_later
         # The command that is being obeyed. It outlasts an artifact, during which its key is up.
         self._command: CommandMessage | None = None
         self._down: Chord | None = None
+        # A keyboard whose layout has lost the key presses nothing.
+        self._was_pressed = False
         self._end_of_tap: Timer | None = None
         self._known_commands: list[str] = []
+        #: The last key that went down, and why.
+        self.last_press: KeyPress | None = None
+
+    @property
+    def is_down(self) -> bool:
+        """Whether the key of `last_press` is still down."""
+        return self._down is not None and self._was_pressed
 
     def command(self, decoder_id: str, message: CommandMessage) -> None:
         """Release the last command's key, and press this command's if it has one."""
         self.let_go()
-        if message.label not in self._keys:
+        if message.label not in self.keys:
             return
         self._command = message
-        self._set_down(self._keys[message.label])
+        self._press(self.keys[message.label], message.label, message.timestamp)
         if not self._holds:
             self._end_of_tap = self._call_later(_TAP_S, self.let_go)
 
     def answer(self, decoder_id: str, message: AnswerMessage) -> None:
         """Tap the key of the answer's option, if it has one. No answer presses nothing."""
-        if message.option in self._answer_keys:
+        if message.option is not None and message.option in self.answer_keys:
             self.let_go()
-            self._set_down(self._answer_keys[message.option])
+            self._press(self.answer_keys[message.option], message.option, message.timestamp)
             self._end_of_tap = self._call_later(_TAP_S, self.let_go)
-        elif message.option is not None and self._answer_keys:
+        elif message.option is not None and self.answer_keys:
             logger.warning("The answer is %s, for which --answers has no key.", message.option)
 
     def prediction(self, decoder_id: str, message: PredictionMessage) -> None:
@@ -98,7 +107,7 @@ class KeyOutput:
         if not self._holds or command is None or message.timestamp <= command.timestamp:
             return
         if message.active == command.label:
-            self._set_down(self._keys[command.label])
+            self._set_down(self.keys[command.label])
         elif message.label is None:
             # After an artifact such as a blink, the command may be active again without being sent a second time.
             self._set_down(None)
@@ -107,9 +116,9 @@ class KeyOutput:
 
     def status(self, decoder_id: str, message: StatusMessage) -> None:
         """Warn of commands that have no key, whenever the decoder's list of commands changes."""
-        if self._keys and message.commands and message.commands != self._known_commands:
+        if self.keys and message.commands and message.commands != self._known_commands:
             self._known_commands = message.commands
-            keyless = [name for name in message.commands if name not in self._keys]
+            keyless = [name for name in message.commands if name not in self.keys]
             if keyless:
                 logger.warning("%s sends %s, for which --keys has no key.", decoder_id, listing(keyless))
 
@@ -123,6 +132,11 @@ class KeyOutput:
         self._command = None
         self._set_down(None)
 
+    def _press(self, chord: Chord, cause: str, timestamp: float) -> None:
+        self._set_down(chord)
+        if self._was_pressed:
+            self.last_press = KeyPress(chord.text, cause, timestamp)
+
     def _set_down(self, chord: Chord | None) -> None:
         """Make this the only chord that is down, or with None release everything."""
         if chord == self._down:
@@ -130,4 +144,4 @@ class KeyOutput:
         self._keyboard.release()
         self._down = chord
         if chord:
-            self._keyboard.press(chord)
+            self._was_pressed = self._keyboard.press(chord)

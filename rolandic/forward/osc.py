@@ -80,4 +80,4 @@ def _parse_target(target: str) -> tuple[str, int]:
             return host, parts.port
     except ValueError:
         pass
-    raise SettingsError(f"--osc cannot use {target!r}.", "Give a host and a port, as in --osc 127.0.0.1:9001")
+    raise SettingsError(f"--osc cannot use {target!r}.", "Give a host and a port, as in --osc 127.0.0.1:7400")

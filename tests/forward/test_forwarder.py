@@ -30,6 +30,7 @@ class FakeKeyboard:
     def press(self, chord):
         self._down = chord
         self.events.append(f"+{chord.text}")
+        return True
 
     def release(self):
         if self._down:

@@ -51,12 +51,22 @@ class X11Keyboard:
                     "Choose another --pause-key.",
                 )
 
-    def press(self, chord: Chord) -> None:
-        """Press a chord and keep it down. If the layout has lost one of its keys, warn and press nothing."""
+    def press(self, chord: Chord) -> bool:
+        """Press a chord and keep it down. If the layout has lost one of its keys, warn and return False."""
         try:
-            self._press(chord)
+            return self._press(chord)
         except ConnectionClosedError as error:
             raise NetworkError("The X display has closed.", "Start forward again on the desktop.") from error
+
+    def release_leftovers(self, chords: Iterable[Chord]) -> None:
+        """Release the keys of these chords on the virtual keyboard. The server ignores those that are not down."""
+        state = self._connection.read_state()
+        layout = self._connection.read_layout(self._device)
+        for chord in chords:
+            stroke = layout.find(from_chord(chord), state.group, state.locked_modifiers)
+            for keycode in reversed(stroke.keycodes if stroke else ()):
+                self._display.xtest_fake_input(X.KeyRelease, keycode)
+        self._display.sync()
 
     def release(self) -> None:
         """Release the very keys that were pressed, whatever the layout has become since."""
@@ -79,14 +89,14 @@ class X11Keyboard:
         """Call ``on_press`` from another thread whenever the chord is typed."""
         HotkeyWatcher(chord, on_press).start()
 
-    def _press(self, chord: Chord) -> None:
+    def _press(self, chord: Chord) -> bool:
         """Find the chord's keys, switch to their group if that is not the active one, and press them."""
         state = self._connection.read_state()
         layout = self._connection.read_layout(self._device)
         stroke = layout.find(from_chord(chord), state.group, state.locked_modifiers)
         if stroke is None:
             logger.warning("%s is not pressed, because the keyboard layout now lacks it. Switch back.", chord.text)
-            return
+            return False
         self._down = stroke
         self._group_to_restore = None
         if stroke.group != state.group:
@@ -95,6 +105,7 @@ class X11Keyboard:
         for keycode in stroke.keycodes:
             self._display.xtest_fake_input(X.KeyPress, keycode)
         self._display.sync()
+        return True
 
     def _find_virtual_keyboard(self) -> int:
         """Return the device that our presses come from. Its layout can differ from that of the real keyboard."""
