@@ -35,6 +35,7 @@ from rolandic.cli.help_layout import GroupedCommands, GroupedOptions, describe_e
 from rolandic.cli.option_groups import with_groups
 from rolandic.cli.terminal import start_logging, tell
 from rolandic.errors import RolandicError
+from rolandic.supervision.lifeline import follow_parent
 from rolandic.version import __version__
 
 # The commands' modules, under their headings in the top-level help.
@@ -90,6 +91,7 @@ def main() -> None:
     # Use one BLAS thread: on matrices this small, more threads are slower. NumPy reads these when it is imported.
     for name in _THREAD_LIMITS:
         os.environ.setdefault(name, "1")
+    follow_parent()
     # Escape a character that the terminal's encoding lacks, instead of failing on it.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

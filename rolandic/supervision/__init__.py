@@ -1,0 +1,1 @@
+"""Runs Rolandic's own commands as child processes, for `run` and the demo, and restarts those that die."""

@@ -1,0 +1,98 @@
+"""One `rolandic` command in a child process."""
+
+import asyncio
+import os
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+
+from rolandic.errors import RolandicError
+from rolandic.supervision.lifeline import LONGEST_STOP_S, SUPERVISED
+
+#: A command exits with this code after a user's mistake.
+MISTAKE = 2
+
+_POLL_S = 0.05
+# A process that the child has started could keep its output open, so the last lines are waited for only this long.
+_LAST_LINES_S = 1.0
+_ERROR_PREFIX = "error: "
+
+
+class Child:
+    """Starts a command, and calls ``on_line`` in the event loop with each line that it prints.
+
+    With None in place of ``on_line``, the command prints to the terminal itself. The child stays in this process's
+    group, so Ctrl-C and Ctrl-Z reach it directly, and it releases its keys as it does when it runs alone.
+    """
+
+    def __init__(
+        self, arguments: Sequence[str], environment: Mapping[str, str], on_line: Callable[[str], None] | None
+    ) -> None:
+        self._name = arguments[0]
+        self._last_lines: deque[str] = deque(maxlen=2)
+        self._process = subprocess.Popen(
+            # -P keeps files in the working folder from being imported in place of libraries.
+            [sys.executable, "-P", "-m", "rolandic", *arguments],
+            env={**environment, SUPERVISED: "1"} | ({"PYTHONIOENCODING": "utf-8"} if on_line else {}),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE if on_line else None,
+            stderr=subprocess.STDOUT if on_line else None,
+        )
+        # The event loop that aiomqtt needs on Windows cannot read pipes, so a thread does.
+        self._reader = threading.Thread(target=self._read, args=[asyncio.get_running_loop(), on_line], daemon=True)
+        self._reader.start()
+
+    async def wait(self) -> int:
+        """Wait until the command has ended and its last lines have been passed on, and return its exit code."""
+        while (code := self._process.poll()) is None:
+            await asyncio.sleep(_POLL_S)
+        await asyncio.to_thread(self._reader.join, _LAST_LINES_S)
+        return code
+
+    def ask_to_stop(self) -> None:
+        """Have the command stop as it does on Ctrl-C, without waiting for it."""
+        assert self._process.stdin is not None
+        self._process.stdin.close()
+
+    def stop(self) -> None:
+        """Have the command stop, and wait for that. One that does not, such as a frozen one, is killed.
+
+        This blocks, so that a cancellation cannot leave the process behind.
+        """
+        self.ask_to_stop()
+        try:
+            self._process.wait(LONGEST_STOP_S)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+    def failure(self) -> RolandicError:
+        """Return why the command has ended: the cause and the remedy that it gave, or else how it ended."""
+        code = self._process.returncode
+        lines = list(self._last_lines)
+        if code == MISTAKE and len(lines) == 2 and lines[0].startswith(_ERROR_PREFIX):
+            return RolandicError(lines[0].removeprefix(_ERROR_PREFIX), lines[1])
+        if code == MISTAKE and lines:
+            return RolandicError(f"`rolandic {self._name}` refused its options. {lines[-1]}", "Correct that option.")
+        how = f"was ended by signal {-code}" if code < 0 else f"ended with exit code {code}"
+        return RolandicError(f"`rolandic {self._name}` {how}.", "If that happens again, see the log in the terminal.")
+
+    def _read(self, loop: asyncio.AbstractEventLoop, on_line: Callable[[str], None] | None) -> None:
+        if not on_line or not self._process.stdout:
+            return
+        with self._process.stdout as output:
+            for content in output:
+                line = content.decode(errors="replace").rstrip()
+                if line:
+                    self._last_lines.append(line)
+                    # The loop refuses calls once it has closed.
+                    with suppress(RuntimeError):
+                        loop.call_soon_threadsafe(on_line, line)
+
+
+def environment_without_options() -> dict[str, str]:
+    """Return this process's environment, less the variables that would give a child options of its own."""
+    return {name: value for name, value in os.environ.items() if not name.startswith("ROLANDIC_")}
