@@ -9,7 +9,8 @@ from importlib import import_module
 from benchmarks.common import ROOT, report, steal_meter
 
 SPEED = ["latency", "stages", "compute", "wide", "headsets", "footprint", "evaluation", "scaling", "recovery"]
-LONG = ["soak", "accuracy", "commands", "questions", "later", "transfer", "builtin", "calibration", "loss", "wireless"]
+ACCURACY = ["accuracy", "commands", "questions", "later", "daily", "transfer", "builtin", "calibration"]
+LONG = ["soak", *ACCURACY, "loss", "wireless"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=f"Without names: all but {LONG}.")
 parser.add_argument("names", nargs="*", metavar="NAME", help=" ".join(SPEED + LONG))

@@ -120,13 +120,17 @@ def judge(trainings: Sequence[Training], may_choose: bool) -> tuple[Model, Verdi
 
 def _level(model: Model, count: CommandCount, expected_net_share: float) -> str:
     """Grade the held-out commands as "good", "weak" or "chance", by the rules in the module's docstring."""
-    manifest = model.manifest
-    is_significant = beats_luck(count, len(manifest.command_names))
-    # Commands that come at the right time, but with a random class, show no control of the class.
-    tells_classes_apart = manifest.commands.switch or count.hits > _HITS_PER_WRONG_COMMAND * count.wrong
-    if not (is_significant and tells_classes_apart and expected_net_share >= _WEAK_NET_SHARE):
+    if not shows_control(model, count) or expected_net_share < _WEAK_NET_SHARE:
         return "chance"
     return "good" if expected_net_share >= _GOOD_NET_SHARE else "weak"
+
+
+def shows_control(model: Model, count: CommandCount) -> bool:
+    """Tell whether there are more hits than luck would give, and over twice as many as wrong commands."""
+    manifest = model.manifest
+    # Commands that come at the right time, but with a random class, show no control of the class.
+    tells_classes_apart = manifest.commands.switch or count.hits > _HITS_PER_WRONG_COMMAND * count.wrong
+    return tells_classes_apart and beats_luck(count, len(manifest.command_names))
 
 
 def _as_switch(training: Training) -> Model:

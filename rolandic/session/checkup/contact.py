@@ -91,13 +91,19 @@ def _power_spectrum(recent: Array, rate_hz: float, unit: str) -> tuple[Array, Ar
     return frequencies_hz[1:], density[:, 1:] * bin_width_hz / differencing_gain**2
 
 
-def _advice(names: Sequence[str], states: Sequence[str]) -> list[str]:
-    """Return a line for each kind of fault, and one more if the montage is unnamed or misses the motor cortex."""
+def advice_on_contact(names: Sequence[str], states: Sequence[str]) -> list[str]:
+    """Return a line for each kind of fault among these electrodes."""
     advice = []
     for fault, text in _ADVICE.items():
         faulty = [name for name, state in zip(names, states, strict=True) if state == fault]
         if faulty:
             advice.append(text.format(listing(faulty)))
+    return advice
+
+
+def _advice(names: Sequence[str], states: Sequence[str]) -> list[str]:
+    """Return the advice on contact, and one more line if the montage is unnamed or misses the motor cortex."""
+    advice = advice_on_contact(names, states)
     if are_anonymous(names):
         advice.append("The stream does not name its electrodes. Name them here, or the built-in model cannot help.")
     elif not set(names) & set(SENSORIMOTOR):
