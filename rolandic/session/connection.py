@@ -11,10 +11,11 @@ from pathlib import Path
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.service.recorder import Recorder
 from rolandic.session.stage import Request, Stage
-from rolandic.transport.lsl.discovery import CUE_STREAM, DiscoveredStream
+from rolandic.transport.lsl.discovery import CUE_STREAM, DiscoveredStream, find_streams
 from rolandic.transport.lsl.inlets import SignalInlet
 from rolandic.transport.lsl.liblsl import local_clock
 from rolandic.transport.lsl.marker_feed import Marker
+from rolandic.transport.lsl.stream_selection import selector_of
 from rolandic.utils.arrays import Array
 
 #: How often the stream's health is checked while the session waits for the page.
@@ -72,6 +73,18 @@ class Connection:
     def electrodes(self) -> list[str]:
         """The names of the EEG channels, without EOG, triggers or sensors."""
         return [name for name, is_eeg in zip(self.recorder.names, self.recorder.is_eeg, strict=True) if is_eeg]
+
+    async def reading_options(self) -> dict[str, str | float]:
+        """Return the options, by their names in a config, with which another command reads this stream alike."""
+        options = self.options
+        found: dict[str, str | float | None] = {
+            "stream": selector_of(self.inlet.stream, await asyncio.to_thread(find_streams)),
+            "channel_names": ",".join(options.channel_names),
+            "channels": ",".join(options.channels),
+            "rate": options.rate_hz,
+            "unit": options.unit,
+        }
+        return {name: value for name, value in found.items() if value}
 
     def recent_eeg(self, seconds: float) -> Array:
         """Return up to the last ``seconds`` of EEG, as (samples, electrodes) in the stream's own unit."""

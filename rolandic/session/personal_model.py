@@ -7,14 +7,18 @@ from pathlib import Path
 
 import msgspec
 
+from rolandic.decoder.engine import checked_rate
 from rolandic.decoder.model import Model
 from rolandic.decoder.model_file import save_model
+from rolandic.decoder.montage_fitting import fitted_to
+from rolandic.decoder.quality.failed_channels import ChannelPicker
 from rolandic.eeg.source_options import Corrections, SourceOptions
 from rolandic.errors import RecordingError
 from rolandic.models.recipes.family import Recipe
 from rolandic.models.training.train import Training, run_training
 from rolandic.recordings.reading import read_file
 from rolandic.recordings.recording import Recording
+from rolandic.session.connection import Connection
 from rolandic.utils.files import next_free_path, writing
 
 logger = logging.getLogger(__name__)
@@ -40,6 +44,16 @@ def _has_content(path: Path, needs_cue: bool) -> bool:
     # The page begins with a rest marker, so a recording without a second marker holds no cue.
     may_have_cue = "Mk2=" in markers
     return has_samples and (may_have_cue or not needs_cue)
+
+
+def fitted_to_stream(model: Model, connection: Connection) -> Model:
+    """Return the model, fitted to the stream's electrodes. Raise if the channels or the rate do not suit it."""
+    source = connection.recorder.source
+    model = fitted_to(model, connection.electrodes, f"The stream {source.name}")
+    # These two are called only for the errors that they raise.
+    ChannelPicker.for_model(model.manifest, connection.recorder.names, f"The stream {source.name}")
+    checked_rate(model, source.rate_hz)
+    return model
 
 
 def fit_person(cued: Sequence[Recording], idle: Sequence[Recording], recipe: Recipe, tune: bool = False) -> Training:

@@ -8,7 +8,7 @@ import numpy as np
 from rolandic.decoder.decisions import Command, Prediction, Trial
 from rolandic.decoder.model import Model
 from rolandic.decoder.quality.artifacts import GAP, OK
-from rolandic.models.data.spans import Span, intentions, paused_spans_s, within
+from rolandic.models.data.spans import Intention, Span, intentions, paused_spans_s, within
 from rolandic.models.evaluation.metrics import bits_per_decision
 from rolandic.models.evaluation.results import OnlineResult
 from rolandic.models.training.commands.counting import CommandCount
@@ -31,6 +31,8 @@ class OnlineTally:
     good_windows: int = 0
     #: The number of commands to choose from, for the information rate. A switch counts as two.
     choices: int = 2
+    #: For each scored trial in turn: 1 for a hit or -1 for a wrong command, less the false commands nearest to it.
+    net_by_trial: list[int] = field(default_factory=list)
 
     def play(self, model: Model, recording: Recording, refs: list[TrialRef]) -> list[tuple[str, Trial]]:
         """Count the part of a recording that ``refs`` span, and return those trials as (true class, decision)."""
@@ -71,6 +73,7 @@ class OnlineTally:
         rest_s = int(np.sum(~is_in_trial)) * timing.hop_s
         commands = [(each.time_s, each.label) for each in held if isinstance(each, Command)]
         count.add(commands, meant, rest_s)
+        self.net_by_trial += _net_by_trial(commands, meant)
         return [each for each in decisions if isinstance(each, Trial)]
 
     def result(self) -> OnlineResult:
@@ -91,3 +94,18 @@ class OnlineTally:
             idle_minutes=self.idle.rest_s / 60,
             hit_delays_s=cued.hit_delays_s,
         )
+
+
+def _net_by_trial(commands: list[tuple[float, str]], meant: list[Intention]) -> list[int]:
+    """Share out the net score among the scored trials, so that two models can be compared trial by trial."""
+    scored = [each for each in meant if each.truth is not None]
+    nets = []
+    for trial in scored:
+        count = CommandCount()
+        count.add(commands, [trial], 0.0)
+        nets.append(count.hits - count.wrong)
+    for time_s, _ in commands:
+        if scored and not any(each.first_s < time_s <= each.last_s for each in meant):
+            nearest = np.argmin([abs(time_s - (each.first_s + each.last_s) / 2) for each in scored])
+            nets[nearest] -= 1
+    return nets

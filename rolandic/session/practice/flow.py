@@ -6,33 +6,28 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from rolandic.decoder.engine import checked_rate
 from rolandic.decoder.model import Model
-from rolandic.decoder.montage_fitting import fitted_to
-from rolandic.decoder.quality.failed_channels import ChannelPicker
 from rolandic.eeg.markers import HUSH
 from rolandic.errors import RolandicError
 from rolandic.models.training.commands.counting import CommandCount
 from rolandic.session.connection import Connection
+from rolandic.session.defaults import REST_S
 from rolandic.session.feedback import Decoding, decoding
-from rolandic.session.personal_model import save_with_backup, with_corrections, with_movements
-from rolandic.session.practice.history import History, Result
+from rolandic.session.personal_model import fitted_to_stream, save_with_backup, with_corrections, with_movements
+from rolandic.session.practice.history import History, Result, usual_folder
 from rolandic.session.practice.referee import Referee
-from rolandic.session.practice.retraining import retrain
+from rolandic.session.practice.retraining import Comparison, retrain
 from rolandic.session.protocol import Task, renamed_movements
 from rolandic.session.stage import Stage
 from rolandic.session.verdict import Score
-from rolandic.transport.lsl.discovery import find_streams
-from rolandic.transport.lsl.stream_selection import selector_of
 from rolandic.transport.mqtt.client import Broker
 from rolandic.transport.mqtt.messages import CommandMessage, Message
-from rolandic.utils.text import shell_words
+from rolandic.utils.text import listing, shell_words
 
 #: A game has at least this many targets in all, and the same number for each class.
 _TARGETS = 12
 _FEWEST_TARGETS_PER_CLASS = 3
 _TARGETS_BETWEEN_HUSHES = 4
-_REST_S = 3.0
 _HUSH_S = 12.0
 #: The chart of progress shows this many of the latest sessions.
 _SESSIONS_DRAWN = 30
@@ -59,11 +54,12 @@ class Practice:
         leaving: str = "Check the electrodes",
     ) -> None:
         self._stage = stage
-        self._model = model
+        #: The model in use, which retraining may replace.
+        self.model = model
         self._source = source
         self._output = output
         self._broker = broker
-        self._history = History(folder or output.with_name(f"{output.stem}-practice"))
+        self._history = History(folder or usual_folder(output))
         self._referee: Referee | None = None
         #: Seconds of signal for each second on the clock, which is 1 except for a replay or a simulated headset.
         self._speed = 1.0
@@ -73,7 +69,7 @@ class Practice:
             "movements": {name: model.manifest.movement_of(name) for name in model.manifest.actions},
             "commands": manifest.command_names,
             "imagery_s": manifest.timing.trial_end_s,
-            "rest_s": _REST_S,
+            "rest_s": REST_S,
             "hush_s": _HUSH_S,
             "leaving": leaving,
         }
@@ -81,7 +77,7 @@ class Practice:
 
     def _update_game(self, **changes: Any) -> None:
         """Merge the changes into the ``game`` part of the page's state, with the present model's limits."""
-        rule = self._model.manifest.commands
+        rule = self.model.manifest.commands
         self._game = self._game | changes | {"threshold": rule.threshold, "certainty": rule.needed_certainty}
         self._stage.update(game=self._game)
 
@@ -92,22 +88,13 @@ class Practice:
 
     def admit(self, connection: Connection) -> None:
         """Raise if the model cannot decode this stream."""
-        self._model_for(connection)
-
-    def _model_for(self, connection: Connection) -> Model:
-        """Return the model, fitted to the stream's electrodes. Raise if the channels or the rate do not suit it."""
-        source = connection.recorder.source
-        model = fitted_to(self._model, connection.electrodes, f"The stream {source.name}")
-        # These two are called only for the errors that they raise.
-        ChannelPicker.for_model(model.manifest, connection.recorder.names, f"The stream {source.name}")
-        checked_rate(model, source.rate_hz)
-        return model
+        fitted_to_stream(self.model, connection)
 
     async def run(self, connection: Connection) -> None:
         """Decode the stream, and play or retrain as the page asks, until the person leaves the lobby."""
         self._speed = connection.inlet.speed
         async with decoding(connection, self._output.name, self._broker, self._take_message) as decoder:
-            decoder.use(self._model_for(connection))
+            decoder.use(fitted_to_stream(self.model, connection))
             self._update_game(phase="lobby", result=None, retraining=None)
             while True:
                 await self._show_lobby(connection)
@@ -126,12 +113,14 @@ class Practice:
         self._update_game(may_retrain=bool(self._sessions_to_train_on(connection)))
         self._stage.update(step="live")
         # The search for streams is slow, so the lobby is shown before it.
-        selector = selector_of(connection.inlet.stream, await asyncio.to_thread(find_streams))
-        self._update_game(command=shell_words("rolandic", "serve", str(self._source), "--stream", selector))
+        words = ["rolandic", "serve", str(self._source)]
+        for name, value in (await connection.reading_options()).items():
+            words += ["--" + name.replace("_", "-"), str(value)]
+        self._update_game(command=shell_words(*words))
 
     def _sessions_to_train_on(self, connection: Connection) -> list[Path]:
         """Return the recordings of all sessions with the model's classes, or none if this model played none of them."""
-        manifest = self._model.manifest
+        manifest = self.model.manifest
         sessions = self._history.sessions(connection.inlet.is_simulated)
         suitable = {path: result for path, result in sessions.items() if set(result.classes) == set(manifest.actions)}
         has_played = any(result.model_created == manifest.created for result in suitable.values())
@@ -139,7 +128,7 @@ class Practice:
 
     async def _play(self, connection: Connection) -> None:
         """Record and judge one game. Its result is saved even if an error cuts it short."""
-        manifest = self._model.manifest
+        manifest = self.model.manifest
         path = self._history.new_recording_path()
         referee = Referee(manifest.actions, manifest.timing.trial_end_s)
         self._referee = referee
@@ -178,11 +167,13 @@ class Practice:
         """Train on the sessions, switch to the new model if it is better, and tell the page the outcome."""
         self._update_game(phase="retraining")
         try:
-            model = self._model_for(connection)
+            model = fitted_to_stream(self.model, connection)
             sessions = self._sessions_to_train_on(connection)
             comparison = await asyncio.to_thread(retrain, model, sessions, self._source.parent)
             if comparison.model:
                 outcome = self._adopt(comparison.model, connection, decoder)
+            elif comparison.new.net_share > comparison.old.net_share:
+                outcome = "So small a lead may be luck, so the model stays as it is. Play more, and try again."
             else:
                 outcome = "The model stays as it is."
         except RolandicError as error:
@@ -190,21 +181,33 @@ class Practice:
             return
         text = (
             f"On {comparison.new.trials} trials that neither had seen, "
-            f"the old model gave {_in_words(comparison.old)}; a new one {_in_words(comparison.new)}. {outcome}"
+            f"the old model gave {_in_words(comparison.old)}; a new one {_in_words(comparison.new)}. {outcome} "
+            f"{_describe_training(comparison)}"
         )
         self._update_game(retraining={"is_better": comparison.model is not None, "text": text})
 
     def _adopt(self, model: Model, connection: Connection, decoder: Decoding) -> str:
         """Save a retrained model and decode with it. Return a sentence that says where it and the old one are."""
         model = with_corrections(model, connection.recorder.source.corrections)
-        model = with_movements(model, renamed_movements(self._model.manifest.markers))
+        model = with_movements(model, renamed_movements(self.model.manifest.markers))
         backup = save_with_backup(model, self._output)
-        self._model = model
+        self.model = model
         self._source = self._output
         decoder.use(model)
         if backup:
             return f"The new model is saved as {self._output}, and the old one as {backup}."
         return f"The new model is saved as {self._output}."
+
+
+def _describe_training(comparison: Comparison) -> str:
+    """Say what the new model was trained on, and which of the old model's recordings were not to be had."""
+    text = f"The new one was trained on {comparison.trials} trials, from {listing(comparison.trained_on)}."
+    if comparison.missing:
+        text += (
+            f" It lacks {listing(comparison.missing)}, on which the old one was trained. "
+            "To include them, put them in the model's folder unchanged."
+        )
+    return text
 
 
 def _in_words(count: CommandCount) -> str:

@@ -67,3 +67,8 @@ class History:
             except (OSError, ValueError, RecursionError) as error:
                 logger.warning("%s is left out: %s.", path, plain_reason(error))
         return {path: result for path, result in found.items() if result.simulated == simulated}
+
+
+def usual_folder(model: Path) -> Path:
+    """Return the folder beside a model in which its sessions are kept by default."""
+    return model.with_name(f"{model.stem}-practice")
