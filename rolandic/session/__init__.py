@@ -1,1 +1,1 @@
-"""What a person goes through: the electrode check, calibration with its verdict, and practice."""
+"""What a person goes through: the electrode check, calibration, the day's check, practice and questions."""

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from math import ceil
@@ -14,13 +15,15 @@ from rolandic.errors import ChannelError, RolandicError
 from rolandic.models.training.train import Training
 from rolandic.session.connection import Connection
 from rolandic.session.feedback import Decoding, decoding
-from rolandic.session.personal_model import fit_person, read_own, save_with_backup, with_corrections, with_movements
+from rolandic.session.model_choice import ModelChoice
+from rolandic.session.personal_model import fit_person, read_own, with_corrections, with_movements
 from rolandic.session.practice.flow import Practice
+from rolandic.session.practice.history import usual_folder
 from rolandic.session.protocol import Protocol, Task
 from rolandic.session.stage import Stage
 from rolandic.session.verdict import judge
 from rolandic.transport.mqtt.client import Broker
-from rolandic.utils.text import listing
+from rolandic.utils.text import listing, shell_words
 
 #: Unless the recipe says otherwise, training uses at most this much of each trial's imagery.
 _LONGEST_TRIAL_S = 5.0
@@ -50,13 +53,22 @@ class Calibration:
     A calibration has one part, the protocol's task. If the verdict on that is not good, the person may add a second
     part with imagery of the feet. All progress is kept in this object, so `run` resumes after a lost stream.
 
-    ``broker`` is where the game publishes its commands. The feedback during the cues never goes there.
+    ``broker`` is where the game publishes its commands. The feedback during the cues never goes there. ``remember``
+    is called with `Connection.reading_options` whenever a model has been saved as the protocol's output.
     """
 
-    def __init__(self, stage: Stage, protocol: Protocol, broker: Broker | None) -> None:
+    def __init__(
+        self,
+        stage: Stage,
+        protocol: Protocol,
+        broker: Broker | None,
+        remember: Callable[[dict[str, str | float]], None] = lambda options: None,
+    ) -> None:
         self._stage = stage
         self._protocol = protocol
         self._broker = broker
+        self._remember = remember
+        self._reading_options: dict[str, str | float] = {}
         stage.update(imagery_s=protocol.imagery_s, rest_s=protocol.rest_s, idle_s=protocol.idle_s)
         self._reset()
 
@@ -66,6 +78,7 @@ class Calibration:
         self._idle_recordings: list[Path] = []
         self._idled_s = 0.0
         self._model: Model | None = None
+        self._choice = ModelChoice(self._protocol.output, lambda: self._remember(self._reading_options))
         self._practice: Practice | None = None
         self._add_part(self._protocol.task)
 
@@ -97,7 +110,13 @@ class Calibration:
 
     async def run(self, connection: Connection) -> None:
         """Go through the steps that are still to do, and return when the person asks to calibrate again."""
-        while not self._practice:
+        while True:
+            if self._practice:
+                await self._practice.run(connection)
+                if not self._choice.is_open:
+                    break
+                self._model = self._practice.model
+                self._practice = None
             if not self._parts[-1].is_recorded:
                 await self._record_cues(connection, self._parts[-1])
             if self._idled_s < self._protocol.idle_s:
@@ -108,28 +127,37 @@ class Calibration:
             if action == _FEET:
                 trials = ceil(_FEET_TRIALS_FACTOR * self._protocol.task.trials_per_class)
                 self._add_part(Task((_FEET,), trials))
+            elif action == "adopt":
+                self._choice.adopt()
             elif action == "try":
-                self._practice = Practice(
-                    self._stage,
-                    self._model,
-                    source=self._protocol.output,
-                    output=self._protocol.output,
-                    folder=None,
-                    broker=self._broker,
-                    leaving="Calibrate again",
-                )
+                self._practice = self._practice_with(self._model)
             else:
                 break
-        if self._practice:
-            await self._practice.run(connection)
         self._reset()
 
+    def _practice_with(self, model: Model) -> Practice:
+        """Return the game with the new model. While the choice between two models is open, it leads back to that."""
+        path = self._choice.path
+        assert path is not None
+        leaving = "Back to the verdict" if self._choice.is_open else "Calibrate again"
+        return Practice(self._stage, model, path, path, usual_folder(self._protocol.output), self._broker, leaving)
+
     async def _show_verdict(self) -> str:
-        """Show the verdict, and return the action that the person chooses next."""
-        self._stage.update(step="verdict")
+        """Show the verdict and where the models are, and return the action that the person chooses next."""
+        choice = self._choice
+        output = str(self._protocol.output)
+        self._stage.update(
+            step="verdict",
+            model=str(choice.path),
+            earlier=output if choice.is_open else None,
+            backup=str(choice.backup) if choice.backup else None,
+            command=shell_words("rolandic", "run", output),
+        )
         actions = ["try", "again"]
         if self._stage.state["offers_feet"]:
             actions.append(_FEET)
+        if choice.is_open:
+            actions.append("adopt")
         return await self._stage.wait_for(*actions)
 
     async def _record_cues(self, connection: Connection, part: _Part) -> None:
@@ -238,14 +266,14 @@ class Calibration:
         model, verdict = judge(trainings, protocol.may_choose)
         model = with_corrections(model, connection.recorder.source.corrections)
         model = with_movements(model, protocol.renamed_movements)
-        save_with_backup(model, protocol.output)
+        self._reading_options = await connection.reading_options()
+        self._choice.save(model)
 
         has_tried_feet = any(_FEET in each.task.classes for each in self._parts)
         cued_recordings = [path for each in self._parts for path in each.recordings]
         self._stage.update(
             verdict=verdict,
             offers_feet=protocol.may_choose and verdict.level != "good" and not has_tried_feet,
-            model=str(protocol.output),
             recordings=[str(path) for path in (*cued_recordings, *self._idle_recordings)],
         )
         return model

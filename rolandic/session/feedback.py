@@ -59,10 +59,15 @@ class Decoding:
         self._reloader = ModelReloader(config)
         pipeline = Pipeline(config, self._reloader, self._broker, Discovery(), None, known=stream)
         listening = subscribe(
-            self._broker, self._pass_on, decoder_id=pipeline.id, kinds=_RELAYED_KINDS, with_retained=False
+            self._broker, self._pass_on, self._note_link, pipeline.id, _RELAYED_KINDS, with_retained=False
         )
         self._tasks = [asyncio.create_task(listening), asyncio.create_task(pipeline.run(self._stopping))]
         self._connection.depends_on += self._tasks
+
+    def _note_link(self, problem: str | None) -> None:
+        """Tell the page if the broker is away, since the decoder's own status cannot reach it then."""
+        remedy = "Start that broker, or leave out --broker."
+        self._connection.stage.update(broker_problem=problem and f"{problem} {remedy}")
 
     def _pass_on(self, decoder_id: str, message: Message) -> None:
         self._connection.stage.send({"kind": message.kind, "message": message})

@@ -1,7 +1,7 @@
 """The plan of a calibration: its classes, the order and timing of its cues, and where its files go."""
 
 import random
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import ceil
 from pathlib import Path
@@ -11,7 +11,9 @@ from rolandic.eeg.markers import CLASS_NAMES, MOVEMENTS, REST, by_convention
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import SettingsError
 from rolandic.models.recipes.family import Recipe
+from rolandic.models.recipes.table import choose_recipe
 from rolandic.recordings.formats.brainvision_writer import taken_parts
+from rolandic.session.defaults import REST_S, USUAL_IDLE_S, USUAL_IMAGERY_S, USUAL_TRIALS
 from rolandic.utils.files import next_free_path
 
 #: A task is divided into at most this many blocks.
@@ -83,6 +85,29 @@ class Protocol:
         """Return a name for the next recording, with ``suffix`` after its stem, that overwrites no file."""
         base = self.recording or self.output.with_suffix(".vhdr")
         return next_free_path(base.with_stem(base.stem + suffix), is_taken=taken_parts)
+
+
+def protocol_to_replace(model: Model, output: Path, channels: Sequence[str] = ()) -> Protocol:
+    """Return a calibration with the default timing, and with the model's classes unless a verdict may have chosen them.
+
+    ``channels`` are the electrodes to train on, or none for the default ones.
+    """
+    manifest = model.manifest
+    is_usual = set(manifest.actions) in ({"left", "right"}, {"feet"})
+    settings = {"switch": manifest.commands.switch and not is_usual}
+    return Protocol(
+        output=output,
+        recording=None,
+        task=Task(("left", "right") if is_usual else manifest.actions, USUAL_TRIALS),
+        imagery_s=USUAL_IMAGERY_S,
+        rest_s=REST_S,
+        idle_s=USUAL_IDLE_S,
+        seed=None,
+        recipe=choose_recipe(settings | ({"channels": channels} if channels else {})),
+        tune=False,
+        may_choose=is_usual,
+        renamed_movements=renamed_movements(manifest.markers),
+    )
 
 
 def choose_classes(source: SourceOptions, prior: Model | None, is_switch: bool) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The outer loop of a session: choose a stream, check the electrodes, and run the calibration or the practice."""
+"""The outer loop of a session: choose a stream, check the electrodes, and run its activity."""
 
 import asyncio
 import logging
@@ -28,10 +28,12 @@ class Setup:
     source: SourceOptions
     #: A warning that says why the stream's own names for its electrodes may be wrong.
     doubt: str | None = None
+    #: Whether the page may name the electrodes. It may not while a service reads the stream under other names.
+    may_rename: bool = True
 
 
 class Activity(Protocol):
-    """What the person does after the electrode check: a calibration, or practice."""
+    """What the person does after the electrode check: a calibration, the day's check, or practice."""
 
     @property
     def is_under_way(self) -> bool:
@@ -59,7 +61,7 @@ async def run_session(stage: Stage, setup: Setup, activity: Activity) -> None:
         try:
             async with connect(stage, stream, options) as connection:
                 while True:
-                    checkup = Checkup(connection, setup.doubt, may_rename=not activity.is_under_way)
+                    checkup = Checkup(connection, setup.doubt, setup.may_rename and not activity.is_under_way)
                     if not await checkup.run(activity.admit):
                         break
                     checked = {stream.name: connection.options}

@@ -1,6 +1,6 @@
 """A sitting in which a carer asks questions: the state that its page shows, and the course of each question.
 
-Nothing here knows how the page is reached. `rolandic.web.question_page` connects a sitting to browser tabs.
+Nothing here knows how the page is reached. `rolandic.web.page` connects a sitting to browser tabs.
 """
 
 import asyncio
@@ -68,6 +68,10 @@ class Sitting:
             if self._asking:
                 self._asking.cancel()
                 await asyncio.gather(self._asking, return_exceptions=True)
+
+    def greeting(self) -> list[dict[str, Any]]:
+        """Return the events that bring a new tab up to date."""
+        return [self.state]
 
     def receive(self, text: str, tab: object) -> None:
         """Take a JSON request from a tab. It is dropped if it is malformed."""

@@ -1,7 +1,7 @@
 """The link between a session and its page: the state that the page shows, its requests, and the cues that it reports.
 
-Nothing here knows how the page is reached. `rolandic.web.session_page` connects a stage to browser tabs, and a test can
-call it directly.
+Nothing here knows how the page is reached. `SessionHost` passes on what the tabs send, and a test can call a stage
+directly.
 """
 
 import asyncio
@@ -57,6 +57,10 @@ class Stage:
         self.cued: Collection[str] = ()
         #: Each listener is called with the timestamp and the text of every marker.
         self.listeners: list[Callable[[float, str], None]] = []
+
+    def close(self) -> None:
+        """End the stream of cues. liblsl closes an outlet when the last reference to it is dropped."""
+        del self._cue_outlet
 
     def update(self, **changes: Any) -> None:
         """Merge the changes into the state, and send the whole state to the page if that changed anything."""

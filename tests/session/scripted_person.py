@@ -90,7 +90,7 @@ class ScriptedPerson:
             with suppress(asyncio.CancelledError):
                 self._loop.run_until_complete(self._session)
         self.switch_off()
-        del self.stage._cue_outlet
+        self.stage.close()
 
     def press(self, action, value=""):
         self.stage.receive(json.dumps({"action": action, "value": value}), tab=self)
