@@ -26,6 +26,7 @@ from rolandic.cli import (
     predict,
     record,
     replay,
+    run,
     schema,
     serve,
     streams,
@@ -40,7 +41,7 @@ from rolandic.version import __version__
 
 # The commands' modules, under their headings in the top-level help.
 _COMMANDS = {
-    "Get started": (demo, calibrate, practice),
+    "Get started": (demo, calibrate, run, practice),
     "Work with recordings": (inspect, train, predict, evaluate, plot),
     "Work with live streams": (headset, replay, streams, record, serve),
     "Use the decisions": (ask, listen, dashboard, forward, schema),

@@ -59,8 +59,8 @@ def command(
 ) -> None:
     """Ask a question, and get an answer or none.
 
-    It needs a running `rolandic serve`. It prints the answer and exits with 0, or exits with 1 if there is none.
-    No answer does not mean no. This is not a medical device.
+    It needs a running `rolandic run` or `rolandic serve`. It prints the answer and exits with 0, or exits with 1 if
+    there is none. No answer does not mean no. This is not a medical device.
     """
     import msgspec
 
@@ -69,15 +69,19 @@ def command(
     from rolandic.transport.mqtt.asker import Asker, new_request
 
     check_limits(error, timeout)
-    asker = Asker(broker_flags.parse(), topic_level(decoder_id) if decoder_id else None)
+    broker = broker_flags.parse()
+    followed = topic_level(decoder_id) if decoder_id else None
     if question is None:
-        from rolandic.web.question_page import serve_questions
+        from rolandic.web.page import Page
 
         if options is not None or as_json:
             raise SettingsError("--options and --json need a question.", "Give one, or type both on the page.")
-        run_until_signal(serve_questions(web.open_site(), asker, error, timeout))
+        page = Page(web.open_site(), "questions")
+        page.follow(broker, followed, error, timeout)
+        run_until_signal(page.run())
         return
 
+    asker = Asker(broker, followed)
     request = new_request(question, YES_AND_NO if options is None else split_commas(options), error, timeout)
     answer = run_until_signal(asker.during(_put_question(asker, request, reading_s)), _ALSO_CANCELLING)
     if answer and as_json:

@@ -1,6 +1,9 @@
-"""`rolandic dashboard`: a live page of the decoders on a broker."""
+"""`rolandic dashboard`: the page, for decoders that are already running."""
 
-from rolandic.cli.options import BrokerFlags, WebFlags
+from typing import Annotated
+
+from rolandic.cli.options import BrokerFlags, WebFlags, option
+from rolandic.utils.text import topic_level
 
 EXAMPLES = {
     "Watch the decoders on this machine": "rolandic dashboard",
@@ -8,11 +11,16 @@ EXAMPLES = {
 }
 
 
-def command(broker_flags: BrokerFlags, web: WebFlags) -> None:
+def command(
+    broker_flags: BrokerFlags,
+    web: WebFlags,
+    decoder_id: Annotated[str | None, option("--id", "Show only the decoder with this id.", "ID")] = None,
+) -> None:
     """Serve a live page of every decoder on a broker."""
     from rolandic.cli.shutdown import run_until_signal
-    from rolandic.web.dashboard import run_dashboard
+    from rolandic.web.page import Page
 
     broker = broker_flags.parse()
-    site = web.open_site()
-    run_until_signal(run_dashboard(site, broker))
+    page = Page(web.open_site(), "use")
+    page.follow(broker, topic_level(decoder_id) if decoder_id else None)
+    run_until_signal(page.run())

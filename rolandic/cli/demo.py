@@ -1,6 +1,5 @@
 """`rolandic demo`: chooses the demo's data, and isolates it from the user's own settings and network."""
 
-import os
 import shutil
 import tempfile
 import time
@@ -9,13 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
-from rolandic.cli.options import DataFolder, NoBrowser, option
+from rolandic.cli.options import DataFolder, NoBrowser, WebFlags, option
 from rolandic.cli.terminal import tell
 from rolandic.errors import NetworkError
 
 EXAMPLES = {
-    "Watch the decisions in the dashboard": "rolandic demo",
+    "Watch the decisions on the page": "rolandic demo",
     "Run ten times faster, in the terminal alone": "rolandic demo --speed 10 --no-browser",
+    "Steer a simulated person with the arrow keys": "rolandic demo --steer",
     "Ask a simulated person questions": "rolandic demo --ask",
 }
 
@@ -33,36 +33,50 @@ def command(
         float, option("--speed", "How many times faster than real time to run.", "X", min=0.1, max=100)
     ] = 1.0,
     no_browser: NoBrowser = False,
-    ask: Annotated[bool, option("--ask", "Only open the page of questions, with a simulated person.")] = False,
+    steer: Annotated[bool, option("--steer", "Only open the page, and steer a simulated person on it.")] = False,
+    ask: Annotated[bool, option("--ask", "The same, but open the page on its questions.")] = False,
 ) -> None:
     """Show the whole system on public EEG, with no headset.
 
-    It trains on two runs, and decodes a third one live through LSL and MQTT, all on this machine. A simulated
-    person then answers a question.
+    It trains on two runs, and decodes a third one live through LSL and MQTT, all on this machine. Then you steer a
+    simulated person on the page. If the page is not open, that person answers a question in the terminal.
     """
-    from rolandic.cli.demo_processes import run_demo, run_question
-    from rolandic.cli.shutdown import run_until_signal
-    from rolandic.transport.lsl.loopback import write_loopback_config
+    import asyncio
 
-    recordings = None if ask else _choose_data(data)
+    from rolandic.cli.demo_system import Demo
+    from rolandic.cli.shutdown import run_until_signal
+    from rolandic.supervision.child import environment_without_options
+    from rolandic.transport.lsl.loopback import write_loopback_config
+    from rolandic.utils.tasks import alongside
+
+    recordings = None if ask or steer else _choose_data(data)
     with scratch_folder() as folder:
         # Settings meant for the user's own service must not send the demo to their broker or headset.
-        environment = {key: value for key, value in os.environ.items() if not key.startswith("ROLANDIC_")}
-        environment["LSLAPICFG"] = str(write_loopback_config(folder))
+        environment = environment_without_options() | {"LSLAPICFG": str(write_loopback_config(folder))}
+        site = WebFlags(port=0, no_browser=no_browser).open_site()
+        demo = Demo(site, "questions" if ask else "use", folder, environment)
+
+        async def stay() -> None:
+            await asyncio.Event().wait()
 
         async def run() -> None:
-            if recordings:
-                await run_demo(*recordings, speed, no_browser, folder, environment)
-            await run_question(speed, ask, no_browser, folder, environment)
+            if not recordings:
+                await demo.simulate(speed, stay)
+                return
+            await demo.replay(*recordings, speed)
+            if demo.page.tabs.are_open:
+                await demo.simulate(1.0, demo.wait_for_visitor_to_leave)
+            else:
+                await demo.simulate(speed, demo.ask_in_terminal)
 
-        run_until_signal(run())
+        run_until_signal(alongside(run(), demo.page.run()))
 
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     """Provide a temporary folder, and delete it afterwards, retrying for a short while.
 
-    On Windows a log cannot be deleted while a child process has it open, and the Python process outlives the launcher
+    On Windows a file cannot be deleted while a child process has it open, and the Python process outlives the launcher
     that started it by a moment.
     """
     folder = Path(tempfile.mkdtemp(prefix="rolandic-demo-"))

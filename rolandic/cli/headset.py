@@ -1,4 +1,4 @@
-"""`rolandic headset`: streams a BrainFlow board over LSL. `calibrate` and `practice` share its options."""
+"""`rolandic headset`: streams a BrainFlow board over LSL. Other commands share its options."""
 
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -29,6 +29,10 @@ _NOT_CONNECTION_SETTINGS = ("board", "master_board", "board_command")
 
 _board_option = partial(option, heading=Heading.BOARD)
 _link_option = partial(option, heading=Heading.BOARD_CONNECTION)
+
+BoardStreamName = Annotated[
+    str | None, _board_option("--name", "The name of the board's stream; default: rolandic-<board>.", "NAME")
+]
 
 
 @dataclass
@@ -107,7 +111,7 @@ def streaming(board: "Board | None", name: str | None) -> AbstractContextManager
 
 def command(
     flags: BoardFlags,
-    name: Annotated[str | None, option("--name", "The stream's name; default: rolandic-<board>.", "NAME")] = None,
+    name: BoardStreamName = None,
     channel_names: Annotated[
         str | None, option("--channel-names", "Name the electrodes in order. Further electrodes are left out.", "NAMES")
     ] = None,

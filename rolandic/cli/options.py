@@ -45,6 +45,12 @@ _page_option = partial(option, heading=Heading.PAGE)
 
 AsJson = Annotated[bool, option("--json", "Print JSON.")]
 NoBrowser = Annotated[bool, _page_option("--no-browser", "Do not open a browser.")]
+PagePort = Annotated[
+    int | None, _page_option("--port", "The page's port; 0 picks a free one; default: 8765 if free.", "N", env=True)
+]
+PageToken = Annotated[
+    str | None, _page_option("--token", "The page's access token; default: a random one if needed.", "TEXT", env=True)
+]
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file, or builtin for the model that is included.")]
 OutputModel = Annotated[Path, Option("-o", "--output", metavar="MODEL", help="The model file to write.")]
 StreamName = Annotated[
@@ -158,15 +164,12 @@ class BrokerFlags:
 class WebFlags:
     """The options of a command that serves a page."""
 
-    port: Annotated[int, _page_option("--port", "The page's port; 0 picks a free one.", "N", env=True)] = 8765
+    port: PagePort = None
     bind: Annotated[
         str,
         _page_option("--bind", "The address to listen on. Except on loopback, it needs a token.", "ADDRESS", env=True),
     ] = "127.0.0.1"
-    token: Annotated[
-        str | None,
-        _page_option("--token", "The page's access token; default: a random one if needed.", "TEXT", env=True),
-    ] = None
+    token: PageToken = None
     no_browser: NoBrowser = False
 
     def open_site(self) -> "Site":

@@ -17,8 +17,6 @@ EXAMPLES = {
     "Start from the built-in model, without a calibration": "rolandic practice builtin -o me.rolandic",
 }
 
-# The built-in model cannot be overwritten, so a model that is retrained from it goes here by default.
-_OUTPUT_FOR_BUILTIN = Path("mine.rolandic")
 _OUTPUT_HELP = "Where to save a retrained model; default: MODEL itself, or mine.rolandic for builtin."
 
 
@@ -40,24 +38,26 @@ def command(
     Each game is recorded. The page shows your progress, and offers to retrain the model on those recordings.
     """
     from rolandic.cli.shutdown import run_until_signal
-    from rolandic.decoder.model_file import is_builtin, load_model, require_model_place
+    from rolandic.decoder.model_file import load_model, require_model_place
+    from rolandic.session.host import Session
+    from rolandic.session.personal_model import successor_of
     from rolandic.session.practice.flow import Practice
-    from rolandic.web.session_page import serve_session
+    from rolandic.web.page import Page
 
     if source.classes:
         raise SettingsError("The game is played with the model's own classes.", "Leave out --classes.")
     model = load_model(model_path)
     board = board_flags.parse()
-    default_output = _OUTPUT_FOR_BUILTIN if is_builtin(model_path) else model_path
-    target = output or default_output
+    target = output or successor_of(model_path)
     require_model_place(target)
     options = source.parse().remembering(model.manifest.corrections, model.channels)
     setup = session_setup(board, stream, options)
     broker = broker_flags.parse() if broker_flags.broker else None
 
-    def start_practice(stage: "Stage") -> Practice:
-        return Practice(stage, model, model_path, target, sessions, broker)
+    def open_practice(stage: "Stage") -> Session:
+        return Session(setup, Practice(stage, model, model_path, target, sessions, broker))
 
     with streaming(board, stream):
-        site = web.open_site()
-        run_until_signal(serve_session(site, setup, start_practice))
+        page = Page(web.open_site(), "practice")
+        page.host_only("practice", open_practice)
+        run_until_signal(page.run())

@@ -5,6 +5,8 @@ import logging
 from collections.abc import Callable
 from typing import Protocol
 
+from rolandic.decoder.manifest import Manifest
+from rolandic.eeg.markers import SWITCH
 from rolandic.errors import SettingsError
 from rolandic.forward.chords import Chord, parse_chord
 from rolandic.forward.keyboard import Keyboard
@@ -13,6 +15,7 @@ from rolandic.utils.text import listing, split_commas
 
 # How long a key stays down without --hold. A game that polls the keys once a frame could miss a shorter press.
 _TAP_S = 0.08
+_ARROWS = {"left": "Left", "right": "Right", "hands": "Up", "tongue": "Up", "feet": "Down"}
 _REMEDIES = {
     "--keys": "Give each command one key, as in --keys left=Left,right=Right,switch=space",
     "--answers": "Give each option one key, as in --answers yes=Enter,no=Esc",
@@ -40,6 +43,21 @@ def parse_keys(text: str, flag: str = "--keys") -> dict[str, Chord]:
     if not key_names:
         raise invalid
     return {label: parse_chord(key_name, flag) for label, key_name in key_names.items()}
+
+
+def usual_keys(manifest: Manifest) -> str:
+    """Return the value of ``--keys`` that gives each of a model's actions an arrow key, as far as those go round.
+
+    A switch gets the space bar. Both kinds of command have their keys, because a calibration may change the kind.
+    """
+    movements = {action: manifest.movement_of(action) for action in manifest.actions if "," not in action}
+    keys: dict[str, str] = {}
+    for action, movement in movements.items():
+        if movement in _ARROWS and _ARROWS[movement] not in keys.values():
+            keys[action] = _ARROWS[movement]
+    spare = [key for key in dict.fromkeys(_ARROWS.values()) if key not in keys.values()]
+    keys |= zip([action for action in movements if action not in keys and action != SWITCH], spare, strict=False)
+    return ",".join(f"{name}={key}" for name, key in (keys | {SWITCH: "space"}).items())
 
 
 def _call_later(delay_s: float, callback: Callable[[], None]) -> Timer:

@@ -8,8 +8,8 @@ from rolandic.decoder.decisions import Decision
 from rolandic.decoder.engine import Engine
 from rolandic.decoder.model import Model
 from rolandic.decoder.montage_fitting import fitted_to
+from rolandic.decoder.placement import Misplacement, PlacementWatch
 from rolandic.decoder.quality.failed_channels import ChannelPicker
-from rolandic.decoder.quality.placement import Misplacement, PlacementWatch
 from rolandic.errors import ChannelError
 from rolandic.recordings.recording import Recording
 from rolandic.utils.text import listing

@@ -12,9 +12,9 @@ from rolandic.decoder.engine import Decisions, Engine, accepts_rate
 from rolandic.decoder.frontend import Frontend
 from rolandic.decoder.model import Model
 from rolandic.decoder.montage_fitting import fitted_to
+from rolandic.decoder.placement import PlacementWatch
 from rolandic.decoder.quality.artifacts import GAP, OK
 from rolandic.decoder.quality.failed_channels import ChannelPicker
-from rolandic.decoder.quality.placement import PlacementWatch
 from rolandic.eeg.cue_pairs import cue_pairs
 from rolandic.eeg.markers import CROSS, HUSH, PAUSE, REST, renamed
 from rolandic.eeg.units import MICROVOLTS_PER

@@ -11,6 +11,7 @@ import msgspec
 from rolandic.errors import RolandicError
 from rolandic.session.run import Activity, Setup, run_session
 from rolandic.session.stage import Request, Send, Stage
+from rolandic.utils.tasks import alongside
 
 logger = logging.getLogger(__name__)
 
@@ -66,15 +67,10 @@ class SessionHost:
 
     async def run(self) -> None:
         """Run the sessions that the page opens, until cancelled. A session that fails is closed, with its reason."""
-        running: asyncio.Task[None] | None = None
-        try:
-            while True:
-                await self._has_request.wait()
-                await _cancel(running)
-                self._has_request.clear()
-                running = asyncio.create_task(self._run_reporting(self._wanted)) if self._wanted else None
-        finally:
-            await _cancel(running)
+        await self._has_request.wait()
+        while True:
+            self._has_request.clear()
+            await alongside(self._has_request.wait(), self._run_reporting(self._wanted))
 
     async def run_only(self, name: str) -> None:
         """Run one session until cancelled, and raise its errors. The page cannot close it."""
@@ -88,10 +84,12 @@ class SessionHost:
             finally:
                 self._stage = None
 
-    async def _run_reporting(self, name: str) -> None:
+    async def _run_reporting(self, name: str | None) -> None:
+        """Run a session, or none, until cancelled. Tell the page when it has ended, and why."""
         self._problem = None
         try:
-            await self.run_only(name)
+            if name:
+                await self.run_only(name)
         except RolandicError as error:
             self._problem = str(error)
         except Exception:
@@ -101,9 +99,4 @@ class SessionHost:
         finally:
             (closed,) = self.greeting()
             self._send(closed)
-
-
-async def _cancel(task: asyncio.Task[None] | None) -> None:
-    if task:
-        task.cancel()
-        await asyncio.gather(task, return_exceptions=True)
+        await asyncio.Event().wait()

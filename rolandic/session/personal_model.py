@@ -9,7 +9,7 @@ import msgspec
 
 from rolandic.decoder.engine import checked_rate
 from rolandic.decoder.model import Model
-from rolandic.decoder.model_file import save_model
+from rolandic.decoder.model_file import is_builtin, save_model
 from rolandic.decoder.montage_fitting import fitted_to
 from rolandic.decoder.quality.failed_channels import ChannelPicker
 from rolandic.eeg.source_options import Corrections, SourceOptions
@@ -21,7 +21,14 @@ from rolandic.recordings.recording import Recording
 from rolandic.session.connection import Connection
 from rolandic.utils.files import next_free_path, writing
 
+_SUCCESSOR_OF_BUILTIN = Path("mine.rolandic")
+
 logger = logging.getLogger(__name__)
+
+
+def successor_of(model_path: Path) -> Path:
+    """Return where a model that replaces this one is saved by default. The built-in model cannot be overwritten."""
+    return _SUCCESSOR_OF_BUILTIN if is_builtin(model_path) else model_path
 
 
 def read_own(paths: Sequence[Path], classes: Sequence[str] = ()) -> list[Recording]:

@@ -22,24 +22,31 @@ _ERROR_PREFIX = "error: "
 
 
 class Child:
-    """Starts a command, and calls ``on_line`` in the event loop with each line that it prints.
+    """Starts a command, and calls ``on_line`` in the event loop with each line of its log.
 
-    With None in place of ``on_line``, the command prints to the terminal itself. The child stays in this process's
-    group, so Ctrl-C and Ctrl-Z reach it directly, and it releases its keys as it does when it runs alone.
+    With ``shows_result``, its standard output goes to the terminal, and with None for ``on_line`` its log does too.
+    The child stays in this process's group, so Ctrl-C and Ctrl-Z reach it directly, and it releases its keys as
+    it does when it runs alone.
     """
 
     def __init__(
-        self, arguments: Sequence[str], environment: Mapping[str, str], on_line: Callable[[str], None] | None
+        self,
+        arguments: Sequence[str],
+        environment: Mapping[str, str],
+        on_line: Callable[[str], None] | None,
+        shows_result: bool = False,
     ) -> None:
         self._name = arguments[0]
         self._last_lines: deque[str] = deque(maxlen=2)
         self._process = subprocess.Popen(
             # -P keeps files in the working folder from being imported in place of libraries.
             [sys.executable, "-P", "-m", "rolandic", *arguments],
-            env={**environment, SUPERVISED: "1"} | ({"PYTHONIOENCODING": "utf-8"} if on_line else {}),
+            env={**environment, SUPERVISED: "1"},
             stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE if on_line else None,
-            stderr=subprocess.STDOUT if on_line else None,
+            stdout=None if shows_result or not on_line else subprocess.DEVNULL,
+            stderr=subprocess.PIPE if on_line else None,
+            # The child writes to a pipe in the encoding that text is read in by default.
+            errors="replace",
         )
         # The event loop that aiomqtt needs on Windows cannot read pipes, so a thread does.
         self._reader = threading.Thread(target=self._read, args=[asyncio.get_running_loop(), on_line], daemon=True)
@@ -81,11 +88,10 @@ class Child:
         return RolandicError(f"`rolandic {self._name}` {how}.", "If that happens again, see the log in the terminal.")
 
     def _read(self, loop: asyncio.AbstractEventLoop, on_line: Callable[[str], None] | None) -> None:
-        if not on_line or not self._process.stdout:
+        if not on_line or not self._process.stderr:
             return
-        with self._process.stdout as output:
-            for content in output:
-                line = content.decode(errors="replace").rstrip()
+        with self._process.stderr as log:
+            for line in map(str.rstrip, log):
                 if line:
                     self._last_lines.append(line)
                     # The loop refuses calls once it has closed.

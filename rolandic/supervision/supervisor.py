@@ -63,8 +63,8 @@ class Supervisor:
     """Runs parts until it is cancelled, and restarts any that ends.
 
     The parts start in their order, each once the one before it works or may start late. They stop in the opposite
-    order. ``on_change`` is called with all their conditions whenever one changes. A quiet supervisor logs only the
-    parts' warnings.
+    order. ``on_change`` is called with all their conditions whenever one changes. A quiet supervisor logs only that
+    a part has ended.
     """
 
     def __init__(
@@ -77,7 +77,7 @@ class Supervisor:
         self._parts = [_Running(part, Condition(part.title)) for part in parts]
         self._environment = environment
         self._on_change = on_change
-        self._usual_level = logging.DEBUG if is_quiet else logging.INFO
+        self._is_quiet = is_quiet
         #: This is set once every part has begun to work, except those that may start late.
         self.has_started = asyncio.Event()
 
@@ -139,7 +139,8 @@ class Supervisor:
         elif not match["level"] and any(sign in text for sign in running.part.signs_of_work):
             self._set(running, "running", "", restarts)
             running.has_worked.set()
-        self._log(running, logging.WARNING if match["level"] else self._usual_level, text)
+        if not self._is_quiet:
+            self._log(running, logging.WARNING if match["level"] else logging.INFO, text)
 
     def _log(self, running: _Running, level: int, text: str) -> None:
         is_working = running.condition.state in ("running", "waiting")

@@ -20,6 +20,12 @@ def listen_on(host: str, port: int, option: str) -> socket.socket:
         raise NetworkError(f"Cannot listen on {host}, port {port}: {error}.", f"Check --bind and {option}.") from error
 
 
+def free_port(host: str = LOOPBACK) -> int:
+    """Return a port that is free now, for a child process to listen on. Listening for a moment finds one."""
+    with listen_on(host, 0, "--bind") as probe:
+        return int(probe.getsockname()[1])
+
+
 def is_loopback(host: str) -> bool:
     """Tell whether a host is ``localhost`` or a loopback address, which only this machine can reach."""
     try:

@@ -1,1 +1,1 @@
-"""The HTTP server and the WebSocket behind the dashboard and the page of a session. The pages are in static/."""
+"""The HTTP server and the WebSocket behind the page, whose files are in static/."""

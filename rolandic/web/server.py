@@ -1,4 +1,4 @@
-"""The HTTP server behind the pages: what it serves, and who may talk to it."""
+"""The HTTP server behind the page: what it serves, and who may talk to it."""
 
 import asyncio
 import json
@@ -10,6 +10,7 @@ from urllib.parse import quote, urlsplit
 
 from aiohttp import web
 
+from rolandic.errors import NetworkError
 from rolandic.transport.ports import address, is_loopback, listen_on, reachable_at
 from rolandic.web.tabs import Tabs
 
@@ -22,6 +23,9 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-store",
 }
+# The last three are kept for bookmarks and links that name them.
+_PAGE_ROUTES = ("/", "/dashboard.html", "/ask.html", "/calibrate.html")
+_USUAL_PORT = 8765
 _TOKEN_BYTES = 16
 #: An open tab never closes its WebSocket by itself, so the server does not wait long for that when it stops.
 _SHUTDOWN_TIMEOUT_S = 0.2
@@ -33,11 +37,17 @@ class Site:
     """A listening socket, with the address to open in a browser, on which a page can be served.
 
     It listens from the moment it is made, so that a taken port fails before anything else starts. Port 0 picks a free
-    one. Beyond loopback every request needs a token, and one is made up if none is given.
+    one, and so does None if 8765 is taken. Beyond loopback every request needs a token, and one is made up if none is
+    given.
     """
 
-    def __init__(self, host: str, port: int, token: str | None) -> None:
-        self._listener = listen_on(host, port, "--port")
+    def __init__(self, host: str, port: int | None, token: str | None) -> None:
+        try:
+            self._listener = listen_on(host, _USUAL_PORT if port is None else port, "--port")
+        except NetworkError:
+            if port is not None:
+                raise
+            self._listener = listen_on(host, 0, "--port")
         self._is_local = is_loopback(host)
         if not token and not self._is_local:
             token = secrets.token_urlsafe(_TOKEN_BYTES)
@@ -50,8 +60,8 @@ class Site:
             self.url += f"?token={quote(token)}"
 
     @asynccontextmanager
-    async def serving(self, front_page: str, tabs: Tabs) -> AsyncIterator[None]:
-        """Serve the static files for the length of the block, with ``front_page`` at / and the tabs at /events."""
+    async def serving(self, tabs: Tabs) -> AsyncIterator[None]:
+        """Serve the static files for the length of the block, with the page at / and the tabs at /events."""
 
         @web.middleware
         async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -67,7 +77,7 @@ class Site:
 
         # Each file has a route of its own, so that no request is ever turned into a path on the disk.
         files = {f"/{path.name}": path for path in _STATIC.iterdir() if path.suffix in _TYPES}
-        files["/"] = _STATIC / front_page
+        files |= dict.fromkeys(_PAGE_ROUTES, _STATIC / "index.html")
         app = web.Application(middlewares=[guard])
         for route, path in files.items():
             app.router.add_get(route, _constant_handler(path.read_bytes(), _TYPES[path.suffix]))

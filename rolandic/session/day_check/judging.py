@@ -24,7 +24,7 @@ import msgspec
 from rolandic.decoder.decisions import Trial
 from rolandic.decoder.model import Model
 from rolandic.decoder.montage_fitting import fitted_to
-from rolandic.decoder.quality.placement import Misplacement
+from rolandic.decoder.placement import Misplacement
 from rolandic.models.evaluation.online import OnlineTally
 from rolandic.models.training.commands.counting import CommandCount
 from rolandic.models.training.splits import list_trials

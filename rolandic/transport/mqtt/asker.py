@@ -27,6 +27,7 @@ from rolandic.transport.mqtt.messages import (
     topic,
 )
 from rolandic.transport.ports import is_loopback
+from rolandic.utils.tasks import alongside
 from rolandic.utils.text import listing
 
 #: A prompt must reach the person within this time of its start, and an answer must arrive within it.
@@ -67,10 +68,14 @@ class Asker:
     """Follows the decoders on a broker inside `during`, and asks one of them one question at a time.
 
     That is the decoder with the id ``decoder_id``. Without one, it is the only decoder that is online, and after the
-    first question it never changes to another, which would be another person's.
+    first question it never changes to another, which would be another person's. A quiet asker does not log that the
+    broker is away.
     """
 
-    def __init__(self, broker: Broker, decoder_id: str | None, clock: Callable[[], float] = local_clock) -> None:
+    def __init__(
+        self, broker: Broker, decoder_id: str | None, clock: Callable[[], float] = local_clock, is_quiet: bool = False
+    ) -> None:
+        self._is_quiet = is_quiet
         self._broker = broker
         self._decoder_id = decoder_id
         self._clock = clock
@@ -84,19 +89,11 @@ class Asker:
     async def during(self, work: Coroutine[Any, Any, Result]) -> Result:
         """Follow the broker while ``work`` runs, reconnecting whenever it is lost, and return the work's result."""
         followed = self._decoder_id or "+"
-        subscription = subscribe(self._broker, self._take, self._note_link, followed, _KINDS, on_client=self._use)
-        following = asyncio.create_task(subscription)
-        working = asyncio.create_task(work)
-        try:
-            await asyncio.wait([following, working], return_when=asyncio.FIRST_COMPLETED)
-            if following.done():
-                following.result()  # It ends only with an error, such as a refused password, which this raises.
-            return working.result()
-        finally:
-            # The work ends first, because it needs the connection to cancel its question.
-            for task in (working, following):
-                task.cancel()
-                await asyncio.gather(task, return_exceptions=True)
+        subscription = subscribe(
+            self._broker, self._take, self._note_link, followed, _KINDS, on_client=self._use, is_optional=self._is_quiet
+        )
+        # The work ends first, because it needs the connection to cancel its question.
+        return await alongside(work, subscription)
 
     def decoder(self) -> tuple[str, StatusMessage]:
         """Return the id and the status of the decoder to ask, or raise an error that says why none can be asked."""

@@ -1,4 +1,4 @@
-// The charts that scroll with time: class probabilities, latency and EEG traces.
+// The charts that scroll with time: evidence and class probabilities, latency and EEG traces.
 
 import { clamp, dot, label, line, prepare, segment } from "./canvas.js";
 import { classTone } from "./dom.js";
@@ -46,13 +46,16 @@ function gridLine(pen, width, y, text, tone = "line", dash = []) {
 }
 
 /**
- * Draw each class's probability over time. Bad signal is shaded, and each command is a dashed vertical line.
+ * Draw each command's evidence, or each class's probability, over time.
+ * Bad signal is shaded, and each command is a dashed vertical line.
  * @param {HTMLCanvasElement} canvas
  * @param {DecoderStore} store
+ * @param {"evidence" | "probabilities"} field
  */
-export function drawProbabilities(canvas, store) {
+export function drawShares(canvas, store, field) {
   const { pen, width, height } = prepare(canvas);
-  const { predictions, classes } = store;
+  const { predictions } = store;
+  const classes = field === "evidence" ? store.commandNames : store.classes;
   const x = timeAxis(store, width);
   /** @param {number} share */
   const y = (share) => 20 + (1 - share) * (height - 42);
@@ -69,14 +72,17 @@ export function drawProbabilities(canvas, store) {
   for (const share of [0, 0.5, 1]) {
     gridLine(pen, width, y(share), `${100 * share}%`);
   }
+  const threshold = store.status?.threshold;
+  if (field === "evidence" && threshold) {
+    segment(pen, [LEFT_PX, y(threshold)], [width - RIGHT_PX, y(threshold)], "muted", [6, 4]);
+    label(pen, "threshold", LEFT_PX + 4, y(threshold) + 10);
+  }
   label(pen, `${HISTORY_S} s ago`, LEFT_PX, height - 7);
   label(pen, "now", width - RIGHT_PX, height - 7, "right");
 
   for (const name of classes) {
     /** @type {(Point | null)[]} */
-    const points = predictions.map((each) =>
-      each.label === null ? null : [x(each.timestamp), y(each.probabilities[name])],
-    );
+    const points = predictions.map((each) => (each.label === null ? null : [x(each.timestamp), y(each[field][name])]));
     const dash = name === "rest" ? [2, 5] : [];
     line(pen, points, classTone(classes, name), 2.2, dash);
   }

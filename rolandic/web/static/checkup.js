@@ -93,7 +93,7 @@ export class Checkup {
     buttonById("test").disabled = !hasSignal;
     buttonById("start").disabled = !hasSignal;
     // Before a calibration, the highlighted button is the test's until the test has been done.
-    const suggestsTest = Boolean(state.schedule) && findings.length === 0;
+    const suggestsTest = state.activity === "calibration" && findings.length === 0;
     byId("test").className = suggestsTest ? "primary" : "";
     byId("start").className = suggestsTest ? "" : "primary";
     byId("rename").hidden = !state.presets || !electrodes;
@@ -130,14 +130,15 @@ function findingItem([isSeen, text]) {
 }
 
 /**
- * Say how long the rest of the calibration takes, and what the person has to do in it.
+ * Say how long the rest of the session takes, and what the person has to do in it.
  * @param {CalibrationPlan} plan
  */
-function whatComesNext({ schedule, shown, imagery_s: imageryS, rest_s: restS, idle_s: idleS }) {
+function whatComesNext({ schedule, shown, imagery_s: imageryS, rest_s: restS, idle_s: idleS, lead_in_s: leadInS = 0 }) {
   const trials = schedule.length - shown;
-  const minutes = Math.ceil((trials * (CROSS_S + imageryS + restS) + idleS) / 60);
+  const seconds = leadInS + trials * (CROSS_S + imageryS + restS) + idleS;
+  const duration = seconds < 100 ? `${10 * Math.ceil(seconds / 10)} s` : `${Math.ceil(seconds / 60)} min`;
   const idling = idleS ? " and some idling" : "";
-  return `Next: ${trials} trials${idling}, about ${minutes} min. After a cross, an arrow and a voice or tone
+  return `Next: ${trials} trials${idling}, about ${duration}. After a cross, an arrow and a voice or tone
     tell you which movement to imagine until the rest. Feel it, again and again, but do not move. Blink in the rests.
     The space bar pauses.`;
 }

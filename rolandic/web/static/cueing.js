@@ -1,4 +1,4 @@
-// The calibration's step of cued trials: an arrow, and a ring that fills as the decoder agrees with it.
+// The step of cued trials: an arrow, and a ring that fills as the decoder agrees with it.
 
 import { clamp } from "./canvas.js";
 import { CueRunner } from "./cues.js";
@@ -94,7 +94,8 @@ export class Cueing {
     // The feedback's model is refitted after each block but the last, which the final training follows.
     const refitAfter = state.block_ends.slice(0, -1);
     const remaining = state.schedule.slice(state.shown);
-    const isComplete = await this.runner.run(remaining, state, LEAD_IN_S, (done) => {
+    const leadInS = state.shown === 0 ? (state.lead_in_s ?? LEAD_IN_S) : LEAD_IN_S;
+    const isComplete = await this.runner.run(remaining, state, leadInS, (done) => {
       if (refitAfter.includes(state.shown + done)) {
         this.#send({ action: "refit" });
       }
@@ -119,12 +120,14 @@ export class Cueing {
     progress.value = shown;
     setText(byId("count"), `${shown} of ${schedule.length} trials`);
     const block = blockEnds.findIndex((end) => shown <= end) + 1;
-    setText(byId("feedback"), `Block ${block} of ${blockEnds.length}. ${FEEDBACK_NOTES.get(state.feedback)}`);
+    const isCheck = state.activity === "check";
+    const note = `Block ${block} of ${blockEnds.length}. ${FEEDBACK_NOTES.get(state.feedback)}`;
+    setText(byId("feedback"), isCheck ? "The check begins with a longer rest, and gives no feedback." : note);
 
     const action = isRunning ? "Pause" : "Continue";
     setText(byId("pause"), isPausing ? "Pausing after this trial…" : action);
     buttonById("pause").disabled = Boolean(state.silent) && !isRunning;
-    byId("finish").hidden = isRunning || shown < state.fewest;
+    byId("finish").hidden = isCheck || isRunning || shown < state.fewest;
 
     if (prediction !== this.#lastPrediction) {
       this.#lastPrediction = prediction;

@@ -1,4 +1,4 @@
-// The dashboard's cursor: a dot that each command moves by one cell across a board.
+// The cursor of the view for use: a dot that each command moves by one cell across a board.
 
 import { clamp, dot, line, prepare } from "./canvas.js";
 import { directionOf } from "./directions.js";
@@ -39,7 +39,7 @@ export class Cursor {
   /**
    * Draw one frame: the board, the trail and the dot.
    * @param {HTMLCanvasElement} canvas
-   * @param {DecoderStore} store
+   * @param {Pick<DecoderStore, "path" | "classes">} store
    */
   draw(canvas, { path, classes }) {
     const { pen, width, height } = prepare(canvas);

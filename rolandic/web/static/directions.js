@@ -1,4 +1,4 @@
-// The direction on the screen that each class stands for: in the cues, in the game, and for the dashboard's cursor.
+// The direction on the screen that each class stands for: in the cues, in the game, and for the cursor.
 
 /** @import { Point } from "./types.js" */
 

@@ -116,7 +116,7 @@ export class Game {
    * @param {DecoderStore} store
    * @param {string | null | undefined} problem A problem with the page or the stream. It hides one with the decoder.
    */
-  show({ game, speed, simulated }, store, problem) {
+  show({ game, speed, simulated, broker_problem: brokerProblem }, store, problem) {
     this.#game = game;
     this.#speed = speed;
     this.#store = store;
@@ -126,8 +126,9 @@ export class Game {
     const { isRunning, isPausing } = this.runner;
     const isPlaying = game.phase === "playing";
     const decoderProblem = store.status?.state === "decoding" ? null : store.status?.reason;
-    setNotice(byId("game-problem"), problem ?? decoderProblem);
-    byId("game-simulated").hidden = !simulated;
+    setNotice(byId("game-problem"), problem ?? brokerProblem ?? decoderProblem);
+    byId("game").classList.toggle("playing", isPlaying);
+    byId("game-simulated").hidden = !simulated || !isPlaying;
     byId("lobby").hidden = isPlaying;
     byId("field").hidden = !isPlaying;
     byId("game-pause").hidden = !isPlaying;
@@ -186,6 +187,10 @@ export class Game {
 
     setText(byId("play"), result ? "Play again" : "Play");
     buttonById("play").disabled = isBusy || !store.current;
+    setNotice(
+      byId("cannot-play"),
+      isBusy || store.current ? null : "You can play once the decoder's decisions arrive.",
+    );
     byId("retrain").hidden = !game.may_retrain || Boolean(retraining);
     buttonById("retrain").disabled = isBusy;
     buttonById("leave").disabled = isBusy;

@@ -1,13 +1,12 @@
-// The dashboard's view of one decoder: a line with its state, and a grid of cards.
+// The view of one decoder's signal: a line with its state, and a grid of cards.
 
-import { drawLatency, drawProbabilities, drawTraces } from "./charts.js";
-import { Cursor } from "./cursor.js";
-import { classTone, describeLoss, element, fill, percent, setText, styled } from "./dom.js";
+import { drawLatency, drawShares, drawTraces } from "./charts.js";
+import { classTone, describeLoss, element, fill, setText, styled } from "./dom.js";
 import { drawHead, headKey } from "./head.js";
 import { trialViews } from "./trials.js";
 
 /** @import { DecoderStore } from "./store.js" */
-/** @import { Prediction, Status } from "./types.js" */
+/** @import { Status } from "./types.js" */
 
 const STATE_TONES = { decoding: "good", waiting: "", degraded: "warn", offline: "bad", unknown: "" };
 
@@ -46,27 +45,13 @@ function card(width, title, aside, ...body) {
 }
 
 /**
- * Return the decision to show in large letters, or null if there is none.
- * A prediction names a class even while the user does nothing, so "rest" replaces it when rest is more likely.
- * @param {Prediction | null} prediction
+ * Create the legend of a chart's lines.
+ * @param {string[]} names
  */
-function decisionOf(prediction) {
-  if (!prediction) {
-    return null;
-  }
-  const isResting = prediction.label && !prediction.active && (prediction.rest ?? 0) > 0.5;
-  return isResting ? "rest" : (prediction.active ?? prediction.label);
-}
-
-/**
- * Return the small note under the decision.
- * @param {Prediction | null} prediction
- */
-function noteOn(prediction) {
-  if (prediction?.label === null) {
-    return `signal: ${prediction.quality}`;
-  }
-  return prediction?.active ? "command active" : "";
+function legend(names) {
+  return names.map((name) =>
+    styled(element("span", {}, element("b", {}, "━"), name), { tone: `var(--${classTone(names, name)})` }),
+  );
 }
 
 /**
@@ -85,21 +70,19 @@ function describeDelays(status) {
 
 /** The view of one decoder. Its elements are built once, and `show` updates them. */
 export class Panel {
-  /** @type {DecoderStore | null} */
-  #store = null;
-  #cursor = new Cursor();
+  #evidenceCard;
+  /** The cards that say nothing about a switch. */
+  #cardsOfClasses;
   #parts = {
     state: element("span", { role: "status" }),
-    simulated: element("span", { className: "pill" }, "Simulated EEG"),
+    paused: element("span", { className: "pill warn" }, "keys paused"),
     reason: span("reason"),
     facts: span("facts muted"),
     grid: element("div", { className: "grid" }),
-    decision: element("div", { className: "decision" }),
-    odds: element("div", { className: "odds" }),
-    key: span("key"),
+    evidenceKey: span("key"),
+    evidence: canvas("Evidence over time"),
+    classKey: span("key"),
     probabilities: canvas("Probabilities over time"),
-    board: canvas("Cursor"),
-    lastCommand: element("p", { className: "footnote command", role: "status" }),
     traces: canvas("Scrolling EEG"),
     traceScale: span(),
     head: canvas("Signal quality"),
@@ -113,23 +96,21 @@ export class Panel {
   /** @param {HTMLElement} container */
   constructor(container) {
     const parts = this.#parts;
-    const centre = element("button", { type: "button", className: "quiet" }, "Centre");
-    centre.onclick = () => {
-      if (this.#store) {
-        this.#store.path = [];
-      }
-    };
     const qualityKey = element("p", { className: "key" }, ...headKey(["ok", "artifact", "flat"]));
+    const supposing = element("p", { className: "footnote" }, "A class is named even at rest. Act on the evidence.");
+    const classCard = card("wide", "Class, if it is imagery", parts.classKey, plot(parts.probabilities), supposing);
+    const trialCard = card("full", "Cued trials", "", parts.trials);
+    this.#evidenceCard = card("wide", "Evidence", parts.evidenceKey, plot(parts.evidence));
+    this.#cardsOfClasses = [classCard, trialCard];
     parts.grid.append(
-      card("", "Decision", "", parts.decision, parts.odds),
-      card("wide", "Probabilities", parts.key, plot(parts.probabilities)),
-      card("", "Commands", centre, plot(parts.board), parts.lastCommand),
+      this.#evidenceCard,
+      classCard,
       card("wide", "EEG", parts.traceScale, plot(parts.traces, "high")),
       card("", "Signal quality", "", plot(parts.head, "high"), qualityKey, parts.packetLoss),
       card("", "Latency", "", parts.latencyFigure, plot(parts.latency, "low"), parts.delays),
-      card("full", "Cued trials", "", parts.trials),
+      trialCard,
     );
-    const stateLine = element("div", { className: "state" }, parts.state, parts.simulated, parts.reason, parts.facts);
+    const stateLine = element("div", { className: "state" }, parts.state, parts.paused, parts.reason, parts.facts);
     container.append(stateLine, parts.grid);
   }
 
@@ -139,12 +120,9 @@ export class Panel {
    */
   show(store) {
     const parts = this.#parts;
-    this.#store = store;
     this.#showState(store);
-    this.#showDecision(store);
+    this.#showShares(store);
     this.#showLatency(store);
-    drawProbabilities(parts.probabilities, store);
-    this.#showCommands(store);
     setText(parts.traceScale, drawTraces(parts.traces, store));
     drawHead(parts.head, store.signal?.channels ?? [], store.signal?.channel_quality ?? []);
     setText(parts.packetLoss, describeLoss(store.status?.packet_loss));
@@ -155,13 +133,13 @@ export class Panel {
    * Update the line above the cards, and dim the cards while no predictions arrive.
    * @param {DecoderStore} store
    */
-  #showState({ status, current, isUnheard }) {
+  #showState({ status, current, isUnheard, isPaused }) {
     const parts = this.#parts;
     const freshStatus = isUnheard ? null : status;
     const state = freshStatus?.state ?? "unknown";
     setText(parts.state, state);
     parts.state.className = `pill ${STATE_TONES[state]}`;
-    parts.simulated.hidden = !status?.simulated;
+    parts.paused.hidden = !isPaused;
     setText(parts.reason, freshStatus?.reason ?? "Nothing has been heard from this decoder lately.");
     const facts = { stream: status?.stream, model: status?.model, dropped: status?.counters.dropped };
     const known = Object.entries(facts).filter(([, value]) => value);
@@ -170,45 +148,21 @@ export class Panel {
   }
 
   /**
-   * Update the decision, the bar of each class's probability, and the legend of the classes' colours.
+   * Update the charts of the evidence and of the classes, with their legends.
    * @param {DecoderStore} store
    */
-  #showDecision({ current, classes }) {
+  #showShares(store) {
     const parts = this.#parts;
-    /** @param {string | null} name */
-    const toneOf = (name) => `var(--${classTone(classes, name)})`;
-
-    const decision = decisionOf(current);
-    const note = noteOn(current);
-    styled(parts.decision, { tone: toneOf(decision) });
-    fill(parts.decision, [decision, note], () => [
-      element("strong", { className: decision === null ? "none" : "" }, decision ?? "no decision"),
-      element("span", {}, note),
-    ]);
-
-    const shares = classes.map((name) => [name, current?.label ? percent(current.probabilities[name]) : "0%"]);
-    fill(parts.odds, shares, () =>
-      shares.flatMap(([name, share]) => [
-        element("span", {}, name),
-        styled(element("i"), { tone: toneOf(name), share }),
-        element("span", {}, current?.label ? share : "–"),
-      ]),
-    );
-
-    fill(parts.key, classes, () =>
-      classes.map((name) => styled(element("span", {}, element("b", {}, "━"), name), { tone: toneOf(name) })),
-    );
-  }
-
-  /**
-   * Update the cursor, and the line that names the last command.
-   * @param {DecoderStore} store
-   */
-  #showCommands(store) {
-    this.#cursor.draw(this.#parts.board, store);
-    const last = store.commands.at(-1);
-    const text = last ? `Command ${last.seq}: ${last.label}, evidence ${percent(last.confidence)}` : "No command yet";
-    setText(this.#parts.lastCommand, text);
+    this.#evidenceCard.classList.toggle("full", store.isSwitch);
+    for (const each of this.#cardsOfClasses) {
+      each.hidden = store.isSwitch;
+    }
+    fill(parts.evidenceKey, store.commandNames, legend);
+    drawShares(parts.evidence, store, "evidence");
+    if (!store.isSwitch) {
+      fill(parts.classKey, store.classes, legend);
+      drawShares(parts.probabilities, store, "probabilities");
+    }
   }
 
   /**

@@ -50,7 +50,7 @@ function tonesOf({ option, movement }, { choices }) {
 export class Prompting {
   /** @type {OpenQuestion | null} */
   #question = null;
-  #isAskedHere = false;
+  isAskedHere = false;
   /** Counts the questions that have ended, so that an explanation can tell that it is no longer wanted. */
   #ended = 0;
   #lastNumber = 0;
@@ -72,7 +72,7 @@ export class Prompting {
     if (!question) {
       return;
     }
-    this.#isAskedHere = true;
+    this.isAskedHere = true;
     const ended = this.#ended;
     /** @type {[string, (Tone | null)[]][]} */
     const parts = [[question.text, []]];
@@ -110,7 +110,7 @@ export class Prompting {
       otherwise = isForSome ? "For any other answer, rest." : "";
     }
     setText(byId("otherwise"), otherwise);
-    if (prompt && prompt.number !== this.#lastNumber && this.#isAskedHere) {
+    if (prompt && prompt.number !== this.#lastNumber && this.isAskedHere) {
       this.#lastNumber = prompt.number;
       this.#announce(question, prompt);
     }
@@ -118,12 +118,12 @@ export class Prompting {
 
   /** Forget the question, and return whether this tab had asked it. */
   end() {
-    const wasAskedHere = this.#isAskedHere;
+    const wasAskedHere = this.isAskedHere;
     if (wasAskedHere) {
       this.#voice.hush();
     }
     this.#question = null;
-    this.#isAskedHere = false;
+    this.isAskedHere = false;
     this.#lastNumber = 0;
     this.#ended += 1;
     return wasAskedHere;

@@ -1,6 +1,6 @@
 // The recent messages of one decoder, from which the pages draw.
 
-/** @import { Command, DecoderEvent, Prediction, Signal, Status, Trial } from "./types.js" */
+/** @import { Command, DecoderEvent, Forward, Prediction, Signal, Status, Trial } from "./types.js" */
 
 /** How long predictions are kept. */
 export const HISTORY_S = 20;
@@ -14,11 +14,14 @@ const MOST_POINTS = 4000;
 const MOST_TRIALS = 500;
 const MOST_COMMANDS = 100;
 const MOST_MOVES = 1000;
+const MOST_FORWARDS = 8;
 
 /** A prediction that is older than this does not count as current. */
 const STALE_MS = 1500;
 /** A decoder that has sent no status for this long is in an unknown state. */
 const UNHEARD_MS = 5000;
+/** `forward` and a simulated person report every second, so they are gone after this long without a report. */
+const GONE_MS = 3000;
 
 /** The recent messages of one decoder. Each list is in order of arrival. */
 export class DecoderStore {
@@ -38,12 +41,18 @@ export class DecoderStore {
    */
   traces = [];
   /**
-   * The labels of the commands that have moved the dashboard's cursor since it was centred.
+   * The labels of the commands that have moved the cursor since it was centred.
    * @type {string[]}
    */
   path = [];
   #predictionAtMs = -Infinity;
   #statusAtMs = 0;
+  #wearerAtMs = -Infinity;
+  /**
+   * The last report of each `forward` that follows this decoder, with its time of arrival.
+   * @type {{ report: Forward, atMs: number }[]}
+   */
+  #reports = [];
 
   /**
    * Remember a message.
@@ -61,7 +70,45 @@ export class DecoderStore {
       this.#addTrial(message);
     } else if (kind === "signal") {
       this.#addSignal(message);
+    } else if (kind === "forward") {
+      const others = this.#reports.filter(({ report }) => report.sender !== message.sender);
+      this.#reports = [...others.slice(1 - MOST_FORWARDS), { report: message, atMs: performance.now() }];
+    } else if (kind === "wearer") {
+      this.#wearerAtMs = performance.now();
     }
+  }
+
+  /** The reports of those `forward` that are still running, in a fixed order. */
+  get forwards() {
+    const fresh = this.#reports.filter(({ atMs }) => performance.now() - atMs < GONE_MS);
+    return fresh.map(({ report }) => report).sort((a, b) => a.sender.localeCompare(b.sender));
+  }
+
+  /** Whether any `forward` has ever reported. */
+  get hasHadForward() {
+    return this.#reports.length > 0;
+  }
+
+  /** Whether every running `forward` is paused, and there is one. */
+  get isPaused() {
+    return this.forwards.length > 0 && this.forwards.every(({ paused }) => paused);
+  }
+
+  /** Whether the stream is that of a simulated person who takes orders. */
+  get isSteerable() {
+    return Boolean(this.status?.simulated) && performance.now() - this.#wearerAtMs < GONE_MS;
+  }
+
+  /** The commands that the decoder can send: one for each action, or a single switch. */
+  get commandNames() {
+    const newest = this.predictions.at(-1);
+    const names = newest ? Object.keys(newest.evidence) : this.status?.commands;
+    return (names ?? []).slice(0, MOST_CLASSES);
+  }
+
+  /** Whether any imagery is one command, so that the classes mean nothing to the user. */
+  get isSwitch() {
+    return this.commandNames.join() === "switch";
   }
 
   /** The decoder's classes, from its newest decision or else from its status. */

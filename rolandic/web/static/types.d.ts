@@ -1,10 +1,12 @@
-// The shapes of the data that the pages exchange with the server. Only the type checker reads this file.
+// The shapes of the data that the page exchanges with the server. Only the type checker reads this file.
 // Field names are the server's, and so in snake case.
+
+import type { DecoderStore } from "./store.js";
 
 /** A position or a direction. On a canvas, y grows downwards. */
 export type Point = [x: number, y: number];
 
-// MQTT messages, as far as the pages use them. docs/schemas/ has every field.
+// MQTT messages, as far as the page uses them. docs/schemas/ has every field.
 
 /** The class of the last window. Without a label, `quality` says why there is none. */
 export interface Prediction {
@@ -65,6 +67,26 @@ export interface Status {
   window_s: number | null;
   filter_delay_ms: number | null;
   packet_loss: number | null;
+  commands: string[];
+  failed_channels: string[];
+  settling: boolean;
+  asking: string | number | null;
+  movements: Record<string, string>;
+  threshold: number | null;
+  certainty: number | null;
+  placement: string | null;
+}
+
+/** What a running `forward` reports about itself. */
+export interface Forward {
+  sender: string;
+  paused: boolean;
+  keys: Record<string, string>;
+  answers: Record<string, string>;
+  osc: string[];
+  pause_key: string | null;
+  pressed: { key: string; cause: string; timestamp: number } | null;
+  down: boolean;
 }
 
 /** An MQTT message that the server passes on. */
@@ -73,7 +95,9 @@ export type DecoderEvent =
   | { kind: "trial"; message: Trial }
   | { kind: "command"; message: Command }
   | { kind: "signal"; message: Signal }
-  | { kind: "status"; message: Status };
+  | { kind: "status"; message: Status }
+  | { kind: "forward"; message: Forward }
+  | { kind: "wearer"; message: object };
 
 /** The last few seconds of EEG in µV, with one array for each channel. */
 export interface Traces {
@@ -81,19 +105,58 @@ export interface Traces {
   traces: number[][];
 }
 
-// The dashboard.
+// The page as a whole.
 
-/** Whether the dashboard's server is connected to the broker. */
+/** How a command is doing that the server keeps alive. */
+export interface PartCondition {
+  title: string;
+  state: "starting" | "running" | "waiting" | "restarting";
+  detail: string;
+  restarts: number;
+}
+
+/** What the channel "page" sends, whenever any of it changes. */
+export interface PageState {
+  /** This differs each time that a server starts. */
+  server: string;
+  views: string[];
+  first_view: string;
+  parts: PartCondition[];
+  /** What the commands do, for as long as no `forward` says so itself. */
+  about_keys?: string;
+  note?: string | null;
+}
+
+// The views for use and for the signal.
+
+/** A decoder, with its recent messages. */
+export interface Decoder {
+  id: string;
+  store: DecoderStore;
+}
+
+/** Something that the view for use says, in a few words and in a sentence. */
+export interface Remark {
+  tone: string;
+  title: string;
+  text: string;
+}
+
+/** What the page asks for a decoder. */
+export type DecoderRequest =
+  { action: "pause" | "resume"; id: string } | { action: "steer"; id: string; movement: string };
+
+/** Whether the page's server is connected to the broker. */
 export interface BrokerEvent {
   kind: "broker";
   address: string;
   connected: boolean;
 }
 
-/** Anything that the server sends to the dashboard. `id` names the decoder. */
-export type DashboardEvent = BrokerEvent | (DecoderEvent & { id: string });
+/** Anything that the channel "decoders" sends. `id` names the decoder. */
+export type RelayEvent = BrokerEvent | (DecoderEvent & { id: string });
 
-// Calibration and practice.
+// Sessions: the day's check, calibration and practice.
 
 /** What the page asks of the server. `age_ms` is how long ago a marker appeared on the screen. */
 export interface PageRequest {
@@ -185,13 +248,15 @@ export interface GameState extends TrialTiming {
 /** The fields that a session's state may have at any step. */
 interface AnyStep {
   kind: "calibration";
+  /** The name of the session's view. */
+  activity: string;
   problem?: string | null;
   /** Whether the stream has stopped sending samples. */
   silent?: boolean;
   simulated?: boolean;
   packet_loss?: number;
   loss_warning?: string | null;
-  /** The class of each trial. A calibration has one, and practice has none. */
+  /** The class of each trial. Practice has none. */
   schedule?: string[];
 }
 
@@ -200,6 +265,8 @@ export interface CalibrationPlan extends TrialTiming {
   schedule: string[];
   shown: number;
   idle_s: number;
+  /** The rest before the first cue, if it is not the usual one. */
+  lead_in_s?: number;
 }
 
 export interface ChooseStep extends AnyStep {
@@ -244,14 +311,31 @@ export interface IdleStep extends AnyStep {
 }
 
 export interface TrainingStep extends AnyStep {
-  step: "training";
+  step: "training" | "judging";
+}
+
+export interface ResultStep extends AnyStep {
+  step: "result";
+  result: {
+    outcome: "ready" | "electrodes" | "swapped" | "calibrate" | "unsure";
+    title: string;
+    meaning: string;
+    score: Score | null;
+    advice: string[];
+  };
 }
 
 export interface VerdictStep extends AnyStep {
   step: "verdict";
   verdict: Verdict;
   offers_feet: boolean;
+  /** Where the new model is. */
   model: string;
+  /** The earlier model, for as long as that is still in use; and its backup, once it has been replaced. */
+  earlier: string | null;
+  backup: string | null;
+  /** The shell command for daily use. */
+  command: string;
   recordings: string[];
 }
 
@@ -259,14 +343,21 @@ export interface LiveStep extends AnyStep {
   step: "live";
   /** Null for a moment, when the person leaves the game to calibrate again. */
   game: GameState | null;
+  broker_problem?: string | null;
   speed: number;
 }
 
 /** The whole state of a session. The server sends all of it whenever any of it changes. */
-export type SessionState = ChooseStep | CheckStep | CuesStep | IdleStep | TrainingStep | VerdictStep | LiveStep;
+export type SessionState =
+  ChooseStep | CheckStep | CuesStep | IdleStep | TrainingStep | VerdictStep | ResultStep | LiveStep;
 
-/** Anything that the server sends to the page of a session. "busy" means that another tab is showing the cues. */
-export type SessionEvent = SessionState | DecoderEvent | ({ kind: "traces" } & Traces) | { kind: "busy" };
+/** Anything that the channel "session" sends. "busy" means that another tab is showing the cues. */
+export type SessionEvent =
+  | SessionState
+  | DecoderEvent
+  | ({ kind: "traces" } & Traces)
+  | { kind: "busy" }
+  | { kind: "closed"; problem: string | null };
 
 // Questions.
 
@@ -315,7 +406,7 @@ export interface SittingState {
   controls: [tone: string, text: string];
 }
 
-/** Anything that the server sends to the page of questions. "explain" goes to the tab that has just asked one. */
+/** Anything that the channel "questions" sends. "explain" goes to the tab that has just asked one. */
 export type SittingEvent =
   SittingState | { kind: "explain" } | { kind: "refusal"; text: string } | { kind: "file"; text: string };
 

@@ -1,6 +1,8 @@
 // Speaks cues and prompts, or plays tones for them where the browser has no voice of its own.
 // Only local voices are used: a remote one would send the carer's questions to its maker, and would come late.
 
+import { byId } from "./dom.js";
+
 /**
  * The pitch of each movement's tone, and where it sounds, from -1 for left to 1 for right.
  * @type {Map<string, Tone>}
@@ -131,3 +133,6 @@ export class Voice {
     }
   }
 }
+
+/** The one voice that all views share. */
+export const voice = new Voice(byId("sound"));

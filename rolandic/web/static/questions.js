@@ -1,10 +1,9 @@
-// The entry point of ask.html, the page of `rolandic ask`. The server holds the sitting's state and its log.
+// The view in which a carer asks questions. The server holds the sitting's state and its log.
 
 import { buttonById, byId, element, fill, percent, setNotice, setText, typedById } from "./dom.js";
-import { openLink } from "./link.js";
+import { openChannel } from "./link.js";
 import { Prompting } from "./prompting.js";
-import { startTheme } from "./theme.js";
-import { END_TONES, Voice } from "./voice.js";
+import { END_TONES, voice } from "./voice.js";
 
 /** @import { LogEntry, SittingEvent, SittingRequest, SittingState } from "./types.js" */
 
@@ -26,8 +25,7 @@ const CONTROL_QUESTIONS = [
 const MOST_CONFIDENCE_SHOWN = 0.99;
 
 /** @type {(request: SittingRequest) => void} */
-const send = openLink(take, noteLink);
-const voice = new Voice(byId("sound"));
+const send = openChannel("questions", take, noteLink);
 const prompting = new Prompting(voice, send);
 const questionField = typedById("question", HTMLInputElement);
 const optionsField = typedById("options", HTMLInputElement);
@@ -35,6 +33,16 @@ const knownField = typedById("known", HTMLSelectElement);
 /** @type {SittingState | null} */
 let state = null;
 let isServerLost = false;
+
+/** Return whether this tab is showing a question that it has asked. */
+export function isAsking() {
+  return prompting.isAskedHere;
+}
+
+/** Return whether the decoder that would be asked reads simulated EEG. */
+export function isQuestionSimulated() {
+  return Boolean(state?.simulated);
+}
 
 /**
  * Note that the link to the server has opened or closed. The server ends the question of a tab that it has lost.
@@ -45,7 +53,7 @@ function noteLink(isLinked) {
   if (isServerLost && state?.question) {
     prompting.end();
     state = { ...state, question: null, prompt: null };
-    byId("result").hidden = true;
+    byId("reply").hidden = true;
   }
   render();
 }
@@ -67,7 +75,7 @@ function take(event) {
     state = event;
     render();
     if (state.question && !wasAsking) {
-      byId("result").hidden = true;
+      byId("reply").hidden = true;
       byId("asked").focus();
     }
     const wasAskedHere = wasAsking && !state.question && prompting.end();
@@ -77,18 +85,15 @@ function take(event) {
   }
 }
 
-/** Bring the page up to date with the state. */
+/** Bring the view up to date with the state. */
 function render() {
-  const lost = "The page's server does not answer. Is `rolandic ask` still running? Trying again…";
-  const problem = isServerLost ? lost : state?.problem;
-  setNotice(byId("problem"), problem);
-  buttonById("ask").disabled = !state || Boolean(problem);
+  setNotice(byId("cannot-ask"), isServerLost ? null : state?.problem);
+  buttonById("ask").disabled = !state || isServerLost || Boolean(state.problem);
   byId("carer").hidden = Boolean(state?.question);
   byId("asking").hidden = !state?.question;
   if (!state) {
     return;
   }
-  byId("simulated").hidden = !state.simulated;
   setNotice(byId("warning"), state.warning);
   if (state.question) {
     prompting.show(state.question, state.prompt);
@@ -126,7 +131,7 @@ function showResult(entry, wasAskedHere) {
     answer === null
       ? `That does not mean no. ${explanation}`
       : `The decoder was ${sureness} sure after ${Math.round(seconds)} s. It can still be wrong.`;
-  byId("result").hidden = false;
+  byId("reply").hidden = false;
   setText(byId("result-question"), question);
   setText(byId("answer"), answer === null ? "No answer" : `Answer: ${answer}`);
   byId("answer").className = answer === null ? "muted" : "";
@@ -220,4 +225,3 @@ document.addEventListener("keydown", (event) => {
     send({ action: "cancel" });
   }
 });
-startTheme(byId("theme"));

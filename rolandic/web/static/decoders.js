@@ -1,14 +1,11 @@
-// The entry point of dashboard.html. It follows every decoder on the broker, and shows one at a time.
+// Follows the decoders on the broker for the views "use" and "signal", which show one of them at a time.
 
-import { byId, element, fill, setNotice, setText } from "./dom.js";
-import { openLink } from "./link.js";
-import { Panel } from "./panel.js";
+import { byId, element, fill, setText } from "./dom.js";
+import { openChannel } from "./link.js";
 import { DecoderStore } from "./store.js";
-import { startTheme } from "./theme.js";
 
-/** @import { BrokerEvent, DashboardEvent } from "./types.js" */
+/** @import { BrokerEvent, Decoder, DecoderRequest, RelayEvent } from "./types.js" */
 
-const FRAME_MS = 100;
 const STATE_SIGNS = { decoding: "●", waiting: "○", degraded: "▲", offline: "✕" };
 /** The id that a decoder has until it finds the stream that it will be named after. */
 const UNASSIGNED = "unassigned";
@@ -18,7 +15,6 @@ const UNASSIGNED = "unassigned";
  * @type {Map<string, DecoderStore>}
  */
 const stores = new Map();
-const panel = new Panel(byId("panel"));
 /**
  * The decoder whose button was last pressed.
  * @type {string | null}
@@ -26,11 +22,13 @@ const panel = new Panel(byId("panel"));
 let chosenId = null;
 /** @type {BrokerEvent | null} */
 let broker = null;
-let isServerLost = false;
+
+/** @type {(request: DecoderRequest) => void} */
+export const sendToDecoders = openChannel("decoders", take);
 
 /**
  * Remember an event from the server.
- * @param {DashboardEvent} event
+ * @param {RelayEvent} event
  */
 function take(event) {
   if (event.kind === "broker") {
@@ -42,26 +40,21 @@ function take(event) {
   store.take(event);
 }
 
-/** Return what is wrong with the link to the server or to the broker, or null if both work. */
-function problem() {
-  if (isServerLost) {
-    return "The dashboard's server does not answer. Is `rolandic dashboard` still running? Trying again…";
-  }
-  if (broker && !broker.connected) {
-    return `The broker at ${broker.address} does not answer. Trying again…`;
-  }
-  return null;
+/** Return what is wrong with the link to the broker, or null if it works. */
+export function brokerProblem() {
+  return broker && !broker.connected ? `The broker at ${broker.address} does not answer. Trying again…` : null;
 }
 
 /**
- * Return the decoder to show: the chosen one, or else the first that is sending predictions, or else the first.
+ * Return the decoder to show: the chosen one, or else the first that is decoding, that is online, or at all.
  * @param {string[]} ids
  */
 function idToShow(ids) {
   if (chosenId !== null && stores.has(chosenId)) {
     return chosenId;
   }
-  return ids.find((id) => stores.get(id)?.current) ?? ids[0];
+  const online = ids.filter((id) => stores.get(id)?.status?.state !== "offline");
+  return ids.find((id) => stores.get(id)?.current) ?? online[0] ?? ids[0];
 }
 
 /**
@@ -82,6 +75,7 @@ function decoderButton(id) {
  * @param {string} shownId
  */
 function showDecoders(ids, shownId) {
+  byId("decoders").hidden = ids.length < 2;
   fill(byId("decoders"), ids, () => ids.map(decoderButton));
   for (const button of byId("decoders").querySelectorAll("button")) {
     const state = stores.get(button.value)?.status?.state ?? "waiting";
@@ -91,26 +85,17 @@ function showDecoders(ids, shownId) {
   }
 }
 
-/** Draw one frame of the page. */
-function render() {
+/**
+ * Update the choice among the decoders, and return the one to show, if there is any.
+ * @returns {Decoder | null}
+ */
+export function shownDecoder() {
   if (stores.get(UNASSIGNED)?.isUnheard) {
     stores.delete(UNASSIGNED);
   }
-  const ids = [...stores.keys()].sort();
-  const shownId = idToShow(ids);
-  setNotice(byId("problem"), problem());
-  setText(byId("broker"), broker?.address ?? "");
-  showDecoders(ids, shownId);
-  byId("empty").hidden = ids.length > 0;
-  byId("panel").hidden = ids.length === 0;
-  const shown = stores.get(shownId);
-  if (shown && !document.hidden) {
-    panel.show(shown);
-  }
+  const ids = [...stores.keys()].filter((id) => stores.get(id)?.status).sort();
+  const id = idToShow(ids);
+  showDecoders(ids, id);
+  const store = stores.get(id);
+  return store ? { id, store } : null;
 }
-
-startTheme(byId("theme"));
-openLink(take, (isLinked) => {
-  isServerLost = !isLinked;
-});
-setInterval(render, FRAME_MS);

@@ -1,21 +1,43 @@
-// The entry point of calibrate.html, the page of `rolandic calibrate` and `rolandic practice`.
+// The views of the day's check, calibration and practice, which are sessions. One is open at a time.
 // The server holds the session's state. This module shows the section for the current step, and sends the clicks back.
 
 import { Checkup } from "./checkup.js";
 import { Cueing } from "./cueing.js";
-import { byId, element, fill, listItems, setNotice, setText, typedById } from "./dom.js";
+import { byId, element, fill, setNotice, setText, typedById } from "./dom.js";
 import { Game } from "./game.js";
-import { openLink } from "./link.js";
-import { scoreTiles } from "./score.js";
+import { openChannel } from "./link.js";
 import { DecoderStore } from "./store.js";
-import { startTheme } from "./theme.js";
-import { END_TONES, Voice } from "./voice.js";
+import { showDayResult, showVerdict } from "./verdicts.js";
+import { END_TONES, voice } from "./voice.js";
 
-/** @import { ChooseStep, IdleStep, SessionEvent, SessionState, Stream, VerdictStep } from "./types.js" */
+/** @import { ChooseStep, IdleStep, SessionEvent, SessionState, Stream } from "./types.js" */
 
-const FRAME_MS = 100;
-const VERDICT_TONES = { good: "good", weak: "warn", chance: "bad" };
-const STEPS_WITHOUT_SIGNAL = ["choose", "training", "verdict"];
+/** What the page says of each session before it is opened. */
+const INVITATIONS = new Map([
+  [
+    "check",
+    {
+      title: "The day's check",
+      text: `In about 90 s, this finds out whether your model still works today: it checks the electrodes, lets you
+        rest, and cues a few trials. It changes nothing.`,
+    },
+  ],
+  [
+    "practice",
+    {
+      title: "Practice",
+      text: "A game lasts two and a half minutes. Each is recorded, so that your model can be retrained on it.",
+    },
+  ],
+  [
+    "calibration",
+    {
+      title: "Calibration",
+      text: "In under five minutes, this trains a new model. Your present one stays in use unless you choose the new one.",
+    },
+  ],
+]);
+const STEPS_WITHOUT_SIGNAL = ["choose", "training", "verdict", "judging", "result"];
 /**
  * The id of the pause button of each step that has one.
  * @type {Map<string | undefined, string>}
@@ -25,14 +47,13 @@ const PAUSE_BUTTONS = new Map([
   ["live", "game-pause"],
 ]);
 
-const send = openLink(take, noteLink);
-const voice = new Voice(byId("sound"));
+const send = openChannel("session", take, noteLink);
 const checkup = new Checkup(send, voice);
 const cueing = new Cueing(send, voice);
 const game = new Game(send);
 let store = new DecoderStore();
 /**
- * The session's state. It is null until the server has sent it.
+ * The session's state. It is null while none is open.
  * @type {SessionState | null}
  */
 let state = null;
@@ -43,6 +64,24 @@ let state = null;
 let pageProblem = null;
 /** Whether the cues were asked for in this tab. Only that tab starts them, and any other shows them as paused. */
 let startsHere = false;
+/**
+ * Why the last session could not be opened, or has failed.
+ * @type {string | null}
+ */
+let failure = null;
+/** The session whose view is shown, and the step of it that has the focus. */
+let viewed = "";
+let enteredStep = "";
+
+/** Return the name of the session whose cues this tab is showing now, or null if it is showing none. */
+export function runningActivity() {
+  return state && (cueing.runner.isRunning || game.runner.isRunning) ? state.activity : null;
+}
+
+/** Return whether the session in view reads simulated EEG. */
+export function isSessionSimulated() {
+  return state?.activity === viewed && state.step !== "choose" && Boolean(state.simulated);
+}
 
 /** Pause the cues and the game, whichever is running. */
 function pauseAll() {
@@ -55,10 +94,9 @@ function pauseAll() {
  * @param {boolean} isLinked
  */
 function noteLink(isLinked) {
-  if (isLinked) {
-    pageProblem = null;
-  } else {
-    pageProblem = "The server does not answer. Is Rolandic still running? Trying again…";
+  // The game covers the page's own notice of this.
+  pageProblem = isLinked || state?.step !== "live" ? null : "The page's server does not answer. Trying again…";
+  if (!isLinked) {
     pauseAll();
   }
 }
@@ -70,6 +108,10 @@ function noteLink(isLinked) {
 function take(event) {
   if (event.kind === "busy") {
     pageProblem = "Another tab is showing the cues. Use that one, or close it.";
+    pauseAll();
+  } else if (event.kind === "closed") {
+    state = null;
+    failure = event.problem;
     pauseAll();
   } else if (event.kind === "calibration") {
     const isNewStep = event.step !== state?.step;
@@ -91,40 +133,34 @@ function take(event) {
 }
 
 /**
- * Switch the page to a new step, and move the keyboard focus to its heading.
+ * Begin a new step: start its cues if they were asked for here, and say aloud what the person needs to know.
  * @param {SessionState} state
  */
-function enterStep({ step, schedule }) {
-  for (const section of document.querySelectorAll("section")) {
-    section.hidden = section.dataset.step !== step;
-  }
-  for (const part of document.querySelectorAll("[data-calibration]")) {
-    part.toggleAttribute("hidden", !schedule);
-  }
-  for (const item of byId("steps").querySelectorAll("li")) {
-    const isCurrent = item.dataset.steps?.split(" ").includes(step);
-    item.ariaCurrent = isCurrent ? "step" : null;
-  }
+function enterStep({ step, activity }) {
   // Each step has a decoder of its own, so the last one's messages are dropped.
   store = new DecoderStore();
-  render();
-  document.querySelector(`[data-step="${step}"]`)?.querySelector("h2")?.focus();
-  scrollTo(0, 0);
   pauseAll();
-  if (step === "cues" && startsHere) {
+  if (step === "cues" && startsHere && activity === viewed) {
+    render();
     cueing.toggle();
   }
   startsHere = false;
+  if (activity !== viewed) {
+    return;
+  }
   if (step === "idle") {
     voice.say("Now do nothing for a while. Think of anything but moving.", END_TONES);
-  } else if (step === "training") {
+  } else if (step === "training" || step === "judging") {
     voice.say("That was all. Thank you.", END_TONES);
   }
 }
 
 /** Return the most urgent problem to tell the person about, if there is one. */
 function problem() {
-  if (pageProblem || !state) {
+  if (state?.activity !== viewed) {
+    return failure;
+  }
+  if (pageProblem) {
     return pageProblem;
   }
   if (STEPS_WITHOUT_SIGNAL.includes(state.step)) {
@@ -171,29 +207,43 @@ function showIdling({ idle_s: wholeS, idled_s: doneS }) {
 }
 
 /**
- * Show how the calibration went, and what the person can do next.
- * @param {VerdictStep} state
+ * Draw one frame of a session's view: its present step if it is open, and otherwise the offer to begin it.
+ * @param {string} name
+ * @param {boolean} mayClose Whether the page has other views.
  */
-function showVerdict({ verdict, offers_feet: offersFeet, model, recordings }) {
-  setText(byId("verdict"), verdict.title);
-  byId("verdict").className = VERDICT_TONES[verdict.level];
-  setText(byId("meaning"), verdict.meaning);
-  fill(byId("figures"), verdict.score, scoreTiles);
-  setText(byId("outlook"), verdict.outlook);
-  setText(byId("questions"), verdict.questions);
-  setText(byId("method"), verdict.method);
-  fill(byId("tips"), verdict.advice, listItems);
-  setText(byId("saved"), `The model is saved as ${model}, and the EEG as ${recordings.join(", ")}.`);
-  byId("offer").hidden = !offersFeet;
-  byId("feet").hidden = !offersFeet;
-  byId("try").className = offersFeet ? "" : "primary";
+export function showSession(name, mayClose) {
+  viewed = name;
+  const open = state?.activity === name ? state : null;
+  byId("course").hidden = !open;
+  byId("close").hidden = !mayClose || runningActivity() !== null;
+  byId("invitation").hidden = Boolean(open) || !mayClose;
+  setText(byId("invitation-title"), INVITATIONS.get(name)?.title ?? "");
+  setText(byId("invitation-text"), INVITATIONS.get(name)?.text ?? "");
+  const other = INVITATIONS.get(state?.activity ?? "")?.title;
+  setNotice(byId("other-session"), other && `${other} is still open. Beginning this ends it.`);
+  for (const section of document.querySelectorAll("[data-step]")) {
+    section.toggleAttribute("hidden", section.getAttribute("data-step") !== open?.step);
+  }
+  for (const part of document.querySelectorAll("[data-activities]")) {
+    part.toggleAttribute("hidden", !part.getAttribute("data-activities")?.split(" ").includes(name));
+  }
+  for (const item of byId("steps").querySelectorAll("li")) {
+    item.ariaCurrent = open && item.dataset.steps?.split(" ").includes(open.step) ? "step" : null;
+  }
+  // The game shows a problem in a notice of its own.
+  setNotice(byId("problem"), open?.step === "live" ? null : problem());
+  if (open) {
+    render();
+  }
+  if ((open?.step ?? "") !== enteredStep) {
+    enteredStep = open?.step ?? "";
+    document.querySelector(`[data-step="${enteredStep}"]`)?.querySelector("h2")?.focus();
+    scrollTo(0, 0);
+  }
 }
 
-/** Draw one frame of the page. The step "training" has nothing to update. */
+/** Draw the present step. Those in which the person only waits have nothing to update. */
 function render() {
-  // The game covers the whole page, and so shows a problem in a notice of its own.
-  setNotice(byId("problem"), state?.step === "live" ? null : problem());
-  byId("simulated").hidden = !state?.simulated || state.step === "choose";
   switch (state?.step) {
     case "choose":
       showStreams(state);
@@ -210,6 +260,9 @@ function render() {
     case "verdict":
       showVerdict(state);
       break;
+    case "result":
+      showDayResult(state);
+      break;
     case "live":
       game.show(state, store, problem());
       break;
@@ -222,7 +275,7 @@ function render() {
  */
 function pauseOnSpace(event) {
   const id = PAUSE_BUTTONS.get(state?.step);
-  if (event.code !== "Space" || !id || byId(id).hidden) {
+  if (event.code !== "Space" || !id || !byId(id).checkVisibility()) {
     return;
   }
   // If a visible button has the focus, the browser presses that one.
@@ -234,10 +287,19 @@ function pauseOnSpace(event) {
 }
 
 // Each of these buttons has the name of its action as its id.
-for (const action of ["start", "back", "finish", "feet", "try", "again"]) {
+for (const action of ["start", "back", "finish", "feet", "try", "again", "adopt"]) {
   byId(action).onclick = () => {
     startsHere = action === "start" || action === "feet";
     send({ action });
+  };
+}
+byId("recheck").onclick = () => send({ action: "again" });
+byId("begin").onclick = () => send({ action: "open", value: viewed });
+byId("close").onclick = () => send({ action: "open", value: "" });
+for (const view of ["use", "calibration"]) {
+  byId(`to-${view}`).onclick = () => {
+    send({ action: "open", value: "" });
+    location.hash = view;
   };
 }
 // Continuing clears the notice about another tab. The server sends it again if that tab still shows the cues.
@@ -247,5 +309,3 @@ for (const id of PAUSE_BUTTONS.values()) {
   });
 }
 document.addEventListener("keydown", pauseOnSpace);
-startTheme(byId("theme"));
-setInterval(render, FRAME_MS);
