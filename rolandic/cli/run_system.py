@@ -57,8 +57,9 @@ class System:
         page = Page(site, "use")
         relay = page.follow(self._broker, self._id, is_quiet=True)
         page.update(about_keys=self._about_keys)
+        sessions = daily_sessions(self._model_path, lambda: self._setup(relay.stream_of(self._id)), remember)
         # A session's imagery is not meant as commands, and the space bar would pause its cues.
-        page.host(daily_sessions(self._model_path, self._setup(), remember), lambda: relay.pause(self._id))
+        page.host(sessions, on_open=lambda: relay.pause(self._id))
         supervisor = Supervisor(self._parts(relay), self._environment, lambda parts: page.update(parts=parts))
 
         async def remember_once_started() -> None:
@@ -158,11 +159,11 @@ class System:
             return [*arguments, f"--broker={self._broker}"]
         return [*arguments, *as_arguments(options, BrokerFlags)]
 
-    def _setup(self) -> Setup:
+    def _setup(self, decoded_stream: str | None) -> Setup:
         """Return how a session reads the stream, which is how the decoder reads it."""
         source = replace(self._source, classes={})
         doubt = None
         if self._board:
             doubt = None if source.channel_names else self._board.doubt
             source = replace(source, channel_names=())
-        return Setup(self._options.get("stream"), source, doubt, may_rename=False)
+        return Setup(self._options.get("stream", decoded_stream), source, doubt, may_rename=False)

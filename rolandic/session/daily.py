@@ -16,7 +16,9 @@ from rolandic.session.run import Setup
 from rolandic.session.stage import Stage
 
 
-def daily_sessions(model_path: Path, setup: Setup, on_calibrated: Callable[[Path], None]) -> dict[str, Opener]:
+def daily_sessions(
+    model_path: Path, new_setup: Callable[[], Setup], on_calibrated: Callable[[Path], None]
+) -> dict[str, Opener]:
     """Return the sessions by the names of their views. Each reads the model when it opens, since that may change.
 
     ``on_calibrated`` is called with the path at which a calibration has put its model into use.
@@ -25,21 +27,22 @@ def daily_sessions(model_path: Path, setup: Setup, on_calibrated: Callable[[Path
 
     def load() -> tuple[Model, Setup]:
         model = load_model(model_path)
+        setup = new_setup()
         return model, replace(setup, source=setup.source.remembering(model.manifest.corrections, model.channels))
 
     def check(stage: Stage) -> Session:
-        model, own_setup = load()
-        return Session(own_setup, DayCheck(stage, model))
+        model, setup = load()
+        return Session(setup, DayCheck(stage, model))
 
     def practice(stage: Stage) -> Session:
-        model, own_setup = load()
+        model, setup = load()
         require_model_place(output)
-        return Session(own_setup, Practice(stage, model, model_path, output, folder=None, broker=None))
+        return Session(setup, Practice(stage, model, model_path, output, folder=None, broker=None))
 
     def calibration(stage: Stage) -> Session:
-        model, own_setup = load()
+        model, setup = load()
         require_model_place(output)
         protocol = protocol_to_replace(model, output, setup.source.channels)
-        return Session(own_setup, Calibration(stage, protocol, None, lambda options: on_calibrated(output)))
+        return Session(setup, Calibration(stage, protocol, None, lambda options: on_calibrated(output)))
 
     return {"check": check, "practice": practice, "calibration": calibration}

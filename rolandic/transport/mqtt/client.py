@@ -227,7 +227,7 @@ async def stay_connected(
         client = make_client()
         try:
             async with _connection(client):
-                if last_problem:
+                if last_problem and not is_optional:
                     logger.info("Connected to the broker at %s.", broker)
                 pause_s = _FIRST_PAUSE_S
                 has_connected = True
