@@ -47,7 +47,7 @@ class RunFlags:
     ] = "127.0.0.1"
 
 
-_GROUPS = (BoardFlags, RunFlags, ServeFlags, LiveSourceFlags, BrokerFlags, OutputFlags)
+OPTION_GROUPS = (BoardFlags, RunFlags, ServeFlags, LiveSourceFlags, BrokerFlags, OutputFlags)
 
 
 def command(
@@ -77,7 +77,7 @@ def command(
     start_logging(json_logs)
     model = load_model(model_path)
     file = file_beside(model_path)
-    remembered = {} if forget else recall(file, _GROUPS)
+    remembered = {} if forget else recall(file, OPTION_GROUPS)
     values: Options = {}
     for group in (board_flags, run_flags, serve_flags, source, broker_flags, output_flags):
         values |= vars(group)
@@ -85,7 +85,7 @@ def command(
     outdated = _outdated_by(typed, remembered)
     kept = {name: value for name, value in remembered.items() if name not in (*outdated, *typed)}
     if kept:
-        tell(f"Remembered in {file}: {shell_words(*as_arguments(kept, *_GROUPS))}")
+        tell(f"Remembered in {file}: {shell_words(*as_arguments(kept, *OPTION_GROUPS))}")
     options = kept | _from_source(context, values, "ENVIRONMENT") | typed
     system = System(model_path, model, options)
     changes = dict.fromkeys(outdated) | typed

@@ -8,4 +8,5 @@
    running question (`questions`).
 
 `model`, `manifest` and `model_file` hold a trained model. `learning` and `montage_fitting` derive a new one from it.
+`placement` watches, beside these steps, whether the electrodes lie as they did in training.
 """

@@ -1,4 +1,4 @@
-"""Collects a decoder's filtered signal, downsampled, for the dashboard."""
+"""Collects a decoder's filtered signal, downsampled, for the page."""
 
 from collections import deque
 

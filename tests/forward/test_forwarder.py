@@ -69,6 +69,7 @@ class Bench:
         self._timers = []
         keyboard = FakeKeyboard()
         output = RecordingKeyOutput(keyboard, KEYS, holds, self._call_later, {"yes": Chord("y", ("y",))})
+        self.output = output
         self.keys = keyboard.events
         self.states = output.states
         self.forwarder = Forwarder(Broker(broker_host), [output, *more_outputs], decoder_id, MAX_AGE_S, self.clock)

@@ -8,7 +8,8 @@ from pathlib import Path
 import typer.main
 import yaml
 
-from rolandic.cli import app
+from rolandic.cli import app, run
+from rolandic.cli.remembered import recall
 from rolandic.models.recipes.table import choose_recipe, recipe_names
 from rolandic.models.settings import Settings
 from rolandic.replay.faults import Faults
@@ -99,6 +100,10 @@ def test_the_example_configs_load(tmp_path):
     service_file = tmp_path / "lab.toml"
     service_file.write_text(first_block("operation", "toml"))
     assert len(make_config({}, service_file).decoder) == 2
+
+    run_file = tmp_path / "me.run.toml"
+    run_file.write_text(first_block("daily", "toml"))
+    assert recall(run_file, run.OPTION_GROUPS)["hold"] is True
 
 
 def test_the_home_assistant_recipe_is_an_entry_of_automations_yaml():

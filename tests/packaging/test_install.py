@@ -122,5 +122,5 @@ def test_the_javascript_tools_stay_out_of_the_wheel_and_the_sdist(tmp_path):
     (sdist_path,) = project.glob("dist/*.tar.gz")
     with zipfile.ZipFile(wheel_path) as wheel, tarfile.open(sdist_path) as sdist:
         for names in (wheel.namelist(), sdist.getnames()):
-            assert any(name.endswith("static/dashboard.js") for name in names)
+            assert any(name.endswith("static/page.js") for name in names)
             assert [name for name in names if "node_modules" in name] == []

@@ -109,11 +109,12 @@ def test_neither_end_is_ours(model_file, broker, tmp_path):
 def test_the_embedded_broker_listen_and_a_clean_end(model_file, run, ending):
     port = free_port()
     name = unique("embedded")
-    with serving(model_file, env={"ROLANDIC_BROKER_PORT": str(port), "ROLANDIC_STREAM": name}) as service:
+    options = {"ROLANDIC_BROKER_PORT": str(port), "ROLANDIC_WEBSOCKET_PORT": "0", "ROLANDIC_STREAM": name}
+    with serving(model_file, env=options) as service:
         service.wait_for("embedded broker is at")
         process = psutil.Process(service.process.pid)
         listening = [each for each in process.net_connections("tcp") if each.status == "LISTEN"]
-        assert [each.laddr.ip for each in listening] == ["127.0.0.1"]
+        assert [each.laddr.ip for each in listening] == ["127.0.0.1", "127.0.0.1"]
         with (
             Child(*ROLANDIC, "listen", "--broker", f"127.0.0.1:{port}") as listener,
             Child(sys.executable, ROOT / "examples/subscriber.py", "127.0.0.1", port) as example,

@@ -195,7 +195,7 @@ def test_a_scheme_decides_the_encryption_and_the_default_port(url, meaning):
 
 
 @pytest.mark.parametrize("ending", ["", ":8883", ":8884/mqtt"])
-@pytest.mark.parametrize("scheme", ["ws", "WSS", "https", "mqtt+ssl", "mqttss"])
+@pytest.mark.parametrize("scheme", ["http", "WSSS", "https", "mqtt+ssl", "mqttss"])
 def test_an_unsupported_scheme_is_named(scheme, ending):
     with pytest.raises(RolandicError) as refusal:
         parse_broker(f"{scheme}://lab:hunter2@127.0.0.1{ending}")

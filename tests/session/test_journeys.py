@@ -127,3 +127,26 @@ def test_a_calibration_goes_on_after_the_stream_was_lost(new_person, tmp_path):
     person.calibrate()
     assert person.state["recordings"] == ["me.vhdr", "me-2.vhdr"]
     assert load_model(tmp_path / "me.rolandic").manifest.validation.trials == 8
+
+
+@pytest.mark.slow
+def test_a_calibration_with_no_control_leaves_the_working_model_until_it_is_chosen(new_person, model_file, tmp_path):
+    working = model_file.read_bytes()
+    model = tmp_path / "me.rolandic"
+    model.write_bytes(working)
+    person = new_person("none")
+    start_calibration(person, trials=6)
+    assert person.calibrate().title == "No control yet"
+    assert (person.state["model"], person.state["earlier"]) == ("me-new.rolandic", "me.rolandic")
+
+    person.press("try")
+    person.wait_for_step("live")
+    person.press("again")
+    person.wait_for_step("verdict")
+    assert model.read_bytes() == working
+
+    person.press("adopt")
+    assert person.wait_until(lambda: person.state["backup"]) == "me-before-1.rolandic"
+    assert (tmp_path / "me-before-1.rolandic").read_bytes() == working
+    assert load_model(model).manifest.validation.trials == 12
+    assert not (tmp_path / "me-new.rolandic").exists()

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rolandic import RolandicError, train
+from rolandic import RolandicError, read_recording, train
 from rolandic.eeg.channels import SENSORIMOTOR
 from rolandic.eeg.column_layout import lay_out
 from rolandic.eeg.source_options import Clues, Declared, SourceOptions
@@ -18,8 +18,9 @@ from rolandic.session.checkup.electrode_names import channel_names
 from rolandic.session.checkup.signal_tests import PHASES, judge_tests
 from rolandic.session.personal_model import fit_person, read_own
 from rolandic.session.practice.referee import Referee
-from rolandic.session.practice.retraining import retrain
+from rolandic.session.practice.retraining import is_clear_lead, retrain
 from rolandic.session.verdict import judge
+from tests.support.writers import write_raw
 
 
 def test_choosing_among_equals_does_not_inflate_the_score():
@@ -143,3 +144,29 @@ def test_retraining_replaces_only_a_model_that_it_beats(tmp_path, calibrated, pr
         assert {each.name for each in found.model.manifest.training_data} == {cued.name, idle.name, session.name}
         with pytest.raises(RolandicError, match="too few new trials"):
             retrain(found.model, [session], tmp_path)
+
+
+def test_retraining_uses_files_of_any_format_and_names_those_that_it_lacks(tmp_path):
+    few = {"channels": ("C3", "Cz", "C4", "CP3", "CP4"), "trials": 8}
+    (tmp_path / "elsewhere").mkdir()
+    paths = [tmp_path / "beside_raw.fif", tmp_path / "elsewhere/moved_raw.fif"]
+    model = train(
+        [read_recording(write_raw(simulate(seed, **few), path)) for seed, path in enumerate(paths)], "csp-lda"
+    )
+    found = retrain(model, [written(simulate(3, **few), tmp_path / "session-001.vhdr")], tmp_path)
+    assert (found.trained_on, found.trials) == (["beside_raw.fif", "session-001.vhdr"], 16)
+    assert found.missing == ["moved_raw.fif"]
+
+
+@pytest.mark.parametrize(
+    ("wins", "losses", "is_clear"),
+    [(0, 0, False), (1, 0, False), (4, 0, False), (5, 0, True), (6, 2, False), (9, 2, True)],
+)
+def test_a_lead_must_be_more_than_noise(wins, losses, is_clear):
+    new = [1] * wins + [0] * losses + [1]
+    old = [0] * wins + [1] * losses + [1]
+    assert is_clear_lead(new, old) == is_clear
+
+
+def test_many_small_wins_do_not_outweigh_a_burst_of_false_commands():
+    assert not is_clear_lead([1] * 9 + [-10], [0] * 10)

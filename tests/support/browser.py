@@ -1,4 +1,4 @@
-"""Chromium tabs that fail a test on any console error, and the commands that serve the pages."""
+"""Chromium tabs that fail a test on any console error, and the commands that serve the page."""
 
 import re
 import shutil
@@ -9,17 +9,24 @@ import pytest
 from tests.support.processes import ROLANDIC, Child
 from tests.support.requirements import require
 
+#: This name leads to loopback too, but to a browser it is another site.
+FOREIGN_HOST = "elsewhere.test"
 # Chromium must look up no host but loopback, and call nobody by itself.
-FLAGS = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+HOSTS = f"MAP {FOREIGN_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+FLAGS = ["--disable-gpu", "--disable-quic", "--no-proxy-server", f"--host-resolver-rules={HOSTS}"]
 
 
 @pytest.fixture
 def new_tab(pytestconfig):
-    """Opens tabs in which any console error, or any request that leaves the server, fails the test."""
+    """Opens tabs in which any console error, or any request that leaves the server, fails the test.
+
+    A test that provokes one names a part of its text in the tab's list ``expected_faults``.
+    """
     require(pytestconfig, "chromium", "playwright")
     from playwright.sync_api import expect, sync_playwright
 
     faults = []
+    expected = []
 
     def note_console(message):
         if message.type == "error":
@@ -35,6 +42,7 @@ def new_tab(pytestconfig):
         tab.on("console", note_console)
         tab.on("pageerror", lambda error: faults.append(error.stack))
         tab.on("request", note_request)
+        tab.expected_faults = expected
         return tab
 
     expect.set_options(timeout=60_000)
@@ -42,7 +50,7 @@ def new_tab(pytestconfig):
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
         yield open_tab
         browser.close()
-    assert faults == []
+    assert [fault for fault in faults if not any(text in fault for text in expected)] == []
 
 
 @pytest.fixture

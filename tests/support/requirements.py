@@ -19,6 +19,8 @@ PROGRAMS = (
     "openssl",
     "Xvfb",
 )
+_NODE_MODULES = Path(__file__).parents[2] / "node_modules"
+NODE_FILES = {"axe-core": _NODE_MODULES / "axe-core/axe.min.js", "mqtt.js": _NODE_MODULES / "mqtt/dist/mqtt.min.js"}
 
 
 def require(config, *needs):
@@ -29,6 +31,9 @@ def require(config, *needs):
         elif need == "mosquitto" or need in PROGRAMS:
             is_there = MOSQUITTO if need == "mosquitto" else shutil.which(need)
             remedy = "install it"
+        elif need in NODE_FILES:
+            is_there = NODE_FILES[need].is_file()
+            remedy = "run npm install"
         else:
             is_there = find_spec(need)
             remedy = "install the extra that has it"

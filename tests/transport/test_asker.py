@@ -37,7 +37,7 @@ def ask(monkeypatch):
         published = []
         shown = []
 
-        async def subscribe(broker, on_message, on_link, decoder_id, kinds, on_client):
+        async def subscribe(broker, on_message, on_link, decoder_id, kinds, on_client, is_optional):
             class Client:
                 async def publish(self, topic, payload, qos):
                     published.append(json.loads(payload))

@@ -99,7 +99,7 @@ def test_a_short_calibration_leads_to_a_hit_in_the_game(page, tmp_path):
         person.sees("#feedback", "other people's model")
         page.wait_for_function("() => cue.style.getPropertyValue('--share') > 0.3")
         assert person.verdict() == "You control left and right"
-        person.sees("#questions", "yes-or-no questions")
+        person.sees("#answering", "yes-or-no questions")
         assert (
             sorted(each for each in page.evaluate("spoken") if "hand" in each) == ["Left hand"] * 4 + ["Right hand"] * 4
         )
@@ -186,6 +186,8 @@ def test_practice_retrains_the_built_in_model_and_draws_progress(page, tmp_path)
         player.sees("#retraining", "trials that neither had seen")
         assert "saved as mine.rolandic, and the old one as mine-before-1.rolandic" in page.inner_text("#retraining")
         player.sees("#command", "rolandic serve mine.rolandic")
+        player.sees("#command", f"--channel-names {mirrored}")
+        player.sees("#retraining", "trained on 12 trials, from session-003.vhdr")
     assert (tmp_path / "mine-before-1.rolandic").read_text() == "an earlier model"
     trained_on = [each.name for each in load_model(tmp_path / "mine.rolandic").manifest.training_data]
     assert [name for name in trained_on if name.startswith("session")] == ["session-003.vhdr"]
@@ -233,7 +235,7 @@ def test_the_makers_streams_go_through_to_try_it(page, new_tab, tmp_path):
             tabs.append((tab, rig, model))
         for tab, rig, model in tabs:
             tab.get_by_role("button", name="Try it live").click()
-            expect(tab.locator("#command")).to_have_text(f"rolandic serve {model} --stream {rig.name}")
+            expect(tab.locator("#command")).to_contain_text(f"rolandic serve {model} --stream {rig.name}")
             expect(tab.locator("#play")).to_be_enabled()  # The button is enabled once decisions arrive.
             assert set(load_model(model).channels) == set(default_channels(rig.run.channels))
             assert load_model(model).manifest.validation.trials == 8

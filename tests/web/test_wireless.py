@@ -47,5 +47,5 @@ def test_a_lossy_cyton_is_calibrated_and_then_served(page, broker, subscriber, t
             headset.wait_for("Streaming")
             predictions = subscriber.wait("prediction", count=120)[20:120]
             with visiting(page, url):
-                expect(page.locator(".loss")).to_contain_text(SOME_LOSS)
+                expect(page.locator("#remarks")).to_contain_text(re.compile(r"Few packets lost [1-3]\.\d%"))
     assert sum(map(has_label, predictions)) >= 95

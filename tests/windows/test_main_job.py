@@ -5,6 +5,7 @@ embedded broker cannot keep up with a fast replay. The synthetic board runs in r
 """
 
 import re
+import shutil
 
 import numpy as np
 
@@ -96,3 +97,17 @@ def test_a_synthetic_board_is_decoded_and_recorded(rolandic, folder):
     assert tuple(recording.channels) == channels
     assert len(recording.signal) >= 2 * 250
     assert np.nanstd(recording.signal, axis=0).all()
+
+
+def test_run_presses_keys_and_ctrl_c_ends_its_parts(rolandic, broker, subscriber, keys, folder, model_file, run_file):
+    stream = unique("replay")
+    shutil.copy(model_file, folder / "daily.rolandic")
+    patience = ["--budget", 60, "--max-age", 30]
+    page = ["--port", 0, "--no-browser"]
+    run = rolandic("run", "daily.rolandic", "--stream", stream, "--broker", broker.url, *patience, *page)
+    run.wait_for("Running, until Ctrl-C.")
+    start_replay(rolandic, run_file, stream, speed=2)
+    wait_for(lambda: "-Left" in keys(), PATIENCE_S, lambda: run.output)
+    run.stop()
+    subscriber.wait("status", says("The service was stopped.", "offline"))
+    assert stream in (folder / "daily.run.toml").read_text()

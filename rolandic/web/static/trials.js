@@ -1,4 +1,4 @@
-// The dashboard's card of cued trials: the accuracy so far, the latest trials, and a confusion matrix.
+// The card of cued trials: the accuracy so far, the latest trials, and a confusion matrix.
 
 import { element, percent, styled } from "./dom.js";
 

@@ -5,7 +5,7 @@
 
 It starts to play at the first command to stream, and reports that as the event ``started``. The signal then runs on
 that clock, whatever is lost, and so do the times of the faults. A real dongle carries no more than 250 packets a
-second; this one carries whatever rate the board is set to.
+second; this one carries whatever rate the board is set to. SIGUSR1 unplugs it, and SIGUSR2 plugs it in again.
 """
 
 import argparse
@@ -83,6 +83,7 @@ class Dongle:
         self._next_sample = 0
         self._typed = ""
         self._waiting = b""
+        self.is_pulled_out = False
 
     def run(self):
         """Work until the process is ended."""
@@ -107,13 +108,13 @@ class Dongle:
     def _apply_faults(self):
         """Bring about the faults that are due, and return whether the board is out of reach."""
         options = self._options
-        if self._is_during(options.unplug):
+        if self.is_pulled_out or self._is_during(options.unplug):
             self._port.unplug()
         else:
             self._port.plug()
         if self._is_during(options.off):
             self._board.reset()
-        return self._is_during(options.off + options.out_of_range + options.unplug)
+        return self.is_pulled_out or self._is_during(options.off + options.out_of_range + options.unplug)
 
     def _pass_on_commands(self, is_cut_off):
         """Give the board each whole command that the driver has written, and queue its answer."""
@@ -163,8 +164,11 @@ def main():
     port = Port(options.link)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: sys.exit())
+    dongle = Dongle(CytonBoard(source, options.daisy), port, options)
+    for number in (signal.SIGUSR1, signal.SIGUSR2):
+        signal.signal(number, lambda received, _: setattr(dongle, "is_pulled_out", received == signal.SIGUSR1))
     try:
-        Dongle(CytonBoard(source, options.daisy), port, options).run()
+        dongle.run()
     finally:
         port.unplug()
 

@@ -9,7 +9,8 @@ _DRIFT_PERIOD_S = 120
 
 def add_options(parser, channels):
     """Add the command-line options that ``from_options`` reads."""
-    parser.add_argument("signal", type=Path, help="a recording, or a .npy of (samples, channels) in microvolts")
+    signal = "a recording, a .npy of (samples, channels) in microvolts, or the .orders of a simulated wearer"
+    parser.add_argument("signal", type=Path, help=signal)
     parser.add_argument("--rate-hz", type=float, help="the rate of a .npy; by default, the device's")
     parser.add_argument("--channels", default=",".join(channels), help="a recording's channels, in the pins' order")
     parser.add_argument("--mains-hz", type=float, default=50.02)
@@ -18,6 +19,10 @@ def add_options(parser, channels):
 
 def from_options(options, pins, device_hz):
     """Load the signal that the command line names. Pins beyond the signal's channels measure nothing."""
+    if options.signal.suffix == ".orders":
+        from tests.support.devices.wearer import Wearer
+
+        return Wearer(options.signal, options.channels.split(",")[:pins], device_hz)
     if options.signal.suffix == ".npy":
         signal = np.load(options.signal)[:, :pins]
         rate_hz = options.rate_hz or device_hz

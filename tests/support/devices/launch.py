@@ -14,6 +14,7 @@ import sys
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
+from signal import SIGUSR1, SIGUSR2
 
 import numpy as np
 
@@ -34,6 +35,10 @@ class Emulator:
         whole_lines = self.child.output.split("\n")[:-1]
         events = [json.loads(line) for line in whole_lines if line.startswith("{")]
         return [event for event in events if event["event"] == name]
+
+    def set_plugged(self, is_plugged):
+        """Plug a Cyton's dongle in, or pull it out."""
+        self.child.process.send_signal(SIGUSR2 if is_plugged else SIGUSR1)
 
     def started_at(self):
         """Wait until a driver has connected, and return the LSL time at which sample 0 was measured."""
