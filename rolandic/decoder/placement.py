@@ -113,7 +113,7 @@ class PlacementWatch:
                 return _MIRRORED
         shares_left = _shares_left_after_swaps(pattern, usual)
         if shares_left.min() < (_LEFT_AFTER_SWAP if self._is_personal else _LEFT_AFTER_SWAP_FOR_OTHERS):
-            first, second = divmod(int(shares_left.argmin()), len(self._names))
+            first, second = sorted(divmod(int(shares_left.argmin()), len(self._names)))
             return Misplacement(
                 "swapped",
                 f"The leads of {self._names[first]} and {self._names[second]} seem swapped, so commands may be wrong. "

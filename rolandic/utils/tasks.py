@@ -12,8 +12,8 @@ async def alongside(work: Coroutine[Any, Any, Result], *background: Coroutine[An
 
     The work is cancelled first, and then the background in its order, so each may still use those after it.
     """
-    working = asyncio.create_task(work)
     others = [asyncio.create_task(each) for each in background]
+    working = asyncio.create_task(work)
     try:
         await asyncio.wait([working, *others], return_when=asyncio.FIRST_COMPLETED)
         for task in others:
@@ -22,10 +22,5 @@ async def alongside(work: Coroutine[Any, Any, Result], *background: Coroutine[An
         return working.result()
     finally:
         for each in (working, *others):
-            await cancel_and_wait(each)
-
-
-async def cancel_and_wait(task: asyncio.Task[Any]) -> None:
-    """Cancel a task and wait until it has ended, whatever it ends with."""
-    task.cancel()
-    await asyncio.gather(task, return_exceptions=True)
+            each.cancel()
+            await asyncio.gather(each, return_exceptions=True)
