@@ -77,9 +77,6 @@ def command(
     no_remote: Annotated[
         bool, option("--no-remote", "Publish nothing, and let no page or other client pause or resume.")
     ] = False,
-    release_keys: Annotated[
-        bool, _key_option("--release-keys", "First release the named keys, in case a killed forward left one down.")
-    ] = False,
 ) -> None:
     """Turn a decoder's commands and answers into key presses or OSC messages."""
     import asyncio
@@ -96,10 +93,8 @@ def command(
         raise SettingsError(cause, "Give --keys left=Left,right=Right,switch=space, or --osc 127.0.0.1:7400.")
     outputs: list[Output] = [OscOutput(target) for target in flags.osc or ()]
     keyboard, keys = flags.open_keys() or (None, None)
-    if keyboard and keys:
+    if keys:
         outputs.insert(0, keys)
-        if release_keys:
-            keyboard.release_leftovers([*keys.keys.values(), *keys.answer_keys.values()])
     broker = broker_flags.parse()
     followed = topic_level(decoder_id) if decoder_id else None
     reporter = None if no_remote else Reporter(keys, flags.osc or (), flags.pause_key)

@@ -16,9 +16,9 @@ from rolandic.utils.text import listing
 
 Options = dict[str, Any]
 
-BOARD_OPTIONS = (*(field.name for field in fields(BoardFlags)), "name")
+_BOARD_OPTIONS = (*(field.name for field in fields(BoardFlags)), "name")
 #: These say which headset is read, and how. A calibration replaces them all.
-HEADSET_OPTIONS = (*BOARD_OPTIONS, "stream", "channel_names", "channels", "rate", "unit")
+HEADSET_OPTIONS = (*_BOARD_OPTIONS, "stream", "channel_names", "channels", "rate", "unit")
 
 _PATHS = ("file", "log", "password_file", "ca_file", "cert_file", "key_file")
 _HEADER = """\

@@ -20,10 +20,10 @@ from rolandic.cli.options import (
     WebFlags,
     option,
 )
-from rolandic.cli.remembered import BOARD_OPTIONS, Options, as_arguments, as_group, file_beside, recall, remember
+from rolandic.cli.remembered import HEADSET_OPTIONS, Options, as_arguments, as_group, file_beside, recall, remember
 from rolandic.cli.serve import JsonLogs, ServeFlags
 from rolandic.cli.terminal import start_logging, tell
-from rolandic.utils.text import shell_words
+from rolandic.utils.text import listing, shell_words
 
 EXAMPLES = {
     "Use your model as you did last time": "rolandic run me.rolandic",
@@ -86,14 +86,18 @@ def command(
     kept = {name: value for name, value in remembered.items() if name not in (*outdated, *typed)}
     if kept:
         tell(f"Remembered in {file}: {shell_words(*as_arguments(kept, *OPTION_GROUPS))}")
+    if dropped := [name for name in outdated if name not in typed]:
+        tell(f"Left out, because they were for another headset: {listing(dropped)}.")
     options = kept | _from_source(context, values, "ENVIRONMENT") | typed
     system = System(model_path, model, options)
     changes = dict.fromkeys(outdated) | typed
 
-    def remember_beside(path: Path) -> None:
+    def remember_beside(path: Path, has_signal: bool) -> None:
         """Remember the changes for this model, or all the options for another that the page has made from it."""
+        # A mistyped stream or port must not replace the headset that worked.
+        left_out = _NEVER_REMEMBERED if has_signal else (*_NEVER_REMEMBERED, *HEADSET_OPTIONS)
         stored = changes if path == model_path else kept | changes
-        stored = {name: value for name, value in stored.items() if name not in _NEVER_REMEMBERED}
+        stored = {name: value for name, value in stored.items() if name not in left_out}
         if stored or forget:
             remember(file_beside(path), stored, afresh=forget and path == model_path)
 
@@ -113,6 +117,7 @@ def _outdated_by(typed: Options, remembered: Options) -> list[str]:
     has_new_board = "board" in typed and typed["board"] != remembered.get("board")
     # A stream that is named by itself is another program's, so the board is no longer to be read.
     has_new_stream = "stream" in typed and "board" not in typed and typed["stream"] != remembered.get("stream")
-    if not has_new_board and not has_new_stream:
-        return []
-    return [name for name in (*BOARD_OPTIONS, "stream") if name in remembered]
+    had_headset = "board" in remembered or "stream" in remembered
+    if had_headset and (has_new_board or has_new_stream):
+        return [name for name in HEADSET_OPTIONS if name in remembered]
+    return []

@@ -15,20 +15,23 @@ from rolandic.cli.serve import ServeFlags
 from rolandic.cli.terminal import tell
 from rolandic.decoder.model import Model
 from rolandic.errors import SettingsError
-from rolandic.forward.keys import usual_keys
+from rolandic.forward.keyboard import Keyboard
+from rolandic.forward.keys import KeyOutput, usual_keys
 from rolandic.session.daily import daily_sessions
 from rolandic.session.run import Setup
 from rolandic.supervision.child import environment_without_options
 from rolandic.supervision.supervisor import Part, Supervisor
 from rolandic.transport.mqtt.client import DEFAULT_PORTS, Broker
+from rolandic.transport.mqtt.messages import StatusMessage
 from rolandic.transport.ports import LOOPBACK, free_port, reachable_at
 from rolandic.utils.tasks import alongside
-from rolandic.utils.text import listing, topic_level
+from rolandic.utils.text import listing, shell_words, topic_level
 from rolandic.web.page import Page
 from rolandic.web.relay import Relay
 from rolandic.web.server import Site
 
 _NO_KEYS = "none"
+_POLL_S = 0.1
 
 
 class System:
@@ -38,6 +41,7 @@ class System:
         self._model_path = model_path
         self._options = dict(options)
         self._has_started_decoder = False
+        self._keyboard: tuple[Keyboard, KeyOutput] | None = None
         self._board = as_group(options, BoardFlags).parse()
         self._source = as_group(options, LiveSourceFlags).parse()
         if self._board:
@@ -52,23 +56,40 @@ class System:
         self._about_keys = self._choose_keys(model)
         tell(self._about_keys)
 
-    async def run(self, site: Site, remember: Callable[[Path], None]) -> None:
-        """Run everything until cancelled. ``remember`` is called with a model's path once the options have worked."""
+    async def run(self, site: Site, remember: Callable[[Path, bool], None]) -> None:
+        """Run everything until cancelled.
+
+        ``remember`` is called with a model's path once the options have worked, and with whether a signal was decoded.
+        """
         page = Page(site, "use")
         relay = page.follow(self._broker, self._id, is_quiet=True)
         page.update(about_keys=self._about_keys)
-        sessions = daily_sessions(self._model_path, lambda: self._setup(relay.stream_of(self._id)), remember)
+
+        def take_new_model(path: Path) -> None:
+            if path != self._model_path:
+                remember(path, True)
+                command = shell_words("rolandic", "run", str(path))
+                page.update(note=f"The built-in model is still in use. For your own, stop this and run: {command}")
+
+        sessions = daily_sessions(self._model_path, lambda: self._setup(relay.status_of(self._id)), take_new_model)
         # A session's imagery is not meant as commands, and the space bar would pause its cues.
-        page.host(sessions, on_open=lambda: relay.pause(self._id))
+        page.host(sessions, on_use=lambda: relay.pause(self._id))
         supervisor = Supervisor(self._parts(relay), self._environment, lambda parts: page.update(parts=parts))
 
-        async def remember_once_started() -> None:
+        async def wait_for_state(*states: str) -> None:
+            while not ((status := relay.status_of(self._id)) and status.state in states):
+                await asyncio.sleep(_POLL_S)
+
+        async def remember_what_works() -> None:
             await supervisor.has_started.wait()
-            remember(self._model_path)
+            await wait_for_state("waiting", "degraded", "decoding")
+            remember(self._model_path, False)
             tell("Running, until Ctrl-C.")
+            await wait_for_state("decoding")
+            remember(self._model_path, True)
             await asyncio.Event().wait()
 
-        await alongside(supervisor.run(), page.run(), remember_once_started())
+        await alongside(supervisor.run(), page.run(), remember_what_works())
 
     def _choose_broker(self) -> Broker:
         """Return the broker that was named, or else the address that the decoder's embedded one is to have."""
@@ -101,13 +122,14 @@ class System:
             options.pop("hold", None)
         flags: OutputFlags = as_group(options, OutputFlags)
         try:
-            _, keys = flags.open_keys() or (None, None)
+            self._keyboard = flags.open_keys()
         except SettingsError as error:
             if not are_usual:
                 raise
             del options["keys"]
             return f"No keys are pressed. {error}"
 
+        keys = self._keyboard[1] if self._keyboard else None
         sentences = [] if keys else ["No keys are pressed."]
         if keys and keys.keys:
             verb = "hold" if flags.hold else "press"
@@ -127,8 +149,15 @@ class System:
             parts.insert(0, headset_part(self._headset_arguments))
         has_keys = bool(options.get("keys") or options.get("answers"))
         if has_keys or options.get("osc"):
-            parts.append(output_part(lambda: self._output_arguments(relay.is_paused(self._id)), has_keys))
+            part = output_part(lambda: self._output_arguments(relay.is_paused(self._id)), has_keys)
+            parts.append(replace(part, clean_up=self._release_keys))
         return parts
+
+    def _release_keys(self) -> None:
+        """Release any key that `forward` has left down, because it was killed."""
+        if self._keyboard:
+            keyboard, output = self._keyboard
+            keyboard.release_leftovers([*output.keys.values(), *output.answer_keys.values()])
 
     def _headset_arguments(self) -> list[str]:
         arguments = [*as_arguments(self._options, BoardFlags), f"--name={self._options['stream']}"]
@@ -148,22 +177,22 @@ class System:
         return [*as_arguments(options, ServeFlags, LiveSourceFlags, BrokerFlags), "--", str(self._model_path)]
 
     def _output_arguments(self, was_paused: bool | None) -> list[str]:
-        """Return the arguments of `forward`. After a restart, it is paused if it was, and frees any key left down."""
+        """Return the arguments of `forward`. After a restart, it is paused if it was."""
         arguments = [f"--id={self._id}"]
         options = self._options
         if was_paused is not None:
-            arguments.append("--release-keys")
             options = options | {"paused": was_paused}
         arguments += as_arguments(options, OutputFlags)
         if self._has_own_broker:
             return [*arguments, f"--broker={self._broker}"]
         return [*arguments, *as_arguments(options, BrokerFlags)]
 
-    def _setup(self, decoded_stream: str | None) -> Setup:
+    def _setup(self, status: StatusMessage | None) -> Setup:
         """Return how a session reads the stream, which is how the decoder reads it."""
         source = replace(self._source, classes={})
         doubt = None
         if self._board:
             doubt = None if source.channel_names else self._board.doubt
             source = replace(source, channel_names=())
-        return Setup(self._options.get("stream", decoded_stream), source, doubt, may_rename=False)
+        stream = self._options.get("stream", status.stream if status else None)
+        return Setup(stream, source, doubt, may_rename=False)

@@ -18,7 +18,7 @@ class Keyboard(Protocol):
         """Press a chord and keep it down. Return whether that was possible."""
 
     def release_leftovers(self, chords: Collection[Chord]) -> None:
-        """Release the keys of these chords, which an earlier process may have left down when it was killed."""
+        """Release the keys of these chords, which another process may have left down when it was killed."""
 
     def release(self) -> None:
         """Release the chord that is down, if there is one."""

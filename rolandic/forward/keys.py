@@ -57,6 +57,9 @@ def usual_keys(manifest: Manifest) -> str:
             keys[action] = _ARROWS[movement]
     spare = [key for key in dict.fromkeys(_ARROWS.values()) if key not in keys.values()]
     keys |= zip([action for action in movements if action not in keys and action != SWITCH], spare, strict=False)
+    if list(movements) == ["feet"]:
+        # A calibration turns to the feet where the hands have failed, and the next one tries the hands again.
+        keys |= {"left": "Left", "right": "Right"}
     return ",".join(f"{name}={key}" for name, key in (keys | {SWITCH: "space"}).items())
 
 

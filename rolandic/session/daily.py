@@ -14,6 +14,7 @@ from rolandic.session.practice.flow import Practice
 from rolandic.session.protocol import protocol_to_replace
 from rolandic.session.run import Setup
 from rolandic.session.stage import Stage
+from rolandic.utils.files import next_free_path
 
 
 def daily_sessions(
@@ -24,6 +25,9 @@ def daily_sessions(
     ``on_calibrated`` is called with the path at which a calibration has put its model into use.
     """
     output = successor_of(model_path)
+    if output != model_path:
+        # A model from an earlier day is not the one in use here, so nothing here may replace it.
+        output = next_free_path(output)
 
     def load() -> tuple[Model, Setup]:
         model = load_model(model_path)

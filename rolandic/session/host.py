@@ -30,14 +30,14 @@ Opener = Callable[[Stage], Session]
 class SessionHost:
     """Opens and closes the sessions that ``openers`` name as the page asks, and passes on its other requests.
 
-    ``on_open`` is called before each session, and can stop commands from reaching other programs. Each session has a
-    stage of its own, so the stream of cues exists only while a session does.
+    ``on_use`` is called when a session opens, and again at each of its buttons and cues. It can stop commands from
+    reaching other programs. Each session has a stage of its own, so the stream of cues exists only while one does.
     """
 
-    def __init__(self, send: Send, openers: Mapping[str, Opener], on_open: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, send: Send, openers: Mapping[str, Opener], on_use: Callable[[], None] = lambda: None) -> None:
         self._send = send
         self._openers = openers
-        self._on_open = on_open
+        self._on_use = on_use
         self._stage: Stage | None = None
         self._problem: str | None = None
         self._wanted: str | None = None
@@ -58,6 +58,7 @@ class SessionHost:
             self._wanted = request.value if request.value in self._openers else None
             self._has_request.set()
         elif self._stage:
+            self._on_use()
             self._stage.receive(text, tab)
 
     def release(self, tab: object) -> None:
@@ -79,7 +80,7 @@ class SessionHost:
             self._stage = stage
             try:
                 setup, activity = self._openers[name](stage)
-                self._on_open()
+                self._on_use()
                 await run_session(stage, setup, activity)
             finally:
                 self._stage = None

@@ -33,10 +33,13 @@ class ModelChoice:
         return self.path not in (None, self._output)
 
     def save(self, model: Model) -> None:
-        """Save the calibration's best model so far, in place of any that this calibration has saved before."""
-        if self.path is None:
-            beside = self._output.with_stem(f"{self._output.stem}-new")
-            self.path = next_free_path(beside) if self._output.exists() else self._output
+        """Save the calibration's best model so far. Only a first model, which replaced none, is simply overwritten."""
+        is_first_model = self.path == self._output and self.backup is None
+        if is_first_model or not self._output.exists():
+            self.path = self._output
+        else:
+            self.path = next_free_path(self._output.with_stem(f"{self._output.stem}-new"))
+            self.backup = None
         save_model(model, self.path)
         logger.info("Saved %s.", self.path)
         if not self.is_open:

@@ -59,22 +59,18 @@ class Child:
         await asyncio.to_thread(self._reader.join, _LAST_LINES_S)
         return code
 
-    def ask_to_stop(self) -> None:
-        """Have the command stop as it does on Ctrl-C, without waiting for it."""
-        assert self._process.stdin is not None
-        self._process.stdin.close()
-
-    def stop(self) -> None:
-        """Have the command stop, and wait for that. One that does not, such as a frozen one, is killed.
+    def stop(self) -> int:
+        """Have the command stop as on Ctrl-C, and return its exit code. One that does not, as when frozen, is killed.
 
         This blocks, so that a cancellation cannot leave the process behind.
         """
-        self.ask_to_stop()
+        assert self._process.stdin is not None
+        self._process.stdin.close()
         try:
-            self._process.wait(LONGEST_STOP_S)
+            return self._process.wait(LONGEST_STOP_S)
         except subprocess.TimeoutExpired:
             self._process.kill()
-            self._process.wait()
+            return self._process.wait()
 
     def failure(self) -> RolandicError:
         """Return why the command has ended: the cause and the remedy that it gave, or else how it ended."""

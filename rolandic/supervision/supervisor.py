@@ -34,6 +34,8 @@ class Part:
     signs_of_work: Sequence[str]
     #: Whether its first start may fail and be tried again, as that of a board that is not plugged in yet.
     may_start_late: bool = False
+    #: Undoes what the command may have left behind if it did not end cleanly.
+    clean_up: Callable[[], None] = lambda: None
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ class _Running:
     #: What this process and the one before it said while not working. A failure that repeats is logged only once.
     said: set[str] = field(default_factory=set)
     said_before: set[str] = field(default_factory=set)
+
+    @property
+    def is_working(self) -> bool:
+        """Whether its present process has got past its start."""
+        return self.condition.state in ("running", "waiting")
 
 
 class Supervisor:
@@ -92,8 +99,8 @@ class Supervisor:
             for task in (*tasks, announcing):
                 task.cancel()
             for each in reversed(self._parts):
-                if each.child:
-                    each.child.stop()
+                if each.child and each.child.stop():
+                    each.part.clean_up()
 
     async def _announce_start(self) -> None:
         await self._wait_for(self._parts)
@@ -108,18 +115,23 @@ class Supervisor:
         """Start a part when its turn has come, and again whenever it ends."""
         await self._wait_for(self._parts[: self._parts.index(running)])
         pause_s = _FIRST_PAUSE_S
+        is_first_start = True
         while True:
             started_at = time.monotonic()
             child = Child(running.part.arguments(), self._environment, lambda line: self._take_line(running, line))
             running.child = child
             code = await child.wait()
-            child.ask_to_stop()
-            has_worked = running.has_worked.is_set()
-            if code == MISTAKE and not has_worked and not running.part.may_start_late:
+            child.stop()
+            running.child = None
+            if code:
+                running.part.clean_up()
+            was_working = running.is_working
+            was_steady = was_working and time.monotonic() > started_at + _STEADY_S
+            if code == MISTAKE and is_first_start and not was_steady and not running.part.may_start_late:
                 raise child.failure()
-            was_working = running.condition.state in ("running", "waiting")
+            is_first_start = False
             self._set(running, "restarting", str(child.failure()), running.condition.restarts + was_working)
-            if time.monotonic() > started_at + _STEADY_S:
+            if was_steady:
                 pause_s = _FIRST_PAUSE_S
             # Ctrl-C ends the children too. This pause lets it cancel the supervisor before their end is reported.
             await asyncio.sleep(pause_s)
@@ -143,10 +155,9 @@ class Supervisor:
             self._log(running, logging.WARNING if match["level"] else logging.INFO, text)
 
     def _log(self, running: _Running, level: int, text: str) -> None:
-        is_working = running.condition.state in ("running", "waiting")
-        if not is_working:
+        if not running.is_working:
             running.said.add(text)
-        if is_working or text not in running.said_before:
+        if running.is_working or text not in running.said_before:
             logger.log(level, "%s: %s", running.part.title, text)
 
     def _set(

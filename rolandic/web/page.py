@@ -54,9 +54,9 @@ class Page:
         self._state["views"] += ["use", "questions", "signal"]
         return relay
 
-    def host(self, openers: Mapping[str, Opener], on_open: Callable[[], None]) -> None:
+    def host(self, openers: Mapping[str, Opener], on_use: Callable[[], None]) -> None:
         """Add a view for each of these sessions, which the person opens and closes; see `SessionHost`."""
-        host = SessionHost(self.tabs.sender("session"), openers, on_open)
+        host = SessionHost(self.tabs.sender("session"), openers, on_use)
         self.tabs.channels["session"] = host
         self._jobs.append(host.run)
         self._state["views"] += openers

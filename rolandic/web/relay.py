@@ -78,10 +78,10 @@ class Relay:
         """Tell whether a decoder's `forward` was last paused or is about to be. None means that nothing is known."""
         return decoder_id in self._pausing or self._reported_pause.get(decoder_id)
 
-    def stream_of(self, decoder_id: str) -> str | None:
-        """Return the name of the stream that a decoder last said it reads, if it has said so."""
+    def status_of(self, decoder_id: str) -> StatusMessage | None:
+        """Return a decoder's last status, if one has come."""
         event = self._statuses.get(decoder_id)
-        return event["message"].stream if event else None
+        return event["message"] if event else None
 
     def greeting(self) -> list[Event]:
         """Return what a new tab has missed: the state of the link, and each decoder's last status and its trials."""

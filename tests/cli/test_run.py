@@ -35,14 +35,17 @@ def plan(cli, folder, monkeypatch):
     def pretend_to_run(system, site, remember):
         parts.update({part.arguments()[0]: " ".join(part.arguments()[1:]) for part in system._parts(UnheardRelay())})
         parts["environment"] = system._environment
-        remember(system._model_path)
+        remember(system._model_path, has_worked)
 
-    def call(*arguments):
+    def call(*arguments, has_signal=True):
+        nonlocal has_worked
+        has_worked = has_signal
         parts.clear()
         parts["said"] = cli("run", "me.rolandic", *arguments).err
         return dict(parts)
 
     parts = {}
+    has_worked = True
     monkeypatch.setattr(WebFlags, "open_site", lambda flags: None)
     monkeypatch.setattr(run_system.System, "run", pretend_to_run)
     monkeypatch.setattr(shutdown, "run_until_signal", lambda work, also_on: None)
@@ -69,7 +72,9 @@ def test_the_second_day_needs_no_options(plan, folder):
     assert second["serve"] == first["serve"].replace("log.jsonl", str(folder / "log.jsonl"))
     assert "No keys are pressed. OSC goes to 127.0.0.1:7400." in second["said"]
 
-    assert "--serial-port" not in plan("--board", "synthetic")["headset"]
+    assert "headset" not in plan("--stream", "mistyped", has_signal=False)
+    assert plan()["headset"] == first["headset"]
+    assert plan("--board", "synthetic")["headset"] == "--board=synthetic --name=rolandic-synthetic"
     assert "headset" not in plan("--stream", "other")
     plan("--forget", "--keys", "none")
     assert remembered() == {"keys": "none"}
@@ -128,12 +133,13 @@ def test_without_a_display_it_says_so_and_its_parts_end_when_it_is_killed(folder
 
 
 @pytest.mark.slow
-def test_a_part_that_cannot_start_ends_it_and_nothing_is_remembered(folder):
+@pytest.mark.parametrize("option", ["--broker-port", "--metrics-port"])
+def test_a_part_that_cannot_start_ends_it_and_nothing_is_remembered(folder, option):
     with socket.create_server(("127.0.0.1", 0)) as other:
-        flags = ["--keys", "none", "--port", 0, "--no-browser", "--broker-port", other.getsockname()[1]]
+        flags = ["--keys", "none", "--port", 0, "--no-browser", "--broker-port", 0, option, other.getsockname()[1]]
         with Run("me.rolandic", *flags) as run:
             assert run.process.wait(120) == 2
-            assert run.output.splitlines()[-1].startswith("Choose another with --broker-port")
+            assert run.output.splitlines()[-1].startswith(f"Choose another with {option}")
     assert not Path("me.run.toml").exists()
 
 

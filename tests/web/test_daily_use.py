@@ -104,7 +104,11 @@ def test_after_a_calibration_one_command_presses_keys_and_the_page_pauses_them(p
 
         day.desktop.type("Control_L", "Alt_L", "p")
         expect(page.locator("#pause-keys")).to_have_text("Pause")
-        day.press(page, "right", "Right")
+        day.hold(page, "right", "Right")
+        run.part("forward").suspend()
+        expect(page.locator("#headline-title")).to_have_text("No keys")
+    # Even a part that is frozen leaves no key down.
+    day.wait_until_no_key_is_down()
     assert tomllib.loads((tmp_path / "me.run.toml").read_text()) == remembered | {"hold": True}
 
 

@@ -79,6 +79,7 @@ def test_the_manuals_code_for_mqtt_js_subscribes_and_asks(page, examples_port, m
         service.wait_for("me: decoding")
         stack.enter_context(visiting(page, f"http://127.0.0.1:{examples_port}/page.html?port={port}"))
         expect(page.locator("#ask")).to_be_enabled()
+        page.expected_faults.append("blob:")  # MQTT.js starts a worker for its timers.
         page.add_script_tag(path=NODE_FILES["mqtt.js"])
         with page.expect_console_message(lambda message: message.text == "answer no"):
             page.add_script_tag(content=code.replace("9001", port) + "ask('Is it raining?');")

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from rolandic import save_model, train
 from rolandic.transport.lsl.loopback import write_loopback_config
 from tests.support.browser import site, visiting
-from tests.support.processes import ROLANDIC, Child, free_port
+from tests.support.processes import ROLANDIC, Child, free_port, wait_for
 from tests.support.requirements import NODE_FILES
 from tests.support.system import running
 
@@ -82,13 +82,19 @@ def test_every_view_works_and_passes_axe(page, model_file, tmp_path):
         check_looks(page)
 
         begin(page, "Practice")
+        # Keys that are resumed while a session is open are paused again by its next step.
+        open_view(page, "Use")
+        page.get_by_role("button", name="Resume").click()
+        run.wait_for("Going on.")
+        open_view(page, "Practice")
         page.get_by_role("button", name="Start").click()
         expect(page.locator("#play")).to_be_enabled()
+        wait_for(lambda: run.output.count("Paused.") == 2)
         check_looks(page)
 
         begin(page, "Calibration")
         page.get_by_role("button", name="Start").click()
-        expect(page.locator("#choice")).to_contain_text("me.rolandic, is still the one in use", timeout=400_000)
+        expect(page.locator("#choice")).to_contain_text("me.rolandic, has not been replaced", timeout=400_000)
         check_looks(page)
         assert model.read_bytes() == model_file.read_bytes()
         page.get_by_role("button", name="Use the new model").click()

@@ -60,13 +60,14 @@ class X11Keyboard:
 
     def release_leftovers(self, chords: Iterable[Chord]) -> None:
         """Release the keys of these chords on the virtual keyboard. The server ignores those that are not down."""
-        state = self._connection.read_state()
-        layout = self._connection.read_layout(self._device)
-        for chord in chords:
-            stroke = layout.find(from_chord(chord), state.group, state.locked_modifiers)
-            for keycode in reversed(stroke.keycodes if stroke else ()):
-                self._display.xtest_fake_input(X.KeyRelease, keycode)
-        self._display.sync()
+        with suppress(ConnectionClosedError):
+            state = self._connection.read_state()
+            layout = self._connection.read_layout(self._device)
+            for chord in chords:
+                stroke = layout.find(from_chord(chord), state.group, state.locked_modifiers)
+                for keycode in reversed(stroke.keycodes if stroke else ()):
+                    self._display.xtest_fake_input(X.KeyRelease, keycode)
+            self._display.sync()
 
     def release(self) -> None:
         """Release the very keys that were pressed, whatever the layout has become since."""

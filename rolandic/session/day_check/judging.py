@@ -56,7 +56,10 @@ _REVERSED = (
     "The trials clearly pointed to the side that was not cued, so commands would be reversed. "
     "Check the leads, and the order of --channel-names."
 )
-_SWITCH_ADVICE = "Imagery still differs from rest today, so a single button should work: calibrate with --switch."
+_SWITCH_ADVICE = (
+    "Imagery still differs from rest today, so a single button should work. "
+    "A new calibration chooses one if it does best, and `rolandic calibrate --switch` always does."
+)
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,9 @@ export function headline(store, parts) {
   if (status.placement) {
     return { tone: "bad", title: "Check the cap", text: status.placement };
   }
+  if (store.hasHadForward && store.forwards.length === 0) {
+    return { tone: "warn", title: "No keys", text: "Nothing has been heard lately from the program that sends them." };
+  }
   if (store.isPaused) {
     return { tone: "warn", title: "Paused", text: "Commands are still decoded, but press no keys and send no OSC." };
   }

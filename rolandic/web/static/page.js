@@ -82,6 +82,8 @@ function render() {
     byId("no-signal").hidden = view !== "signal" || Boolean(decoder) || !hasParts;
   } else if (view === "questions") {
     isSimulated = isQuestionSimulated();
+    const forwards = shownDecoder()?.store.forwards ?? [];
+    byId("keys-live").hidden = isLocked || forwards.every(({ paused, keys }) => paused || !Object.keys(keys).length);
   } else {
     showSession(view, page.views.length > 1);
     isSimulated = isSessionSimulated();

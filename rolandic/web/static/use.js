@@ -10,7 +10,8 @@ import { buttonById, byId, canvasById, classTone, element, fill, percent, setNot
 
 /** @type {Record<string, string>} */
 const TONE_SIGNS = { good: "✓", warn: "▲", bad: "✕" };
-const NO_FORWARD = "No keys are pressed. To control other programs, use `rolandic run` or `rolandic forward`.";
+const NO_FORWARD =
+  "No program has reported pressing keys. To control others, use `rolandic run` or `rolandic forward`.";
 
 const cursor = new Cursor();
 /** @type {Decoder | null} */
@@ -120,7 +121,7 @@ function showPause(page, store, isServerLost) {
   setText(button, store?.isPaused ? "Resume" : "Pause");
   let state = store?.isPaused ? "Paused" : "On";
   if (forwards.length === 0) {
-    state = store?.hasHadForward ? "Not heard from" : "Off";
+    state = store?.hasHadForward ? "Not heard from" : "No report";
   }
   setText(byId("keys-state"), state);
   byId("keys-state").className = `pill ${{ On: "good", Paused: "warn", "Not heard from": "bad" }[state] ?? ""}`;

@@ -32,7 +32,7 @@ export function showVerdict({ verdict, offers_feet: offersFeet, model, earlier, 
   const hasControl = verdict.level !== "chance";
   const advice = hasControl ? "If you choose the new one, the earlier one is kept as a backup." : "It is best kept.";
   byId("choice").hidden = !earlier;
-  setText(byId("choice-text"), `Your earlier model, ${earlier}, is still the one in use. ${advice}`);
+  setText(byId("choice-text"), `Your earlier model, ${earlier}, has not been replaced. ${advice}`);
   byId("adopt").className = hasControl ? "primary" : "";
   const kept = backup ? ` The earlier model is kept as ${backup}.` : "";
   setText(byId("saved"), `The new model is saved as ${model}, and the EEG as ${recordings.join(", ")}.${kept}`);
