@@ -9,7 +9,7 @@ from rolandic.cli.parts import decoder_part, simulated_person_part
 from rolandic.cli.terminal import describe_odds, show, tell
 from rolandic.errors import RolandicError
 from rolandic.supervision.child import Child
-from rolandic.supervision.supervisor import Part, Supervisor
+from rolandic.supervision.supervisor import Condition, Part, Supervisor
 from rolandic.transport.mqtt.client import Broker, subscribe
 from rolandic.transport.mqtt.messages import CommandMessage, Message, PredictionMessage, StatusMessage, TrialMessage
 from rolandic.transport.ports import LOOPBACK, free_port
@@ -80,7 +80,7 @@ class Demo:
         self._broker = Broker(LOOPBACK, free_port())
         self.page = Page(site, first_view)
         self.page.follow(self._broker, None, is_quiet=True)
-        self.page.update(about_keys="The demo presses no keys. `rolandic run` does.")
+        self.page.update(about_keys="The demo presses no keys. In daily use, each command presses one.")
 
     async def replay(self, training: list[str], live: list[str], speed: float) -> None:
         """Train a model, and decode a run live. ``training`` and ``live`` are arguments that name recordings."""
@@ -104,7 +104,6 @@ class Demo:
         pace = str(min(speed, _FASTEST_QUESTION))
         person = simulated_person_part(lambda: ["--name", "simulated", "--speed", pace, "--broker", str(self._broker)])
         decoder = await self._decoder_for("simulated", ["--dataset", "simulated"], is_silent=True)
-        self.page.update(note=None)
         await self._supervising([decoder, person], work)
 
     async def ask_in_terminal(self) -> None:
@@ -136,7 +135,7 @@ class Demo:
     async def _decoder_for(self, stream: str, training: list[str], is_silent: bool = False) -> Part:
         """Train a model, and return the part that decodes the stream of this name with it."""
         model = str(self._folder / f"{stream}.rolandic")
-        self.page.update(note="A model is being trained. That takes a few seconds.", parts=[])
+        self.page.update(note=None, parts=[Condition("Training")])
         await self._finish("train", *training, "-o", model, shows_result=not is_silent)
         arguments = [model, "--stream", stream, "--broker-port", str(self._broker.port), "--no-websocket"]
         return decoder_part(lambda: arguments, has_broker=True)

@@ -28,7 +28,7 @@ def test_the_dashboard_follows_a_replay_through_a_broker_restart(page, broker, m
         ):
             expect(page.locator("#headline-title")).to_have_text("Working")
             expect(page.locator("#last-command")).to_have_text(CLASS)
-            expect(page.locator("#keys-state")).to_have_text("No report")
+            expect(page.locator("#outputs")).to_contain_text("No program has reported")
             expect(page.locator("#steering")).to_be_hidden()
             page.get_by_role("link", name="Signal").click()
             expect(page.locator(".trials .figure")).to_contain_text("100%")

@@ -74,7 +74,7 @@ function render() {
   let isSimulated = Boolean(decoder?.store.status?.simulated);
   if (DECODER_VIEWS.includes(view)) {
     // A page that runs its own broker shows it among the parts.
-    const hasParts = page.parts.length > 0 || Boolean(page.note);
+    const hasParts = page.parts.length > 0;
     setNotice(byId("broker-problem"), hasParts || isServerLost ? null : brokerProblem());
     byId("empty").hidden = Boolean(decoder) || hasParts;
     byId("glance").hidden = view !== "use" || !(decoder || hasParts);

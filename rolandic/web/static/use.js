@@ -10,8 +10,7 @@ import { buttonById, byId, canvasById, classTone, element, fill, percent, setNot
 
 /** @type {Record<string, string>} */
 const TONE_SIGNS = { good: "✓", warn: "▲", bad: "✕" };
-const NO_FORWARD =
-  "No program has reported pressing keys. To control others, use `rolandic run` or `rolandic forward`.";
+const NO_FORWARD = "No program has reported pressing keys. To control others, use rolandic run or rolandic forward.";
 
 const cursor = new Cursor();
 /** @type {Decoder | null} */
@@ -84,7 +83,7 @@ function showLastCommand(store) {
     }
     return mayHavePressed ? ["no key pressed"] : [];
   });
-  const ageS = last && !isAnswer ? (store?.predictions.at(-1)?.timestamp ?? 0) - last.timestamp : -1;
+  const ageS = last && !isAnswer && store?.current ? store.current.timestamp - last.timestamp : -1;
   const age = ageS < 120 ? `${Math.round(ageS)} s ago` : `${Math.round(ageS / 60)} min ago`;
   setText(byId("last-age"), ageS >= 0 ? age : "");
 }
@@ -121,10 +120,11 @@ function showPause(page, store, isServerLost) {
   setText(button, store?.isPaused ? "Resume" : "Pause");
   let state = store?.isPaused ? "Paused" : "On";
   if (forwards.length === 0) {
-    state = store?.hasHadForward ? "Not heard from" : "No report";
+    state = "Not heard from";
   }
+  byId("keys-state").hidden = !store?.hasHadForward;
   setText(byId("keys-state"), state);
-  byId("keys-state").className = `pill ${{ On: "good", Paused: "warn", "Not heard from": "bad" }[state] ?? ""}`;
+  byId("keys-state").className = `pill ${{ On: "good", Paused: "warn", "Not heard from": "bad" }[state]}`;
   setText(byId("outputs"), forwards.map(describeOutputs).join(" ") || (page.about_keys ?? NO_FORWARD));
 }
 
