@@ -113,7 +113,7 @@ class System:
     def _choose_keys(self, model: Model) -> str:
         """Settle the keys in the options, and return the sentences that say what the commands will do."""
         options = self._options
-        are_usual = not any(options.get(name) for name in ("keys", "answers", "osc"))
+        are_usual = options.keys().isdisjoint(("keys", "answers", "osc"))
         if are_usual:
             options["keys"] = usual_keys(model.manifest)
         elif options.get("keys") == _NO_KEYS:

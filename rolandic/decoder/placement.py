@@ -11,6 +11,7 @@ for the mirror image. A head is nearly symmetric, so the mirror image shows only
 A finding is only a warning, and changes no decision. `benchmarks/daily.py` measures how often each is given.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
@@ -78,31 +79,35 @@ class PlacementWatch:
         if "covariance" in model.arrays and count >= _FEWEST_ELECTRODES:
             self._usual = _pattern_of(model.arrays["covariance"][:, :count, :count].sum(axis=0))
         self._covariance = np.zeros((count, count))
-        self._seen_s = 0.0
+        # The blocks that are not yet in the average. They wait, so that a decision is delayed only by a copy.
+        self._blocks: deque[Array] = deque(maxlen=round(_MEMORY_S / self._hop_s))
         self._due_s = _FIRST_S
         self._found: Misplacement | None = None
 
     def add(self, frontend: Frontend, quality: str) -> None:
-        """Take the front end's newest block, if its window is good. The engine calls this once a hop."""
-        if quality != OK or self._usual is None:
-            return
-        count = len(self._names)
-        block = frontend.filtered[:, :, :count].reshape(-1, count)
-        scatter = block.T.dot(block)
-        # Every block counts alike, so that neither a loud one nor a change of scale outweighs the rest.
-        if power := scatter.trace():
-            scatter /= power
-            self._covariance *= 1 - self._hop_s / _MEMORY_S
-            self._covariance += scatter
-            self._seen_s += self._hop_s
+        """Keep the front end's newest block, if its window is good. The engine calls this once a hop."""
+        if quality == OK and self._usual is not None:
+            self._blocks.append(frontend.filtered[:, :, : len(self._names)].copy())
 
     def misplacement(self) -> Misplacement | None:
         """Return what seems wrong with the electrodes' places. The comparison is made afresh every few seconds."""
-        if self._usual is not None and self._seen_s >= self._due_s:
-            self._due_s = self._seen_s + _INTERVAL_S
+        if self._usual is not None and len(self._blocks) * self._hop_s >= self._due_s:
+            self._due_s = _INTERVAL_S
+            self._average_blocks()
             pattern = _pattern_of(self._covariance)
             self._found = None if pattern is None else self._compare(pattern, self._usual)
         return self._found
+
+    def _average_blocks(self) -> None:
+        """Move the waiting blocks into the moving average."""
+        blocks = np.array(self._blocks).reshape(len(self._blocks), -1, len(self._names))
+        self._blocks.clear()
+        kept = 1 - self._hop_s / _MEMORY_S
+        # Each block is scaled to equal power, so that neither a loud one nor a change of scale outweighs the rest.
+        powers = np.einsum("bsc,bsc->b", blocks, blocks) + np.finfo(float).tiny
+        weights = kept ** np.arange(len(blocks))[::-1] / powers
+        rows = (blocks * np.sqrt(weights)[:, None, None]).reshape(-1, len(self._names))
+        self._covariance = kept ** len(blocks) * self._covariance + rows.T @ rows
 
     def _compare(self, pattern: Array, usual: Array) -> Misplacement | None:
         misfit = _misfit(pattern, usual)
