@@ -28,6 +28,7 @@ from rolandic.utils.arrays import Array
 _FIRST_S = 15.0
 _INTERVAL_S = 5.0
 _MEMORY_S = 40.0
+_BLOCKS_AT_ONCE = 10
 # Fewer electrodes have too few correlations to form a pattern.
 _FEWEST_ELECTRODES = 4
 # Before it is scaled, the pattern of electrodes that are unrelated is shorter than this, for each electrode.
@@ -81,6 +82,7 @@ class PlacementWatch:
         self._covariance = np.zeros((count, count))
         # The blocks that are not yet in the average. They wait, so that a decision is delayed only by a copy.
         self._blocks: deque[Array] = deque(maxlen=round(_MEMORY_S / self._hop_s))
+        self._averaged_s = 0.0
         self._due_s = _FIRST_S
         self._found: Misplacement | None = None
 
@@ -91,9 +93,10 @@ class PlacementWatch:
 
     def misplacement(self) -> Misplacement | None:
         """Return what seems wrong with the electrodes' places. The comparison is made afresh every few seconds."""
-        if self._usual is not None and len(self._blocks) * self._hop_s >= self._due_s:
-            self._due_s = _INTERVAL_S
+        if len(self._blocks) >= _BLOCKS_AT_ONCE:
             self._average_blocks()
+        if self._usual is not None and self._averaged_s >= self._due_s:
+            self._due_s = self._averaged_s + _INTERVAL_S
             pattern = _pattern_of(self._covariance)
             self._found = None if pattern is None else self._compare(pattern, self._usual)
         return self._found
@@ -102,6 +105,7 @@ class PlacementWatch:
         """Move the waiting blocks into the moving average."""
         blocks = np.array(self._blocks).reshape(len(self._blocks), -1, len(self._names))
         self._blocks.clear()
+        self._averaged_s += len(blocks) * self._hop_s
         kept = 1 - self._hop_s / _MEMORY_S
         # Each block is scaled to equal power, so that neither a loud one nor a change of scale outweighs the rest.
         powers = np.einsum("bsc,bsc->b", blocks, blocks) + np.finfo(float).tiny

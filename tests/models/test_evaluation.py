@@ -35,7 +35,7 @@ from tests.support.writers import write_raw
 NOBODY = Selection("", SourceOptions())
 SIMULATED = ["evaluate", "--dataset", "simulated", "--jobs", "1", "--recipe", "csp-lda"]
 FEW_CHANNELS = "--channels=FC3,C3,Cz,FC4,C4"
-SLOW_PROTOCOLS = ("kfold", "subject", "online")
+SLOW_PROTOCOLS = ("kfold", "subject", "online", "ask")
 
 
 @pytest.mark.parametrize(
