@@ -30,7 +30,7 @@ def install(source, folder):
     """
     target = folder / "installed"
     subprocess.run([*PIP, "install", *OFFLINE, "--no-compile", "--target", target, source], check=True)
-    assert (target / "rolandic/web/static/dashboard.html").is_file()
+    assert (target / "rolandic/web/static/index.html").is_file()
     return target, {"PYTHONPATH": str(target), "PYTHONDONTWRITEBYTECODE": ""}
 
 
