@@ -23,7 +23,8 @@ from rolandic.eeg.markers import normalise_marker
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.recordings.contents import CODE_PAGE_WARNING, Contents, Event
 from rolandic.recordings.formats.edf_records import Records, read_records
-from rolandic.recordings.repair.timestamps import Timestamps, place_in_time
+from rolandic.recordings.repair.placing import place_in_time
+from rolandic.recordings.repair.timestamps import Timestamps
 from rolandic.utils.arrays import Array
 from rolandic.utils.limits import check_source
 
@@ -69,7 +70,7 @@ def _read_with_mne(path: Path, options: SourceOptions, records: Records, starts_
         ]
         record, sample_in_record = np.divmod(np.arange(len(contents.signal)), max(records.samples))
         stamps_s = starts_s.take(record, mode="clip") + sample_in_record / (contents.rate_hz or 1)
-        place_in_time(contents, Timestamps.of(stamps_s), {"the annotations": records.markers()})
+        place_in_time(contents, Timestamps.of(stamps_s), options.rate_hz, {"the annotations": records.markers()})
     return contents
 
 

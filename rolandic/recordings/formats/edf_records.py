@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from rolandic.eeg.markers import normalise_marker
-from rolandic.recordings.repair.timestamps import TimedMarker
+from rolandic.recordings.repair.placing import TimedMarker
 from rolandic.utils.arrays import Array
 
 _FIXED_HEADER_BYTES = 256

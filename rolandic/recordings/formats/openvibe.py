@@ -20,7 +20,8 @@ import numpy as np
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import RecordingError
 from rolandic.recordings.contents import DAMAGE_WARNING, Contents
-from rolandic.recordings.repair.timestamps import TimedMarker, Timestamps, place_in_time
+from rolandic.recordings.repair.placing import TimedMarker, place_in_time
+from rolandic.recordings.repair.timestamps import Timestamps
 from rolandic.utils.arrays import Array
 from rolandic.utils.limits import check_source
 
@@ -94,7 +95,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
     if len(numbered) > 1 and not options.stream:
         warnings.append(f"The first of {len(numbered)} signals is read; --stream takes another's number.")
     contents = Contents(np.concatenate(signal.blocks), signal.labels, signal.rate_hz, warnings=warnings)
-    place_in_time(contents, Timestamps.of(signal.stamps_s()), {"the stimulations": markers})
+    place_in_time(contents, Timestamps.of(signal.stamps_s()), options.rate_hz, {"the stimulations": markers})
     return contents
 
 

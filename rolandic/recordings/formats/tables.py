@@ -25,8 +25,9 @@ from rolandic.errors import RecordingError
 from rolandic.recordings.contents import CODE_PAGE_WARNING, Contents
 from rolandic.recordings.formats import brainflow, table_cues
 from rolandic.recordings.formats.delimited_text import Sheet, padded, survey, to_numbers
+from rolandic.recordings.repair.placing import place_in_time
 from rolandic.recordings.repair.row_order import sound_rows
-from rolandic.recordings.repair.timestamps import Timestamps, place_in_time
+from rolandic.recordings.repair.timestamps import Timestamps
 from rolandic.utils.arrays import Array, Indices
 from rolandic.utils.limits import SLOWEST_EEG_HZ, check_source
 from rolandic.utils.text import listing
@@ -123,7 +124,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
     shown_texts = [*labels, *(event.marker for event in contents.events)]
     if sheet.encoding == "cp1252" and not all(text.isascii() for text in shown_texts):
         contents.warnings.append(CODE_PAGE_WARNING)
-    place_in_time(contents, stamps, trial_starts=trial_starts, counted_lost=counted_lost)
+    place_in_time(contents, stamps, options.rate_hz, trial_starts=trial_starts, counted_lost=counted_lost)
     return contents
 
 
@@ -250,7 +251,8 @@ def _in_seconds(cells: list[str], sheet: Sheet) -> Array:
 
     # The unit is the largest that gives a rate high enough for EEG.
     stride = min(_STRIDE_ROWS, len(steps))
-    step = np.median(times[stride:] - times[:-stride]) / stride
+    while not (step := np.median(times[stride:] - times[:-stride]) / stride) and 2 * stride < len(times):
+        stride *= 2  # A long burst may share one timestamp.
     for unit_s in (1, 1e-3, 1e-6, 1e-9):
         if step * unit_s <= 1 / SLOWEST_EEG_HZ:
             return times * unit_s

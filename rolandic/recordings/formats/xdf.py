@@ -25,8 +25,9 @@ from rolandic.eeg.units import common_unit
 from rolandic.errors import RecordingError
 from rolandic.recordings.contents import DAMAGE_WARNING, Contents
 from rolandic.recordings.formats.xdf_sizes import open_bounded
+from rolandic.recordings.repair.placing import TimedMarker, place_in_time
 from rolandic.recordings.repair.row_order import sound_rows
-from rolandic.recordings.repair.timestamps import TimedMarker, Timestamps, place_in_time
+from rolandic.recordings.repair.timestamps import Timestamps
 from rolandic.utils.text import listing
 
 #: A stream as pyxdf gives it, with "info", "time_stamps" and "time_series".
@@ -76,7 +77,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
             contents.warnings.append(
                 f"Not read as cues, being a decoder's output or another stream's: {listing(map(_name, foreign))}."
             )
-    place_in_time(contents, stamps, _markers_by_name(chosen, options))
+    place_in_time(contents, stamps, options.rate_hz, _markers_by_name(chosen, options))
     return contents
 
 

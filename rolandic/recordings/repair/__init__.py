@@ -3,7 +3,9 @@
 The readers of formats with timestamps call these while they read, in this order:
 
 - `row_order` drops repeated rows and sorts swapped ones. Only tables and XDF need it.
-- `timestamps` finds gaps and joins, and places markers. It asks `sampling_rate` for the true rate.
+- `timestamps` removes wild timestamps, and finds where time jumps back.
+- `placing` inserts gaps and joins, and places markers. It asks `clock_fit` where samples are missing, and
+  `sampling_rate` for the true rate. `lags` holds the vote by which wrong timestamps are told.
 
 Then every file passes through these:
 

@@ -22,6 +22,8 @@ _MOST_STAND_IN_SHARE = 0.4
 _LONGEST_JITTER_STEPS = 3.5
 # Sorted timestamps are exact if no two are closer than this share of the median step.
 _SMALLEST_EXACT_STEP = 0.7
+# A step of more than this many median steps leaves a hole.
+_LARGEST_EXACT_STEP = 1.5
 
 
 def sound_rows(signal: Array, stamps_s: Array, declared_hz: float | None) -> tuple[Indices | slice, Array, list[str]]:
@@ -110,13 +112,16 @@ def _true_order(stamps_s: Array) -> Indices | None:
     """Return the order that sorts the rows by time, or None if they are to stay as they are.
 
     Only exact timestamps can show that rows were swapped. Those that jitter also step back, but when they are
-    sorted, some lie much closer together than one sample.
+    sorted, some lie much closer together than one sample. Rows with wild timestamps fit nowhere else, and sorting
+    would only leave a hole where they were.
     """
     if len(stamps_s) < 3 or not (np.diff(stamps_s) < 0).any():
         return None
     order = np.argsort(stamps_s, kind="stable")
-    smallest_step_s = np.diff(stamps_s[order]).min()
+    sorted_steps_s = np.diff(stamps_s[order])
     median_step_s = np.median(np.diff(stamps_s))
-    if median_step_s > 0 and smallest_step_s > _SMALLEST_EXACT_STEP * median_step_s:
-        return order
-    return None
+    if not (median_step_s > 0 and sorted_steps_s.min() > _SMALLEST_EXACT_STEP * median_step_s):
+        return None
+    new_steps_s = sorted_steps_s[np.diff(order) != 1]
+    closes_holes = np.median(new_steps_s) < _LARGEST_EXACT_STEP * median_step_s
+    return order if closes_holes else None
