@@ -52,6 +52,9 @@ class Inputs:
     ] = None
     task: Annotated[str | None, dataset_option("--task", "The tasks to take from a BIDS folder.", "LIST")] = None
     data: DataFolder = None
+    accept_licence: Annotated[
+        bool, dataset_option("--accept-licence", "Accept the licence of a MOABB dataset that asks for it.")
+    ] = False
 
     @property
     def is_bids(self) -> bool:
@@ -117,8 +120,9 @@ class Inputs:
         from rolandic.recordings.datasets.moabb_datasets import PREFIX, MoabbSubject, subject_numbers
 
         name = str(self.dataset).removeprefix(PREFIX)
+        choices = self.sessions, self.runs, usual_sessions, self.data, self.accept_licence
         return [
-            MoabbSubject(f"{name}-{n}", options, name, n, self.sessions, self.runs, usual_sessions, self.data)
+            MoabbSubject(f"{name}-{n}", options, name, n, *choices)
             for n in subject_numbers(name, self.subjects, self.data)
         ]
 

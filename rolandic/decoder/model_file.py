@@ -16,6 +16,7 @@ from rolandic.errors import ModelError, RolandicError
 from rolandic.utils.arrays import Array
 from rolandic.utils.files import require_writable, write_atomically
 from rolandic.utils.limits import MAX_MODEL_BYTES
+from rolandic.utils.placeholders import require_content
 
 #: This name stands for the model that comes with the package, wherever a model file is asked for.
 BUILTIN = "builtin"
@@ -102,6 +103,7 @@ def load_model(path: str | Path) -> Model:
     'tangent'
     """
     path = model_path(Path(path))
+    require_content(path, ModelOutOfReachError)
     content = _content_of(path)
     try:
         model = _read(content, path)

@@ -32,6 +32,7 @@ _NO_VOLTAGE = _words(
     r"acc\w*|gyro?\w*|mag|trig\w*|trg|stim?|stimulus|status|markers?|events?|count\w*|time\w*|index|samples?"
     r"|packets?|package|battery|batt|validation|digital|sync|impedance|quality|interpolated?|annotations?"
     r"|dt|cq|eq|epochs?|trials?|valid|bat|cnt|seq|sequence|frame|rssi|sp ?o2|pulse|bpm|^(mot|pow|pm|fe|mc)(?=\.)"
+    r"|delta|theta|alpha|beta|gamma|hsi"
 )
 _SPARE = _words(r"e[ck]g|emg|aux|analog|other|misc|resp\w*|ppg|gsr|eda|temp\w*|bio|photo|unnamed|^[xyz]$")
 _SENSOR_STREAM = _words(r"motion|mocap|gaze|audio|ppg|cnt|bat|valid|fft|probabilities")
@@ -44,7 +45,7 @@ class Kind(Enum):
     EEG = "eeg"
     EOG = "eog"
     TRIGGER = "trigger"
-    #: A counter, a clock or a motion sensor. It is skipped when ``--channel-names`` names the electrodes.
+    #: A counter, a clock, a band's power or motion. It is skipped when ``--channel-names`` names the electrodes.
     NO_VOLTAGE = "no voltage"
     #: An input for other sensors, to which an electrode may be wired.
     SPARE = "spare"

@@ -42,6 +42,14 @@ GAP_MARKERS = ("BAD_ACQ_SKIP", "BAD_gap")
 JOIN_MARKERS = ("boundary", "EDGE boundary", "New Segment/", "New Segment")
 
 _SYNONYMS = {"lefthand": "left", "righthand": "right", "bothhands": "hands", "bothfeet": "feet", "foot": "feet"}
+# OpenViBE's names for the Graz codes, in lower case and without underscores.
+_OPENVIBE_NAMES = {
+    "ovtkgdfleft": "769",
+    "ovtkgdfright": "770",
+    "ovtkgdffoot": "771",
+    "ovtkgdftongue": "772",
+    "ovtkgdfcueunknownundefined": "783",
+}
 _JOINED_CODES = re.compile(r"\d{1,10}(:\d{1,10})+", re.ASCII)
 # Commas separate the items of --classes, except inside brackets, as in JSON, and after a backslash.
 _CLASS_ITEM = re.compile(r"(?:\\,|\{[^{}]*\}|\[[^\[\]]*\]|[^,])+")
@@ -101,10 +109,11 @@ def format_classes(classes: Mapping[str, str]) -> str:
 
 
 def by_convention(marker: str) -> str:
-    """Return the class that a Graz code or a name such as ``left_hand`` stands for, or else the marker itself."""
-    if marker in GRAZ_CLASSES:
-        return GRAZ_CLASSES[marker]
+    """Return the class that a marker such as ``769``, ``OVTK_GDF_Left`` or ``left_hand`` stands for, or else itself."""
     without_separators = re.sub(r"[\s_-]", "", marker.lower())
+    code = _OPENVIBE_NAMES.get(without_separators, marker)
+    if code in GRAZ_CLASSES:
+        return GRAZ_CLASSES[code]
     return _SYNONYMS.get(without_separators, marker)
 
 

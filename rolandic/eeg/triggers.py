@@ -1,14 +1,16 @@
 """Finds the cues in a trigger channel that comes with the EEG, in files and live streams alike."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
-from rolandic.utils.arrays import Array
+from rolandic.utils.arrays import Array, Indices
 
 _BIOSEMI_LABELS = ("Status", "Trig1")
 _BIOSEMI_INPUTS = 2**16  # The trigger inputs are the low 16 bits, and the amplifier's own status is in the others.
 _ROUNDING = 0.2  # A code may lie this far from a whole number.
+_MOST_SETTLING_SAMPLES = 4
 
 
 def trigger_codes(label: str, values: Array) -> Array | None:
@@ -18,6 +20,25 @@ def trigger_codes(label: str, values: Array) -> Array | None:
     if (np.abs(values - codes) > _ROUNDING).any():
         return None
     return codes % _BIOSEMI_INPUTS if label in _BIOSEMI_LABELS else codes
+
+
+def settled_rows(codes: Array) -> Indices:
+    """Return for each row the row whose code it stands for: its own, unless a trigger's bits are still settling there.
+
+    The bits of a parallel port may change a sample apart, so that 3 begins or ends as 1. Such a code lasts one sample,
+    lies between two different codes that are held, and agrees with them in every bit in which they agree.
+    """
+    rows = np.arange(len(codes))
+    starts = np.flatnonzero(np.diff(codes, prepend=np.nan))
+    held = np.flatnonzero(np.diff(starts, append=len(codes)) > 1)
+    for before, after in pairwise(held.tolist()):
+        if not 0 < after - before - 1 <= _MOST_SETTLING_SAMPLES:
+            continue
+        old, *between, new = map(int, codes[starts[before : after + 1]])
+        changing_bits = old ^ new
+        if not any((code ^ old) & ~changing_bits for code in between):
+            rows[starts[before + 1] : starts[after]] = starts[after]
+    return rows
 
 
 class TriggerReader:
@@ -30,26 +51,49 @@ class TriggerReader:
     def __init__(self, columns: Mapping[str, int], zero_is_cue: bool = False) -> None:
         self._columns = columns
         self._zero_is_cue = zero_is_cue
-        self._last_values: dict[str, float] = {}
+        self._rows_read = 0
+        # For each channel: its last settled value twice, and the values since then, with their rows in the stream.
+        self._open: dict[str, tuple[Array, Indices]] = {}
 
     def read(self, samples: Array) -> list[tuple[int, str]]:
-        """Return the row and the marker of each cue in these samples. Lost samples are skipped."""
+        """Return the row and the marker of each cue that has settled. Lost samples are skipped.
+
+        A code is known to have settled only a sample or two later, so a row is negative if it was in an earlier chunk.
+        """
         cues = []
         for label, column in self._columns.items():
-            values = samples[:, column]
-            if (values == self._last_values.get(label)).all():
-                continue
-            rows = np.flatnonzero(np.isfinite(values))
-            if not len(rows):
-                continue
-            value_before = self._last_values.get(label, values[rows[0]])
-            values = np.concatenate([[value_before], values[rows]])
-            self._last_values[label] = float(values[-1])
-            codes = trigger_codes(label, values)
-            if codes is None:
-                continue
-            for change in np.flatnonzero(np.diff(codes)):
-                marker = f"{codes[change + 1] + 0.0:.15g}"  # Adding 0.0 turns -0 into 0.
-                if marker != "0" or self._zero_is_cue:
-                    cues.append((int(rows[change]), marker))
+            cues += [(row - self._rows_read, marker) for row, marker in self._read_channel(label, samples[:, column])]
+        self._rows_read += len(samples)
+        return cues
+
+    def _read_channel(self, label: str, values: Array) -> list[tuple[int, str]]:
+        """Return the cues in one channel, each with its row in the stream."""
+        known = np.flatnonzero(np.isfinite(values))
+        if not len(known):
+            return []
+        if label not in self._open:
+            self._open[label] = values[known[[0, 0]]], known[[0, 0]]
+        open_values, open_rows = self._open[label]
+        values = np.concatenate([open_values, values[known]])
+        if (values == values[0]).all():
+            return []
+        rows = np.concatenate([open_rows, known + self._rows_read])
+        codes = trigger_codes(label, values)
+
+        last_settled = len(values) - 1
+        if codes is not None:
+            last_held = np.flatnonzero(np.diff(codes) == 0)[-1] + 1
+            if last_settled - last_held <= _MOST_SETTLING_SAMPLES:
+                last_settled = last_held
+        kept = [last_settled, *range(last_settled, len(values))]
+        self._open[label] = values[kept], rows[kept]
+        if codes is None:
+            return []
+
+        codes = codes[settled_rows(codes)][: last_settled + 1]
+        cues = []
+        for row in np.flatnonzero(np.diff(codes)) + 1:
+            marker = f"{codes[row] + 0.0:.15g}"  # Adding 0.0 turns -0 into 0.
+            if marker != "0" or self._zero_is_cue:
+                cues.append((int(rows[row]), marker))
         return cues

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -46,12 +46,14 @@ def require_unit(text: str) -> str:
     raise SettingsError(f"{text!r} is not a unit of voltage.", "Use --unit V, mV, uV or nV.")
 
 
-def amplitude(signal: Array, rate_hz: float) -> float:
+def amplitude(signal: Array, rate_hz: float, columns: Sequence[int] | None = None) -> float:
     """Return the standard deviation from 4 to 35 Hz, as the median over seconds and channels that are not flat.
 
-    It is in the signal's own unit, and 0 if there is nothing to measure.
+    It is in the signal's own unit, and 0 if there is nothing to measure. With ``columns``, only those count.
     """
     powers = _band_powers(signal, rate_hz, 1.0, _RHYTHMS_HZ)
+    if columns is not None and powers.any():
+        powers = powers[:, columns]
     return float(np.sqrt(np.median(powers[powers > 0]))) if powers.any() else 0.0
 
 
@@ -100,15 +102,15 @@ def _filled_piece(signal: Array, start: int, length: int, rate_hz: float) -> Arr
 
 
 def microvolt_scale(
-    signal: Array, rate_hz: float, declared: str | None, forced: str | None = None
+    signal: Array, rate_hz: float, declared: str | None, forced: str | None = None, columns: Sequence[int] | None = None
 ) -> tuple[float, str | None]:
     """Return the factor that converts the signal to microvolts, and a warning if the amplitude contradicts the unit.
 
     The user's ``forced`` unit always holds. A ``declared`` unit, or the default of microvolts, gives way to one in
-    which the amplitude is that of EEG.
+    which the amplitude is that of EEG. With ``columns``, the amplitude is measured on those alone.
     """
     assumed = forced or declared or "uV"
-    size = amplitude(signal, rate_hz)
+    size = amplitude(signal, rate_hz, columns)
     fitting = [unit for unit, scale in MICROVOLTS_PER.items() if _is_plausible(size * scale)]
     if size == 0 or assumed in fitting:
         return MICROVOLTS_PER[assumed], None

@@ -62,7 +62,7 @@ class Contents:
     units: list[str] = field(default_factory=list)
     #: The columns that the file marks as bad.
     bad_columns: set[int] = field(default_factory=set)
-    #: Whether the reader has already applied ``--marker-column`` to `events`.
+    #: Whether the reader has already chosen among the columns that may hold cues, by ``--marker-column`` or by itself.
     has_chosen_cues: bool = False
 
 

@@ -22,6 +22,7 @@ from rolandic.recordings.formats.bids_tables import apply_tables
 from rolandic.recordings.recording import Recording
 from rolandic.recordings.repair.assemble import assemble_recording
 from rolandic.utils.limits import MAX_FILE_BYTES
+from rolandic.utils.placeholders import require_content
 
 # For each suffix, the format's name and its module in `formats`. A module is imported only when it is needed,
 # because some load large libraries.
@@ -167,7 +168,9 @@ def _assemble_from_file(contents: Contents, path: Path, name: str, options: Sour
 
 
 def _check_file(path: Path) -> None:
-    """Refuse a file that is missing, empty or too large, before any of it is read."""
+    """Refuse a file that is missing, a placeholder, empty or too large, before it is read."""
+    for part in (path, *_companions_of(path)):
+        require_content(part, RecordingError)
     if not path.is_file():
         cause = "is a folder" if path.is_dir() else "does not exist"
         raise RecordingError(f"{path} {cause}.", "Give the path of a recording file.")
@@ -188,10 +191,14 @@ def _reader_for(path: Path) -> tuple[str, Callable[[Path, SourceOptions], Conten
     raise RecordingError(f"{path} is not in a format that Rolandic reads.", f"Use one of {' '.join(READERS)}.")
 
 
+def _companions_of(path: Path) -> list[Path]:
+    """Return where the data and marker files of a header would lie. Other files have none."""
+    return [path.with_suffix(suffix) for suffix, header in _HEADER_OF.items() if header == path.suffix]
+
+
 def _with_companions(path: Path) -> list[Path]:
-    """Return a file and, if it is a header, the data and marker files that lie beside it."""
-    companions = [path.with_suffix(suffix) for suffix, header in _HEADER_OF.items() if header == path.suffix]
-    return [path, *filter(Path.is_file, companions)]
+    """Return a file and those of its companions that exist."""
+    return [path, *filter(Path.is_file, _companions_of(path))]
 
 
 def _sha256(path: Path) -> str:

@@ -25,7 +25,7 @@ from rolandic.eeg.packet_loss import lost_rows
 from rolandic.eeg.source_options import Corrections
 from rolandic.errors import RecordingError
 from rolandic.utils.arrays import Array, true_runs
-from rolandic.utils.text import listing, shell_words
+from rolandic.utils.text import counted, shell_words
 
 # Two markers come about equally often if the rarer one has at least this share of the other's count.
 _SIMILAR_COUNT_SHARE = 0.75
@@ -240,8 +240,7 @@ class Recording:
 
     def describe_markers(self) -> str:
         """Return a sentence that lists the markers and their counts, for error messages."""
-        counts = listing(f"{marker} ({count}×)" for marker, count in self.marker_counts().items())
-        return f"The markers in {self.name} are: {counts}."
+        return f"The markers in {self.name} are: {counted(self.marker_counts())}."
 
     def require_trials(self) -> None:
         """Raise a `RecordingError` with the likely cause if the recording has no trials."""

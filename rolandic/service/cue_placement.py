@@ -46,7 +46,9 @@ class CuePlacer:
         if not self._triggers:
             return
         for row, text in self._triggers.read(samples):
-            marker = Marker(stamps[row], self._clock.local(stamps[row]), text)
+            # A cue that began at the end of the last chunk takes the timestamp of this chunk's first sample.
+            stamp = stamps[max(0, row)]
+            marker = Marker(stamp, self._clock.local(stamp), text)
             self._placed.append((first_sample + row, marker))
 
     def take(self, index: StampIndex) -> list[tuple[int, Marker]]:

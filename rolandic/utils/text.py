@@ -3,7 +3,7 @@
 import re
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 _LONGEST_TOPIC_LEVEL = 100
 
@@ -31,6 +31,11 @@ def listing(items: Iterable[object], limit: int = 24) -> str:
     if len(names) > limit:
         text += f" and {len(names) - limit} more"
     return text
+
+
+def counted(counts: Mapping[str, int], limit: int = 24) -> str:
+    """Join items with their counts for a message, as in "left (8×), right (7×)"."""
+    return listing((f"{item} ({count}×)" for item, count in sorted(counts.items())), limit)
 
 
 def split_commas(text: str | None) -> tuple[str, ...]:

@@ -10,8 +10,10 @@ threshold can learn anything from it.
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from math import inf
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,11 +24,13 @@ from rolandic.errors import ModelError, RecordingError
 from rolandic.models.data.spans import Span
 from rolandic.recordings.reading import folder_of_person, identify
 from rolandic.recordings.recording import Cue, Recording
+from rolandic.utils.arrays import Mask
 
 _FINGERPRINT_SAMPLES = 4096
 # A channel needs this many rising and this many falling steps for a fingerprint,
 # because a flat channel or a ramp is the same in every recording.
 _FEWEST_STEPS = 200
+_ENOUGH_SHARED_CHANNELS = 3
 # A trial's span stops this far short of its full length, so that it leaves out a cue that follows at once.
 _MARGIN_S = 1e-3
 
@@ -88,28 +92,47 @@ def fingerprints(recording: Recording, channels: Sequence[str] = ()) -> list[str
         steps = np.diff(recording.signal[:_FINGERPRINT_SAMPLES, columns], axis=0).T
     digests = []
     for rises, falls in zip(steps > 0, steps < 0, strict=True):
-        if min(rises.sum(), falls.sum()) >= _FEWEST_STEPS:
+        if min(rises.sum(), falls.sum()) >= _FEWEST_STEPS and not _repeats_itself(rises):
             digests.append(hashlib.sha256(np.packbits(rises).tobytes()).hexdigest()[:12])
     return digests
 
 
-def _identities(recording: Recording) -> set[str]:
-    """Return the digests of the recording's file and channels. Recordings that share one are the same."""
-    return {recording.sha256, *fingerprints(recording)} - {""}
+def _repeats_itself(pattern: Mask) -> bool:
+    """Return whether the first half of a pattern comes again in it, as it does for steady hum or a test signal."""
+    whole = pattern.tobytes()
+    return whole.find(whole[: len(whole) // 2], 1) > 0
+
+
+class _Identity(NamedTuple):
+    """What tells a recording from others: the digest of its file, if it has one, and those of its channels."""
+
+    sha256: str
+    channels: frozenset[str]
+
+    @classmethod
+    def of(cls, recording: Recording) -> "_Identity":
+        return cls(recording.sha256, frozenset(fingerprints(recording)))
+
+    def is_same_as(self, other: "_Identity") -> bool:
+        """Return whether both are one file, or have several channels in common, or most of those that either has.
+
+        One channel among many is not enough, since the same interference may drown it in two recordings.
+        """
+        if self.sha256 and self.sha256 == other.sha256:
+            return True
+        shared = len(self.channels & other.channels)
+        return shared >= _ENOUGH_SHARED_CHANNELS or 2 * shared > min(len(self.channels), len(other.channels))
 
 
 def require_distinct(recordings: Sequence[Recording]) -> None:
     """Raise a `RecordingError` if a recording is given twice: one copy would be trained on, and the other tested."""
-    seen: dict[object, Recording] = {}
-    for recording in recordings:
-        identities = {recording, *_identities(recording)}
-        if shared := identities & seen.keys():
-            earlier = seen[shared.pop()]
+    identities = map(_Identity.of, recordings)
+    for (earlier, first), (later, second) in combinations(zip(recordings, identities, strict=True), 2):
+        if later is earlier or first.is_same_as(second):
             # Files of one name are told apart by their paths.
-            has_same_name = recording.name == earlier.name
-            names = [each.path if has_same_name and each.path else each.name for each in (recording, earlier)]
+            has_same_name = later.name == earlier.name
+            names = [each.path if has_same_name and each.path else each.name for each in (later, earlier)]
             raise RecordingError(f"{names[0]} is the same recording as {names[1]}.", "Give each once.")
-        seen |= dict.fromkeys(identities, recording)
 
 
 def was_trained_on(model: Model, recording: Recording) -> bool:
@@ -119,11 +142,8 @@ def was_trained_on(model: Model, recording: Recording) -> bool:
 
 def is_among(files: Iterable[TrainingFile], recording: Recording) -> bool:
     """Return whether the recording is one of these files of a manifest, or a copy of one."""
-    known = set()
-    for file in files:
-        known.add(file.sha256)
-        known.update(file.fingerprints.split())
-    return not known.isdisjoint(_identities(recording))
+    own = _Identity.of(recording)
+    return any(own.is_same_as(_Identity(file.sha256, frozenset(file.fingerprints.split()))) for file in files)
 
 
 def knows_person(model: Model, recording: Recording) -> bool:

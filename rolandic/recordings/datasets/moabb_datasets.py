@@ -30,7 +30,7 @@ class MoabbSubject(Selection):
     """Subject ``number`` of the dataset ``name``, with the values of ``--sessions`` and ``--runs``.
 
     ``usual_sessions`` is T, E or both. Without ``--sessions``, it chooses among sessions that are named for training
-    and testing. ``folder`` replaces MOABB's own folder of downloads.
+    and testing. ``folder`` replaces MOABB's own folder of downloads. ``accepts_licence`` is ``--accept-licence``.
     """
 
     name: str
@@ -39,13 +39,17 @@ class MoabbSubject(Selection):
     runs: str | None
     usual_sessions: str
     folder: Path | None
+    accepts_licence: bool = False
 
     def load(self) -> list[Recording]:
         """Return the chosen runs that have trials."""
         with _quietly_under(self.folder):
             dataset = _open(self.name)
             try:
+                self._settle_licence(dataset)
                 sessions = dataset.get_data([self.number])[self.number]
+            except SettingsError:
+                raise
             except Exception as error:  # MOABB has dozens of loaders, and each raises its own errors.
                 raise RecordingError(
                     f"MOABB cannot give subject {self.number} of {self.name}: {plain_reason(error)}.",
@@ -61,6 +65,22 @@ class MoabbSubject(Selection):
                 recording = replace(recording, subject=self.subject, session=session, simulated=simulated)
                 recordings.append(_with_true_durations(recording))
         return with_trials(recordings)
+
+    def _settle_licence(self, dataset: Any) -> None:
+        """Pass on that the user accepts a dataset's licence, or raise a `SettingsError` if a download needs that."""
+        if not hasattr(dataset, "accept"):
+            return
+        dataset.accept = self.accepts_licence
+        if self.accepts_licence:
+            return
+        try:
+            # Unlike `get_data`, which first tries a mirror, this fetches nothing without the licence.
+            dataset.data_path(self.number)
+        except AttributeError as error:
+            raise SettingsError(
+                f"{self.name} may be downloaded only by those who accept its licence.",
+                f"Read the terms on MOABB's page for {self.name}. If you accept them, add --accept-licence.",
+            ) from error
 
     def _choose_sessions(self, names: list[str]) -> list[str]:
         """Return the sessions that ``--sessions`` names, else those of the one usual kind if any, else all."""

@@ -13,7 +13,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -75,6 +75,12 @@ class Sheet:
     def is_filled(self, column: int) -> bool:
         """Return whether a column has any value in the preview."""
         return any(row[column].lower() not in _MISSING for row in self.preview)
+
+    def widened(self) -> "Sheet":
+        """Return the sheet with one more column, without a name, for values that only some rows have."""
+        width = self.width + 1
+        header = padded(self.header, width) if self.header else None
+        return replace(self, width=width, header=header, preview=[padded(row, width) for row in self.preview])
 
     def batches(self) -> Iterator[list[list[str]]]:
         """Yield all the rows of data, in batches that bound the memory. A row may have any number of cells."""

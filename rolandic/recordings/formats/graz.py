@@ -18,6 +18,7 @@ import numpy as np
 from rolandic.eeg.markers import GRAZ_CLASSES, normalise_marker
 from rolandic.errors import RecordingError
 from rolandic.recordings.contents import Contents, Event, join
+from rolandic.utils.placeholders import require_content
 
 NUMBERED_CLASSES = {"1": "left", "2": "right", "3": "feet", "4": "tongue"}
 
@@ -142,6 +143,7 @@ def _find_labels(path: Path) -> list[float] | None:
 
     for folder in _LABEL_FOLDERS:
         candidate = path.parent / folder / f"{path.stem}.mat"
+        require_content(candidate, RecordingError)
         if candidate.is_file():
             # BNCI's signal files have the same names, so only the variable tells a label file.
             variables = read_mat(candidate, ["classlabel"])

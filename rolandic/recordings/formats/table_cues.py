@@ -7,17 +7,17 @@ The parts are shown by a column of trial numbers, by time that starts again, or 
 
 import re
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from rolandic.eeg.markers import CLASS_NAMES, by_convention
+from rolandic.eeg.markers import CLASS_NAMES, by_convention, normalise_marker
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import RecordingError
 from rolandic.recordings.contents import Contents, Event
 from rolandic.recordings.formats.delimited_text import Sheet, is_number
-from rolandic.recordings.repair.cue_columns import CueColumn
+from rolandic.recordings.repair.cue_columns import BLANKS, CueColumn
 from rolandic.utils.arrays import Array
 from rolandic.utils.limits import MAX_CLASSES
 from rolandic.utils.text import listing
@@ -30,6 +30,8 @@ _MARKER_NAME = re.compile(
     r"[\s_]*(\d+|channel|id|code|value(int)?|(?P<type>type)|name)?|sti ?014",
     re.IGNORECASE,
 )
+# An event on a row of its own moves to one of this many samples after it.
+_MOST_ROWS_MOVED = 8
 
 
 class TrialNumbers(NamedTuple):
@@ -70,25 +72,25 @@ def choose_cues(
     other_cells: Mapping[str, Sequence[str]],
     options: SourceOptions,
     warnings: list[str],
-) -> list[CueColumn]:
-    """Return the columns to take the cues from. Both mappings give the cells under each column's name.
+) -> dict[str, CueColumn]:
+    """Return the columns to take the cues from, by name. Both mappings give the cells under each column's name.
 
     They are the marker columns, unless those are empty or name no class while a column of words does.
     Choosing a column of words is a guess, and adds to the ``warnings``.
     """
     columns = {name: CueColumn.of_cells(cells) for name, cells in marker_cells.items()}
     if options.marker_column:
-        return list(columns.values())
+        return columns
     columns = {name: column for name, column in columns.items() if column.markers - {"0"} or options.names("0")}
     chosen = _without_numbered_types(columns)
     word_columns = _word_columns(other_cells, options)
     if not word_columns:
         return chosen
     best = max(word_columns, key=lambda name: _names_a_class(word_columns[name], options))
-    markers_name_a_class = any(_names_a_class(column, options) for column in chosen)
+    markers_name_a_class = any(_names_a_class(column, options) for column in chosen.values())
     if not chosen or (_names_a_class(word_columns[best], options) and not markers_name_a_class):
         warnings.append(f"Cues are taken from the column {best}; --marker-column chooses another.")
-        return [word_columns[best]]
+        return {best: word_columns[best]}
     return chosen
 
 
@@ -97,16 +99,16 @@ def _names_a_class(column: CueColumn, options: SourceOptions) -> bool:
     return any(options.names(marker) or by_convention(marker) in CLASS_NAMES for marker in column.markers)
 
 
-def _without_numbered_types(columns: dict[str, CueColumn]) -> list[CueColumn]:
+def _without_numbered_types(columns: dict[str, CueColumn]) -> dict[str, CueColumn]:
     """Leave out a column of numbers like EmotivPRO's "MarkerType", if there is another kind of marker column.
 
     Beside a marker's value, such a type says only where the marker came from.
     """
     types = [name for name in columns if (match := _MARKER_NAME.fullmatch(name)) and match["type"]]
     if len(types) == len(columns):
-        return list(columns.values())
+        return columns
     numbered_types = [name for name in types if all(map(is_number, columns[name].markers))]
-    return [column for name, column in columns.items() if name not in numbered_types]
+    return {name: column for name, column in columns.items() if name not in numbered_types}
 
 
 def _word_columns(cells_of: Mapping[str, Sequence[str]], options: SourceOptions) -> dict[str, CueColumn]:
@@ -123,6 +125,42 @@ def _word_columns(cells_of: Mapping[str, Sequence[str]], options: SourceOptions)
         if column.changes_rarely and (len(column.markers) > 1 or _names_a_class(column, options)):
             found[name] = column
     return found
+
+
+def without_event_rows(
+    signal: Array, texts: dict[int, list[str]], cue_columns: Sequence[int]
+) -> tuple[Array, dict[int, list[str]]]:
+    """Drop the rows that hold only an event, as Mind Monitor writes them, and move each event to the next free sample.
+
+    A row without numbers that merely repeats the label of the last sample is a lost sample, and stays.
+    """
+    is_blank = np.isnan(signal).all(axis=1)
+    samples = np.flatnonzero(~is_blank)
+    if not len(samples):
+        return signal, texts
+    is_kept = np.ones(len(signal), bool)
+    for row in np.flatnonzero(is_blank).tolist():
+        position = int(np.searchsorted(samples, row))
+        last_sample = samples[max(0, position - 1)]
+        for cells in (texts[column] for column in cue_columns):
+            if _is_idle(cells[row]) or cells[row] == cells[last_sample]:
+                continue
+            is_kept[row] = False
+            following = samples[position : position + _MOST_ROWS_MOVED].tolist() or [last_sample]
+            free = next((each for each in following if _is_idle(cells[each])), None)
+            if free is not None:
+                cells[free] = cells[row]
+            elif cells[following[0]] == cells[row]:
+                is_kept[row] = True  # The label of a trial begins on a lost sample.
+            else:
+                cells[following[0]] = cells[row]
+    if is_kept.all():
+        return signal, texts
+    return signal[is_kept], {column: list(compress(cells, is_kept)) for column, cells in texts.items()}
+
+
+def _is_idle(cell: str) -> bool:
+    return normalise_marker(cell) in (*BLANKS, "0")
 
 
 def add_cues(

@@ -7,17 +7,19 @@ the text into cells, and `table_cues` finds the cues. The traps that are handled
 - The rate may be declared in a line above the table, or not at all.
 - The time column may hold seconds, smaller units, dates, or only a count of samples. Unicorn's recorder has only
   the time since the previous row.
-- Rows may be cut short, repeated, out of order or lost.
+- Rows may be cut short, repeated, out of order or lost, and a row may hold an event and no sample.
 - A unit may be given in brackets after a column's name.
 """
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from rolandic.eeg.channels import electrode
+from rolandic.eeg.column_kinds import Kind, kind_of
 from rolandic.eeg.sample_counters import is_counter_label, lost_by_counter
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.eeg.units import common_unit
@@ -25,6 +27,8 @@ from rolandic.errors import RecordingError
 from rolandic.recordings.contents import CODE_PAGE_WARNING, Contents
 from rolandic.recordings.formats import brainflow, table_cues
 from rolandic.recordings.formats.delimited_text import Sheet, padded, survey, to_numbers
+from rolandic.recordings.repair.cue_columns import CueColumn
+from rolandic.recordings.repair.missed_cues import as_cue_column, unused_columns_warnings
 from rolandic.recordings.repair.placing import place_in_time
 from rolandic.recordings.repair.row_order import sound_rows
 from rolandic.recordings.repair.timestamps import Timestamps
@@ -44,6 +48,8 @@ _DECIMAL_COMMA = re.compile(r"^(\s*[+-]?[\d\s']*),(\d+(?:[eE][+-]?\d+)?\s*)$")
 _FEWEST_CLOCK_STEPS = 10
 # The step of a time column is measured over this many rows, because timestamps may come in bursts.
 _STRIDE_ROWS = 100
+# A column with more distinct cells than this is not looked at for cues.
+_MOST_CUE_SPELLINGS = 100
 
 
 @dataclass(frozen=True)
@@ -72,6 +78,8 @@ class _Columns:
 def read(path: Path, options: SourceOptions) -> Contents:
     """Read a table, with its rows repaired and its cues placed."""
     sheet = survey(path)
+    if sheet.header and options.marker_column == str(sheet.width + 1):
+        sheet = sheet.widened()
     if sheet.header:
         names = sheet.header
         names_warning = None
@@ -79,6 +87,7 @@ def read(path: Path, options: SourceOptions) -> Contents:
         names, names_warning = _implied_names(sheet)
     columns = _sort_columns(sheet, names, options)
     signal, texts, warnings = _load(sheet, columns.numeric, columns.textual)
+    signal, texts = table_cues.without_event_rows(signal, texts, [*columns.markers, *columns.words])
     # A blank label stands for an electrode without a name. A column that a header leaves unnamed is not one.
     blank_label = "unnamed" if sheet.header else ""
     labels = [names[column] or blank_label for column in columns.numeric]
@@ -111,12 +120,16 @@ def read(path: Path, options: SourceOptions) -> Contents:
     marker_cells = {names[column] or str(column + 1): texts[column] for column in columns.markers}
     word_cells = {names[column] or str(column + 1): texts[column] for column in columns.words}
     cue_columns = table_cues.choose_cues(marker_cells, word_cells, options, contents.warnings)
+    for column in cue_columns.values():
+        contents.warnings += column.warnings()
+    if not options.marker_column:
+        contents.warnings += unused_columns_warnings(_unused_columns(names, columns, signal, texts, cue_columns))
     stamps = Timestamps.of(times_s)
     restarts = stamps.restarts.tolist() if stamps else []
     trial_numbers = None
     if columns.trial_numbers is not None:
         trial_numbers = table_cues.TrialNumbers(names[columns.trial_numbers], texts[columns.trial_numbers])
-    trial_starts = table_cues.add_cues(contents, cue_columns, options, trial_numbers, restarts, times_s)
+    trial_starts = table_cues.add_cues(contents, list(cue_columns.values()), options, trial_numbers, restarts, times_s)
 
     counted_lost = _counted_lost(signal, labels)
     if any(line.startswith("%OpenBCI") for line in sheet.preamble):
@@ -126,6 +139,23 @@ def read(path: Path, options: SourceOptions) -> Contents:
         contents.warnings.append(CODE_PAGE_WARNING)
     place_in_time(contents, stamps, options.rate_hz, trial_starts=trial_starts, counted_lost=counted_lost)
     return contents
+
+
+def _unused_columns(
+    names: list[str], columns: _Columns, signal: Array, texts: dict[int, list[str]], used: Collection[str]
+) -> dict[str, CueColumn | None]:
+    """Return by name each column that gives no cues, as a `CueColumn`, or as None if it cannot be one."""
+    unused: dict[str, CueColumn | None] = {}
+    for column in sorted({*columns.markers, *columns.words, *columns.numeric} - {columns.trial_numbers}):
+        name = names[column] or str(column + 1)
+        is_trigger_channel = column in columns.numeric and kind_of(name) is Kind.TRIGGER
+        if name in used or is_trigger_channel:
+            continue
+        if column not in texts:
+            unused[name] = as_cue_column(name, signal[:, columns.numeric.index(column)])
+        elif len(set(texts[column])) <= _MOST_CUE_SPELLINGS:
+            unused[name] = CueColumn.of_cells(texts[column])
+    return unused
 
 
 def _implied_names(sheet: Sheet) -> tuple[list[str], str | None]:
@@ -179,7 +209,8 @@ def _load(sheet: Sheet, numeric: list[int], textual: list[int]) -> tuple[Array, 
     texts: dict[int, list[str]] = {column: [] for column in textual}
     decimal_commas = sheet.has_decimal_commas
     width = sheet.width
-    needed_width = max(numeric, default=0) + 1
+    # A row may end before a column that the header leaves without a name, since that is no electrode.
+    needed_width = max((column for column in numeric if not sheet.header or sheet.header[column]), default=0) + 1
     short_rows = 0
     for batch in sheet.batches():
         # A last row that alone is short may have been cut in the middle of a number.
@@ -205,9 +236,12 @@ def _refuse_long_rows(rows: list[list[str]], sheet: Sheet) -> None:
     """Raise an error if a row has values beyond the table's width, since its columns would be shifted."""
     for row in rows:
         if any(map(str.strip, row[sheet.width :])):
+            remedy = "Mend or delete that row."
+            if sheet.header and len(row) == sheet.width + 1:
+                remedy += f" If its last value is a cue in a column without a title, give --marker-column {len(row)}"
             raise RecordingError(
                 f"{sheet.path} has a row of {len(row)} values among rows of {sheet.width}; it begins {row[0]!r}.",
-                "Mend or delete that row.",
+                remedy,
             )
 
 

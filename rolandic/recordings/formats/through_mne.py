@@ -4,7 +4,7 @@ MNE parses the files. It reports damage only in Python warnings, which are caugh
 The rest of this module makes up for what MNE leaves out:
 
 - BrainVision is a text header (``.vhdr``) that names a data file and a marker file. If the three are renamed,
-  the header still has the old names, which may since belong to another recording.
+  the header still has the old names, which may since belong to another recording. So it is with EEGLAB's pairs.
 - FIF and EEGLAB (a MATLAB file, with its samples inside or in an ``.fdt``) hold either continuous signal or epochs,
   and MNE has a different function for each. It names an EEGLAB epoch after all the events in it, not only the cue.
 - BCI2000 (``.dat``) is a text header of parameters and then the samples. MNE applies no gains and gives no names.
@@ -13,10 +13,13 @@ The rest of this module makes up for what MNE leaves out:
 
 import io
 import re
+import shutil
 import warnings
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from urllib.parse import unquote
 
@@ -26,10 +29,12 @@ import numpy as np
 from rolandic.eeg.markers import normalise_marker
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.eeg.units import MICROVOLTS_PER, parse_unit
+from rolandic.errors import RecordingError
 from rolandic.recordings.contents import Contents
 from rolandic.recordings.formats.gdf_sizes import check_sizes
 from rolandic.recordings.formats.graz import interpret_gdf
 from rolandic.recordings.formats.mne_objects import CUT_SHORT, contents_of
+from rolandic.utils.placeholders import require_content
 from rolandic.utils.text import listing
 
 OUTSIDE = "Some markers lie outside the signal and are left out."
@@ -61,14 +66,24 @@ def read(path: Path, options: SourceOptions, **settings: Any) -> Contents:
         check_sizes(path)
         # MNE believes the header's count of records, but a sample takes at least a byte.
         most_samples = path.stat().st_size
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("WARNING"), redirect_stdout(io.StringIO()):
+    other_data_name = _other_eeglab_data(path) if suffix == ".set" else None
+    with (
+        _alone_with_its_data(path) if other_data_name else nullcontext(path) as readable,
+        warnings.catch_warnings(record=True) as caught,
+        mne.use_log_level("WARNING"),
+        redirect_stdout(io.StringIO()),
+    ):
         warnings.simplefilter("always")
-        opened = _open(path, suffix, settings)
+        opened = _open(readable, suffix, settings)
         contents = contents_of(opened, path.name, options, _declared_unit(opened, suffix), most_samples)
     mne_warnings = " ".join(str(warning.message) for warning in caught)
     contents.warnings += [warning for phrase, warning in _WARNING_FOR.items() if phrase in mne_warnings]
     if renamed:
         contents.warnings.append(f"The header names other files, as after renaming; {listing(renamed.values())} serve.")
+    if other_data_name:
+        contents.warnings.append(
+            f"The header names {other_data_name}, as after copying or renaming; {path.stem}.fdt is read instead."
+        )
     if suffix == ".gdf":
         interpret_gdf(contents, path)
     elif suffix == ".dat":
@@ -124,6 +139,33 @@ def _rename_eeglab_epochs(contents: Contents, path: Path) -> None:
             contents.events[index] = replace(contents.events[index], marker=normalise_marker(types[nearest]))
 
 
+def _other_eeglab_data(header: Path) -> str | None:
+    """Return the data file that an EEGLAB header names, if that is not the one of its own name that lies beside it."""
+    from pymatreader import read_mat
+
+    own = header.with_suffix(".fdt")
+    if not own.is_file():
+        return None
+    variables = read_mat(header, ["EEG", "data"])
+    named = variables.get("EEG", variables).get("data")
+    return named if isinstance(named, str) and named != own.name else None
+
+
+@contextmanager
+def _alone_with_its_data(header: Path) -> Iterator[Path]:
+    """Yield a copy of an EEGLAB header in a folder that holds only the data file of the same name.
+
+    MNE has no setting for the data file, but takes the one of the header's name if the named one is absent.
+    """
+    with TemporaryDirectory() as folder:
+        for part in (header, header.with_suffix(".fdt")):
+            try:
+                Path(folder, part.name).symlink_to(part.absolute())
+            except OSError:  # Windows lets few users make links.
+                shutil.copyfile(part, Path(folder, part.name))
+        yield Path(folder, header.name)
+
+
 def _renamed_brainvision_parts(header: Path) -> dict[str, str]:
     """Return MNE's settings for reading the files that share a header's name, where the header names others."""
     text = header.read_text("utf-8", "replace")
@@ -133,6 +175,7 @@ def _renamed_brainvision_parts(header: Path) -> dict[str, str]:
             sibling = header.with_suffix(Path(named[1]).suffix or usual_suffix)
             if sibling.name != named[1] and sibling.is_file():
                 overrides[setting] = sibling.name
+            require_content(header.parent / overrides.get(setting, named[1]), RecordingError)
     return overrides
 
 

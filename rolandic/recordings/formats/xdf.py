@@ -21,6 +21,7 @@ import pyxdf
 from rolandic.eeg.column_kinds import is_marker_type, is_sensor_type
 from rolandic.eeg.marker_streams import OUTPUT_SOURCE, MarkerReader, owner_of, stems_of
 from rolandic.eeg.source_options import SourceOptions
+from rolandic.eeg.triggers import settled_rows, trigger_codes
 from rolandic.eeg.units import common_unit
 from rolandic.errors import RecordingError
 from rolandic.recordings.contents import DAMAGE_WARNING, Contents
@@ -195,9 +196,18 @@ def _markers_by_name(streams: list[Stream], options: SourceOptions) -> dict[str,
     markers: dict[str, list[TimedMarker]] = {}
     for stream in streams:
         reader = MarkerReader(_channel_field(stream, "label"), options.names("0"))
-        timed = reader.read(stream["time_stamps"], stream["time_series"]) + reader.flush()
+        timed = reader.read(stream["time_stamps"], _settled_samples(stream)) + reader.flush()
         markers.setdefault(_name(stream), []).extend(TimedMarker(*each) for each in timed)
     return markers
+
+
+def _settled_samples(stream: Stream) -> Any:
+    """Return a marker stream's samples. If it is a trigger channel at its declared rate, its bits are settled."""
+    samples = stream["time_series"]
+    is_one_number = isinstance(samples, np.ndarray) and samples.shape[1] == 1
+    is_dense = len(samples) > 1 and 0 < np.ptp(stream["time_stamps"]) * _rate_hz(stream) < 2 * len(samples)
+    codes = trigger_codes("", samples[:, 0]) if is_one_number and is_dense else None
+    return samples if codes is None else samples[settled_rows(codes)]
 
 
 def _child(element: Any, tag: str) -> Any:

@@ -11,5 +11,6 @@ Then every file passes through these:
 
 - `assemble` sorts the columns, converts to microvolts, reports damage, and builds the `Recording`.
 - `cue_columns` reads the cues in trigger channels for it. The reader of tables also uses it, for columns of labels.
-- `cue_classes` gives the cues their classes, as the last step.
+- `cue_classes` gives the cues their classes, and `missed_cues` warns of what looks like cues but was not used.
+- `trial_order` mixes cut trials that are sorted by class, as the last step.
 """

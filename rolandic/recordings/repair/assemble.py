@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rolandic.dsp.gaps import LONGEST_FILLED_S, longest_filled_gap
+from rolandic.eeg.channels import electrode, locate_channels
 from rolandic.eeg.column_kinds import counting_columns
 from rolandic.eeg.column_layout import Layout
 from rolandic.eeg.markers import GAP_MARKERS, JOIN_MARKERS
@@ -16,6 +17,8 @@ from rolandic.recordings.contents import Contents
 from rolandic.recordings.recording import Cue, Recording
 from rolandic.recordings.repair.cue_classes import with_classes
 from rolandic.recordings.repair.cue_columns import merge_events, trigger_events
+from rolandic.recordings.repair.missed_cues import as_cue_column, unused_columns_warnings
+from rolandic.recordings.repair.trial_order import with_trials_mixed
 from rolandic.utils.arrays import Array, Mask, true_runs
 from rolandic.utils.limits import check_source
 from rolandic.utils.text import listing
@@ -49,8 +52,8 @@ def assemble_recording(contents: Contents, name: str, options: SourceOptions, pa
     if not rate_hz:
         raise RecordingError(f"{name} does not say at what rate it was sampled.", "Give it with --rate.")
     check_source(name, len(contents.labels), rate_hz, len(contents.signal))
-    warnings = [*contents.warnings, *layout.warnings]
     _read_triggers(contents, layout, name, options)
+    warnings = [*contents.warnings, *layout.warnings]
 
     # Find the EEG channels, and those among them that cannot be trained on.
     eeg = {label: column for label, column in layout.eeg.items() if not is_counter[column]}
@@ -65,7 +68,8 @@ def assemble_recording(contents: Contents, name: str, options: SourceOptions, pa
 
     # Convert the EEG and EOG to microvolts.
     signal = _select_columns(contents.signal, [*eeg.values(), *layout.eog.values()])
-    scale, unit_warning = microvolt_scale(signal[:, : len(eeg)], rate_hz, contents.unit, corrections.unit)
+    judged = _electrodes_to_judge_unit_by(list(eeg), flat + bad, options)
+    scale, unit_warning = microvolt_scale(signal, rate_hz, contents.unit, corrections.unit, judged)
     with np.errstate(over="ignore", invalid="ignore"):
         signal *= scale
     if unit_warning:
@@ -94,8 +98,19 @@ def assemble_recording(contents: Contents, name: str, options: SourceOptions, pa
         corrections=corrections,
         path=path,
     )
-    recording = with_classes(recording, contents.classes, options)
+    recording = with_trials_mixed(with_classes(recording, contents.classes, options))
     return recording.keeping(options.channels) if options.channels else recording
+
+
+def _electrodes_to_judge_unit_by(names: list[str], unusable: Sequence[str], options: SourceOptions) -> list[int]:
+    """Return the positions of the usable EEG channels. Those that are asked for, or named like electrodes, go first.
+
+    An input that nothing is wired to, or a column that only seems to be EEG, may have any amplitude.
+    """
+    usable = [position for position, name in enumerate(names) if name not in unusable]
+    asked = locate_channels(options.channels or options.model_channels, names)
+    used = [position for position in usable if position in asked] or usable
+    return [position for position in used if electrode(names[position])] or used
 
 
 def _blank_marked_gaps(contents: Contents, rate_hz: float) -> None:
@@ -118,8 +133,15 @@ def _read_triggers(contents: Contents, layout: Layout, name: str, options: Sourc
     If ``--marker-column`` names a channel, its cues replace all other events except the bad spans.
     """
     if not options.marker_column:
-        triggered = trigger_events(contents.signal, layout.triggers, options.names)
+        triggered = trigger_events(contents, layout.triggers, options.names)
         contents.events = merge_events(contents.events, triggered, options.names)
+        if not contents.has_chosen_cues:
+            others = {
+                label: as_cue_column(label, contents.signal[:, column])
+                for column, label in enumerate(contents.labels)
+                if label and column not in layout.triggers.values()
+            }
+            contents.warnings += unused_columns_warnings(others)
         return
     if contents.has_chosen_cues:
         return
@@ -131,7 +153,7 @@ def _read_triggers(contents: Contents, layout: Layout, name: str, options: Sourc
         )
     # Only the marker decides what is a bad span, so any rate will do.
     bad_spans = [event for event in contents.events if event.as_cue(rate_hz=1).is_bad_span]
-    contents.events = bad_spans + trigger_events(contents.signal, chosen, options.names)
+    contents.events = bad_spans + trigger_events(contents, chosen, options.names)
 
 
 def _select_columns(signal: Array, columns: list[int]) -> Array:

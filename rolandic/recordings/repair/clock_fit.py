@@ -153,6 +153,6 @@ def _wander_s(lags_s: Array, is_left_out: Mask, rows: int) -> float:
     """Return the most that the median lag moves from one block of rows to the next, away from the marked steps."""
     blocks = (len(lags_s) - 1) // rows
     medians_s = np.median(lags_s[: blocks * rows].reshape(blocks, rows), axis=1)
-    is_plain = ~is_left_out[: blocks * rows].reshape(blocks, rows).any(axis=1)
+    is_plain = ~np.any(is_left_out[: blocks * rows].reshape(blocks, rows), axis=1)
     moves_s = np.abs(np.diff(medians_s))[is_plain[1:] & is_plain[:-1]]
     return float(moves_s.max(initial=0.0))

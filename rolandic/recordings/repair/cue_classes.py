@@ -21,6 +21,7 @@ from rolandic.eeg.markers import (
 )
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.recordings.recording import Cue, Recording
+from rolandic.recordings.repair.missed_cues import marker_warnings
 
 # In continuous signal, a trial is taken to need this long after its cue, even if the cue has no duration.
 _SHORTEST_TRIAL_S = 3.0
@@ -52,6 +53,8 @@ def with_classes(recording: Recording, declared: dict[str, str], options: Source
     recording = _with_class_from_file_name(recording, options)
     recording = _with_one_cue_a_trial(recording, options.cue)
     recording = _with_bad_trials_rejected(recording)
+    for warning in marker_warnings(recording, options):
+        recording = recording.warning(warning)
     last_cues = recording.cues[-_CUES_CHECKED_FOR_OVERRUN:]
     if any(cue.marker in recording.classes and _runs_past_end(cue, recording) for cue in last_cues):
         return recording.warning("The last cue runs past the end of the recording; what there is of it is used.")

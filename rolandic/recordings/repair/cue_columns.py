@@ -11,11 +11,13 @@ from itertools import pairwise
 import numpy as np
 
 from rolandic.eeg.markers import normalise_marker, split_joined
-from rolandic.eeg.triggers import trigger_codes
-from rolandic.recordings.contents import Event
+from rolandic.eeg.triggers import settled_rows, trigger_codes
+from rolandic.recordings.contents import Contents, Event
 from rolandic.utils.arrays import Array, Indices
+from rolandic.utils.text import counted
 
-_BLANKS = ("", "nan", "NaN", "n/a", "NA", "None")
+#: These cells hold no marker.
+BLANKS = ("", "nan", "NaN", "n/a", "NA", "None")
 # These channels hold whole codes. MNE also keeps a channel for each of their bits, which would repeat every cue.
 _COMBINED_TRIGGERS = ("STI 014", "STI101")
 # A column that changes on this share of its rows or more is a signal, and holds no cues.
@@ -36,6 +38,14 @@ class CueColumn:
 
     def __init__(self, codes: Indices, markers: Sequence[str]) -> None:
         self.rows = len(codes)
+        #: The markers that were dropped as a trigger's bits settling, with their counts.
+        self.settling: Counter[str] = Counter()
+        if all(marker.isdecimal() for marker in markers if marker):
+            numbers = np.array([float(marker or 0) for marker in markers])[codes]
+            settled = settled_rows(numbers)
+            is_dropped = (settled != np.arange(self.rows)) & (numbers != 0)
+            self.settling.update(markers[code] for code in codes[is_dropped].tolist())
+            codes = codes[settled]
         # These three have an entry for each stretch.
         self._starts = np.flatnonzero(np.diff(codes, prepend=-1))
         self._markers: list[str] = [markers[code] for code in codes[self._starts].tolist()]
@@ -47,7 +57,7 @@ class CueColumn:
         marker_of = {}
         for cell in set(cells):
             marker = normalise_marker(cell)
-            marker_of[cell] = "" if marker in _BLANKS else marker
+            marker_of[cell] = "" if marker in BLANKS else marker
         code_of = {marker: code for code, marker in enumerate(set(marker_of.values()))}
         codes = np.array([code_of[marker_of[cell]] for cell in cells])
         return cls(codes, list(code_of))
@@ -76,6 +86,19 @@ class CueColumn:
     def changes_rarely(self) -> bool:
         """Whether it changes rarely enough to hold cues."""
         return len(self._starts) < _MOST_CHANGES * self.rows
+
+    def marker_counts(self) -> Counter[str]:
+        """Return how many stretches each marker has."""
+        return Counter(filter(None, self._markers))
+
+    def warnings(self) -> list[str]:
+        """Return what the user should know if the cues are taken from this column."""
+        if not self.settling:
+            return []
+        return [
+            f"Codes that last one sample at the edge of another are taken as its bits settling, and are no cues: "
+            f"{counted(self.settling)}."
+        ]
 
     def events(self, is_named: Callable[[str], bool], breaks: Sequence[int] = ()) -> list[Event]:
         """Return an event for each stretch that is not idle. One of a single row has no duration.
@@ -149,14 +172,18 @@ class CueColumn:
         return list(range(0, self.rows, trial_rows))
 
 
-def trigger_events(signal: Array, triggers: dict[str, int], is_named: Callable[[str], bool]) -> list[Event]:
-    """Return the events in the trigger channels, which ``triggers`` gives as a column for each label."""
+def trigger_events(contents: Contents, triggers: dict[str, int], is_named: Callable[[str], bool]) -> list[Event]:
+    """Return the events in the trigger channels, which ``triggers`` gives as a column for each label.
+
+    Any repair adds to the contents' warnings.
+    """
     combined = [label for label in triggers if label in _COMBINED_TRIGGERS]
     events = []
     for label in combined or triggers:
-        column = CueColumn.of_trigger(label, signal[:, triggers[label]])
+        column = CueColumn.of_trigger(label, contents.signal[:, triggers[label]])
         if column:
             events += column.events(is_named)
+            contents.warnings += column.warnings()
     return events
 
 

@@ -8,7 +8,7 @@ polls faster than the device samples.
 import numpy as np
 
 from rolandic.recordings.repair.sampling_rate import is_usual
-from rolandic.utils.arrays import Array, Indices, Mask
+from rolandic.utils.arrays import Array, Indices, Mask, true_runs
 
 # With fewer columns that vary, two rows can be equal by chance.
 _FEWEST_VARYING_COLUMNS = 3
@@ -77,19 +77,24 @@ def _resent_rows(signal: Array, stamps_s: Array) -> Mask:
         hashes += np.nan_to_num(signal[:, column]) * np.sqrt(column + 2.0)
     order = np.lexsort((hashes, stamps_s))
     is_resent[order[1:]] = (np.diff(stamps_s[order]) == 0) & (np.diff(hashes[order]) == 0)
-    # Rows of zeros are kept, because two runs in one file may be padded alike.
-    is_resent &= hashes != 0
+    # Flat stretches are kept. Their rows are equal anyway, and they share timestamps in a burst or in two padded runs.
+    is_resent &= ~_flat_rows(np.diff(hashes) == 0) & (hashes != 0)
     return is_resent
+
+
+def _flat_rows(equals_previous: Mask) -> Mask:
+    """Return which rows lie in a stretch of equal ones that is too long for echoes. The argument lacks row 0."""
+    is_flat = np.zeros(len(equals_previous) + 1, bool)
+    for first, last in true_runs(equals_previous).tolist():
+        if last - first > _LONGEST_ECHO:
+            is_flat[first : last + 1] = True
+    return is_flat
 
 
 def _echoed_rows(signal: Array, stamps_s: Array, declared_hz: float | None) -> Mask:
     """Return which rows are echoes to drop. None are if they are rare, or if the rate fits better with them."""
     equals_previous = (signal[1:] == signal[:-1]).all(axis=1)
-    is_echo: Mask = np.concatenate([[False], equals_previous])
-    stretches = np.flatnonzero(np.diff(is_echo, append=False)).reshape(-1, 2)
-    for original, last_echo in stretches:
-        if last_echo - original > _LONGEST_ECHO:
-            is_echo[original + 1 : last_echo + 1] = False
+    is_echo: Mask = np.concatenate([[False], equals_previous]) & ~_flat_rows(equals_previous)
 
     span_s = float(np.ptp(stamps_s))
     # If the rows come at a usual rate as they are, the echoes probably stand in for lost samples.

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import msgspec
 
-from rolandic.errors import plain_reason
+from rolandic.errors import SettingsError, plain_reason
 from rolandic.recordings.formats.brainvision_writer import taken_parts
-from rolandic.utils.files import next_free_path, write_atomically
+from rolandic.utils.files import next_free_path, read_text, write_atomically
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=10**6)]
 
@@ -63,8 +63,9 @@ class History:
         # Sorting by length first puts session-1000 after session-999.
         for path in sorted(self.folder.glob(f"{_PREFIX}*.json"), key=lambda path: (len(path.name), path.name)):
             try:
-                found[path.with_suffix(".vhdr")] = msgspec.json.decode(path.read_bytes(), type=Result)
-            except (OSError, ValueError, RecursionError) as error:
+                # An editor may have saved it in another encoding, and a script may have written 12.0 for 12.
+                found[path.with_suffix(".vhdr")] = msgspec.json.decode(read_text(path), type=Result, strict=False)
+            except (OSError, SettingsError, ValueError, RecursionError) as error:
                 logger.warning("%s is left out: %s.", path, plain_reason(error))
         return {path: result for path, result in found.items() if result.simulated == simulated}
 
