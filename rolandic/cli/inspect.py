@@ -1,8 +1,11 @@
-"""`rolandic inspect`: shows what Rolandic reads from a recording."""
+"""`rolandic inspect`: shows what Rolandic reads from a recording, or what a model holds."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rolandic.cli.inputs import Inputs
+from rolandic.cli.model_description import show_model
 from rolandic.cli.options import AsJson
 from rolandic.cli.terminal import show, show_json
 from rolandic.utils.text import listing
@@ -13,6 +16,7 @@ if TYPE_CHECKING:
 EXAMPLES = {
     "See what a file holds": "rolandic inspect run1.edf",
     "Check how its markers map to classes": "rolandic inspect run1.xdf --classes 2=left,3=right",
+    "See what a model was trained on, and how well it did": "rolandic inspect me.rolandic",
 }
 
 _MOST_CHANNELS_LISTED = 64
@@ -20,13 +24,35 @@ _MOST_MARKER_CHARACTERS = 40
 
 
 def command(inputs: Inputs, as_json: AsJson = False) -> None:
-    """Show each recording's rate, channels, markers and problems."""
+    """Show a recording's rate, channels, markers and problems, or describe a model."""
+    from rolandic.decoder.model_file import is_model
+
+    models = list(filter(is_model, inputs.files or []))
+    for path in models:
+        _inspect_model(path, as_json)
+    if models:
+        inputs = replace(inputs, files=[path for path in inputs.files or [] if path not in models])
+        if not inputs.files and not inputs.dataset:
+            return
     # The warnings are part of the result, so they are not also printed to stderr.
     for recording in inputs.load(inputs.source.parse(), "TE", with_warnings=False):
         if as_json:
             show_json(_as_json(recording))
         else:
             _show_as_text(recording)
+
+
+def _inspect_model(path: Path, as_json: bool) -> None:
+    """Describe a model in words, or print its whole manifest as JSON."""
+    import msgspec
+
+    from rolandic.decoder.model_file import load_model
+
+    manifest = load_model(path).manifest
+    if as_json:
+        show_json({"name": path.name} | msgspec.to_builtins(manifest))
+    else:
+        show_model(path.name, manifest)
 
 
 def _amplitude_uv(recording: "Recording") -> float:

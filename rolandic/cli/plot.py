@@ -31,12 +31,12 @@ def command(
 
     For a recording these are its traces, spectra and ERD/ERS. For a model file they show what it has learned.
     """
-    from rolandic.decoder.model_file import load_model
+    from rolandic.decoder.model_file import is_model, load_model
     from rolandic.report.model_figures import model_figures
     from rolandic.report.recording_figures import browse, recording_figures
 
     files = inputs.files or []
-    if len(files) == 1 and _is_model(files[0]):
+    if len(files) == 1 and is_model(files[0]):
         if interactive:
             raise SettingsError("--interactive browses recordings, not models.", "Leave it out.")
         _save(model_figures(load_model(files[0])), output, files[0].name)
@@ -48,15 +48,6 @@ def command(
             browse(recording)
         else:
             raise SettingsError("There is no display for the browser.", "Leave out --interactive to write pictures.")
-
-
-def _is_model(path: Path) -> bool:
-    """Tell whether a path names a model. A model file is a zip archive, whatever its suffix."""
-    import zipfile
-
-    from rolandic.decoder.model_file import is_builtin
-
-    return is_builtin(path) or path.suffix == ".rolandic" or zipfile.is_zipfile(path)
 
 
 def _has_display() -> bool:

@@ -4,6 +4,7 @@ from math import inf
 from typing import TYPE_CHECKING, Annotated
 
 from rolandic.cli.inputs import Inputs
+from rolandic.cli.model_description import describe_accuracy
 from rolandic.cli.options import OutputModel, option
 from rolandic.cli.terminal import show, tell
 from rolandic.cli.training_options import IdleFiles, RecipeName, TrainingFlags
@@ -94,10 +95,7 @@ def _describe_model(result: "Training", tuned: list[str]) -> None:
 
     score = manifest.validation
     if score:
-        show(
-            f"accuracy    {score.accuracy:.3f} on {score.trials} trials, {score.protocol}; "
-            f"chance is {score.chance:.3f}, and guessing reaches up to {score.chance_threshold:.3f}"
-        )
+        show(f"accuracy    {describe_accuracy(score)}")
         if score.accuracy <= score.chance_threshold:
             tell("warning: This model is no better than chance. More trials may help.")
 

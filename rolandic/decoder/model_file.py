@@ -124,6 +124,11 @@ def is_builtin(path: Path) -> bool:
     return str(path) == BUILTIN and not path.is_file()
 
 
+def is_model(path: Path) -> bool:
+    """Return whether a path names a model and not a recording. A model file is a zip archive, whatever its suffix."""
+    return is_builtin(path) or path.suffix == ".rolandic" or (path.is_file() and zipfile.is_zipfile(path))
+
+
 def model_path(path: Path) -> Path:
     """Return the file that a model is read from: the path itself, or the package's file for the built-in model."""
     return BUILTIN_FILE if is_builtin(path) else path

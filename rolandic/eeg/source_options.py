@@ -4,9 +4,11 @@ Three parties can name a source's channels, rate and unit. In order of precedenc
 corrections that a model remembers from training, and the source itself. `SourceOptions.settle` applies that order.
 """
 
+import inspect
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from rolandic.eeg.caps import CAPS, Recognised, recognise
 from rolandic.eeg.channels import are_anonymous, locate_channels, normalise_name
@@ -101,6 +103,11 @@ class SourceOptions:
             stream,
             cue,
         )
+
+    def as_keywords(self) -> dict[str, Any]:
+        """Return the options that were given, as the keywords of `parse` and of `read_recording`."""
+        names = list(inspect.signature(self.parse).parameters)
+        return {name: getattr(self, name) for name in names if getattr(self, name)}
 
     def remembering(
         self, corrections: Corrections, channels: Sequence[str], markers: Collection[str] = ()

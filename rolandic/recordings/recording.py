@@ -127,6 +127,8 @@ class Recording:
     path: Path | None = None
     #: The EEG channels that the file marks as bad, apart from the flat ones.
     bad_channels: tuple[str, ...] = ()
+    #: The keywords of `read_recording` that it was read with.
+    read_with: dict[str, Any] = field(default_factory=dict)
 
     @property
     def duration_s(self) -> float:

@@ -6,7 +6,7 @@ from html import escape
 from rolandic.models.evaluation.results import Evaluation
 from rolandic.report.evaluation_figures import evaluation_figures
 from rolandic.report.style import as_png
-from rolandic.report.tables import Table, tables
+from rolandic.report.tables import Table, provenance_tables, tables
 from rolandic.version import __version__
 
 _STYLE = """
@@ -21,12 +21,20 @@ _METHOD = (
     "A trial without a label counts as wrong. Guessing stays at or below the chance threshold 19 times in 20. "
     "Overall figures are means over all subjects, non-responders included."
 )
+_COMPARING = (
+    "A difference is the accuracy of the recipe less that of the one it is set against, on the same trials. "
+    "If its interval includes 0, these data do not show which is better. Holm's p allows for the number of "
+    "comparisons, and the intervals do not. A test on trials holds only for the people who were recorded."
+)
+_REPEATING = "To run this again, give <code>rolandic evaluate --repeat results.json</code>. It names what has changed."
 
 
 def html_report(evaluation: Evaluation) -> str:
-    """Return the page: any doubts, the overall tables, each experiment's figures, every subject, and any failures."""
+    """Return the page: doubts, overall tables, each experiment's figures, every subject, failures and provenance."""
     by_subject, *overall = tables(evaluation)
     parts = [f"<h1>Rolandic evaluation</h1><p>{_METHOD}</p>"]
+    if evaluation.comparisons:
+        parts.append(f"<p>{_COMPARING}</p>")
     if doubts := evaluation.doubts():
         parts.append(_table(Table("Read these scores with care", ["why"], [[doubt] for doubt in doubts])))
     parts += map(_table, overall)
@@ -36,6 +44,9 @@ def html_report(evaluation: Evaluation) -> str:
     if evaluation.failures:
         rows = [[each.experiment, each.recipe, each.subject, each.error] for each in evaluation.failures]
         parts.append(_table(Table("Not evaluated", ["experiment", "recipe", "subject", "reason"], rows)))
+    provenance = "".join(map(_table, provenance_tables(evaluation)))
+    parts.append(f"<h2>What these results came from</h2><p>{_REPEATING}</p>")
+    parts.append(f"<details><summary>Settings, software and files</summary>{provenance}</details>")
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
         f"<title>Rolandic evaluation</title><style>{_STYLE}</style>{''.join(parts)}<p>Rolandic {__version__}</p></html>"

@@ -2,8 +2,10 @@
 
 import csv
 import io
+import json
 from dataclasses import dataclass
 
+from rolandic.models.evaluation.comparison import Comparison
 from rolandic.models.evaluation.results import RESPONDER_ACCURACY, AskResult, Evaluation, OnlineResult, Result, Summary
 from rolandic.utils.text import spreadsheet_cell
 
@@ -11,6 +13,7 @@ from rolandic.utils.text import spreadsheet_cell
 _MEASURES = ["trials", "accuracy", "95 % interval", "chance up to", "kappa", "AUC", "bits/min"]
 _COMMAND_MEASURES = ["hits", "wrong", "false/min of rest", "false/min idle", "s to command", "bits/min", "good windows"]
 _ANSWER_MEASURES = ["right", "wrong", "s to answer", "answered at rest", "answered idle"]
+_SMALLEST_SHOWN_P = 0.001
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,12 @@ def tables(evaluation: Evaluation) -> list[Table]:
     # `accuracy` has an entry for each recipe, so more summaries than that mean several experiments.
     if len(evaluation.summaries) > len(evaluation.accuracy):
         found.append(_mean_of_experiments(evaluation))
-    for table in (_commands(evaluation), _answers(evaluation, note), _recorded_online(evaluation)):
+    for table in (
+        _differences(evaluation, note),
+        _commands(evaluation),
+        _answers(evaluation, note),
+        _recorded_online(evaluation),
+    ):
         if table.rows:
             found.append(table)
     return found
@@ -54,6 +62,41 @@ def _overall(evaluation: Evaluation, note: str) -> Table:
 def _mean_of_experiments(evaluation: Evaluation) -> Table:
     rows = [[recipe, _number(accuracy)] for recipe, accuracy in evaluation.accuracy.items()]
     return Table("Mean of the experiments", ["recipe", "accuracy"], rows)
+
+
+def _differences(evaluation: Evaluation, note: str) -> Table:
+    """Return a paired comparison for each two recipes."""
+    rows = []
+    for each in evaluation.comparisons:
+        low, high = each.interval
+        names = [each.experiment, each.recipe, each.against]
+        test = f"{each.test}, {each.pairs} {each.paired}"
+        rows.append([*names, f"{each.difference:+.3f}", f"{low:+.3f} to {high:+.3f}", test, *_p_cells(each)])
+    header = ["experiment", "recipe", "against", "difference", "95 % interval", "test", "p", "p (Holm)"]
+    return Table(f"Differences in accuracy{note}", header, rows)
+
+
+def _p_cells(comparison: Comparison) -> list[str]:
+    return ["< 0.001" if p < _SMALLEST_SHOWN_P else _number(p) for p in (comparison.p, comparison.p_holm)]
+
+
+def provenance_tables(evaluation: Evaluation) -> list[Table]:
+    """Return the settings, the software and the files that the results came from."""
+    settings = {}
+    versions: dict[str, str] = {}
+    files = {}
+    for result in evaluation.results:
+        if provenance := result.provenance:
+            settings[result.recipe] = provenance.settings
+            versions |= provenance.versions
+            files |= {(each.name, each.sha256): None for each in (*provenance.files, *provenance.idle)}
+    names = dict.fromkeys(name for each in settings.values() for name in each)
+    by_setting = [[name, *(json.dumps(each.get(name)) for each in settings.values())] for name in names]
+    return [
+        Table("Settings", ["setting", *settings], by_setting),
+        Table("Software", ["package", "version"], [list(each) for each in versions.items()]),
+        Table("Files", ["recording", "SHA-256"], [list(each) for each in files]),
+    ]
 
 
 def _commands(evaluation: Evaluation) -> Table:

@@ -6,5 +6,6 @@ Read the modules in this order:
 2. `scoring` does one job: it fits and scores each fold of the protocol.
 3. `online` plays held-out recordings through the decoder, for the protocol that counts commands.
 4. `metrics` computes the measures of a set of trials, and `results` holds them and averages them over subjects.
-5. `workers` spreads the jobs over processes or a Dask cluster.
+5. `comparison` tests recipes against each other, and `provenance` records what each result came from.
+6. `workers` spreads the jobs over processes or a Dask cluster.
 """

@@ -7,10 +7,15 @@ from collections.abc import Sequence
 from statistics import fmean, median
 from typing import Any
 
+import msgspec
+import numpy as np
 from msgspec import Struct
 from scipy import stats
 
+from rolandic.models.evaluation.comparison import Comparison, compare
+from rolandic.models.evaluation.provenance import Provenance
 from rolandic.models.training.validation import chance_threshold
+from rolandic.utils.arrays import Mask
 
 #: A subject who reaches this accuracy counts as a responder.
 RESPONDER_ACCURACY = 0.6
@@ -146,6 +151,7 @@ class Result(Struct, kw_only=True):
     doubts: list[str] = []
     #: Warnings from reading the recordings, such as what was repaired.
     warnings: list[str] = []
+    provenance: Provenance | None = None
 
 
 class Failure(Struct):
@@ -185,6 +191,9 @@ class Evaluation(Struct):
     summaries: list[Summary]
     results: list[Result]
     failures: list[Failure]
+    comparisons: list[Comparison] = []
+    #: What the command line was asked for, from which ``evaluate --repeat`` runs it again.
+    request: dict[str, Any] | None = None
 
     def doubts(self) -> list[str]:
         """Return the distinct warnings about the scores, each with its subject."""
@@ -212,12 +221,19 @@ class Evaluation(Struct):
             # These come last, so that the columns of earlier releases keep their places.
             ask = getattr(each, "ask", None)
             row |= {f"ask_{name}": getattr(ask, name, None) for name in _ASK_COLUMNS}
+            provenance = getattr(each, "provenance", None)
+            row |= {name: _as_cell(getattr(provenance, name, None)) for name in Provenance.__struct_fields__}
             rows.append(row)
         return rows
 
 
+def _as_cell(value: Any) -> Any:
+    """Return a list or a mapping as JSON, and anything else as it is."""
+    return msgspec.json.encode(value).decode() if isinstance(value, list | dict) else value
+
+
 def collect(outcomes: Sequence[Result | Failure]) -> Evaluation:
-    """Return the outcomes of all jobs, with a summary for each experiment and recipe."""
+    """Return the outcomes of all jobs, with a summary for each experiment and recipe, and the recipes compared."""
     results = [each for each in outcomes if isinstance(each, Result)]
     failures = [each for each in outcomes if isinstance(each, Failure)]
     groups: dict[tuple[str, str], list[Result]] = {}
@@ -226,7 +242,16 @@ def collect(outcomes: Sequence[Result | Failure]) -> Evaluation:
     summaries = [_summarise(group) for group in groups.values()]
     recipes = dict.fromkeys(summary.recipe for summary in summaries)
     means = {recipe: fmean(each.accuracy for each in summaries if each.recipe == recipe) for recipe in recipes}
-    return Evaluation(means, summaries, results, failures)
+    return Evaluation(means, summaries, results, failures, _comparisons(results))
+
+
+def _comparisons(results: list[Result]) -> list[Comparison]:
+    """Compare the recipes within each experiment."""
+    outcomes: dict[str, dict[str, dict[str, Mask]]] = {}
+    for result in results:
+        by_subject = outcomes.setdefault(result.experiment, {}).setdefault(result.recipe, {})
+        by_subject[result.subject] = np.equal(result.truths, result.labels)
+    return [comparison for experiment, own in outcomes.items() for comparison in compare(experiment, own)]
 
 
 def _summarise(results: list[Result]) -> Summary:

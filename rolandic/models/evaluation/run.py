@@ -1,12 +1,10 @@
 """Evaluates recipes on subjects: makes one job for each pair, runs the jobs in parallel, and caches their results."""
 
-import hashlib
-import platform
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +13,6 @@ import msgspec
 from tqdm import tqdm
 
 from rolandic.decoder.model import Model
-from rolandic.decoder.model_file import BUILTIN_FILE
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.errors import RecordingError, RolandicError, SettingsError
 from rolandic.models.data import spans
@@ -23,14 +20,14 @@ from rolandic.models.data.plan import without_unused_channels
 from rolandic.models.estimators.networks import NetworkFactory
 from rolandic.models.evaluation import scoring
 from rolandic.models.evaluation.asking import AskPlan
+from rolandic.models.evaluation.provenance import provenance_of, software_versions
 from rolandic.models.evaluation.results import Evaluation, Failure, Result, collect
 from rolandic.models.evaluation.scoring import Job
 from rolandic.models.evaluation.workers import in_processes, on_cluster
 from rolandic.models.recipes.family import Recipe
-from rolandic.models.recipes.table import recipe_from_keywords
+from rolandic.models.recipes.table import recipes_to_evaluate
 from rolandic.models.training import splits
 from rolandic.models.training.data_warnings import doubts_about
-from rolandic.models.training.export import library_versions
 from rolandic.models.training.protocols import LIVE_PROTOCOLS, parse_protocol
 from rolandic.recordings.datasets.selection import Loaded, Selection
 from rolandic.recordings.recording import Recording
@@ -43,7 +40,7 @@ if TYPE_CHECKING:
 
 def evaluate(
     recordings: Recording | Iterable[Recording],
-    recipe: str | Sequence[str] | None = None,
+    recipe: Any = None,
     *,
     protocol: str = "auto",
     folds: int = 5,
@@ -65,8 +62,10 @@ def evaluate(
     ----------
     recordings : Recording or iterable of Recording
         Of one subject or several. Where a file's name tells no subject, its folder stands for one.
-    recipe : str or sequence of str, default=None
-        One recipe or several; by default ``"tangent"``.
+    recipe : str, estimator, or a sequence or dict of them, default=None
+        What to score; by default ``"tangent"``. An estimator is a whole scikit-learn pipeline on
+        epochs. A clone of it is given the causally filtered windows of the recipes, in µV and shaped
+        (n_windows, n_channels, n_samples). The keys of a dict are the names in the table.
     protocol : {"auto", "run", "kfold", "holdout", "session", "subject", "online", "ask"}, default="auto"
         What is held out; see ``docs/models.md``. ``"online"`` also counts commands, and ``"ask"`` answers.
     folds : int, default=5
@@ -90,7 +89,9 @@ def evaluate(
     table : pandas.DataFrame
         One row for each subject and recipe, with the columns of ``rolandic evaluate --csv``: among
         them ``accuracy`` (a share), its 95 % interval, ``chance_threshold``, ``kappa`` and ``auc``.
-        A subject that cannot be scored gives a warning, and a row with its ``error``.
+        A subject that cannot be scored gives a warning, and a row with its ``error``. The column
+        ``settings`` holds, as JSON, the keywords that repeat a row. ``table.attrs["comparisons"]``
+        lists a paired test for each two recipes.
 
     Raises
     ------
@@ -114,8 +115,7 @@ def evaluate(
     """
     import pandas
 
-    names = recipe if isinstance(recipe, Iterable) and not isinstance(recipe, str) else [recipe]
-    recipes = [recipe_from_keywords(name, prior, network, settings) for name in dict.fromkeys(names)]
+    recipes = recipes_to_evaluate(recipe, prior, network, settings)
     if not recipes or folds < 2 or not jobs:
         raise SettingsError("There is nothing to do.", "Give at least one recipe, two folds and one job.")
     subjects = _by_subject(splits.as_recordings(recordings))
@@ -129,7 +129,9 @@ def evaluate(
         raise RecordingError("Nothing could be evaluated.", problems[0])
     for problem in problems + evaluation.doubts():
         warnings.warn(problem, stacklevel=2)
-    return pandas.DataFrame(evaluation.rows())
+    table = pandas.DataFrame(evaluation.rows())
+    table.attrs["comparisons"] = msgspec.to_builtins(evaluation.comparisons)
+    return table
 
 
 def _by_subject(recordings: list[Recording]) -> list[Selection]:
@@ -153,6 +155,11 @@ def make_jobs(
     shuffle_labels: bool,
 ) -> list[Job]:
     """Return a job for each experiment, subject and recipe. ``experiments`` maps each name to its subjects."""
+    if protocol in LIVE_PROTOCOLS and any(recipe.is_pipeline for recipe in recipes):
+        raise SettingsError(
+            f"The protocol {protocol} runs a stored model, and a pipeline on epochs cannot be stored.",
+            "Choose another protocol, or give only the pipeline's last step, as classifier=.",
+        )
     jobs = []
     for experiment, subjects in experiments.items():
         if protocol == "subject" and len(subjects) < 2:
@@ -232,7 +239,8 @@ def run_job(job: Job, cache_folder: Path | None) -> Result | Failure:
                 recordings += _prepared(other.load(), other, job)
         result = _cached_score(job, recordings, cache_folder) if cache_folder else scoring.score(job, recordings)
         doubts = result.doubts + doubts_about(recordings, job.recipe.settings)
-        return msgspec.structs.replace(result, doubts=doubts, warnings=reading_warnings)
+        provenance = provenance_of(job.recipe, job.protocol_keywords, recordings, job.idle)
+        return msgspec.structs.replace(result, doubts=doubts, warnings=reading_warnings, provenance=provenance)
     except Exception as error:
         reason = str(error) if isinstance(error, RolandicError) else repr(error)
         return Failure(job.subject, job.experiment, job.recipe.name, reason, reading_warnings)
@@ -267,15 +275,6 @@ def cache_key(job: Job, recordings: list[Recording]) -> str:
     # The digest of the source code stands for the family, and the loaded recordings stand for the selections.
     recipe = vars(job.recipe) | {"family": None}
     asked = vars(job) | {"selection": job.subject, "others": (), "recipe": recipe}
-    versions = platform.python_version(), library_versions(), _code_digest()
     # A copy has only the fields, and none of the cached properties that earlier use may have filled in.
     copies = [replace(recording) for recording in recordings]
-    return str(joblib.hash((asked, copies, versions), "sha1"))
-
-
-@cache
-def _code_digest() -> bytes:
-    """Return a digest of the package's source and built-in model, which can change while the version does not."""
-    package_folder = Path(__file__).parents[2]
-    sources = [*sorted(package_folder.rglob("*.py")), BUILTIN_FILE]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
+    return str(joblib.hash((asked, copies, software_versions()), "sha1"))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, cycle
+from typing import Any
 
 import numpy as np
 
@@ -62,6 +63,14 @@ class Job:
     @property
     def subject(self) -> str:
         return self.selection.subject
+
+    @property
+    def protocol_keywords(self) -> dict[str, Any]:
+        """The keywords of `evaluate` that ask for this job's protocol."""
+        keywords = {name: getattr(self, name) for name in ("protocol", "folds", "tune", "shuffle_labels")}
+        if self.protocol == "ask":
+            keywords |= {"options": self.asking.options, "error": self.asking.error}
+        return keywords
 
 
 def score(job: Job, recordings: list[Recording]) -> Result:

@@ -15,6 +15,9 @@ from rolandic.models.settings import Settings
 from rolandic.recordings.recording import Recording
 from rolandic.utils.arrays import Array
 
+#: What the settings of a user's whole pipeline on epochs give as their recipe.
+PIPELINE = "pipeline"
+
 #: The values to try for each setting.
 SearchSpace = dict[str, Sequence[Any]]
 
@@ -71,12 +74,17 @@ class Recipe:
     prior: Model | None = None
     #: The user's scikit-learn classifier or `OwnNetwork`, which replaces the pipeline's last step.
     own_classifier: Any = None
-    #: The name under which a recipe with such a classifier is reported.
+    #: The name under which it is reported, if that is not the one in its settings.
     own_name: str = ""
 
     @property
     def name(self) -> str:
         return self.own_name or self.settings.recipe
+
+    @property
+    def is_pipeline(self) -> bool:
+        """Whether it is the user's whole pipeline on epochs."""
+        return self.settings.recipe == PIPELINE
 
     @property
     def is_population(self) -> bool:

@@ -1,16 +1,19 @@
 """Lists the families of recipes, and turns a user's choice of name, settings and method into a `Recipe`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
 from sklearn.base import clone, is_classifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from rolandic.decoder.model import Model
 from rolandic.errors import ModelError, SettingsError
+from rolandic.models.data.inputs import SampleInputs
 from rolandic.models.estimators.networks import NetworkFactory, OwnNetwork
-from rolandic.models.recipes.family import Family, Recipe
+from rolandic.models.recipes.family import PIPELINE, Family, Recipe
 from rolandic.models.settings import DEFAULT_RECIPE, parse_settings
 from rolandic.utils.text import listing
 
@@ -23,6 +26,17 @@ _MODULES = [
     "rolandic.models.recipes.networks",
 ]
 _RECIPE_FOR_OWN_NETWORKS = "eegnet"
+
+# The family of a user's whole pipeline on epochs. It has no name to choose it by, since it can only be evaluated.
+_PIPELINE_FAMILY = Family(
+    summary="Your own scikit-learn pipeline on epochs.",
+    # A common average would leave the covariances singular, which pyRiemann's usual pipelines refuse.
+    recipes={PIPELINE: {"car": False}},
+    inputs=SampleInputs,
+    features="samples",
+    pipeline=lambda *_: make_pipeline(FunctionTransformer(), "passthrough"),
+    rest_detector=None,
+)
 
 
 def families() -> list[Family]:
@@ -65,6 +79,11 @@ def recipe_from_keywords(
 
     Unlike in `choose_recipe`, ``classifier`` may be a scikit-learn estimator, and ``network`` a factory of modules.
     """
+    if _is_estimator(name):
+        raise SettingsError(
+            "A pipeline on epochs can be evaluated, but not stored without pickle, so `train` does not take it.",
+            "Give it to `evaluate`. To train, choose a recipe with the same features, and give classifier=.",
+        )
     chosen = dict(keywords)
     own = None
     if not isinstance(chosen.get("classifier"), str):
@@ -76,6 +95,48 @@ def recipe_from_keywords(
         return _with_network(recipe, network)
     recipe = choose_recipe({"recipe": DEFAULT_RECIPE if name is None else name, **chosen}, prior)
     return recipe if own is None else _with_classifier(recipe, own)
+
+
+def recipes_to_evaluate(
+    asked: Any, prior: Model | None, network: NetworkFactory | None, keywords: Mapping[str, Any]
+) -> list[Recipe]:
+    """Return the recipes for the arguments of `evaluate`, each with a name of its own.
+
+    ``asked`` is a recipe's name or a pipeline, or several of those in a list, or in a mapping that names them.
+    """
+    if isinstance(asked, Mapping):
+        named = [(str(name), each) for name, each in asked.items()]
+    elif isinstance(asked, Iterable) and not isinstance(asked, str) and not _is_estimator(asked):
+        named = [("", each) for each in asked]
+    else:
+        named = [("", asked)]
+    recipes: dict[str, Recipe] = {}
+    for name, each in named:
+        if _is_estimator(each):
+            recipe = _pipeline_recipe(each, keywords)
+        else:
+            recipe = recipe_from_keywords(each, prior, network, keywords)
+        name = name or recipe.name
+        if name in recipes and recipe.is_pipeline:
+            name = f"{name} ({len(recipes) + 1})"
+        recipes.setdefault(name, recipe if name == recipe.name else replace(recipe, own_name=name))
+    has_own_part = prior is not None or network is not None or "classifier" in keywords
+    if has_own_part and recipes and all(recipe.is_pipeline for recipe in recipes.values()):
+        raise SettingsError("A pipeline takes no classifier, network or prior.", "Leave those out, or add a recipe.")
+    return list(recipes.values())
+
+
+def _is_estimator(given: Any) -> bool:
+    return hasattr(given, "fit")
+
+
+def _pipeline_recipe(pipeline: Any, keywords: Mapping[str, Any]) -> Recipe:
+    """Return the recipe that gives filtered windows to the user's pipeline, which is named after its steps."""
+    chosen = {key: value for key, value in keywords.items() if key != "classifier"}
+    settings = parse_settings({"recipe": PIPELINE, **_PIPELINE_FAMILY.recipes[PIPELINE], **chosen})
+    recipe = _with_classifier(Recipe(_PIPELINE_FAMILY, settings), pipeline)
+    steps = [step for _, step in getattr(pipeline, "steps", [("", pipeline)])]
+    return replace(recipe, own_name="+".join(type(step).__name__ for step in steps if _is_estimator(step)))
 
 
 def _with_classifier(recipe: Recipe, classifier: Any) -> Recipe:

@@ -152,7 +152,12 @@ def _explaining_own_classifiers_errors(recipe: Recipe, data: TrainingSet) -> Ite
     except Exception as error:
         if recipe.own_classifier is None or isinstance(error, RolandicError):
             raise
-        raise ModelError(
-            f"The classifier of {recipe.name} cannot be trained: {str(error).strip().rstrip('.')}.",
-            f"It is given the {recipe.family.features} features of {len(data.inputs)} windows, with classes from 0.",
-        ) from error
+        if recipe.family.features == "samples":
+            given = f"It is given filtered windows in µV, shaped {data.inputs.shape}, with classes from 0."
+        else:
+            given = (
+                f"It is given the {recipe.family.features} features of {len(data.inputs)} windows, "
+                "with classes from 0. A whole pipeline on epochs goes in place of the recipe of `evaluate`."
+            )
+        reason = str(error).strip().rstrip(".")
+        raise ModelError(f"The classifier of {recipe.name} cannot be trained: {reason}.", given) from error

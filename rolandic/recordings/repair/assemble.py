@@ -97,6 +97,7 @@ def assemble_recording(contents: Contents, name: str, options: SourceOptions, pa
         online_score=contents.online_score,
         corrections=corrections,
         path=path,
+        read_with=options.as_keywords(),
     )
     recording = with_trials_mixed(with_classes(recording, contents.classes, options))
     return recording.keeping(options.channels) if options.channels else recording
