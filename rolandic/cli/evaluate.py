@@ -159,7 +159,7 @@ def _refuse_output_among_files(files: list[Path], as_json: bool, as_csv: bool) -
         suffix = path.suffix.lower()
         if suffix == ".json" or (suffix in _TABLE_SUFFIXES and _is_absent_or_results(path)):
             raise SettingsError(
-                f"{path} is not a recording, and {flag} takes no file's name: it prints.",
+                f"There is no recording {path}, and {flag} takes no file's name: it prints.",
                 f"To save the results, write {flag} > {shell_words(str(path))}, or give --report a folder.",
             )
 

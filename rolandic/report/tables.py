@@ -33,15 +33,9 @@ def tables(evaluation: Evaluation) -> list[Table]:
     # `accuracy` has an entry for each recipe, so more summaries than that mean several experiments.
     if len(evaluation.summaries) > len(evaluation.accuracy):
         found.append(_mean_of_experiments(evaluation))
-    for table in (
-        _differences(evaluation, note),
-        _commands(evaluation),
-        _answers(evaluation, note),
-        _recorded_online(evaluation),
-    ):
-        if table.rows:
-            found.append(table)
-    return found
+    found.append(_differences(evaluation, note))
+    found += [_commands(evaluation), _answers(evaluation, note), _recorded_online(evaluation)]
+    return [table for table in found if table.rows]
 
 
 def _by_subject(evaluation: Evaluation, note: str) -> Table:
@@ -84,18 +78,18 @@ def provenance_tables(evaluation: Evaluation) -> list[Table]:
     """Return the settings, the software and the files that the results came from."""
     settings = {}
     versions: dict[str, str] = {}
-    files = {}
+    files: list[tuple[str, str]] = []
     for result in evaluation.results:
         if provenance := result.provenance:
             settings[result.recipe] = provenance.settings
             versions |= provenance.versions
-            files |= {(each.name, each.sha256): None for each in (*provenance.files, *provenance.idle)}
+            files += [(each.name, each.sha256) for each in (*provenance.files, *provenance.idle)]
     names = dict.fromkeys(name for each in settings.values() for name in each)
     by_setting = [[name, *(json.dumps(each.get(name)) for each in settings.values())] for name in names]
     return [
         Table("Settings", ["setting", *settings], by_setting),
         Table("Software", ["package", "version"], [list(each) for each in versions.items()]),
-        Table("Files", ["recording", "SHA-256"], [list(each) for each in files]),
+        Table("Files", ["recording", "SHA-256"], [list(each) for each in dict.fromkeys(files)]),
     ]
 
 

@@ -70,3 +70,13 @@ def test_the_library_example(model_file, run, run_file):
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     reported = [line.split("trial ")[1] for line in lines if "trial" in line]
     assert reported == [f"{truth}, truly {truth}" for truth in truths_of(run)]
+
+
+def test_inspect_describes_a_model(cli, model, model_file, run_file):
+    said = cli("inspect", model_file, run_file).out
+    accuracy = f"{model.manifest.validation.accuracy:.3f} on 24 trials"
+    for part in ("simulated EEG", "tangent", "left, right", "21 at 160 Hz", accuracy, "simulated-1, simulated-2"):
+        assert part in said
+    assert run_file.name in said
+    found = cli("inspect", "builtin", "--json").json
+    assert (found["name"], found["recipe"], len(found["training_data"])) == ("builtin", "population", 78)

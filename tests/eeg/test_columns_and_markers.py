@@ -145,3 +145,13 @@ def test_a_trigger_channel_gives_each_cue_once_and_noise_gives_none(chunk):
     for start in range(0, 13, chunk):
         found += [(start + row, text) for row, text in reader.read(samples[start : start + chunk])]
     assert found == [(3, "1"), (8, "2"), (11, "2")]
+
+
+@pytest.mark.parametrize("chunk", [1, 2, 3, 100])
+def test_a_live_triggers_bits_settle_into_one_cue_whatever_the_chunks(chunk):
+    codes = np.array([0, 0, 1, 3, 3, 3, 2, 0, 0, 1, 0, 0, 1, 3, 7, 7, 6, 4, 4, 0, 0.0])
+    reader = TriggerReader({"Status": 0})
+    found = []
+    for start in range(0, len(codes), chunk):
+        found += [(start + row, text) for row, text in reader.read(codes[start : start + chunk, None])]
+    assert found == [(2, "3"), (9, "1"), (12, "7"), (16, "4")]

@@ -193,7 +193,7 @@ def test_the_key_of_a_kept_result_covers_the_recording_the_prior_and_the_librari
     moved_prior = replace(model, arrays=model.arrays | {"reference": 2 * model.arrays["reference"]})
     keys += [cache_key(job, [run]), cache_key(replace(job, recipe=choose_recipe({}, moved_prior)), [run])]
     assert cache_key(job, [replace(run)]) in keys
-    monkeypatch.setattr("rolandic.models.evaluation.run.library_versions", lambda: {"scikit-learn": "99"})
+    monkeypatch.setattr("rolandic.models.evaluation.provenance.library_versions", lambda: {"scikit-learn": "99"})
     assert len({*keys, cache_key(job, [run])}) == len(keys) + 1
 
 

@@ -106,3 +106,18 @@ def test_someone_in_the_prior_is_not_scored_as_a_new_person():
     with pytest.warns(UserWarning, match="sub-1, who therefore cannot be scored as a new person"):
         table = evaluate([*later, run_of("sub-3", 4)], prior=prior, protocol="subject")
     assert table.subject[table.error.isna()].tolist() == ["sub-3"]
+
+
+@pytest.mark.parametrize(("hum_hz", "humming"), [(50, 1), (49.9731, 1), (50, 21)])
+def test_hum_does_not_make_recordings_twins(runs, hum_hz, humming):
+    hummed = []
+    for run in runs:
+        signal = run.signal.copy()
+        phases = 2 * np.pi * hum_hz * np.arange(len(signal))[:, None] / run.rate_hz + np.arange(humming) * 0.3927 + 0.4
+        signal[:, :humming] += 1e5 * np.sin(phases)
+        hummed.append(replace(run, signal=signal))
+    assert np.array_equal(*(np.diff(each.signal[:4096, 0]) > 0 for each in hummed)) or hum_hz != 50
+    splits.require_distinct(hummed)
+    if humming == 1:
+        with pytest.raises(RolandicError, match="the same recording"):
+            splits.require_distinct([hummed[0], runs[0]])

@@ -88,3 +88,19 @@ def test_moabbs_fake_dataset_serves_every_command(cli, tmp_path):
 )
 def test_mistakes_with_moabb(cli, options, error):
     assert error in cli("inspect", *options, code=2).err
+
+
+def test_a_licence_is_accepted_only_when_the_user_says_so(cli, tmp_path, monkeypatch):
+    from moabb.datasets import Shin2017A
+
+    accepted = []
+
+    def get_data(dataset, subjects):
+        accepted.append(dataset.accept)
+        raise OSError("nothing is downloaded in a test")
+
+    monkeypatch.setattr(Shin2017A, "get_data", get_data)
+    chosen = ["--dataset=moabb:Shin2017A", "--subjects=1", "--data", tmp_path]
+    error = cli("inspect", *chosen, code=2).err
+    assert "accept its licence" in error and "--accept-licence" in error and accepted == []
+    assert "nothing is downloaded" in cli("inspect", *chosen, "--accept-licence", code=2).err and accepted == [True]

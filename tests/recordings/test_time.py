@@ -119,3 +119,47 @@ def test_blocks_lost_from_openvibes_file_are_a_gap(clean, decodes, tmp_path):
     recording = read_recording(write_openvibe(clean, tmp_path / "a.ov", lost=[10, 11]))
     decodes(recording)
     assert blank_rows(recording) == list(range(320, 384))
+
+
+@pytest.mark.parametrize("rate_hz", [None, 160])
+def test_bursts_that_are_stamped_evenly(clean, decodes, tmp_path, rate_hz):
+    within_s = np.cumsum(np.random.default_rng(0).normal(2e-4, 2e-5, (250, 80)), axis=1).ravel()
+    columns = columns_of(clean) | {"time": 1.7e9 + ROWS // 80 / 2 + within_s, "marker": codes_of(clean)}
+    recording = read_recording(write_columns(tmp_path / "a.csv", columns), classes=NUMBERED, rate_hz=rate_hz)
+    decodes(recording)
+    assert (len(recording.signal), recording.warnings) == (20_000, ())
+
+
+FALSE_STAMPS_S = {
+    "every eighth step is long": np.cumsum(np.where(ROWS % 8 == 7, 4, 1) * 8 / 11 / 160) + (LUCK - 0.5) * 2e-4,
+    "a few are early": ROWS / 160 - 40 * (ROWS // 32 == 350),
+    "a few lie beyond the end": ROWS / 160 + 1000 * (ROWS // 32 == 350),
+    "half a minute is early": ROWS / 160 - 40 * (ROWS // 5000 == 2),
+}
+
+
+@pytest.mark.parametrize("fault", FALSE_STAMPS_S)
+def test_false_stamps_without_loss_change_nothing(clean, decodes, tmp_path, fault):
+    eeg = XdfStream.eeg(clean, stamps_s=FALSE_STAMPS_S[fault])
+    recording = read_recording(write_streams(tmp_path / "a.xdf", eeg, XdfStream.markers(clean.cues)))
+    decodes(recording)
+    assert np.array_equal(recording.signal, clean.signal) and not recording.warnings
+    np.testing.assert_allclose([c.onset_s for c in recording.cues], [c.onset_s for c in clean.cues], atol=0.02)
+
+
+def test_mind_monitors_events_are_no_samples_and_its_band_powers_no_eeg(clean, tmp_path):
+    sites = ("TP9", "AF7", "AF8", "TP10")
+    raw = clean.samples_of(["C3", "FC3", "FC4", "C4"]) + 800
+    powers = {f"{band}_{site}": LUCK[ROWS // 16] for band in ("Delta", "Alpha", "HSI") for site in sites}
+    stamps = pandas.Timestamp("2024-05-01") + pandas.to_timedelta(ROWS // 12 * 75, "ms")
+    samples = pandas.DataFrame({"TimeStamp": stamps} | powers | {f"RAW_{s}": raw[:, i] for i, s in enumerate(sites)})
+    cue_rows = [clean.sample_of(cue) for cue in clean.cues]
+    blink_rows = [cue_rows[0], *range(77, 20_000, 500)]
+    texts = [f"/Marker/{cue.marker}" for cue in clean.cues] + ["/muse/elements/blink"] * len(blink_rows)
+    events = pandas.DataFrame({"TimeStamp": stamps[cue_rows + blink_rows], "Elements": texts}, cue_rows + blink_rows)
+    table = pandas.concat([events, samples]).sort_index(kind="stable")[[*samples, "Elements"]]
+    recording = read_recording(write_columns(tmp_path / "a.csv", table), classes="*left=left,*right=right")
+    assert (recording.channels, recording.rate_hz, truths_of(recording)) == (sites, 160, truths_of(clean))
+    np.testing.assert_allclose(recording.signal, raw, atol=1e-3)
+    assert [recording.sample_of(cue) for cue in recording.trials()] == cue_rows
+    assert recording.marker_counts()["/muse/elements/blink"] == len(blink_rows)

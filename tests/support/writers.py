@@ -185,10 +185,12 @@ def write_edf(recording, path, extra=(), pause=(np.inf, 0)):
     seconds = int(recording.duration_s)
     rate_hz = round(recording.rate_hz)
     columns = [(name, "uV", rate_hz, each) for name, each in zip(recording.columns, recording.signal.T, strict=True)]
-    signals = [
-        signal_type(np.asarray(values, float)[: seconds * rate], rate, label=label, physical_dimension=unit)
-        for label, unit, rate, values in (*columns, *extra)
-    ]
+    signals = []
+    for label, unit, rate, values in (*columns, *extra):
+        # BioSemi's Status channel stores its codes as they are.
+        ranges = dict.fromkeys(("physical_range", "digital_range"), (0, 255)) if label == "Status" else {}
+        samples = np.asarray(values, float)[: seconds * rate]
+        signals.append(signal_type(samples, rate, label=label, physical_dimension=unit, **ranges))
     annotations = []
     for cue in recording.cues:
         delay_s = pause_s if cue.onset_s >= pause_at_s else 0
@@ -323,3 +325,9 @@ def write_cursor_run(path, seed=0):
     }
     savemat(path, {"runData": run}, do_compression=True)
     return path
+
+
+def write_events(recording_path, **columns):
+    """Write the BIDS table of events that belongs to a recording named like ``sub-01_task-mi_eeg.edf``."""
+    name = recording_path.stem.removesuffix("_eeg") + "_events.tsv"
+    return write_columns(recording_path.with_name(name), columns, "\t")

@@ -45,6 +45,7 @@ class Provenance(msgspec.Struct, frozen=True):
     method: str
     #: The digest of the weights of a prior that was given. The built-in one belongs to the source.
     prior: str
+    #: The subject's own recordings. Where other subjects were trained on, theirs are in their own results.
     files: list[FileUsed]
     idle: list[FileUsed]
     versions: dict[str, str]

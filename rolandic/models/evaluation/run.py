@@ -234,12 +234,12 @@ def run_job(job: Job, cache_folder: Path | None) -> Result | Failure:
         for recording in recordings:
             reading_warnings += [f"{recording.name}: {warning}" for warning in recording.warnings]
         recordings = _prepared(recordings, job.selection, job)
+        provenance = provenance_of(job.recipe, job.protocol_keywords, recordings, job.idle)
         for other in job.others:
             with suppress(RolandicError):  # That subject's own job reports the error.
                 recordings += _prepared(other.load(), other, job)
         result = _cached_score(job, recordings, cache_folder) if cache_folder else scoring.score(job, recordings)
         doubts = result.doubts + doubts_about(recordings, job.recipe.settings)
-        provenance = provenance_of(job.recipe, job.protocol_keywords, recordings, job.idle)
         return msgspec.structs.replace(result, doubts=doubts, warnings=reading_warnings, provenance=provenance)
     except Exception as error:
         reason = str(error) if isinstance(error, RolandicError) else repr(error)

@@ -144,7 +144,8 @@ def _with_classifier(recipe: Recipe, classifier: Any) -> Recipe:
     if isinstance(classifier, type) or not hasattr(classifier, "__sklearn_tags__") or not is_classifier(classifier):
         raise SettingsError(
             f"{classifier!r} is not a scikit-learn classifier.",
-            "Give an instance, as in classifier=SVC(). A factory of a PyTorch module goes in network=.",
+            "Give an instance, as in classifier=SVC(), or a pipeline that ends in one. "
+            "A factory of a PyTorch module goes in network=.",
         )
     own = clone(classifier)
     unseeded = [key for key, value in own.get_params().items() if key.endswith("random_state") and value is None]
