@@ -93,6 +93,11 @@ def command(
         _refuse_settings_beside_repeat(inputs, training, protocol_options)
         earlier, request = read_results(repeat)
         request = request.moved(inputs, training.prior, idle)
+        if absent := [path for path in request.inputs.files or [] if not path.exists()]:
+            raise SettingsError(
+                f"The run cannot be repeated, because these are not here: {listing(absent, 6)}.",
+                "Run it in the folder in which it was first run, or give the files after the options.",
+            )
     else:
         source = inputs.source.parse()
         prior = training.load_prior()
@@ -154,10 +159,13 @@ def _refuse_output_among_files(files: list[Path], as_json: bool, as_csv: bool) -
     """Raise an error if a file's name follows --csv or --json, since it would be taken for a recording."""
     if not (as_json or as_csv):
         return
+    from rolandic.recordings.reading import READERS
+
     flag = "--json" if as_json else "--csv"
     for path in files:
         suffix = path.suffix.lower()
-        if suffix == ".json" or (suffix in _TABLE_SUFFIXES and _is_absent_or_results(path)):
+        may_be_output = not path.name.lower().endswith(tuple(READERS)) or (as_csv and suffix in _TABLE_SUFFIXES)
+        if suffix == ".json" or (may_be_output and _is_absent_or_results(path)):
             raise SettingsError(
                 f"There is no recording {path}, and {flag} takes no file's name: it prints.",
                 f"To save the results, write {flag} > {shell_words(str(path))}, or give --report a folder.",
@@ -165,7 +173,7 @@ def _refuse_output_among_files(files: list[Path], as_json: bool, as_csv: bool) -
 
 
 def _is_absent_or_results(path: Path) -> bool:
-    """Return whether a table does not exist, is empty, or holds the results of an earlier run."""
+    """Return whether a file does not exist, is empty, or holds the results of an earlier run."""
     try:
         with path.open("rb") as file:
             return _RESULTS_HEADER.startswith(file.read(len(_RESULTS_HEADER)))

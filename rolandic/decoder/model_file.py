@@ -125,8 +125,16 @@ def is_builtin(path: Path) -> bool:
 
 
 def is_model(path: Path) -> bool:
-    """Return whether a path names a model and not a recording. A model file is a zip archive, whatever its suffix."""
-    return is_builtin(path) or path.suffix == ".rolandic" or (path.is_file() and zipfile.is_zipfile(path))
+    """Return whether a path names a model and not a recording. A model file may have any suffix."""
+    if is_builtin(path) or path.suffix == ".rolandic":
+        return True
+    if not path.is_file():
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _MANIFEST in archive.namelist()
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False
 
 
 def model_path(path: Path) -> Path:

@@ -20,10 +20,9 @@ _ROWS = "N NFp Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P
 _ROW_SPELLING = {row.upper(): row for row in _ROWS.split()}
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _ELECTRODE = re.compile(r"([A-Z]{1,3}?)(Z|(?:10|[1-9])H?)")
-# Recorders add these to a name: the words EEG and RAW, the reference, a unit in brackets, and dots as padding.
+# Recorders add these to a name: the prefix EEG, the reference, a unit in brackets, and dots as padding.
 _DECORATION = re.compile(
-    r"^(EEG[\s:_.-]*)?RAW[\s:_.-]+|^EEG[\s:_.-]*|[\s_-]+(RAW|REF\d?|LE|AR|AVG?|CAR|[AM][12]|A1A2)$"
-    r"|\s*[(\[][U\u039cMN]?V[)\]]$|[.\s]+$"
+    r"^EEG[\s:_.-]*|[\s_-]+(REF\d?|LE|AR|AVG?|CAR|[AM][12]|A1A2)$|\s*[(\[][U\u039cMN]?V[)\]]$|[.\s]+$"
 )
 _BANK_LABEL = re.compile(r"(?:1-)?([A-H])([1-9]|[12]\d|3[0-2])")
 # These labels of leads, unlike A1, C3 or F4, are not also the names of usual electrodes.

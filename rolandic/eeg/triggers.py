@@ -26,7 +26,7 @@ def settled_rows(codes: Array) -> Indices:
     """Return for each row the row whose code it stands for: its own, unless a trigger's bits are still settling there.
 
     The bits of a parallel port may change a sample apart, so that 3 begins or ends as 1. Such a code lasts one sample,
-    lies between two different codes that are held, and agrees with them in every bit in which they agree.
+    lies between two others, and agrees with them in every bit in which they agree.
     """
     rows = np.arange(len(codes))
     starts = np.flatnonzero(np.diff(codes, prepend=np.nan))
@@ -35,9 +35,15 @@ def settled_rows(codes: Array) -> Indices:
         if not 0 < after - before - 1 <= _MOST_SETTLING_SAMPLES:
             continue
         old, *between, new = map(int, codes[starts[before : after + 1]])
-        changing_bits = old ^ new
+        first = starts[before + 1]
+        target = starts[after]
+        if old == new:
+            # A pulse may be so short that its whole code also lasts only one sample.
+            changed_bits = [(code ^ old).bit_count() for code in between]
+            target = first + changed_bits.index(max(changed_bits))
+        changing_bits = old ^ int(codes[target])
         if not any((code ^ old) & ~changing_bits for code in between):
-            rows[starts[before + 1] : starts[after]] = starts[after]
+            rows[first : starts[after]] = target
     return rows
 
 

@@ -15,6 +15,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1b2230; background: #fff; m
 h2 { margin-top: 2.2rem; } h3 { margin-bottom: .2rem; font-size: 1rem; } img { max-width: 100%; }
 div { overflow-x: auto; } table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: .25rem .6rem; border-bottom: 1px solid #dde; white-space: nowrap; }
+td:last-child { white-space: normal; }
 """
 _METHOD = (
     "Every trial is scored by a model that was trained without it, on the causal signal path of the live service. "

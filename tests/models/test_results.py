@@ -100,7 +100,7 @@ def test_a_row_of_csv_is_repeated_in_the_library(cli, files):
 
 @pytest.mark.parametrize(
     ("flag", "name", "content"),
-    [("--csv", "out.csv", None), ("--csv", "out.csv", "experiment,recipe,subject\n"), ("--json", "out.json", None)],
+    [("--csv", "out.csv", None), ("--csv", "out.csv", "experiment,recipe,subject\n"), ("--json", "out", None)],
 )
 def test_a_files_name_after_a_flag_that_prints_is_explained(cli, run_file, tmp_path, flag, name, content):
     if content:

@@ -94,9 +94,10 @@ def test_without_loss_the_signal_comes_back_whole(link):
     cues_s = [STALL_AT_S + 1, GLITCH_AT_S + 0.1, 50]
     markers = [TimedMarker(1.7e9 + time_s, "left") for time_s in cues_s]
     contents = placed(link.stamps_s(), link.rate_hz if link.is_declared else None, markers=markers)
-    assert (contents.rate_hz, contents.warnings) == (link.rate_hz, [])
+    assert contents.rate_hz == link.rate_hz
+    assert ["long bursts" in each for each in contents.warnings] == [True] * (link.blur_s > 1)
     assert contents.signal[:, 0].tolist() == list(range(DURATION_S * link.rate_hz))
-    assert [event.sample / link.rate_hz for event in contents.events] == pytest.approx(cues_s, abs=2 * link.blur_s)
+    assert [event.sample / link.rate_hz for event in contents.events] == pytest.approx(cues_s, abs=link.blur_s)
 
 
 @settings(max_examples=100, derandomize=True)
@@ -143,3 +144,34 @@ def test_the_given_rate_decides_between_periodic_loss_and_uneven_steps():
     whole = placed(stamps_s, given_hz=128)
     assert (len(whole.signal), whole.warnings) == (16_000, [])
     assert "--rate 250 is used, although" in placed(stamps_s, given_hz=250).warnings[0]
+
+
+@pytest.mark.parametrize("stamped_row", [0, 319])
+def test_markers_are_placed_on_the_line_through_long_bursts(stamped_row):
+    rows = np.arange(19_200)
+    cues_s = np.arange(5, 115, 8.3)
+    contents = placed((rows // 320 * 320 + stamped_row) / 160, markers=[TimedMarker(each, "left") for each in cues_s])
+    errors_s = np.array([event.sample / 160 for event in contents.events]) - cues_s
+    assert np.abs(errors_s).max() < 1.1 and "may be off by 1.0 s" in contents.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "stamp_of", "is_told"),
+    [
+        (slice(8000, 8500), lambda stamps_s: 0, False),
+        (slice(64), lambda stamps_s: stamps_s + 40, True),
+        (slice(100), lambda stamps_s: stamps_s - 1000, True),
+        (slice(-100, None), lambda stamps_s: 0, True),
+    ],
+)
+def test_zeros_and_false_timestamps_at_either_end_are_no_gap(rows, stamp_of, is_told):
+    stamps_s = 5000 + np.arange(20_000) / 160
+    stamps_s[rows] = stamp_of(stamps_s[rows])
+    contents = placed(stamps_s, markers=[TimedMarker(5100, "left")])
+    assert (len(contents.signal), contents.events[0].sample, bool(contents.warnings)) == (20_000, 16_000, is_told)
+
+
+@pytest.mark.parametrize("row", [12, 60, 19_720])
+def test_a_hole_near_either_end_is_found(row):
+    rows = np.delete(np.arange(20_000), slice(row, row + 240))
+    assert gaps_of(placed(rows / 160)).tolist() == [[row, row + 240]]

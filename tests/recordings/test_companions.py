@@ -53,6 +53,7 @@ def test_a_copied_eeglab_pair_reads_the_data_of_its_own_name(data, clean, decode
         ("FC5\tbad\nC3\tgood", ("FC5",), "Marked as bad"),
         ("EEG FC5-REF\tBAD", ("FC5",), "Marked as bad"),
         ("E1\tbad\nE2\tgood", (), "No row of sub-01_task-mi_channels.tsv fits"),
+        ("C3..\tgood\nC3-A2\tbad", (), "marks C3-A2 as bad, but no channel"),
         ("E1\tbad\nC3\tgood", (), "marks E1 as bad, but no channel"),
     ],
 )

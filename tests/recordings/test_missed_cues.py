@@ -13,7 +13,7 @@ from tests.support.decisions import truths_of
 from tests.support.writers import XdfStream, as_raw, write_columns, write_edf, write_events, write_streams
 
 # How the code 3 looks when its two bits do not change together.
-SETTLING = {"rising": [1, 3, 3, 3, 3], "falling": [3, 3, 3, 3, 1], "both": [2, 3, 3, 3, 1]}
+SETTLING = {"rising": [1, 3, 3, 3, 3], "falling": [3, 3, 3, 3, 1], "both": [2, 3, 3, 3, 1], "short": [1, 3, 2, 0, 0]}
 
 
 def advice_in(recording, option):
@@ -23,7 +23,8 @@ def advice_in(recording, option):
 
 
 @pytest.mark.parametrize(
-    ("edge", "name"), [("rising", "a.bdf"), ("falling", "a.bdf"), ("both", "a.csv"), ("both", "a.xdf")]
+    ("edge", "name"),
+    [("rising", "a.bdf"), ("falling", "a.bdf"), ("both", "a.csv"), ("both", "a.xdf"), ("short", "a.bdf")],
 )
 def test_bits_that_settle_a_sample_apart_are_one_cue(clean, decodes, tmp_path, edge, name):
     trigger = np.zeros(20_000, int)
@@ -44,12 +45,12 @@ def test_bits_that_settle_a_sample_apart_are_one_cue(clean, decodes, tmp_path, e
 
 def test_single_sample_markers_in_a_row_are_kept_and_a_clash_is_told(clean, tmp_path):
     codes = codes_of(clean)
-    codes[clean.sample_of(clean.cues[0]) + 1] = 3
-    recording = read_recording(write_columns(tmp_path / "a.csv", columns_of(clean) | {"marker": codes}), classes="1,3")
-    assert recording.marker_counts() == {"1": 7, "2": 8, "3": 1} and "within 50 ms" in warnings_of(recording)
+    codes[clean.sample_of(clean.cues[0]) + 1] = 4
+    recording = read_recording(write_columns(tmp_path / "a.csv", columns_of(clean) | {"marker": codes}), classes="1,4")
+    assert recording.marker_counts() == {"1": 7, "2": 8, "4": 1} and "within 50 ms" in warnings_of(recording)
 
 
-@pytest.mark.parametrize("spell", ["{}.", "'{}'", "{}t", "_{}"])
+@pytest.mark.parametrize("spell", ["{}.", "'{}'", "{}t", "cue_{}"])
 def test_near_misses_are_named_with_a_line_that_takes_them_in(clean, tmp_path, spell):
     markers = [spell.format(cue.marker) if number % 4 == 0 else cue.marker for number, cue in enumerate(clean.cues)]
     path = write_edf(replace(clean, cues=()), tmp_path / "sub-01_task-mi_eeg.edf")
@@ -66,7 +67,6 @@ def test_near_misses_are_named_with_a_line_that_takes_them_in(clean, tmp_path, s
         ("lfet", None, True),
         ("Rigt", None, True),
         ("cue-A", "cue_a=left", True),
-        ("left_end", None, False),
         ("test", None, False),
         ("class3", "class1=left,class2=right", False),
         ("-1", "1=left", False),
@@ -140,3 +140,21 @@ def test_openvibes_names_are_known_like_its_codes(clean, decodes, tmp_path):
     recording = read_recording(write_streams(tmp_path / "a.xdf", XdfStream.eeg(clean), markers))
     decodes(recording)
     assert not recording.warnings
+
+
+def test_a_marker_that_accompanies_each_trial_is_no_near_miss(run):
+    ends = [Cue(cue.onset_s + 3, f"{cue.marker}_end") for cue in run.trials()]
+    assert not read_recording(as_raw(replace(run, cues=(*run.trials(), *ends)))).warnings
+
+
+def test_a_class_that_only_ever_leads_into_a_held_code_stays_a_cue(clean, decodes, tmp_path):
+    trigger = np.where(codes_of(clean), codes_of(clean), 3 * (codes_of(clean, 600) > 0))
+    decodes(read_recording(write_columns(tmp_path / "a.csv", columns_of(clean) | {"TRIG": trigger}), classes=NUMBERED))
+
+
+def test_types_with_several_values_each_are_listed_beside_those(clean, tmp_path):
+    path = write_edf(replace(clean, cues=()), tmp_path / "sub-01_task-mi_eeg.edf")
+    types = [cue.marker[0].upper() for cue in clean.cues]
+    values = [10 * (1 + (kind == "R")) + number % 2 for number, kind in enumerate(types)]
+    write_events(path, onset=[cue.onset_s for cue in clean.cues], trial_type=types, value=values)
+    assert set(read_recording(path).marker_counts()) == {"L", "R", "10", "11", "20", "21"}

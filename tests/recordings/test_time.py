@@ -163,3 +163,23 @@ def test_mind_monitors_events_are_no_samples_and_its_band_powers_no_eeg(clean, t
     np.testing.assert_allclose(recording.signal, raw, atol=1e-3)
     assert [recording.sample_of(cue) for cue in recording.trials()] == cue_rows
     assert recording.marker_counts()["/muse/elements/blink"] == len(blink_rows)
+
+
+def test_long_bursts_in_milliseconds_are_not_taken_for_seconds(clean, tmp_path):
+    columns = columns_of(clean) | {"time": ROWS // 200 * 1250 + ROWS % 200 * 0.02}
+    recording = read_recording(write_columns(tmp_path / "a.csv", columns))
+    assert (recording.rate_hz, len(recording.signal)) == (160, 20_000)
+
+
+@pytest.mark.parametrize("are_in_place", [True, False])
+def test_events_on_rows_of_their_own_overwrite_no_other(clean, decodes, tmp_path, are_in_place):
+    samples = pandas.DataFrame(columns_of(clean) | {"Battery": 90, "label": "idle"})
+    rows = [clean.sample_of(cue) for cue in clean.cues for _ in range(2)]
+    texts = [text for cue in clean.cues for text in (cue.marker, "beep")]
+    events = pandas.DataFrame({"time": np.array(rows) / 160, "Battery": 90, "label": texts}, rows)
+    table = (
+        pandas.concat([events, samples]).sort_index(kind="stable") if are_in_place else pandas.concat([samples, events])
+    )
+    recording = read_recording(write_columns(tmp_path / "a.csv", table[list(samples)]))
+    decodes(recording)
+    assert (len(recording.signal), recording.marker_counts()["beep"]) == (20_000, 15)

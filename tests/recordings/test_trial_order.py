@@ -18,7 +18,7 @@ NAMES = ["C3", "Cz", "C4"]
 LABELS = np.repeat([1, 2], 10)
 LEAD = 160
 # Each trial's first channel starts with the trial's number, by which it is found again.
-TRIALS = np.random.default_rng(0).normal(0, 10, (20, 800, 3))
+TRIALS = np.random.default_rng(0).normal(0, 3, (20, 800, 3)).cumsum(axis=1)
 TRIALS[:, LEAD, 0] = np.arange(20)
 
 
@@ -75,7 +75,8 @@ def test_mixed_trials_stay_in_their_order():
 
 
 def test_a_continuous_recording_in_blocks_is_left_as_it_is_with_a_warning():
+    # Its cues keep a fixed beat from start to end, as those of stacked epochs do.
     run = simulate(1, trials=16, channels=NAMES)
-    cues = [Cue(cue.onset_s, name, 4) for cue, name in zip(run.trials(), sorted(truths_of(run)), strict=True)]
-    recording = read_recording(as_raw(replace(run, cues=cues)))
-    assert "come sorted by class" in warnings_of(recording) and len(recording.signal) == len(run.signal)
+    cues = [Cue(3 + 6 * number, name, 3) for number, name in enumerate(sorted(truths_of(run)))]
+    recording = read_recording(as_raw(replace(run, signal=run.signal[: 96 * 160], cues=cues)))
+    assert "come sorted by class" in warnings_of(recording) and len(recording.signal) == 96 * 160

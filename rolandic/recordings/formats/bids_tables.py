@@ -36,8 +36,8 @@ _FOLDER_BELOW_ROOT = re.compile(r"eeg$|ses-|sub-")
 _MISSING = ("", "n/a")
 # A longer onset or duration is damage.
 _LONGEST_TIME_S = 1e9
-# Onsets fit the signal in another unit only if they then reach this far into it.
-_LEAST_COVERED_SHARE = 0.2
+# Onsets fit the signal in another unit only if the last one then lies between these shares of its length.
+_COVERED_SHARES = (0.05, 1.05)
 _TIMING_COLUMNS = ("onset", "duration", "sample", "response_time")
 
 Row = dict[str, str]
@@ -112,13 +112,14 @@ def _column_name(text: str) -> str:
 
 def _apply_channels(contents: Contents, table: Path) -> None:
     """Take the channels' types from the table, and note those that it marks as bad."""
-    rows = _read_table(table, "name", contents.warnings)
+    rows = [row for row in _read_table(table, "name", contents.warnings) if row["name"]]
     names = [row["name"] for row in rows]
     contents.types = list(contents.types) or [""] * len(contents.labels)
+    # Labels such as C3 and C3-A2 stand for one electrode, so a column that a row spells exactly is no other row's.
+    unclaimed = ["" if label in names else label for label in contents.labels]
     unfitting_bad = []
     fitting = 0
-    for row, located in zip(rows, locate_channels(names, contents.labels), strict=True):
-        # Two labels such as C3-A1 and C3-A2 stand for one electrode, so the very same spelling goes first.
+    for row, located in zip(rows, locate_channels(names, unclaimed), strict=True):
         column = contents.labels.index(row["name"]) if row["name"] in contents.labels else located
         is_bad = row.get("status", "").lower() == "bad"
         if column is None:
@@ -157,13 +158,18 @@ def _apply_events(contents: Contents, table: Path, rate_hz: float, options: Sour
         contents.events = _events(rows, asked, rate_hz)
         contents.has_chosen_cues = True
         return
-    if types := _types_told_by_value(rows, options):
+    types = _types_told_by_value(rows, options)
+    typed = [row for row in rows if _marker_in(row, "trial_type") not in types]
+    valued = [row for row in rows if _marker_in(row, "trial_type") in types]
+    from_table = merge_events(_events(typed, "trial_type", rate_hz), _events(typed, "value", rate_hz), options.names)
+    if types:
         contents.warnings.append(
-            f"In {table.name}, the rows of the trial_type {listing(types)} take their markers from the column value; "
+            f"In {table.name}, the rows of the trial_type {listing(types)} take markers from the column value; "
             "--marker-column chooses one column for all rows."
         )
-        rows = [row | {"trial_type": row["value"]} if _marker_in(row, "trial_type") in types else row for row in rows]
-    from_table = merge_events(_events(rows, "trial_type", rate_hz), _events(rows, "value", rate_hz), options.names)
+        from_table += _events(valued, "value", rate_hz)
+    if len(types) > 1:
+        from_table += _events(valued, "trial_type", rate_hz)  # These types may themselves be the classes.
     if rows and not from_table:
         contents.warnings.append(f"{table.name} has no trial_type or value; --marker-column names another column.")
     if not asked:
@@ -180,7 +186,7 @@ def _other_unit_of_onsets(rows: list[Row], samples: int, rate_hz: float) -> str 
         return None
     lengths = {"milliseconds": 1000 * duration_s, "samples": samples}
     shares = {unit: max(onsets) / length for unit, length in lengths.items()}
-    fitting = [unit for unit, share in shares.items() if _LEAST_COVERED_SHARE < share <= 1]
+    fitting = [unit for unit, share in shares.items() if _COVERED_SHARES[0] < share < _COVERED_SHARES[1]]
     return max(fitting, key=shares.__getitem__, default=None)
 
 
@@ -209,7 +215,7 @@ def _types_told_by_value(rows: list[Row], options: SourceOptions) -> list[str]:
 
 
 def _unused_column_warnings(rows: list[Row], used: Sequence[str], table: Path, options: SourceOptions) -> list[str]:
-    """Return a warning for each column that looks like cues, unless it only repeats the classes that are known."""
+    """Return a warning for each column that looks like cues, unless it adds nothing to classes that are known."""
     markers = [_marker_in(row, "trial_type") or _marker_in(row, "value") for row in rows]
     knows_classes = any(_has_class(marker, options) for marker in markers)
     warnings = []
@@ -218,7 +224,10 @@ def _unused_column_warnings(rows: list[Row], used: Sequence[str], table: Path, o
         counts = Counter(filter(None, cells))
         is_used = all(cell in ("", marker) or options.names(cell) for cell, marker in zip(cells, markers, strict=True))
         repeats_markers = len(set(zip(markers, cells, strict=True))) == len(set(markers))
-        if column in (*used, *_TIMING_COLUMNS) or is_used or (knows_classes and repeats_markers):
+        # Beside known classes, other columns mostly tell of blocks and responses.
+        may_hold_classes = column == "value" or any(_has_class(cell, options) for cell in counts)
+        adds_nothing = knows_classes and (repeats_markers or not may_hold_classes)
+        if column in (*used, *_TIMING_COLUMNS) or is_used or adds_nothing:
             continue
         if looks_like_cues(column, counts):
             warnings.append(unused_column_warning(column, counts, f" of {table.name}"))

@@ -7,7 +7,7 @@ The parts are shown by a column of trial numbers, by time that starts again, or 
 
 import re
 from collections.abc import Mapping, Sequence
-from itertools import compress, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from rolandic.errors import RecordingError
 from rolandic.recordings.contents import Contents, Event
 from rolandic.recordings.formats.delimited_text import Sheet, is_number
 from rolandic.recordings.repair.cue_columns import BLANKS, CueColumn
-from rolandic.utils.arrays import Array
+from rolandic.utils.arrays import Array, Indices, Mask
 from rolandic.utils.limits import MAX_CLASSES
 from rolandic.utils.text import listing
 
@@ -32,6 +32,8 @@ _MARKER_NAME = re.compile(
 )
 # An event on a row of its own moves to one of this many samples after it.
 _MOST_ROWS_MOVED = 8
+# Such an event is in its place if its time is this near to that of a sample beside it.
+_IN_PLACE_S = 1.0
 
 
 class TrialNumbers(NamedTuple):
@@ -78,7 +80,7 @@ def choose_cues(
     They are the marker columns, unless those are empty or name no class while a column of words does.
     Choosing a column of words is a guess, and adds to the ``warnings``.
     """
-    columns = {name: CueColumn.of_cells(cells) for name, cells in marker_cells.items()}
+    columns = {name: CueColumn.of_cells(cells).settled(options.names) for name, cells in marker_cells.items()}
     if options.marker_column:
         return columns
     columns = {name: column for name, column in columns.items() if column.markers - {"0"} or options.names("0")}
@@ -127,36 +129,43 @@ def _word_columns(cells_of: Mapping[str, Sequence[str]], options: SourceOptions)
     return found
 
 
-def without_event_rows(
-    signal: Array, texts: dict[int, list[str]], cue_columns: Sequence[int]
-) -> tuple[Array, dict[int, list[str]]]:
-    """Drop the rows that hold only an event, as Mind Monitor writes them, and move each event to the next free sample.
+def move_events_to_samples(has_eeg: Mask, times_s: Array, columns: Sequence[list[str]]) -> Mask:
+    """Move each event that has a row of its own, as in Mind Monitor's tables, to a sample. Return the rows to keep.
 
-    A row without numbers that merely repeats the label of the last sample is a lost sample, and stays.
+    The ``columns`` of cells are changed in place. A row without EEG that only has the label of a sample next to it is
+    a lost sample, and is kept.
     """
-    is_blank = np.isnan(signal).all(axis=1)
-    samples = np.flatnonzero(~is_blank)
-    if not len(samples):
-        return signal, texts
-    is_kept = np.ones(len(signal), bool)
-    for row in np.flatnonzero(is_blank).tolist():
-        position = int(np.searchsorted(samples, row))
-        last_sample = samples[max(0, position - 1)]
-        for cells in (texts[column] for column in cue_columns):
-            if _is_idle(cells[row]) or cells[row] == cells[last_sample]:
+    samples = np.flatnonzero(has_eeg)
+    is_kept = np.ones(len(has_eeg), bool)
+    others = np.flatnonzero(~has_eeg)
+    if not len(samples) or not len(others):
+        return is_kept
+    positions = _positions_among_samples(others, samples, times_s)
+    for cells in columns:
+        as_written = list(cells)
+        for row, position in zip(others.tolist(), positions.tolist(), strict=True):
+            neighbours = samples[max(0, position - 1) : position + 1]
+            if _is_idle(cells[row]) or any(as_written[each] == cells[row] for each in neighbours):
                 continue
-            is_kept[row] = False
-            following = samples[position : position + _MOST_ROWS_MOVED].tolist() or [last_sample]
-            free = next((each for each in following if _is_idle(cells[each])), None)
-            if free is not None:
-                cells[free] = cells[row]
-            elif cells[following[0]] == cells[row]:
-                is_kept[row] = True  # The label of a trial begins on a lost sample.
-            else:
-                cells[following[0]] = cells[row]
-    if is_kept.all():
-        return signal, texts
-    return signal[is_kept], {column: list(compress(cells, is_kept)) for column, cells in texts.items()}
+            following = samples[position : position + _MOST_ROWS_MOVED].tolist() or [samples[-1]]
+            free = [each for each in following if cells[each] == as_written[each]]
+            if free:
+                target = next((each for each in free if _is_idle(cells[each])), free[0])
+                cells[target] = cells[row]
+                is_kept[row] = False
+    return is_kept
+
+
+def _positions_among_samples(rows: Indices, samples: Indices, times_s: Array) -> Indices:
+    """Return how many samples come before each row: by its place, or by its time if that lies far from there."""
+    by_place = np.searchsorted(samples, rows)
+    if not len(times_s):
+        return by_place
+    sample_times_s = times_s[samples]
+    earlier_s = sample_times_s.take(by_place - 1, mode="clip")
+    later_s = sample_times_s.take(by_place, mode="clip")
+    is_in_place = np.minimum(abs(times_s[rows] - earlier_s), abs(times_s[rows] - later_s)) < _IN_PLACE_S
+    return np.where(is_in_place, by_place, np.searchsorted(np.maximum.accumulate(sample_times_s), times_s[rows]))
 
 
 def _is_idle(cell: str) -> bool:

@@ -43,11 +43,16 @@ _DECLARED_RATE = re.compile(r"(?:sampl\w*[\s_]*(?:rate|freq\w*)\W*(?:eeg_)?|^Tim
 _OPENBCI_CHANNELS = re.compile(r"Number of channels\W*(\d{1,4})")
 # The unit at the end of "C3 (uV)" or "C3 [mV]".
 _UNIT_IN_NAME = re.compile(r"[(\[]([^\d()\[\]][^()\[\]]{0,9})[)\]]$")
+_RAW = re.compile(r"^raw[\s_-]+|[\s_-]+raw$", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"^(\s*[+-]?[\d\s']*),(\d+(?:[eE][+-]?\d+)?\s*)$")
 # An unnamed first column is taken for the time only if it rises in more than this many steps.
 _FEWEST_CLOCK_STEPS = 10
 # The step of a time column is measured over this many rows, because timestamps may come in bursts.
 _STRIDE_ROWS = 100
+# For longer bursts, it is also measured over one in this many parts of the table. Pauses lengthen that step, so it
+# counts only beyond this factor.
+_FAR_STRIDES = 8
+_MOST_PAUSING = 10
 # A column with more distinct cells than this is not looked at for cues.
 _MOST_CUE_SPELLINGS = 100
 
@@ -87,12 +92,12 @@ def read(path: Path, options: SourceOptions) -> Contents:
         names, names_warning = _implied_names(sheet)
     columns = _sort_columns(sheet, names, options)
     signal, texts, warnings = _load(sheet, columns.numeric, columns.textual)
-    signal, texts = table_cues.without_event_rows(signal, texts, [*columns.markers, *columns.words])
     # A blank label stands for an electrode without a name. A column that a header leaves unnamed is not one.
     blank_label = "unnamed" if sheet.header else ""
     labels = [names[column] or blank_label for column in columns.numeric]
+    labels = [_without_raw(label, labels, options) for label in labels]
 
-    # Drop the repeated rows, and sort the rest.
+    # Drop the rows that hold only an event and the repeated ones, and sort the rest.
     rate_hz = _declared_rate_hz(sheet)
     if columns.times:
         numeric_times = [column for column in columns.times if sheet.is_numeric(column)]
@@ -100,10 +105,16 @@ def read(path: Path, options: SourceOptions) -> Contents:
         times_s = _in_seconds(texts[time_column], sheet)
     else:
         times_s = _unicorn_times_s(signal, labels)
+    is_electrode = np.array([kind_of(label).is_electrode for label in labels], bool)
+    has_eeg = np.any(~np.isnan(signal) & is_electrode, axis=1)
+    cue_cells = [texts[column] for column in (*columns.markers, *columns.words)]
+    is_sample = table_cues.move_events_to_samples(has_eeg, times_s, cue_cells)
+    if not is_sample.all():
+        signal, texts = _keeping(np.flatnonzero(is_sample), signal, texts)
+        times_s = times_s[is_sample] if len(times_s) else times_s
     rows, times_s, row_warnings = sound_rows(signal, times_s, rate_hz)
     if row_warnings:
-        signal = signal[rows]
-        texts = {column: np.array(cells, object)[rows].tolist() for column, cells in texts.items()}
+        signal, texts = _keeping(rows, signal, texts)
 
     warnings += row_warnings
     if names_warning:
@@ -139,6 +150,19 @@ def read(path: Path, options: SourceOptions) -> Contents:
         contents.warnings.append(CODE_PAGE_WARNING)
     place_in_time(contents, stamps, options.rate_hz, trial_starts=trial_starts, counted_lost=counted_lost)
     return contents
+
+
+def _keeping(rows: Indices | slice, signal: Array, texts: dict[int, list[str]]) -> tuple[Array, dict[int, list[str]]]:
+    return signal[rows], {column: np.array(cells, object)[rows].tolist() for column, cells in texts.items()}
+
+
+def _without_raw(label: str, labels: list[str], options: SourceOptions) -> str:
+    """Return Mind Monitor's ``RAW_TP9`` as ``TP9``, unless that is there too or the label is asked for as it is."""
+    name = electrode(_RAW.sub("", label))
+    is_asked_for = label in (*options.channels, *options.model_channels)
+    if not name or not _RAW.search(label) or is_asked_for or name in map(electrode, labels):
+        return label
+    return name
 
 
 def _unused_columns(
@@ -284,13 +308,17 @@ def _in_seconds(cells: list[str], sheet: Sheet) -> Array:
         return times[:0]
 
     # The unit is the largest that gives a rate high enough for EEG.
-    stride = min(_STRIDE_ROWS, len(steps))
-    while not (step := np.median(times[stride:] - times[:-stride]) / stride) and 2 * stride < len(times):
-        stride *= 2  # A long burst may share one timestamp.
+    near_step = _median_step(times, min(_STRIDE_ROWS, len(steps)))
+    far_step = _median_step(times, max(1, len(steps) // _FAR_STRIDES))
+    step = max(near_step, far_step / _MOST_PAUSING)
     for unit_s in (1, 1e-3, 1e-6, 1e-9):
         if step * unit_s <= 1 / SLOWEST_EEG_HZ:
             return times * unit_s
     return times
+
+
+def _median_step(times: Array, stride: int) -> float:
+    return float(np.median(times[stride:] - times[:-stride])) / stride
 
 
 def _unicorn_times_s(signal: Array, labels: list[str]) -> Array:

@@ -148,7 +148,13 @@ def _other_eeglab_data(header: Path) -> str | None:
         return None
     variables = read_mat(header, ["EEG", "data"])
     named = variables.get("EEG", variables).get("data")
-    return named if isinstance(named, str) and named != own.name else None
+    if not isinstance(named, str) or named == own.name:
+        return None
+    if Path(named).is_absolute() and Path(named).is_file() and not own.samefile(named):
+        raise RecordingError(
+            f"{header} names {named} as its data, but {own.name} lies beside it.", "Move the wrong one of them away."
+        )
+    return named
 
 
 @contextmanager

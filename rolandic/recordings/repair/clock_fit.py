@@ -15,6 +15,7 @@ from rolandic.recordings.repair.lags import (
     median_period_s,
     outvote,
     rough_pace,
+    running_median,
     usual_longest_step_s,
 )
 from rolandic.recordings.repair.sampling_rate import CRYSTAL_ERROR, NOTABLE_ERROR, is_usual
@@ -32,6 +33,8 @@ _WHOLE_TOLERANCE = 0.3
 _WHOLE_SHARE = 0.8
 # No more loss than this is read into exact timestamps, unless their pace is the declared rate.
 _MOST_BELIEVED_LOSS = 0.4
+# In bursts of this length or more, a timestamp says too little of its own row to place a marker by it.
+_LONG_BURST_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class Clock:
     rate_hz: float | None
     #: Whether the timestamps step by whole samples, so that every lost sample shows as a gap.
     is_exact: bool
+    #: How far its times may be from the true ones, where that is known to be much.
+    doubt_s: float = 0.0
 
 
 def fit_clock(stamps_s: Array, is_join: Mask, counted_lost: Indices, declared_hz: float | None) -> Clock:
@@ -79,7 +84,13 @@ def fit_clock(stamps_s: Array, is_join: Mask, counted_lost: Indices, declared_hz
     slack_s = usual_longest_s * (2 + is_break.sum())
     if period_s > 0 and elapsed_s < samples * period_s + slack_s:
         elapsed_s = samples * period_s
-    return Clock(steady_s, gaps_s, float(samples / elapsed_s) if elapsed_s > 0 else None, is_exact=False)
+    rate_hz = float(samples / elapsed_s) if elapsed_s > 0 else None
+    if usual_longest_s < _LONG_BURST_S:
+        return Clock(steady_s, gaps_s, rate_hz, is_exact=False)
+    # A burst may be stamped at its start or at its end, so the line through the middle of the bursts errs least.
+    fitted_s = numbers * period_s + np.concatenate([[0], np.cumsum(np.maximum(0, gaps_s - period_s))])
+    fitted_s += running_median(corrected_s - fitted_s, _LEVEL_STRIDES * stride, _LEVEL_STRIDES * stride)
+    return Clock(_never_falling(fitted_s), gaps_s, rate_hz, is_exact=False, doubt_s=usual_longest_s / 2)
 
 
 def _without_wrong_lags(lags_s: Array, period_s: float, stride: int) -> Array:

@@ -40,12 +40,6 @@ class CueColumn:
         self.rows = len(codes)
         #: The markers that were dropped as a trigger's bits settling, with their counts.
         self.settling: Counter[str] = Counter()
-        if all(marker.isdecimal() for marker in markers if marker):
-            numbers = np.array([float(marker or 0) for marker in markers])[codes]
-            settled = settled_rows(numbers)
-            is_dropped = (settled != np.arange(self.rows)) & (numbers != 0)
-            self.settling.update(markers[code] for code in codes[is_dropped].tolist())
-            codes = codes[settled]
         # These three have an entry for each stretch.
         self._starts = np.flatnonzero(np.diff(codes, prepend=-1))
         self._markers: list[str] = [markers[code] for code in codes[self._starts].tolist()]
@@ -86,6 +80,25 @@ class CueColumn:
     def changes_rarely(self) -> bool:
         """Whether it changes rarely enough to hold cues."""
         return len(self._starts) < _MOST_CHANGES * self.rows
+
+    def settled(self, is_named: Callable[[str], bool]) -> "CueColumn":
+        """Return the column without the codes that are only a trigger's bits settling.
+
+        A code that has a class, and never comes in any other way, is meant as a cue and stays.
+        """
+        if not all(marker.isdecimal() for marker in self.markers):
+            return self
+        markers, stretch_codes = np.unique(self._markers, return_inverse=True)
+        codes = np.repeat(stretch_codes, self._lengths)
+        numbers = np.array([float(marker or 0) for marker in markers])[codes]
+        rows = settled_rows(numbers)
+        is_settling = numbers[rows] != numbers
+        for code in np.setdiff1d(codes[is_settling], codes[~is_settling]):
+            if is_named(str(markers[code])):
+                is_settling &= codes != code
+        column = CueColumn(np.where(is_settling, codes[rows], codes), markers.tolist())
+        column.settling.update(markers[codes[is_settling & (numbers != 0)]].tolist())
+        return column
 
     def marker_counts(self) -> Counter[str]:
         """Return how many stretches each marker has."""
@@ -182,6 +195,7 @@ def trigger_events(contents: Contents, triggers: dict[str, int], is_named: Calla
     for label in combined or triggers:
         column = CueColumn.of_trigger(label, contents.signal[:, triggers[label]])
         if column:
+            column = column.settled(is_named)
             events += column.events(is_named)
             contents.warnings += column.warnings()
     return events

@@ -76,12 +76,12 @@ def without_strays(stamps_s: Array) -> Array:
     """Return the timestamps with each replaced that, alone or with one other, lies far from its next neighbours."""
     stride, period_s = rough_pace(stamps_s)
     on_time_s = np.arange(len(stamps_s)) * period_s
-    voted_s = on_time_s + _running_median(stamps_s - on_time_s, FEW_ROWS, FEW_ROWS)
+    voted_s = on_time_s + running_median(stamps_s - on_time_s, FEW_ROWS, FEW_ROWS)
     tolerance_s = _STRAY_STEPS * usual_longest_step_s(np.diff(voted_s), stride)
     return np.where(np.abs(stamps_s - voted_s) > tolerance_s, voted_s, stamps_s)
 
 
-def _running_median(values: Array, window_rows: int, edge_rows: int) -> Array:
+def running_median(values: Array, window_rows: int, edge_rows: int) -> Array:
     """Return the median around each value. Beyond each end stands the median of the ``edge_rows`` nearest to it."""
     # SciPy is slow to load, and most files have no timestamps.
     from scipy.ndimage import median_filter
@@ -100,7 +100,7 @@ def outvote(lags_s: Array, window_rows: int, edge_rows: int, least_error_s: floa
     """
     if np.ptp(lags_s) <= least_error_s:
         return Vote(lags_s, lags_s, least_error_s)
-    medians_s = _running_median(lags_s, window_rows, edge_rows)
+    medians_s = running_median(lags_s, window_rows, edge_rows)
     errors_s = np.abs(lags_s - medians_s)
     tolerance_s = max(least_error_s, _WRONG_SPREADS * float(np.percentile(errors_s, 75)))
     is_wrong = errors_s > tolerance_s

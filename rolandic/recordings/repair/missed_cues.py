@@ -1,6 +1,7 @@
 """Warns of what looks like cues but was not taken as such, so that no trial is lost without a word."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from itertools import pairwise
@@ -8,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from rolandic.eeg.channels import electrode
-from rolandic.eeg.markers import CLASS_NAMES, REST, SAME_CUE_S, by_convention, format_classes
+from rolandic.eeg.markers import CLASS_NAMES, REST, SAME_CUE_S, by_convention, class_words, format_classes
 from rolandic.eeg.source_options import SourceOptions
 from rolandic.recordings.recording import Recording
 from rolandic.recordings.repair.cue_columns import CueColumn
@@ -18,13 +19,16 @@ from rolandic.utils.text import counted, shell_words
 
 # Columns with such names also step between a few values, but tell of the device and not of the task.
 _DEVICE_STATE = re.compile(
-    r"batt|quality|imped|valid|interpol|accel|gyro|headband|rssi|sp ?o2|pulse"
+    r"batt|quality|imped|valid|interpol|accel|gyro|headband|rssi|sp ?o2|temp|heart|contact"
     r"|(?<![a-z])(bat|hsi|acc|[ce]q|dt)(?![a-z])",
     re.IGNORECASE,
 )
 _CODE = re.compile(r"-?\d{1,5}")
 _NUMBER = re.compile(r"[+-]?[\d.]+(e[+-]?\d+)?")
 _FEWEST_CUES = 3
+_FEWEST_MEASURED_VALUES = 6
+# A marker such as "left_end" accompanies its class if it comes at least this share as often. Else it may replace it.
+_COMPANION_SHARE = 0.75
 # A column of numbers is looked at only if it stays the same in this share of some of its steps.
 _PROBED_STEPS = 1000
 _STEADY_SHARE = 0.9
@@ -38,6 +42,10 @@ def looks_like_cues(name: str, counts: Mapping[str, int]) -> bool:
     if electrode(name) or _DEVICE_STATE.search(name):
         return False
     if any(_NUMBER.fullmatch(marker) and not _CODE.fullmatch(marker) for marker in counts):
+        return False
+    # A measure, such as a pulse, wanders over a range of neighbouring values far from 0.
+    numbers = sorted(int(marker) for marker in counts if _CODE.fullmatch(marker))
+    if len(numbers) >= _FEWEST_MEASURED_VALUES and numbers[-1] - numbers[0] < min(numbers[0], 2 * len(numbers)):
         return False
     recurring = [marker for marker, count in counts.items() if count > 1]
     cues = sum(count for marker, count in counts.items() if marker != "0")
@@ -81,17 +89,22 @@ def _near_misses(recording: Recording, options: SourceOptions) -> str | None:
     """Return a warning of the markers that nearly name a class, with the option that would take them in."""
     class_of = {name: name for name in (*options.model_markers, *recording.classes.values())} | recording.classes
     counts = Counter(cue.marker for cue in recording.cues if not recording.has_class(cue))
-    meant = {marker: _class_meant(marker, class_of) for marker in counts if not options.names(marker)}
-    near = {marker: name for marker, name in meant.items() if name}
-    if not near:
+    trials = Counter(map(recording.announce, recording.trials()))
+    meant = {
+        marker: _classes_misspelt(marker, class_of) or _classes_mentioned(marker, count, trials)
+        for marker, count in counts.items()
+        if not options.names(marker)
+    }
+    quoted = {repr(marker): counts[marker] for marker, names in meant.items() if names}
+    if not quoted:
         return None
-    quoted = {repr(marker): counts[marker] for marker in near}
+    near = {marker: min(names) for marker, names in meant.items() if len(names) == 1}
     # Naming rest in --classes would make it a class to learn.
     classes = {marker: name for marker, name in (recording.classes | near).items() if name != REST}
     advice = f", or give --classes {shell_words(format_classes(classes))}" if near.keys() & classes else "."
     return (
         f"These markers nearly match a class, but are passed over: {counted(quoted, _MOST_MARKERS_LISTED)}. "
-        f"Correct them in the file{advice}"
+        f"If they are meant as cues, correct them in the file{advice}"
     )
 
 
@@ -109,24 +122,34 @@ def _clashes(recording: Recording) -> str | None:
     )
 
 
-def _class_meant(marker: str, class_of: Mapping[str, str]) -> str | None:
-    """Return the class that a marker misses only by case and punctuation, or by one slip in a marker that is in use."""
-    if _NUMBER.fullmatch(marker):
-        return None
+def _classes_misspelt(marker: str, class_of: Mapping[str, str]) -> set[str]:
+    """Return the classes that a marker misses only by case and punctuation, or else by one slip."""
     typed = _bare(marker)
+    if not typed or _NUMBER.fullmatch(marker):
+        return set()
+    if same := {name for spelling, name in class_of.items() if _bare(spelling) == typed}:
+        return same
+    if (usual := by_convention(typed)) in CLASS_NAMES:
+        return {class_of.get(usual, usual)}
+    near = set()
     for spelling, name in class_of.items():
         known = _bare(spelling)
         # Markers such as "class1" and "class2" are meant to differ, and "test" and "reset" are no slips for "rest".
         has_other_number = re.findall(r"\d+", known) not in ([], re.findall(r"\d+", typed))
-        may_slip = len(known) >= _SHORTEST_MISSPELT and known != REST and not has_other_number
-        if typed and (typed == known or (may_slip and _is_one_slip(typed, known))):
-            return name
-    name = by_convention(typed)
-    return class_of.get(name, name) if name in CLASS_NAMES else None
+        if len(known) >= _SHORTEST_MISSPELT and known != REST and not has_other_number and _is_one_slip(typed, known):
+            near.add(name)
+    return near
+
+
+def _classes_mentioned(marker: str, count: int, trials: Mapping[str, int]) -> set[str]:
+    """Return the classes that a marker has as a word or an initial, if it is too rare to accompany each trial."""
+    by_initial = [name for name in trials if marker.isalpha() and marker.lower() == name[0]]
+    mentioned = class_words(marker, trials) + by_initial
+    return {name for name in mentioned if count < _COMPANION_SHARE * trials[name]}
 
 
 def _bare(text: str) -> str:
-    return re.sub(r"[\W_]", "", text.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def _is_one_slip(typed: str, meant: str) -> bool:

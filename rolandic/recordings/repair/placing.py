@@ -26,6 +26,8 @@ _SHORTENED_GAP_SAMPLES = 3
 _OTHER_CLOCK_S = 60.0
 # Markers may step back by this much without a jump, and a clock that returns this near to its start begins again.
 _SAME_TIME_S = 1.0
+# A cue that is off by less than this does no harm to a trial of several seconds.
+_NOTABLE_DOUBT_S = 0.4
 
 
 class TimedMarker(NamedTuple):
@@ -56,6 +58,7 @@ def place_in_time(
     missing = np.zeros(len(is_join), int) if counted_lost is None else counted_lost
     clock = None
     if stamps:
+        contents.warnings += stamps.warnings
         clock = fit_clock(stamps.raw_s + stamps.shifts_s, is_join, missing, given_hz or contents.rate_hz)
         _settle_rate(contents, clock, is_join, given_hz, has_counter=counted_lost is not None)
         # Exact timestamps show every loss themselves, and are trusted over a counter.
@@ -135,6 +138,10 @@ def _as_events(
             f"{len(markers)} cannot be placed. Record again with both stamped by LSL's local_clock()."
         )
         return []
+    if clock.doubt_s > _NOTABLE_DOUBT_S:
+        contents.warnings.append(
+            f"The EEG was stamped in long bursts, so the markers in {source} may be off by {clock.doubt_s:.1f} s."
+        )
     if stamps.is_jump.any():
         times_s = _on_steady_clock(times_s, source, stamps, contents.warnings)
     rate_hz = contents.rate_hz or 0.0

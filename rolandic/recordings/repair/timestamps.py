@@ -7,6 +7,7 @@ return to it are wrong by themselves, and are no sign of a jump or a gap. `clock
 import numpy as np
 
 from rolandic.recordings.repair.lags import (
+    FEW_ROWS,
     SUSPECT_STEPS,
     Vote,
     median_period_s,
@@ -24,6 +25,9 @@ LARGEST_TIMESTAMP = 1e19
 _GROSS_S = 0.5
 # Gross errors are outvoted by the timestamps of this many strides around them. A stride takes 0.5 to 1 s.
 _VOTING_STRIDES = 4
+# The rows at an end may be wrong together if they are fewer than that, and than this share of the part beside them.
+_END_SHARE = 0.2
+_LONGEST_GAP_NEAR_END_S = 10.0
 
 
 class Timestamps:
@@ -37,8 +41,15 @@ class Timestamps:
         is_odd = np.abs(steps_s) > SUSPECT_STEPS * usual_longest_step_s(steps_s, stride)
         period_s = median_period_s(stamps_s, numbers, is_odd)
         on_time_s = numbers * period_s
-        vote = outvote(stamps_s - on_time_s, _VOTING_STRIDES * stride, stride, _GROSS_S, with_stalls=False)
+        vote = outvote(stamps_s - on_time_s, _VOTING_STRIDES * stride, FEW_ROWS, _GROSS_S, with_stalls=False)
         lags_s, leaps = _without_excursions(vote, _VOTING_STRIDES * stride // 2)
+        #: What the user should know of these repairs.
+        self.warnings: list[str] = []
+        for end, step in _false_ends(lags_s, leaps, _VOTING_STRIDES * stride).items():
+            wrong_s = lags_s[: step + 1] if end == "first" else lags_s[step + 1 :]
+            wrong_s[:] = lags_s[step + 1 if end == "first" else step]
+            leaps.remove(step)
+            self.warnings.append(f"The {end} {len(wrong_s)} timestamps lie far from the rest, and are taken as wrong.")
         #: The timestamps as the file has them, apart from gross errors.
         self.raw_s = on_time_s + lags_s
         steps_s = np.diff(self.raw_s)
@@ -77,11 +88,32 @@ def _without_excursions(vote: Vote, reach: int) -> tuple[Array, list[int]]:
     # The shortest excursions come first, so that a true gap is not paired with the start of one.
     for first in np.argsort(np.diff(steps), kind="stable").tolist():
         start, end = steps[first : first + 2].tolist()
-        # Each of the two leaps holds its own jitter.
-        mismatch_s = min(2 * vote.tolerance_s, abs(rises_s[start]) / 2)
+        rows = np.arange(start + 1, end + 1)
+        # Each of the two leaps holds its own jitter. If the timestamps between them stand still, as zeros do, the
+        # leaps also differ by the time that passes.
+        spread_s = np.ptp(lags_s[rows])
+        mismatch_s = min(2 * vote.tolerance_s + spread_s, abs(rises_s[start]) / 2)
         if {start, end} <= lasting and abs(rises_s[start] + rises_s[end]) <= mismatch_s:
             lasting -= {start, end}
-            rows = np.arange(start + 1, end + 1)
             course_s = np.interp(rows, [start - reach, end + 1 + reach], [before_s[first], after_s[first + 1]])
-            lags_s[rows] -= np.median(lags_s[rows] - course_s)
+            shifted_s = lags_s[rows] - np.median(lags_s[rows] - course_s)
+            lags_s[rows] = shifted_s if spread_s < 2 * vote.tolerance_s else course_s
     return lags_s, sorted(lasting)
+
+
+def _false_ends(lags_s: Array, leaps: list[int], most_rows: int) -> dict[str, int]:
+    """Return the leap that cuts off the "first" or the "last" rows, where their timestamps are wrong.
+
+    At an end of the recording, an excursion has only one leap. It is known by being too short for a run, and by
+    leaping back, or too far for a brief gap.
+    """
+    if not leaps:
+        return {}
+    lengths = np.diff([-1, *leaps, len(lags_s) - 1])
+    ends = {"first": (leaps[0], lengths[0], lengths[1]), "last": (leaps[-1], lengths[-1], lengths[-2])}
+    found = {}
+    for end, (step, rows, neighbours_rows) in ends.items():
+        may_be_gap = 0 < lags_s[step + 1] - lags_s[step] < _LONGEST_GAP_NEAR_END_S
+        if rows <= min(most_rows, _END_SHARE * neighbours_rows) and not may_be_gap:
+            found[end] = step
+    return found

@@ -14,7 +14,7 @@ import numpy as np
 
 from rolandic.recordings.contents import join
 from rolandic.recordings.recording import Cue, Recording
-from rolandic.utils.arrays import true_runs
+from rolandic.utils.arrays import Indices, true_runs
 
 #: The first row of a trial's piece of signal, and the row after its last.
 Piece = tuple[int, int]
@@ -23,6 +23,8 @@ Piece = tuple[int, int]
 _MOST_CHANGES_SHARE = 0.25
 _FEWEST_TRIALS = 12
 _SLACK_ROWS = 2
+# At a seam between two epochs, the signal moves at least this many times as far as within one.
+_SEAM_STEPS = 1.7
 _LONGEST_PULSE_S = 1.5
 
 _MIXED = (
@@ -82,7 +84,7 @@ def _stacked(recording: Recording, cue_rows: list[int]) -> list[Piece]:
     """Return the piece of each trial if the signal is epochs of one length laid end to end, or else nothing.
 
     MOABB gives Cho2017 so, with some padding between the classes. The sign of it is that the signal before the first
-    cue and the signal after the last add up to exactly the distance from one cue to the next.
+    cue and the signal after the last add up to the distance from one cue to the next, and that it leaps at the seams.
     """
     steps = np.diff(cue_rows)
     length = int(steps.min())
@@ -91,7 +93,16 @@ def _stacked(recording: Recording, cue_rows: list[int]) -> list[Piece]:
     is_even = np.median(steps) - length <= _SLACK_ROWS
     if not is_even or lead >= length or abs(lead + tail - length) > _SLACK_ROWS:
         return []
+    seams = np.array(cue_rows[1:]) - lead
+    if not _step_size(recording, seams) > _SEAM_STEPS * _step_size(recording, seams + length // 2):
+        return []
     return [(row - lead, min(row - lead + length, len(recording.signal))) for row in cue_rows]
+
+
+def _step_size(recording: Recording, rows: Indices) -> float:
+    """Return how far the signal typically moves from the row before to each of these."""
+    steps = np.abs(recording.signal[rows] - recording.signal[rows - 1])
+    return float(np.median(np.nan_to_num(steps).mean(axis=1)))
 
 
 def _rejoined(recording: Recording, pieces: list[Piece]) -> Recording:
