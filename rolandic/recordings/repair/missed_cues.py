@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from rolandic.eeg.channels import electrode
 from rolandic.eeg.markers import CLASS_NAMES, REST, SAME_CUE_S, by_convention, class_words, format_classes
 from rolandic.eeg.source_options import SourceOptions
-from rolandic.recordings.recording import Recording
+from rolandic.recordings.recording import Cue, Recording
 from rolandic.recordings.repair.cue_columns import CueColumn
 from rolandic.utils.arrays import Array
 from rolandic.utils.limits import MAX_CLASSES
@@ -27,7 +27,7 @@ _CODE = re.compile(r"-?\d{1,5}")
 _NUMBER = re.compile(r"[+-]?[\d.]+(e[+-]?\d+)?")
 _FEWEST_CUES = 3
 _FEWEST_MEASURED_VALUES = 6
-# A marker such as "left_end" accompanies its class if it comes at least this share as often. Else it may replace it.
+# A marker such as "left_end" accompanies a class if this share of the class's trials have it beside them.
 _COMPANION_SHARE = 0.75
 # A column of numbers is looked at only if it stays the same in this share of some of its steps.
 _PROBED_STEPS = 1000
@@ -89,10 +89,10 @@ def _near_misses(recording: Recording, options: SourceOptions) -> str | None:
     """Return a warning of the markers that nearly name a class, with the option that would take them in."""
     class_of = {name: name for name in (*options.model_markers, *recording.classes.values())} | recording.classes
     counts = Counter(cue.marker for cue in recording.cues if not recording.has_class(cue))
-    trials = Counter(map(recording.announce, recording.trials()))
+    trials = {cue.onset_s: recording.announce(cue) for cue in recording.trials()}
     meant = {
-        marker: _classes_misspelt(marker, class_of) or _classes_mentioned(marker, count, trials)
-        for marker, count in counts.items()
+        marker: _classes_misspelt(marker, class_of) or _classes_mentioned(marker, recording.cues, trials)
+        for marker in counts
         if not options.names(marker)
     }
     quoted = {repr(marker): counts[marker] for marker, names in meant.items() if names}
@@ -141,11 +141,25 @@ def _classes_misspelt(marker: str, class_of: Mapping[str, str]) -> set[str]:
     return near
 
 
-def _classes_mentioned(marker: str, count: int, trials: Mapping[str, int]) -> set[str]:
-    """Return the classes that a marker has as a word or an initial, if it is too rare to accompany each trial."""
-    by_initial = [name for name in trials if marker.isalpha() and marker.lower() == name[0]]
-    mentioned = class_words(marker, trials) + by_initial
-    return {name for name in mentioned if count < _COMPANION_SHARE * trials[name]}
+def _classes_mentioned(marker: str, cues: Sequence[Cue], trials: Mapping[float, str]) -> set[str]:
+    """Return the classes that a marker has as a word or an initial, unless it only accompanies their trials.
+
+    ``trials`` gives the class of the trial at each onset, in order.
+    """
+    names = set(trials.values())
+    by_initial = [name for name in names if marker.isalpha() and marker.lower() == name[0]]
+    mentioned = class_words(marker, names) + by_initial
+    return {name for name in mentioned if not _accompanies(marker, name, cues, trials)}
+
+
+def _accompanies(marker: str, name: str, cues: Sequence[Cue], trials: Mapping[float, str]) -> bool:
+    """Return whether a marker comes just before most trials of a class, or else just after most of them."""
+    onsets_s = [cue.onset_s for cue in cues if cue.marker == marker]
+    of_class = {number for number, each in enumerate(trials.values()) if each == name}
+    following = np.searchsorted(list(trials), onsets_s, "left")
+    preceding = np.searchsorted(list(trials), onsets_s, "right") - 1
+    accompanied = max(len(of_class.intersection(beside.tolist())) for beside in (following, preceding))
+    return accompanied >= _COMPANION_SHARE * len(of_class)
 
 
 def _bare(text: str) -> str:

@@ -4,6 +4,8 @@ A *jump* means that the clock was reset, or that two runs were pasted together. 
 return to it are wrong by themselves, and are no sign of a jump or a gap. `clock_fit` does the finer work.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from rolandic.recordings.repair.lags import (
@@ -79,7 +81,7 @@ def _without_excursions(vote: Vote, reach: int) -> tuple[Array, list[int]]:
     An excursion lies between two leaps of which the second undoes the first, however far apart they are.
     ``reach`` is how many rows from a leap the median is no longer moved by it.
     """
-    lags_s = vote.lags_s.copy()
+    lags_s = _with_split_leaps_joined(vote.lags_s, vote.tolerance_s)
     rises_s = np.diff(lags_s)
     steps = np.flatnonzero(np.abs(rises_s) > vote.tolerance_s)
     before_s = vote.medians_s.take(steps - reach, mode="clip")
@@ -99,6 +101,19 @@ def _without_excursions(vote: Vote, reach: int) -> tuple[Array, list[int]]:
             shifted_s = lags_s[rows] - np.median(lags_s[rows] - course_s)
             lags_s[rows] = shifted_s if spread_s < 2 * vote.tolerance_s else course_s
     return lags_s, sorted(lasting)
+
+
+def _with_split_leaps_joined(lags_s: Array, tolerance_s: float) -> Array:
+    """Return the lags with each leap in one step.
+
+    A wrong timestamp beside a leap splits it in two. No vote removes it, since it lies between its neighbours.
+    """
+    joined_s = lags_s.copy()
+    steps = np.flatnonzero(np.abs(np.diff(lags_s)) > tolerance_s)
+    for start, end in pairwise(steps.tolist()):
+        if end - start <= FEW_ROWS // 2:
+            joined_s[start + 1 : end + 1] = joined_s[start]
+    return joined_s
 
 
 def _false_ends(lags_s: Array, leaps: list[int], most_rows: int) -> dict[str, int]:
