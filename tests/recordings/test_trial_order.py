@@ -64,6 +64,12 @@ def test_sorted_trials_are_mixed_and_keep_their_labels(tmp_path, store):
     assert "fixed random order" in warnings_of(recording)
 
 
+def test_stacked_epochs_are_found_under_strong_mains_hum():
+    stack = as_stack(LABELS, None)
+    stack.apply_function(lambda volts: volts + 100e-6 * np.sin(2 * np.pi * 60 * stack.times), picks="eeg")
+    assert "fixed random order" in warnings_of(read_recording(stack, classes=NUMBERED))
+
+
 def test_the_new_order_tells_nothing_of_the_labels():
     orders = [numbers_of(read_recording(as_epochs(each), classes=NUMBERED)) for each in (LABELS, [2] * 7 + [1] * 13)]
     assert orders[0] == orders[1]

@@ -14,7 +14,7 @@ import numpy as np
 
 from rolandic.recordings.contents import join
 from rolandic.recordings.recording import Cue, Recording
-from rolandic.utils.arrays import Indices, true_runs
+from rolandic.utils.arrays import Array, Indices, true_runs
 
 #: The first row of a trial's piece of signal, and the row after its last.
 Piece = tuple[int, int]
@@ -23,8 +23,10 @@ Piece = tuple[int, int]
 _MOST_CHANGES_SHARE = 0.25
 _FEWEST_TRIALS = 12
 _SLACK_ROWS = 2
-# At a seam between two epochs, the signal moves at least this many times as far as within one.
-_SEAM_STEPS = 1.7
+# At a seam between two epochs, the signal's next step is predicted at least this many times worse than within one.
+_SEAM_ERROR_RATIO = 1.7
+_PAST_STEPS = 12
+_PLACES_PER_EPOCH = 20
 _LONGEST_PULSE_S = 1.5
 
 _MIXED = (
@@ -93,16 +95,34 @@ def _stacked(recording: Recording, cue_rows: list[int]) -> list[Piece]:
     is_even = np.median(steps) - length <= _SLACK_ROWS
     if not is_even or lead >= length or abs(lead + tail - length) > _SLACK_ROWS:
         return []
-    seams = np.array(cue_rows[1:]) - lead
-    if not _step_size(recording, seams) > _SEAM_STEPS * _step_size(recording, seams + length // 2):
+    if not _leaps_at(recording, np.array(cue_rows[1:]) - lead, length):
         return []
     return [(row - lead, min(row - lead + length, len(recording.signal))) for row in cue_rows]
 
 
-def _step_size(recording: Recording, rows: Indices) -> float:
-    """Return how far the signal typically moves from the row before to each of these."""
-    steps = np.abs(recording.signal[rows] - recording.signal[rows - 1])
-    return float(np.median(np.nan_to_num(steps).mean(axis=1)))
+def _leaps_at(recording: Recording, seams: Indices, length: int) -> bool:
+    """Return whether the signal follows from its past far worse at the seams than within the epochs before them.
+
+    The plain size of a step would not tell, because strong mains hum makes every step as large as a seam's.
+    """
+    if length // 2 <= _PAST_STEPS + _SLACK_ROWS:
+        return False
+    offsets = np.linspace(1, length // 2, _PLACES_PER_EPOCH, dtype=int)
+    within = _steps_up_to(recording, (seams[:, None] - offsets).ravel())
+    examples = within.reshape(-1, _PAST_STEPS + 1)
+    weights = np.linalg.lstsq(examples[:, :-1], examples[:, -1], rcond=None)[0]
+
+    def typical_error(steps: Array) -> float:
+        errors = np.abs(steps[..., -1] - steps[..., :-1] @ weights)
+        return float(np.median(errors.mean(axis=1)))
+
+    return typical_error(_steps_up_to(recording, seams)) > _SEAM_ERROR_RATIO * typical_error(within)
+
+
+def _steps_up_to(recording: Recording, rows: Indices) -> Array:
+    """Return the signal's step to each row and the steps before it, shaped (rows, channels, steps)."""
+    samples = recording.signal[rows[:, None] + np.arange(-_PAST_STEPS - 1, 1)].astype(float)
+    return np.nan_to_num(np.diff(samples, axis=1)).transpose(0, 2, 1)
 
 
 def _rejoined(recording: Recording, pieces: list[Piece]) -> Recording:
