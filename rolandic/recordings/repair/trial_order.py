@@ -122,7 +122,8 @@ def _leaps_at(recording: Recording, seams: Indices, length: int) -> bool:
 def _steps_up_to(recording: Recording, rows: Indices) -> Array:
     """Return the signal's step to each row and the steps before it, shaped (rows, channels, steps)."""
     samples = recording.signal[rows[:, None] + np.arange(-_PAST_STEPS - 1, 1)].astype(float)
-    return np.nan_to_num(np.diff(samples, axis=1)).transpose(0, 2, 1)
+    steps: Array = np.nan_to_num(np.diff(samples, axis=1))
+    return steps.transpose(0, 2, 1)
 
 
 def _rejoined(recording: Recording, pieces: list[Piece]) -> Recording:
