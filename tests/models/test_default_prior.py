@@ -118,7 +118,9 @@ def test_a_subject_of_the_builtin_model_is_scored_without_it_and_with_a_warning(
     known = replace(runs[0], subject="S007")
     with pytest.warns(UserWarning, match="S007: Scored without the built-in prior"):
         table = evaluate(known, folds=2)
-    assert table.equals(evaluate(known, folds=2, builtin_prior=False))
+    # The column of settings repeats what was asked for, and so differs.
+    without_prior = evaluate(known, folds=2, builtin_prior=False)
+    assert table.drop(columns="settings").equals(without_prior.drop(columns="settings"))
     with pytest.warns(UserWarning, match="S007: The prior was made from other recordings of this person"):
         evaluate(known, folds=2, prior=load_model("builtin"))
 
