@@ -62,6 +62,7 @@ def try_it_live(person):
     return result
 
 
+@pytest.mark.slow
 def test_a_person_with_a_clear_left_and_right_is_told_so_and_plays(new_person, tmp_path):
     (tmp_path / "me.eeg").write_text("an earlier recording")
     person = new_person("clear")

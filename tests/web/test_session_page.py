@@ -92,6 +92,7 @@ def seated(tab, folder, wearer, *command, speed=4):
 
 
 @in_turn
+@pytest.mark.slow
 def test_a_short_calibration_leads_to_a_hit_in_the_game(page, tmp_path):
     record_sounds(page, has_voice=True)
     with seated(page, tmp_path, "clear", *CALIBRATE, "--trials", "4", "--idle-seconds", "0") as person:
