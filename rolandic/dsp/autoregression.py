@@ -130,7 +130,8 @@ def _fit_once(signal: Array, order: int, earlier: Array) -> Array | None:
     stretches = sliding_window_view(steps, order + 1, axis=0)[starts[chosen], channels[chosen]]
     stretches /= scales[channels[chosen], None]
     products = stretches.T @ stretches
-    ridge = _RIDGE * (1 + products[0, 0]) * np.eye(order)
+    # In a damaged signal, one lag can be vastly larger than the others. A ridge that is small beside it would be lost.
+    ridge = _RIDGE * (1 + products.diagonal()[:order].max()) * np.eye(order)
     weights = np.linalg.solve(products[:order, :order] + ridge, products[:order, order])
     # The weights apply to steps. Convolving with a first difference makes them apply to samples.
     return np.convolve(np.append(-weights, 1.0), STRAIGHT_LINE)
