@@ -61,10 +61,10 @@ def test_a_pipeline_gets_the_windows_of_a_recipe_and_none_of_the_held_out_run(ru
 
 
 def test_a_pipelines_row_is_repeated_from_its_settings(runs):
-    pipeline = make_pipeline(Covariances("lwf"), TangentSpace(), LogisticRegression(C=0.3))
+    pipeline = make_pipeline(Covariances("lwf"), TangentSpace(), LogisticRegression(tol=0.003))
     first = evaluate(runs[0], pipeline, protocol="kfold", folds=3, seed=5, window_s=10, channels=FEW)
     assert evaluate(runs[0], pipeline, **json.loads(first.settings[0])).equals(first)
-    assert first.recipe[0] == "Covariances+TangentSpace+LogisticRegression" and "C=0.3" in first.method[0]
+    assert first.recipe[0] == "Covariances+TangentSpace+LogisticRegression" and "tol=0.003" in first.method[0]
 
 
 @pytest.mark.parametrize(
